@@ -2,6 +2,7 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 #include <memory>
 
 #include "cache/base/result.h"
@@ -12,15 +13,16 @@ namespace nearfs::cache {
 
 struct FileSystem;
 class Manager;
-class Origin;
 class Disk;
 
 struct CacheOptions {
   std::filesystem::path origin;  // canonical
   std::filesystem::path dir;     // absolute; made if it is missing
   config::Config config;
-  // Stand-ins for tests. Null means the real thing.
-  std::shared_ptr<Origin> origin_override;
+  bool has_other_users = false;
+  // Takes whatever is at that path now for the origin, although it may look unmounted.
+  bool adopts_origin = false;
+  // A stand-in for tests. Null means the real thing.
   std::shared_ptr<Disk> disk_override;
 };
 
@@ -37,6 +39,11 @@ class Cache {
   Status status();
   // Returns once what was staged before the call, and its tags, are on the cache disk.
   Result<> flush();
+  // Verifies every checksum and drops what is damaged. Fails with ECANCELED once `progress`, which
+  // is called often, returns false.
+  Result<ScrubTally> scrub(const std::function<bool(const ScrubTally&)>& progress);
+  // Before it is closed: from now on nothing waits long for an origin that hangs.
+  void hurry();
   // Applies all of the config but cache.dir, cache.eviction, cache.clock_hands and
   // cache.passthrough, and returns once the cache is within its new size. A refusal changes
   // nothing.

@@ -91,7 +91,17 @@ Setup<CacheFolder> CacheFolder::open(const fs::path& path, const fs::path& origi
   std::error_code ignored;
   NEARFS_TRY(fs::exists(folder.marker(), ignored) ? folder.check_marker(origin)
                                                   : folder.adopt(origin));
+  // It holds every user's data, whatever the modes at the origin.
+  if ((owner.st_mode & (S_IRWXG | S_IRWXO)) != 0) ::fchmod(folder.lock_.get(), S_IRWXU);
   return folder;
+}
+
+bool CacheFolder::serves(const fs::path& path, const fs::path& origin) {
+  std::ifstream file(path / kMarkerName);
+  for (std::string line; std::getline(file, line);) {
+    if (line == origin_line(origin)) return true;
+  }
+  return false;
 }
 
 Setup<> CacheFolder::check_marker(const fs::path& origin) const {
@@ -139,12 +149,21 @@ fs::path CacheFolder::marker() const { return path_ / kMarkerName; }
 std::string CacheFolder::name() const { return "the cache folder " + printable(path_.native()); }
 
 std::uint64_t CacheFolder::own_bytes() const {
-  std::uint64_t total = bytes_on_disk(path_) + bytes_on_disk(marker()) + bytes_on_disk(tags());
+  std::uint64_t total = bytes_on_disk(path_) + bytes_on_disk(marker()) + bytes_on_disk(tags()) +
+                        bytes_on_disk(kept_tags());
   std::error_code error;
   for (fs::directory_iterator entry(tags(), error), end; entry != end; entry.increment(error)) {
     total += bytes_on_disk(entry->path());
   }
   return total;
+}
+
+bool CacheFolder::takes_writes() const {
+  constexpr std::size_t kSample = std::size_t{256} << 10;
+  const fs::path path = path_ / kUnfinishedMarkerName;
+  const Result<Descriptor> file = create_data_file(path);
+  ::unlink(path.c_str());
+  return file && file->write_at(std::string(kSample, '#'), 0) && ::fdatasync(file->get()) == 0;
 }
 
 Result<> CacheFolder::sync() const { return checked(::syncfs(lock_.get())); }

@@ -16,9 +16,13 @@ class CacheFolder {
   static Setup<CacheFolder> open(const std::filesystem::path& path,
                                  const std::filesystem::path& origin);
 
+  // Whether there is a cache of that origin there.
+  static bool serves(const std::filesystem::path& path, const std::filesystem::path& origin);
+
   const std::filesystem::path& path() const { return path_; }
   std::filesystem::path marker() const;
   std::filesystem::path tags() const { return path_ / "tags"; }
+  std::filesystem::path kept_tags() const { return path_ / "kept-tags"; }
   std::filesystem::path files() const { return path_ / "files"; }
   std::filesystem::path chunks() const { return path_ / "chunks"; }
 
@@ -26,6 +30,8 @@ class CacheFolder {
   std::uint64_t own_bytes() const;
   // Makes all that was written to the cache disk durable.
   Result<> sync() const;
+  // Found by trying.
+  bool takes_writes() const;
 
  private:
   CacheFolder(std::filesystem::path path, Descriptor lock)

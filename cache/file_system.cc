@@ -4,7 +4,7 @@
 
 namespace nearfs::cache {
 
-FileSystem::FileSystem(Origin& its_origin, TagStore& its_tags, DataCache& its_data,
+FileSystem::FileSystem(GuardedOrigin& its_origin, TagStore& its_tags, DataCache& its_data,
                        Counters& its_counters, const Options& options)
     : file_on_cache_disk(options.file_on_cache_disk),
       origin(its_origin),
@@ -12,7 +12,7 @@ FileSystem::FileSystem(Origin& its_origin, TagStore& its_tags, DataCache& its_da
       data(its_data),
       counters(its_counters),
       inodes(tags),
-      versions(inodes, data, chores, origin.has_stable_inodes()),
+      versions(inodes, data, chores, origin),
       names(tags, inodes, versions),
       rules(tags, names, options.rules, options.era_began),
       enforcer(inodes, versions, names, rules, data, chores),
@@ -21,6 +21,7 @@ FileSystem::FileSystem(Origin& its_origin, TagStore& its_tags, DataCache& its_da
       view(origin, inodes, versions, names, rules, lister, pruner),
       tree(origin, inodes, versions, names, view, rules, enforcer),
       attributes(inodes, versions, names, view, data, rules, enforcer),
+      xattrs(tags, inodes, versions, names, view, options.has_other_users),
       settler(versions) {
   steward.start();
 }

@@ -8,6 +8,8 @@
 #include "cache/io/settler.h"
 #include "cache/metadata/attribute_editor.h"
 #include "cache/metadata/tree_editor.h"
+#include "cache/metadata/xattrs.h"
+#include "cache/origin/guarded_origin.h"
 
 namespace nearfs::cache {
 
@@ -17,17 +19,18 @@ struct FileSystem {
     config::ByteSize capacity;
     WallTime era_began;
     std::filesystem::path file_on_cache_disk;
+    bool has_other_users = false;
   };
 
-  FileSystem(Origin& its_origin, TagStore& its_tags, DataCache& its_data, Counters& its_counters,
-             const Options& options);
+  FileSystem(GuardedOrigin& its_origin, TagStore& its_tags, DataCache& its_data,
+             Counters& its_counters, const Options& options);
 
   // Makes a folder's names durable at the origin.
   Result<> sync_folder(Inode& folder);
 
   // For trying out whether the kernel can read copies by itself.
   const std::filesystem::path file_on_cache_disk;
-  Origin& origin;
+  GuardedOrigin& origin;
   TagStore& tags;
   DataCache& data;
   Counters& counters;
@@ -42,6 +45,7 @@ struct FileSystem {
   View view;
   TreeEditor tree;
   AttributeEditor attributes;
+  Xattrs xattrs;
   Settler settler;
   Steward steward{*this};
 };

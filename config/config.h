@@ -57,11 +57,15 @@ inline constexpr ByteSize kDefaultPageSize{64 * kKiB};
 inline constexpr ByteSize kMaxPageSize{kMiB};
 inline constexpr std::uint8_t kHighestPriority = 9;
 
+// With kAlways, no read of the cache disk goes round the checksum.
+enum class Verify : std::uint8_t { kAuto, kAlways };
+
 // What a rule says about the files that it matches.
 struct Treatment {
   CacheMode cache = CacheMode::kAuto;
   std::optional<Duration> revalidate;  // unset: Config::revalidate
   bool passthrough = true;
+  Verify verify = Verify::kAuto;
   bool pin = false;
   std::optional<ByteSize> page_size;  // a power of two; unset: kDefaultPageSize
   Compression compress;
@@ -73,6 +77,8 @@ struct Treatment {
   std::optional<ByteSize> sequential_cutoff;
   // Unset: O_DIRECT opens use the cache only if `cache` names a level.
   std::optional<bool> cache_direct_io;
+
+  bool allows_passthrough() const { return passthrough && verify != Verify::kAlways; }
 };
 
 struct Rule {
@@ -111,6 +117,7 @@ inline constexpr ByteSize kMinStagingMemory{kMiB};
 struct Config {
   CacheSettings cache;
   Duration revalidate = std::chrono::seconds(5);
+  Duration origin_timeout = std::chrono::seconds(10);
   std::vector<Matcher> exclude;
   std::vector<Rule> rules;
 };

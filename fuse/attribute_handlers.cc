@@ -31,7 +31,7 @@ Result<> on_setattr(const Request& request, fuse_ino_t id, struct stat* wanted, 
   Node& node = request.node(id);
   cache::OriginFileRef writer;
   if (file != nullptr && node.inode->is_regular())
-    writer = request.mount().files.get(*file).file->writer();
+    writer = request.mount().files.get(*file).file->writer().value_or(nullptr);
   request.tell_present_node(node);
   const cache::Entry entry =
       NEARFS_TRY(request.fs().attributes.change(node.inode, to_change(*wanted, which), writer));
@@ -50,28 +50,35 @@ Result<> reply_xattr(const Request& request, const std::string& value, std::size
 }
 
 Result<> on_getxattr(const Request& request, fuse_ino_t id, const char* name, std::size_t room) {
-  return reply_xattr(request,
-                     NEARFS_TRY(request.fs().attributes.get_xattr(request.inode(id), name)), room);
+  return reply_xattr(request, NEARFS_TRY(request.fs().xattrs.get_xattr(request.inode(id), name)),
+                     room);
 }
 
 Result<> on_listxattr(const Request& request, fuse_ino_t id, std::size_t room) {
-  return reply_xattr(request, NEARFS_TRY(request.fs().attributes.list_xattrs(request.inode(id))),
-                     room);
+  return reply_xattr(request, NEARFS_TRY(request.fs().xattrs.list_xattrs(request.inode(id))), room);
 }
 
 Result<> on_setxattr(const Request& request, fuse_ino_t id, const char* name, const char* value,
                      std::size_t size, int flags) {
-  NEARFS_TRY(request.fs().attributes.set_xattr(request.inode(id), name, {value, size}, flags));
+  NEARFS_TRY(request.fs().xattrs.set_xattr(request.inode(id), name, {value, size}, flags));
   return request.reply_done();
 }
 
 Result<> on_removexattr(const Request& request, fuse_ino_t id, const char* name) {
-  NEARFS_TRY(request.fs().attributes.remove_xattr(request.inode(id), name));
+  NEARFS_TRY(request.fs().xattrs.remove_xattr(request.inode(id), name));
   return request.reply_done();
 }
 
 Result<> on_statfs(const Request& request, fuse_ino_t /*id*/) {
-  const struct statvfs space = NEARFS_TRY(request.fs().origin.space());
+  const cache::OriginSpace known = NEARFS_TRY(request.fs().origin.space());
+  const struct statvfs space{.f_bsize = known.block_size,
+                             .f_frsize = known.block_size,
+                             .f_blocks = known.blocks,
+                             .f_bfree = known.free_blocks,
+                             .f_bavail = known.available_blocks,
+                             .f_files = known.files,
+                             .f_ffree = known.free_files,
+                             .f_namemax = known.longest_name};
   fuse_reply_statfs(request.raw(), &space);
   return {};
 }

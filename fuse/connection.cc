@@ -17,7 +17,7 @@ namespace nearfs::fuse {
 namespace {
 
 // Most of them wait for the origin, and hits must not queue behind those. libfuse's default is 10.
-constexpr unsigned kMostThreads = 256;
+constexpr unsigned kMostThreads = 2048;
 constexpr unsigned kMostIdleThreads = 32;
 
 // libfuse and fusermount3 say why they failed only on standard error.

@@ -7,7 +7,8 @@ namespace {
 // "." and ".." come first.
 constexpr std::size_t kDotEntries = 2;
 
-Result<> on_opendir(const Request& request, fuse_ino_t /*id*/, fuse_file_info* file) {
+Result<> on_opendir(const Request& request, fuse_ino_t id, fuse_file_info* file) {
+  request.fs().xattrs.remember_acls(request.node(id).inode);
   HandleTable<FolderHandle>& folders = request.mount().folders;
   folders.add(std::make_unique<FolderHandle>(), *file);
   if (fuse_reply_open(request.raw(), file) != 0) folders.take(*file);

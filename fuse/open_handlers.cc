@@ -54,6 +54,7 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
 }
 
 void drop_handle(MountState& mount, const fuse_file_info& file) {
+  const cache::Requester::Scope nobody_waits(nullptr);
   const std::unique_ptr<FileHandle> handle = mount.files.take(file);
   mount.locks.handle_released(handle->node->inode->id, HandleId{file.fh});
   if (handle->leaves_uncached_pages) --handle->node->excluded_opens;

@@ -26,6 +26,17 @@ const std::vector<gid_t>& ProcessCaller::groups() {
   return groups_.emplace(std::move(found));
 }
 
+std::uint64_t ProcessCaller::pending_signals() const {
+  std::uint64_t pending = 0;
+  std::ifstream status(proc_path("status"));
+  for (std::string line; std::getline(status, line);) {
+    const auto mask = [&] { return std::strtoull(line.c_str() + line.find('\t'), nullptr, 16); };
+    if (line.starts_with("SigPnd:\t") || line.starts_with("ShdPnd:\t")) pending |= mask();
+    if (line.starts_with("SigBlk:\t")) return pending & ~mask();
+  }
+  return 0;
+}
+
 const std::string& ProcessCaller::executable() {
   if (executable_) return *executable_;
   std::error_code ignored;

@@ -4,6 +4,7 @@
 // executing a file of this mount, and then each of those waits for our own answer.
 #pragma once
 
+#include <cstdint>
 #include <optional>
 
 #include "policy/caller.h"
@@ -21,6 +22,9 @@ class ProcessCaller final : public policy::Caller {
   const std::string& executable() override;
   const std::string& command() override;
   const std::vector<std::string>& cgroups() override;
+
+  // A bit for each that waits and is not blocked, as of now.
+  std::uint64_t pending_signals() const;
 
  private:
   std::string proc_path(std::string_view name) const;

@@ -5,6 +5,7 @@
 #include <new>
 
 #include "fuse/mount_state.h"
+#include "fuse/process_requester.h"
 
 namespace nearfs::fuse {
 
@@ -22,7 +23,9 @@ class Request {
   Node& node(fuse_ino_t id) const { return mount_.nodes.get(id); }
   cache::Inode& inode(fuse_ino_t id) const { return *node(id).inode; }
   const fuse_ctx& caller() const { return *fuse_req_ctx(request_); }
-  cache::Creator creator() const { return {.user = caller().uid, .group = caller().gid}; }
+  cache::Creator creator() const {
+    return {.user = caller().uid, .group = caller().gid, .umask = caller().umask};
+  }
 
   // Each answers the request, which must not be used again. Its mount() may be.
   Result<> reply_done() const;
@@ -47,6 +50,8 @@ fuse_entry_param to_entry_param(const cache::Entry& entry, const Node* node);
 template <auto Handler, typename... Arguments>
 void serve(fuse_req_t raw, Arguments... arguments) noexcept {
   const Request request(raw);
+  const ProcessRequester requester(raw);
+  const cache::Requester::Scope working_for(requester.is_kernel() ? nullptr : &requester);
   try {
     if (const Result<> result = Handler(request, arguments...); !result) {
       request.reply_error(result.error());

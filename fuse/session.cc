@@ -17,11 +17,14 @@ void on_init(void* state, fuse_conn_info* connection) {
   // our own writes make it do. Revalidation tells it when.
   connection->want &= ~static_cast<unsigned>(FUSE_CAP_ATOMIC_O_TRUNC | FUSE_CAP_HANDLE_KILLPRIV |
                                              FUSE_CAP_AUTO_INVAL_DATA);
-  connection->want |= connection->capable & FUSE_CAP_PARALLEL_DIROPS;
+  // The umask goes to the origin, where a default ACL may override it.
+  connection->want |= connection->capable & (FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_DONT_MASK);
   connection->max_write = kLargestRequestKiB * 1024;
-  // Read-ahead and RELEASE both count as background, and the default is 12.
-  connection->max_background = 128;
+  // Read-ahead and RELEASE both count as background, and the default is 12. Hits must not
+  // queue behind those that wait for the origin.
+  connection->max_background = 1024;
   MountState& mount = *static_cast<MountState*>(state);
+  if (mount.fs.xattrs.acls_matter()) connection->want |= connection->capable & FUSE_CAP_POSIX_ACL;
   mount.passthrough.negotiate(*connection);
   mount.initialised.set_value();
 }

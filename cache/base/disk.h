@@ -31,6 +31,8 @@ class Disk {
 
   // Fails with EIO if the file is too short.
   virtual Result<> read(const Descriptor& file, std::span<char> into, std::uint64_t offset);
+  // The same, if that needs no waiting for the disk.
+  virtual bool read_from_memory(const Descriptor& file, std::span<char> into, std::uint64_t offset);
   virtual Result<> write(const Descriptor& file, std::span<const char> bytes, std::uint64_t offset);
   virtual Result<DiskSpace> space(const std::filesystem::path& folder);
 };

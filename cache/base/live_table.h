@@ -7,6 +7,7 @@
 #include <mutex>
 #include <unordered_map>
 #include <utility>
+#include <vector>
 
 namespace nearfs::cache {
 
@@ -34,6 +35,17 @@ class LiveTable {
     });
     shard.objects[key] = object;
     return object;
+  }
+
+  std::vector<Ref> all() {
+    std::vector<Ref> objects;
+    for (Shard& shard : shards_) {
+      const std::scoped_lock lock(shard.mutex);
+      for (const auto& [key, object] : shard.objects) {
+        if (Ref live = object.lock()) objects.push_back(std::move(live));
+      }
+    }
+    return objects;
   }
 
   // Frees the key for a new object. Those who hold the old one keep it.

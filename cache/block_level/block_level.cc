@@ -104,6 +104,11 @@ std::uint64_t BlockLevel::load() {
   return total;
 }
 
+void BlockLevel::start_afresh(std::unique_ptr<policy::EvictionPolicy> eviction) {
+  const std::scoped_lock lock(mutex_);
+  eviction_.swap(eviction);
+}
+
 void BlockLevel::with_policy(const std::function<void(policy::EvictionPolicy&)>& use) {
   const std::scoped_lock lock(mutex_);
   use(*eviction_);

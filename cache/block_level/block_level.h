@@ -48,6 +48,8 @@ class BlockLevel {
 
   // After a mount. Returns what the chunks take.
   std::uint64_t load();
+  // Forgets all that it holds.
+  void start_afresh(std::unique_ptr<policy::EvictionPolicy> eviction);
   void with_policy(const std::function<void(policy::EvictionPolicy&)>& use);
   std::uint64_t pages();
 
@@ -62,7 +64,7 @@ class BlockLevel {
   ChunkStore& chunks_;
 
   std::mutex mutex_;  // guards all that follows
-  const std::unique_ptr<policy::EvictionPolicy> eviction_;
+  std::unique_ptr<policy::EvictionPolicy> eviction_;
   // Until the load ends, which may or may not have counted each.
   std::optional<std::vector<Release>> early_releases_{std::in_place};
 };

@@ -40,7 +40,7 @@ class ChunkFolder {
   Slot& slot_of(ChunkId chunk) { return open_[std::to_underlying(chunk) % open_.size()]; }
 
   const std::filesystem::path path_;
-  std::array<Slot, 64> open_;
+  std::array<Slot, 32> open_;
 };
 
 }  // namespace nearfs::cache

@@ -31,9 +31,11 @@ ChunkStore::Appended::~Appended() {
   --store_->chunks_[where_.chunk].writers;
 }
 
-ChunkStore::ChunkStore(ChunkFolder& folder, Disk& disk, TagStore& tags, Space& space)
+ChunkStore::ChunkStore(ChunkFolder& folder, Disk& disk, DiskReader& reader, TagStore& tags,
+                       Space& space)
     : folder_(folder),
       disk_(disk),
+      reader_(reader),
       tags_(tags),
       space_(space),
       chunk_size_(chunk_size_for(space.capacity())),
@@ -88,7 +90,7 @@ Result<ChunkStore::Appended> ChunkStore::append(std::span<const char> payload,
 }
 
 Result<> ChunkStore::read(ChunkOffset where, std::span<char> payload) {
-  return disk_.read(*NEARFS_TRY(folder_.open(where.chunk)), payload, where.offset);
+  return reader_.read(NEARFS_TRY(folder_.open(where.chunk)), payload, where.offset);
 }
 
 void ChunkStore::release(ChunkId chunk, std::uint64_t bytes) {
@@ -120,6 +122,16 @@ void ChunkStore::remove(ChunkId chunk) {
   update(chunk, [](Chunk& held) { held = {}; });
   by_wanted_share_.erase({0, chunk});
   chunks_.erase(chunk);
+}
+
+void ChunkStore::remove_all() {
+  std::unique_lock lock(mutex_);
+  heads_ = {};
+  by_wanted_share_.clear();
+  const std::map<ChunkId, Chunk> known = std::exchange(chunks_, {});
+  lock.unlock();
+  for (const auto& [id, chunk] : known) folder_.remove(id);
+  folder_.for_each([this](ChunkId id, std::uint64_t) { folder_.remove(id); });
 }
 
 std::uint64_t ChunkStore::load(const std::map<ChunkId, std::uint64_t>& wanted_bytes) {

@@ -8,7 +8,7 @@
 #include <optional>
 #include <set>
 
-#include "cache/base/disk.h"
+#include "cache/base/disk_reader.h"
 #include "cache/block_level/chunk_folder.h"
 #include "cache/data/space.h"
 #include "cache/tags/tag_store.h"
@@ -50,7 +50,7 @@ class ChunkStore {
     std::uint64_t garbage_bytes = 0;
   };
 
-  ChunkStore(ChunkFolder& folder, Disk& disk, TagStore& tags, Space& space);
+  ChunkStore(ChunkFolder& folder, Disk& disk, DiskReader& reader, TagStore& tags, Space& space);
 
   // The caller has reserved room_for() it.
   Result<Appended> append(std::span<const char> payload, Generation generation);
@@ -62,6 +62,8 @@ class ChunkStore {
   // No more is appended to it. False if that is happening now.
   bool seal(ChunkId chunk);
   void remove(ChunkId chunk);
+  // Nobody is writing.
+  void remove_all();
 
   // After a mount, with what the tags say is wanted of each. Returns what the chunks take.
   std::uint64_t load(const std::map<ChunkId, std::uint64_t>& wanted_bytes);
@@ -92,6 +94,7 @@ class ChunkStore {
 
   ChunkFolder& folder_;
   Disk& disk_;
+  DiskReader& reader_;
   TagStore& tags_;
   Space& space_;
   std::atomic<std::uint64_t> chunk_size_;

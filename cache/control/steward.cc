@@ -38,6 +38,7 @@ void Steward::start() {
 
 void Steward::tick(const std::stop_token& stop) {
   if (!std::exchange(has_started_, true)) apply_settings(stop);
+  if (!fs_.origin.online()) return;
   do_chores(stop);
   if (steady_now() >= next_search_.load()) search_for_pins(stop);
 }

@@ -78,7 +78,7 @@ struct Content {
   // Fetched ahead and not yet read, so that the first read does not count as a hit.
   RangeSet read_ahead;
 
-  std::shared_ptr<const Descriptor> copy_file;  // opened when first needed
+  std::weak_ptr<const Descriptor> copy_file;  // while it happens to be open
   int kernel_holds = 0;
   // The kernel may be reading the copy itself, so changes must reach the file before they return.
   bool handed_out = false;

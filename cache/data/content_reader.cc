@@ -116,9 +116,9 @@ Result<> ContentReader::fetch_missing(const ContentRef& content, const FetchSour
       copy_cached(content, pages[index], progress);
       continue;
     }
-    const Result<> outcome = fetch->outcome.get();
+    const Result<> outcome = fetch->wait();
     // An error further ahead need not be this reader's: it asks for its own bytes.
-    if (!outcome && fetch->kind != FetchKind::kDemand) continue;
+    if (!outcome && fetch->kind != FetchKind::kDemand && !failed_with(outcome, EINTR)) continue;
     NEARFS_TRY(outcome);
     const PageImageRef image = fetch->image_of(pages[index]);
     progress.take(content->format.bytes_of(pages[index]).begin, image->bytes, image->known);

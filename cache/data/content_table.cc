@@ -45,7 +45,7 @@ ContentTable::ContentTable(TagStore& tags, FileLevel& file_level, BlockLevel& bl
 ContentRef ContentTable::find(FileId file) {
   const ContentRef content = live_.find(file, [&]() -> std::unique_ptr<Content> {
     const auto tag = tags_.get<ContentTag>(tag_key(TagKind::kContent, file));
-    if (!tag) return nullptr;
+    if (!tag || is_suspended()) return nullptr;
     auto loaded = std::make_unique<Content>(*tag);
     loaded->is_saved = true;
     return loaded;
@@ -55,7 +55,8 @@ ContentRef ContentTable::find(FileId file) {
 
 ContentRef ContentTable::create(ContentTag tag) {
   tag.id = next_id();
-  return live_.find(tag.file, [&] { return std::make_unique<Content>(tag); });
+  return live_.find(tag.file,
+                    [&] { return is_suspended() ? nullptr : std::make_unique<Content>(tag); });
 }
 
 ContentId ContentTable::newest_id() {
@@ -70,25 +71,29 @@ ContentId ContentTable::next_id() {
 }
 
 void ContentTable::retire(const ContentRef& content) {
-  {
-    const std::scoped_lock lock(content->mutex);
-    if (content->retired) return;
-    content->retired = true;
-    if (content->tag.is_pinned()) space_.repin(std::exchange(content->tag.pinned_size, {}), {});
-    // One that was being rewritten has a standing at the block level, and no tag to find it by.
-    for (const auto& [page, staged] : content->staged) block_level_.forget({content->id, page});
-    content->staged.clear();
-    content->forget_fetches(kAllPages);
-    if (content->is_saved) {
-      tags_.apply({{tag_key(TagKind::kContent, content->file), std::nullopt},
-                   {tag_key(TagKind::kGarbage, content->id), encode(content->tag)}});
-    }
-    file_level_.erase(content->file);
-    // Last, so that no successor exists while any of the above is still to come.
-    live_.forget(content->file);
+  const std::scoped_lock lock(content->mutex);
+  if (content->retired) return;
+  content->retired = true;
+  if (content->tag.is_pinned()) space_.repin(std::exchange(content->tag.pinned_size, {}), {});
+  // One that was being rewritten has a standing at the block level, and no tag to find it by.
+  for (const auto& [page, staged] : content->staged) block_level_.forget({content->id, page});
+  content->staged.clear();
+  content->forget_fetches(kAllPages);
+  if (content->is_saved) {
+    tags_.apply({{tag_key(TagKind::kContent, content->file), std::nullopt},
+                 {tag_key(TagKind::kGarbage, content->id), encode(content->tag)}});
   }
-  const std::scoped_lock lock(mutex_);
-  garbage_.push_back(content);
+  file_level_.erase(content->file);
+  {
+    const std::scoped_lock listing(mutex_);
+    garbage_.push_back(content);
+  }
+  // Last, so that no successor exists while any of the above is still to come.
+  live_.forget(content->file);
+}
+
+void ContentTable::retire_all() {
+  for (const ContentRef& content : live_.all()) retire(content);
 }
 
 std::optional<PageTag> ContentTable::page_tag(const Content& content, PageIndex page) {

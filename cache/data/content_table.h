@@ -17,12 +17,16 @@ class ContentTable {
  public:
   ContentTable(TagStore& tags, FileLevel& file_level, BlockLevel& block_level, Space& space);
 
+  // While the tags are in doubt, no content is loaded or made.
+  bool is_suspended() const { return !tags_.reads_are_reliable(); }
   ContentRef find(FileId file);
-  // The file must have no content. `tag.id` is filled in here.
+  // The file must have no content. `tag.id` is filled in here. Null while it is suspended.
   ContentRef create(ContentTag tag);
   ContentId newest_id();
   // Quick: what it has on disk becomes garbage, to be purged later.
   void retire(const ContentRef& content);
+  // Those that are in memory.
+  void retire_all();
 
   // The caller holds the content's mutex: shared to read, exclusively to change.
   std::optional<PageTag> page_tag(const Content& content, PageIndex page);

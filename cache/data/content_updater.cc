@@ -1,5 +1,7 @@
 #include "cache/data/content_updater.h"
 
+#include <thread>
+
 #include "config/units.h"
 
 namespace nearfs::cache {
@@ -8,6 +10,18 @@ namespace {
 std::uint64_t size_of_content(Content& content) {
   const std::shared_lock lock(content.mutex);
   return content.tag.size;
+}
+
+// Unless the kernel reads the copy, a change would rather lose the content than wait for a disk
+// that has stalled.
+bool take_disk(std::unique_lock<std::mutex>& disk, bool in_kernel) {
+  constexpr std::chrono::seconds kPatience{1};
+  if (in_kernel) disk.lock();
+  for (const SteadyTime until = steady_now() + kPatience; !disk && !disk.try_lock();) {
+    if (steady_now() > until) return false;
+    std::this_thread::sleep_for(std::chrono::microseconds(200));
+  }
+  return true;
 }
 
 }  // namespace
@@ -100,8 +114,12 @@ void ContentUpdater::zeroed(const ContentRef& content, ByteRange range) {
     wrote(content, range.begin, part, true);
     range.begin += part.size();
   }
-  const std::scoped_lock disk(content->disk_mutex);
-  drop_pages(*content, content->format.pages_of(range));
+  std::unique_lock disk(content->disk_mutex, std::defer_lock);
+  if (take_disk(disk, hand_out_.is_in_kernel(content))) {
+    drop_pages(*content, content->format.pages_of(range));
+  } else {
+    contents_.retire(content);
+  }
 }
 
 // With disk_mutex held, no page goes from staged to stored: the two passes together see every one.
@@ -130,7 +148,10 @@ void ContentUpdater::resized(const ContentRef& content, std::uint64_t size) {
   if (size > old_size) placer_.note_growth(content, size);
   // Growing a file that only we read needs nothing of the disk.
   std::unique_lock disk(content->disk_mutex, std::defer_lock);
-  if (size < old_size || in_kernel) disk.lock();
+  if ((size < old_size || in_kernel) && !take_disk(disk, in_kernel)) {
+    contents_.retire(content);
+    return;
+  }
   std::unique_lock lock(content->mutex);
   content->tag.size = size;
   lock.unlock();
@@ -151,8 +172,9 @@ void ContentUpdater::resized(const ContentRef& content, std::uint64_t size) {
   }
   writer_.enqueue(content, {last, last + 1});
   const bool has_copy = content->tag.copy.has_value();
+  if (has_copy && !in_kernel) writer_.enqueue_resize(content);
   lock.unlock();
-  if (has_copy && !copies_.edit(*content)) contents_.retire(content);
+  if (has_copy && in_kernel && !copies_.edit(*content)) contents_.retire(content);
 }
 
 }  // namespace nearfs::cache

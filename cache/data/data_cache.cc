@@ -2,20 +2,22 @@
 
 namespace nearfs::cache {
 
-DataCache::DataCache(const CacheFolder& folder, TagStore& tags, Disk& disk, Counters& counters,
-                     const Options& options)
+DataCache::DataCache(const CacheFolder& folder, TagStore& tags, const std::shared_ptr<Disk>& disk,
+                     Counters& counters, const Options& options)
     : folder_(folder),
       tags_(tags),
+      mounted_settings_(options.settings),
+      disk_reader_(disk),
       space_(options.capacity.bytes,
              [this](policy::Priority at_most) { return janitor_.reclaim(at_most); }),
       stager_(options.settings.staging_memory.bytes),
       file_level_(policy::make_eviction_policy(options.settings)),
       chunk_folder_(folder.chunks()),
-      chunks_(chunk_folder_, disk, tags, space_),
+      chunks_(chunk_folder_, *disk, disk_reader_, tags, space_),
       block_level_(policy::make_eviction_policy(options.settings), tags, chunks_),
       contents_(tags, file_level_, block_level_, space_),
       copy_folder_(folder.files()),
-      copies_(copy_folder_, disk, contents_, file_level_, space_, options.era),
+      copies_(copy_folder_, *disk, disk_reader_, contents_, file_level_, space_, options.era),
       pages_(contents_, copies_, chunks_, block_level_, stager_, counters),
       writer_({tags, contents_, pages_, copies_, file_level_, chunks_, block_level_, space_,
                stager_, counters}),
@@ -24,14 +26,15 @@ DataCache::DataCache(const CacheFolder& folder, TagStore& tags, Disk& disk, Coun
       reclaimer_({contents_, copies_, file_level_, hand_out_, collector_, space_, counters},
                  options.settings.levels),
       janitor_(
-          {tags, disk, contents_, copy_folder_, copies_, file_level_, hand_out_, chunk_folder_,
+          {tags, *disk, contents_, copy_folder_, copies_, file_level_, hand_out_, chunk_folder_,
            block_level_, collector_, reclaimer_, space_, stager_},
           {.folder = folder.path(), .min_free = options.min_free, .sweep = options.after_crash}),
       placer_(contents_, writer_, file_level_, block_level_, space_, counters),
       updater_(contents_, pages_, writer_, copies_, hand_out_, placer_, space_),
       fetcher_(contents_, pages_, writer_, stager_),
       filler_(fetcher_),
-      reader_(contents_, pages_, fetcher_, counters) {
+      reader_(contents_, pages_, fetcher_, counters),
+      scrubber_(folder, contents_, pages_) {
   janitor_.start();
 }
 
@@ -127,6 +130,23 @@ Result<> DataCache::flush() {
 void DataCache::tidy() {
   janitor_.wait_until_loaded();
   janitor_.tidy();
+}
+
+void DataCache::start_afresh() {
+  janitor_.wait_until_loaded();
+  contents_.retire_all();
+  space_.exclusively([this] {
+    while (const ContentRef garbage = contents_.take_garbage()) {
+      const std::scoped_lock last_write(garbage->disk_mutex);
+      copies_.remove(*garbage);
+    }
+    copy_folder_.close_all();
+    copy_folder_.for_each([this](ContentId id) { copy_folder_.remove(id); });
+    chunks_.remove_all();
+    file_level_.start_afresh(policy::make_eviction_policy(mounted_settings_));
+    block_level_.start_afresh(policy::make_eviction_policy(mounted_settings_));
+    space_.start_afresh();
+  });
 }
 
 void DataCache::reconfigure(const Options& options) {

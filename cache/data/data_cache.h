@@ -8,6 +8,7 @@
 #include "cache/data/filler.h"
 #include "cache/data/janitor.h"
 #include "cache/data/placer.h"
+#include "cache/data/scrubber.h"
 #include "config/config.h"
 
 namespace nearfs::cache {
@@ -28,8 +29,8 @@ class DataCache {
     bool after_crash = false;
   };
 
-  DataCache(const CacheFolder& folder, TagStore& tags, Disk& disk, Counters& counters,
-            const Options& options);
+  DataCache(const CacheFolder& folder, TagStore& tags, const std::shared_ptr<Disk>& disk,
+            Counters& counters, const Options& options);
 
   // Writes what is staged. It must be called, once no file is open.
   void stop();
@@ -57,6 +58,7 @@ class DataCache {
   // Waits until the levels have been loaded.
   PinRoom pins();
   bool is_in_kernel(const ContentRef& content) { return hand_out_.is_in_kernel(content); }
+  std::uint64_t capacity() const { return space_.capacity(); }
   policy::Room room() { return space_.room(); }
 
   ContentReader& reader() { return reader_; }
@@ -64,6 +66,7 @@ class DataCache {
   Filler& filler() { return filler_; }
   ContentUpdater& updater() { return updater_; }
   Placer& placer() { return placer_; }
+  Scrubber& scrubber() { return scrubber_; }
   // Null unless the kernel can read it by itself.
   std::unique_ptr<KernelCopy> hand_out(const ContentRef& content) {
     return hand_out_.offer(content);
@@ -75,6 +78,8 @@ class DataCache {
   Result<> flush();
   // Returns once garbage is freed and the cache is within its limits.
   void tidy();
+  // Drops all cached data, whatever the tags say of it. They must be in doubt meanwhile.
+  void start_afresh();
   // All but the eviction policy.
   void reconfigure(const Options& options);
   void describe(Status& status);
@@ -82,6 +87,8 @@ class DataCache {
  private:
   const CacheFolder& folder_;
   TagStore& tags_;
+  const config::CacheSettings mounted_settings_;
+  DiskReader disk_reader_;
   Space space_;
   Stager stager_;
   FileLevel file_level_;
@@ -102,6 +109,7 @@ class DataCache {
   Fetcher fetcher_;
   Filler filler_;
   ContentReader reader_;
+  Scrubber scrubber_;
 };
 
 }  // namespace nearfs::cache

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "cache/origin/requester.h"
 #include "config/units.h"
 
 namespace nearfs::cache {
@@ -10,6 +11,8 @@ namespace {
 // Large enough to make the round trip cheap, small enough that the first reader does not wait long.
 constexpr std::uint64_t kLargestFetch = config::kMiB;
 constexpr std::uint64_t kMostPrefetching = 48 * config::kMiB;
+// Each may keep a descriptor open at the origin, after its reader has gone.
+constexpr std::uint64_t kMostPrefetches = 48;
 // By then a page has been written to the cache disk, and a slow reader finds it there.
 constexpr std::chrono::seconds kReaderPatience{5};
 
@@ -46,6 +49,16 @@ bool unregister_fetch(std::map<PageIndex, FetchRef>& by_page, PageIndex page, co
 
 }  // namespace
 
+Result<> Fetch::wait() const {
+  constexpr std::chrono::milliseconds kPause{50};
+  const Requester* const requester = Requester::current();
+  const SteadyTime began = steady_now();
+  while (requester != nullptr && outcome.wait_for(kPause) != std::future_status::ready) {
+    if (requester->has_given_up(steady_now() - began)) return fail(EINTR);
+  }
+  return outcome.get();
+}
+
 PageImageRef Fetch::image_of(PageIndex page) const {
   const bool has_come = outcome.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
   return has_come && !images.empty() ? images[page - first_page] : nullptr;
@@ -60,7 +73,7 @@ std::optional<std::vector<FetchRef>> Fetcher::prefetch(const ContentRef& content
                                                        const FetchSource& source, FetchKind kind) {
   // The other half is for staging it when it comes, and for what readers are waiting for.
   const std::uint64_t staged = stager_.used_bytes();
-  if (prefetching_ >= kMostPrefetching ||
+  if (prefetching_ >= kMostPrefetching || prefetches_ >= kMostPrefetches ||
       (staged > 0 && staged + range.size() > stager_.limit_bytes() / 2)) {
     return std::nullopt;
   }
@@ -115,6 +128,7 @@ std::vector<FetchRef> Fetcher::start(const ContentRef& content, std::span<const 
   for (const FetchRef& fetch : started) {
     if (kind != FetchKind::kDemand) {
       prefetching_ += fetch->range.size();
+      ++prefetches_;
       fetch->charge = stager_.overdraw(fetch->range.size());
     }
     pool_->submit([this, content, fetch, source] { run(content, *fetch, source); });
@@ -136,7 +150,10 @@ void Fetcher::run(const ContentRef& content, Fetch& fetch, const FetchSource& so
 
   if (fetch.kind == FetchKind::kFill) fetch.charge = {};  // staging counts it from here
   finish(content, fetch, is_whole && source.check_version(*source.file) && *is_whole);
-  if (fetch.kind != FetchKind::kDemand) prefetching_ -= fetch.range.size();
+  if (fetch.kind != FetchKind::kDemand) {
+    prefetching_ -= fetch.range.size();
+    --prefetches_;
+  }
   lock.lock();
   arrived_.erase(arrival);
   staged_.notify_all();

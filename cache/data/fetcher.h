@@ -38,6 +38,8 @@ struct Fetch {
   std::shared_future<Result<>> outcome = arrived.get_future();
   std::vector<PageImageRef> images;  // one for each page of the range
 
+  // Fails with EINTR if the thread's requester gives up.
+  Result<> wait() const;
   // Null unless it has come.
   PageImageRef image_of(PageIndex page) const;
 };
@@ -81,6 +83,7 @@ class Fetcher {
   PageWriter& writer_;
   Stager& stager_;
   std::atomic<std::uint64_t> prefetching_ = 0;  // bytes on their way
+  std::atomic<std::uint64_t> prefetches_ = 0;
 
   std::mutex mutex_;  // guards the three that follow
   std::uint64_t next_arrival_ = 0;

@@ -14,6 +14,11 @@ std::uint64_t staging_bytes(PageFormat format, PageIndex page, std::uint64_t siz
 
 }  // namespace
 
+bool is_damage(Errno error) {
+  return error != Errno{EAGAIN} && error != Errno{EMFILE} && error != Errno{ENFILE} &&
+         error != Errno{ENOMEM} && error != Errno{ETIMEDOUT};
+}
+
 Result<> PageStore::load(const ContentRef& content, PageIndex page, const PageTag& tag,
                          std::span<char> into) {
   const Result<> loaded = decode_page(
@@ -26,8 +31,7 @@ Result<> PageStore::load(const ContentRef& content, PageIndex page, const PageTa
   if (loaded) return {};
   std::unique_lock lock(content->mutex);
   if (content->retired || contents_.page_tag(*content, page) != tag) return fail(EAGAIN);
-  // Running out of descriptors says nothing about the copy.
-  if (failed_with(loaded, EMFILE) || failed_with(loaded, ENFILE)) return loaded;
+  if (!is_damage(loaded.error())) return loaded;
   counters_.add(&Traffic::damaged_pages);
   damage_warning_.log("cached data is damaged, and is fetched again: " + describe(loaded.error()));
   if (tag.place) {

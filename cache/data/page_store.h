@@ -11,6 +11,9 @@
 
 namespace nearfs::cache {
 
+// Whether a failed load says that the page is damaged, and not only that it cannot be had now.
+bool is_damage(Errno error);
+
 class PageStore {
  public:
   PageStore(ContentTable& contents, CopyStore& copies, ChunkStore& chunks, BlockLevel& block_level,
@@ -23,7 +26,7 @@ class PageStore {
         counters_(counters) {}
 
   // Reads a stored page into its places in `into`. Fails with EAGAIN if `tag` is no longer the
-  // page's. Any other failure is damage, which has been dealt with.
+  // page's. Damage has been dealt with.
   Result<> load(const ContentRef& content, PageIndex page, const PageTag& tag,
                 std::span<char> into);
 

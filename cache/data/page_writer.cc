@@ -29,6 +29,16 @@ void PageWriter::enqueue(const ContentRef& content, PageSpan pages) {
   }
 }
 
+void PageWriter::enqueue_resize(const ContentRef& content) {
+  const auto resize = [this, content] {
+    const std::scoped_lock disk(content->disk_mutex);
+    if (const std::shared_lock lock(content->mutex); !content->tag.copy) return;
+    if (!parts_.copies.edit(*content)) parts_.contents.retire(content);
+  };
+  // If it is skipped, that is done before the copy is next written or handed out.
+  parts_.stager.enqueue({.priority = config::kHighestPriority, .write = resize, .skip = [] {}});
+}
+
 bool PageWriter::move_up(const ContentRef& content, PageSpan pages) {
   const bool moved = write(content, pages, Source::kBlockLevel).has_value();
   // After a failure, one of them may have left the block level and not reached the copy.

@@ -24,6 +24,8 @@ class PageWriter {
 
   // With the content's mutex held. Has those of the pages that are staged written soon.
   void enqueue(const ContentRef& content, PageSpan pages);
+  // With the content's mutex held. Has its copy given its size soon.
+  void enqueue_resize(const ContentRef& content);
   // Takes those of the pages that are at the block level into the copy, now. Returns false if the
   // rest should not follow.
   bool move_up(const ContentRef& content, PageSpan pages);

@@ -47,7 +47,7 @@ ContentRef Placer::create(const Admission& admission) {
   const bool pins = treatment.pin && pin_cost(tag.size) <= space_.pins().free();
   tag.level = policy::first_level(tenancy_of(tag, pins), room);
   const ContentRef content = contents_.create(tag);
-  if (pins) pin(content);
+  if (content && pins) pin(content);
   return content;
 }
 

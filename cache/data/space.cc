@@ -80,6 +80,12 @@ void Space::open(std::uint64_t file_bytes, std::uint64_t block_bytes, const PinR
   opened_.count_down();
 }
 
+void Space::start_afresh() {
+  const std::scoped_lock lock(mutex_);
+  used_ = {};
+  pinned_ = pinned_sizes_ = 0;
+}
+
 void Space::replace(Level level, std::uint64_t old_bytes, std::uint64_t new_bytes) {
   opened_.wait();
   const std::scoped_lock lock(mutex_);

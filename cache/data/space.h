@@ -62,6 +62,8 @@ class Space {
 
   // Says what the levels held at the mount. Until then, what needs to know waits.
   void open(std::uint64_t file_bytes, std::uint64_t block_bytes, const PinRoom& pins);
+  // The levels have been emptied.
+  void start_afresh();
   void wait_until_open() const { opened_.wait(); }
   void replace(Level level, std::uint64_t old_bytes, std::uint64_t new_bytes);
   // What the tags and the folders take.

@@ -44,7 +44,7 @@ Result<CopyStore::Edit> CopyStore::edit(Content& content) {
 
   std::shared_ptr<const Descriptor> file;
   if (is_new) {
-    file = std::make_shared<Descriptor>(NEARFS_TRY(folder_.create(content.id)));
+    file = NEARFS_TRY(folder_.create(content.id));
   } else {
     file = NEARFS_TRY(file_of(content));
     inspect(content, *file);
@@ -66,30 +66,29 @@ Result<> CopyStore::read_page(Content& content, PageIndex page, const PageTag& t
                               std::span<char> payload) {
   const std::shared_ptr<const Descriptor> file = NEARFS_TRY(file_of(content));
   return for_each_extent(content.format, page, tag, payload, [&](auto into, std::uint64_t offset) {
-    return disk_.read(*file, into, offset);
+    return reader_.read(file, into, offset);
   });
 }
 
 void CopyStore::remove(Content& content) {
   std::unique_lock lock(content.mutex);
   const std::optional<CopyTag> copy = std::exchange(content.tag.copy, std::nullopt);
-  // Closed, or an idle handle would keep the blocks from being freed.
-  std::shared_ptr<const Descriptor> file = std::move(content.copy_file);
+  content.copy_file.reset();
   contents_.save(content);
   lock.unlock();
   if (!copy) return;
   folder_.remove(content.id);
-  file.reset();
   space_.replace(Level::kFile, copy->disk_bytes, 0);
 }
 
 Result<std::shared_ptr<const Descriptor>> CopyStore::file_of(Content& content) {
-  if (const std::shared_lock lock(content.mutex); content.copy_file) return content.copy_file;
-  auto opened = std::make_shared<const Descriptor>(NEARFS_TRY(folder_.open(content.id)));
-  const std::scoped_lock lock(content.mutex);
-  if (content.retired || !content.tag.copy) return fail(ECANCELED);
-  if (!content.copy_file) content.copy_file = std::move(opened);
-  return content.copy_file;
+  if (const std::shared_lock lock(content.mutex); auto open = content.copy_file.lock()) return open;
+  CopyFolder::File file = NEARFS_TRY(folder_.open(content.id));
+  std::unique_lock lock(content.mutex);
+  if (content.tag.copy && content.copy_file.expired()) content.copy_file = file;
+  if (content.tag.copy && !content.retired) return file;
+  if (!content.tag.copy) folder_.close(content.id);  // it was removed meanwhile
+  return fail(ECANCELED);
 }
 
 void CopyStore::inspect(Content& content, const Descriptor& file) { account(content, file, false); }

@@ -4,7 +4,7 @@
 // No caller holds the content's mutex. Those that change a copy hold its disk_mutex.
 #pragma once
 
-#include "cache/base/disk.h"
+#include "cache/base/disk_reader.h"
 #include "cache/data/content_table.h"
 #include "cache/data/space.h"
 #include "cache/file_level/copy_folder.h"
@@ -14,10 +14,11 @@ namespace nearfs::cache {
 
 class CopyStore {
  public:
-  CopyStore(CopyFolder& folder, Disk& disk, ContentTable& contents, FileLevel& level, Space& space,
-            Era era)
+  CopyStore(CopyFolder& folder, Disk& disk, DiskReader& reader, ContentTable& contents,
+            FileLevel& level, Space& space, Era era)
       : folder_(folder),
         disk_(disk),
+        reader_(reader),
         contents_(contents),
         level_(level),
         space_(space),
@@ -63,6 +64,7 @@ class CopyStore {
 
   CopyFolder& folder_;
   Disk& disk_;
+  DiskReader& reader_;
   ContentTable& contents_;
   FileLevel& level_;
   Space& space_;

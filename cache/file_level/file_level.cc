@@ -81,6 +81,13 @@ FileLevel::Holds::iterator FileLevel::apply(Holds::iterator hold) {
   return held ? std::next(hold) : holds_.erase(hold);
 }
 
+void FileLevel::start_afresh(std::unique_ptr<policy::EvictionPolicy> eviction) {
+  const std::scoped_lock lock(mutex_);
+  eviction_.swap(eviction);
+  holds_.clear();
+  pinned_.clear();
+}
+
 void FileLevel::with_policy(const std::function<void(policy::EvictionPolicy&)>& use) {
   const std::scoped_lock lock(mutex_);
   use(*eviction_);

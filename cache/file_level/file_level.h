@@ -32,6 +32,8 @@ class FileLevel {
   // Evicting a copy that the kernel reads would free nothing.
   void set_handed_out(FileId file, bool handed_out);
 
+  // Forgets all that it holds.
+  void start_afresh(std::unique_ptr<policy::EvictionPolicy> eviction);
   void with_policy(const std::function<void(policy::EvictionPolicy&)>& use);
   std::uint64_t files();
 
@@ -46,7 +48,7 @@ class FileLevel {
   Holds::iterator apply(Holds::iterator hold);
 
   std::mutex mutex_;  // guards all that follows
-  const std::unique_ptr<policy::EvictionPolicy> eviction_;
+  std::unique_ptr<policy::EvictionPolicy> eviction_;
   Holds holds_;
   std::unordered_set<FileId> pinned_;  // by the user
 };

@@ -33,7 +33,7 @@ std::unique_ptr<KernelCopy> HandOut::offer(const ContentRef& content) {
   copies_.inspect(*content, **file);
 
   const std::scoped_lock lock(content->mutex);
-  if (!is_whole_copy(*content)) return nullptr;
+  if (!is_whole_copy(*content) || contents_.is_suspended()) return nullptr;
   const CopyTag& copy = content->tag.copy.value();
   if (copy.sound_in != copies_.era() || copy.stamp.size != content->tag.size) {
     if (!std::exchange(content->verifying, true)) {
@@ -48,7 +48,7 @@ std::unique_ptr<KernelCopy> HandOut::offer(const ContentRef& content) {
     const std::scoped_lock listing(mutex_);
     handed_out_.emplace(content->id, content);
   }
-  return std::make_unique<KernelCopy>(content);
+  return std::make_unique<KernelCopy>(content, *file);
 }
 
 void HandOut::verify(const ContentRef& content, std::uint32_t tamperings,
@@ -76,10 +76,13 @@ void HandOut::verify(const ContentRef& content, std::uint32_t tamperings,
 }
 
 bool HandOut::is_in_kernel(const ContentRef& content) {
+  if (const std::shared_lock lock(content->mutex); !content->handed_out) return false;
+  const Result<std::shared_ptr<const Descriptor>> file = copies_.file_of(*content);
   const std::scoped_lock lock(content->mutex);
   if (!content->handed_out) return false;
   if (!content->retired) {
-    if (content->kernel_holds > 0 || is_open_elsewhere(*content->copy_file)) return true;
+    const bool may_be_mapped = file ? is_open_elsewhere(**file) : !is_damage(file.error());
+    if (content->kernel_holds > 0 || may_be_mapped) return true;
     level_.set_handed_out(content->file, false);
   }
   content->handed_out = false;

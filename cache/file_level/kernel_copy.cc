@@ -4,8 +4,8 @@
 
 namespace nearfs::cache {
 
-KernelCopy::KernelCopy(std::shared_ptr<Content> content)
-    : content_(std::move(content)), file_(content_->copy_file) {
+KernelCopy::KernelCopy(std::shared_ptr<Content> content, std::shared_ptr<const Descriptor> file)
+    : content_(std::move(content)), file_(std::move(file)) {
   ++content_->kernel_holds;
 }
 

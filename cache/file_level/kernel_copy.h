@@ -14,7 +14,7 @@ struct Content;
 class KernelCopy {
  public:
   // The content's mutex is held.
-  explicit KernelCopy(std::shared_ptr<Content> content);
+  KernelCopy(std::shared_ptr<Content> content, std::shared_ptr<const Descriptor> file);
   KernelCopy(const KernelCopy&) = delete;
   KernelCopy& operator=(const KernelCopy&) = delete;
   ~KernelCopy();

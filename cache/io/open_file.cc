@@ -1,4 +1,4 @@
-// Opening and closing, and the origin's descriptors behind a handle.
+// Opening and closing, and the rule that applies to a handle.
 #include "cache/io/open_file.h"
 
 #include <fcntl.h>
@@ -8,9 +8,6 @@
 
 namespace nearfs::cache {
 namespace {
-
-// A file that is replaced again and again is read as it is.
-constexpr int kOpenAttempts = 3;
 
 bool goes_round_the_cache(const config::Treatment& treatment, int flags) {
   const bool caches_direct_io =
@@ -35,6 +32,7 @@ OpenFile::OpenFile(FileSystem& file_system, InodeRef inode, int flags,
   const std::shared_lock operation(inode_->operation);
   const std::scoped_lock lock(inode_->mutex);
   ++inode_->handles;
+  if ((flags_ & O_ACCMODE) != O_WRONLY) ++inode_->readers;
   if (writable_) ++inode_->writers;
 }
 
@@ -49,6 +47,7 @@ Result<std::unique_ptr<OpenFile>> OpenFile::open(FileSystem& file_system, const 
 
 Result<> OpenFile::prepare(OriginFileRef created) {
   if (created) {
+    fs_.xattrs.remember_acls(inode_);
     const std::scoped_lock lock(inode_->mutex);
     foreign_changes_ = inode_->foreign_changes;
     if ((flags_ & O_ACCMODE) != O_WRONLY) inode_->held = {created, true, foreign_changes_};
@@ -73,10 +72,15 @@ Result<> OpenFile::prepare(OriginFileRef created) {
     if (is_whole) fs_.counters.add(&Traffic::cached_opens);
   }
   if (!is_whole && now.decision.treatment.pin && caller_) fs_.chores.add(inode_->id);
-  if (is_whole) return {};
-  // Opened now, so that the handle keeps this very file if it is replaced at the origin.
-  NEARFS_TRY(reader());
-  fs_.versions.prepare_to_fetch(*inode_);
+  if (is_whole && size > 0) return {};
+  if (!is_whole) {
+    // Opened now, so that the handle keeps this very file if it is replaced at the origin.
+    const Result<OriginFileRef> opened = reader();
+    if (met_outage(opened) && cached && !now.bypasses) return {};
+    NEARFS_TRY(opened);
+  }
+  if (now.admits) fs_.xattrs.remember_acls(inode_);
+  if (!is_whole) fs_.versions.prepare_to_fetch(*inode_);
   return {};
 }
 
@@ -90,63 +94,10 @@ OpenFile::~OpenFile() {
   if (writer_) hand_over_descriptor();
   HeldFile closing;  // after the lock is let go
   const std::scoped_lock lock(inode_->mutex);
+  if ((flags_ & O_ACCMODE) != O_WRONLY) --inode_->readers;
   if (writable_) --inode_->writers;
   if (--inode_->handles == 0) closing = std::exchange(inode_->held, {});
   fs_.versions.release_if_idle(*inode_);
-}
-
-// A descriptor that can write would keep the origin's file busy for the sake of readers.
-void OpenFile::hand_over_descriptor() {
-  std::unique_lock lock(inode_->mutex);
-  if (inode_->held.file != writer_ || inode_->handles == 1) return;
-  lock.unlock();
-  const Result<OriginFileRef> read_only = writer_->reopen(O_RDONLY);
-  lock.lock();
-  if (read_only && inode_->held.file == writer_) inode_->held.file = *read_only;
-}
-
-Result<OriginFileRef> OpenFile::reader() {
-  HeldFile outdated;  // closed after the lock is let go
-  for (int attempt = 1;; ++attempt) {
-    std::unique_lock lock(inode_->mutex);
-    const std::uint32_t foreign_changes = inode_->foreign_changes;
-    if (inode_->held.is_readable &&
-        (inode_->held.foreign_changes == foreign_changes || fs_.origin.has_stable_inodes() ||
-         inode_->record.links.empty())) {
-      return inode_->held.file;
-    }
-    lock.unlock();
-
-    const std::shared_lock paths(fs_.names.paths());
-    const std::shared_lock operation(inode_->operation);
-    OriginFileRef opened = NEARFS_TRY(fs_.view.open_at_origin(*inode_, O_RDONLY));
-    const std::scoped_lock installing(inode_->mutex);
-    outdated = std::exchange(inode_->held, {opened, true, foreign_changes});
-    if (attempt == kOpenAttempts) return opened;
-  }
-}
-
-Result<> OpenFile::open_writer() {
-  const std::shared_lock paths(fs_.names.paths());
-  const std::shared_lock operation(inode_->operation);
-  // Opened again if that found a change, which may have come between opening and looking.
-  for (int attempt = 1; attempt <= kOpenAttempts; ++attempt) {
-    std::unique_lock lock(inode_->mutex);
-    if (writer_ && (foreign_changes_ == inode_->foreign_changes || fs_.origin.has_stable_inodes()))
-      break;
-    foreign_changes_ = inode_->foreign_changes;
-    lock.unlock();
-    Result<OriginFileRef> opened = fs_.view.open_at_origin(*inode_, origin_flags(flags_));
-    if (failed_with(opened, EPERM) && (flags_ & O_APPEND) != 0) {  // an append-only file
-      opened = fs_.view.open_at_origin(*inode_, origin_flags(flags_) | O_APPEND);
-    }
-    writer_ = NEARFS_TRY(opened);
-  }
-  const std::scoped_lock lock(inode_->mutex);
-  if ((flags_ & O_ACCMODE) == O_RDWR && !inode_->held.is_readable) {
-    inode_->held = {writer_, true, foreign_changes_};
-  }
-  return {};
 }
 
 OpenFile::Terms OpenFile::terms() {
@@ -183,7 +134,7 @@ ContentRef OpenFile::content(const Terms* admitting) {
 bool OpenFile::allows_passthrough() {
   if (writable_ || (flags_ & O_DIRECT) != 0) return false;
   const Terms now = terms();
-  return !now.bypasses && now.decision.treatment.passthrough;
+  return !now.bypasses && now.decision.treatment.allows_passthrough();
 }
 
 std::unique_ptr<KernelCopy> OpenFile::kernel_copy() {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <span>
@@ -50,8 +51,8 @@ class OpenFile {
                             bool appends = false);
   Result<std::size_t> copy_from(OpenFile& source, ByteRange range, std::uint64_t offset);
   Result<> allocate(int mode, ByteRange range);
-  // Null unless it is writable.
-  const OriginFileRef& writer() const { return writer_; }
+  // Its descriptor at the origin, opened anew if it has gone stale. No lock is held.
+  Result<OriginFileRef> writer();
   // Reports what the origin reports only when a file is closed.
   Result<> flush();
   Result<> sync(bool data_only);
@@ -72,12 +73,17 @@ class OpenFile {
   // Decided anew after a rename, a reload or growth past a rule's bound. No lock is held.
   Terms terms();
   Result<> open_writer();
+  OriginFileRef present_writer();
+  // Null unless it can be had without asking the origin.
+  OriginFileRef held_reader();
+  bool has_stale_reader();
   void hand_over_descriptor();
   Result<OriginFileRef> reader();
   std::shared_ptr<Content> content(const Terms* admitting);
 
   // open_file_read.cc
-  Result<FetchSource> fetch_source();
+  Result<std::size_t> read_once(std::span<char> into, std::uint64_t offset);
+  FetchSource fetch_source(OriginFileRef opened);
   Result<std::size_t> read_uncached(std::span<char> into, std::uint64_t offset);
   bool follow_pattern(const std::shared_ptr<Content>& content, const Terms& terms, ByteRange read);
   void note_hits(const std::shared_ptr<Content>& content, ByteRange read, const RangeSet& hits);
@@ -85,16 +91,23 @@ class OpenFile {
   // open_file_write.cc
   template <typename Edit>
   Result<std::size_t> modify(Edit edit);
+  template <typename Edit>
+  Result<std::size_t> modify_through(const OriginFileRef& file, Edit& edit, bool& has_begun);
   Result<std::size_t> copy_at_origin(OpenFile& source, ByteRange range, std::uint64_t offset);
   bool may_write_elsewhere();
-  Result<> confirm(const Result<>& written);
+  Result<> confirm(const std::function<Result<>(OriginFile&)>& push);
+  void spoil();
 
   FileSystem& fs_;
   const InodeRef inode_;
   const int flags_;
   const bool writable_;
   std::atomic<bool> needs_flush_ = false;
-  // Both are set while it is opened.
+  std::atomic<bool> has_unsynced_writes_ = false;
+  // They died with a descriptor, and the next fsync or close has yet to say so.
+  std::atomic<bool> has_lost_writes_ = false;
+  std::mutex renewing_;  // held while the writer is replaced
+  // Both are guarded by the inode's mutex.
   OriginFileRef writer_;
   std::uint32_t foreign_changes_ = 0;  // the inode's
 

@@ -15,6 +15,12 @@ constexpr std::chrono::seconds kOneUse{30};
 }  // namespace
 
 Result<std::size_t> OpenFile::read(std::span<char> into, std::uint64_t offset) {
+  const Result<std::size_t> count = read_once(into, offset);
+  const bool may_have_died = !count && !failed_with(count, ETIMEDOUT) && !failed_with(count, EINTR);
+  return may_have_died && has_stale_reader() ? read_once(into, offset) : count;
+}
+
+Result<std::size_t> OpenFile::read_once(std::span<char> into, std::uint64_t offset) {
   const Terms now = terms();
   if (now.bypasses) return read_uncached(into, offset);
   const ByteRange range = ByteRange::at(offset, into.size());
@@ -23,10 +29,13 @@ Result<std::size_t> OpenFile::read(std::span<char> into, std::uint64_t offset) {
     const ContentRef cached = content(&now);
     if (!cached) break;
     if (now.admits && attempt == 0) admit = follow_pattern(cached, now, range);
-    const Result<ReadOutcome> outcome = fs_.data.reader().read(
-        cached, {.offset = offset, .into = into, .admit = admit, .open_source = [this] {
-                   return fetch_source();
-                 }});
+    const Result<ReadOutcome> outcome =
+        fs_.data.reader().read(cached, {.offset = offset,
+                                        .into = into,
+                                        .admit = admit,
+                                        .open_source = [this]() -> Result<FetchSource> {
+                                          return fetch_source(NEARFS_TRY(reader()));
+                                        }});
     if (failed_with(outcome, ECANCELED)) continue;
     if (!outcome) return std::unexpected(outcome.error());
     if (admit) note_hits(cached, ByteRange::at(offset, outcome->size), outcome->hits);
@@ -46,8 +55,8 @@ Result<std::size_t> OpenFile::read_uncached(std::span<char> into, std::uint64_t 
   return count;
 }
 
-Result<FetchSource> OpenFile::fetch_source() {
-  return FetchSource{.file = NEARFS_TRY(reader()),
+FetchSource OpenFile::fetch_source(OriginFileRef opened) {
+  return FetchSource{.file = std::move(opened),
                      .check_version = [&versions = fs_.versions, inode = inode_](OriginFile& file) {
                        return versions.check(*inode, file).has_value();
                      }};
@@ -56,15 +65,15 @@ Result<FetchSource> OpenFile::fetch_source() {
 // Returns whether the read is admitted.
 bool OpenFile::follow_pattern(const ContentRef& content, const Terms& terms, ByteRange read) {
   constexpr std::uint64_t kStep = config::kMiB;
-  const Result<FetchSource> source =
-      DataCache::is_complete(*content) ? fail(EALREADY) : fetch_source();
+  // A hit must not wait for the origin to open the file, only so as to fetch ahead.
+  const OriginFileRef file = DataCache::is_complete(*content) ? nullptr : held_reader();
   const std::uint64_t size = attributes_of(*inode_).version.size;
 
   const std::scoped_lock lock(mutex_);
   const policy::AccessPattern::Advice advice = reads_.on_request(read.begin, read.size());
   // Disk images and databases are opened for writing, and often read from their start at first.
   if (advice.is_read_whole && !writable_) fs_.data.placer().note_read_whole(content);
-  if (!source) return advice.admit;
+  if (!file) return advice.admit;
 
   // A pin by application is known only to this handle, so nobody else would fetch the rest.
   const config::Treatment& treatment = terms.decision.treatment;
@@ -72,13 +81,13 @@ bool OpenFile::follow_pattern(const ContentRef& content, const Terms& terms, Byt
        (terms.decision.by_caller && DataCache::is_pinned(*content))) &&
       !std::exchange(asked_for_whole_, true) && size <= fs_.data.room().total) {
     fs_.data.placer().note_read_whole(content);
-    fs_.data.filler().fill_in_background(content, *source);
+    fs_.data.filler().fill_in_background(content, fetch_source(file));
   }
   for (ByteRange left{advice.ahead_begin, std::min(advice.ahead_end, size)}; !left.empty();) {
     const bool is_kept = left.begin < advice.admit_until;
     const ByteRange step = left.within(
         {0, std::min(round_up(left.begin + 1, kStep), is_kept ? advice.admit_until : UINT64_MAX)});
-    if (!fs_.data.fetcher().prefetch(content, step, *source,
+    if (!fs_.data.fetcher().prefetch(content, step, fetch_source(file),
                                      is_kept ? FetchKind::kAhead : FetchKind::kAheadUnkept)) {
       break;
     }
@@ -100,7 +109,7 @@ Result<> OpenFile::fetch_whole(const std::stop_token& stop, const FillProgress& 
     progress(size, 0);
     return {};
   }
-  return fs_.data.filler().fill(cached, NEARFS_TRY(fetch_source()), stop, progress);
+  return fs_.data.filler().fill(cached, fetch_source(NEARFS_TRY(reader())), stop, progress);
 }
 
 void OpenFile::note_hits(const ContentRef& content, ByteRange read, const RangeSet& hits) {

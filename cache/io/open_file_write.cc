@@ -16,16 +16,29 @@ constexpr std::uint64_t kLargestCopy = 256 * config::kMiB;
 // `edit` gets the origin's file, the change, and the size before it.
 template <typename Edit>
 Result<std::size_t> OpenFile::modify(Edit edit) {
-  if (!writer_) return fail(EBADF);
+  for (bool is_retry = false;; is_retry = true) {
+    const OriginFileRef file = NEARFS_TRY(writer());
+    bool has_begun = false;
+    const Result<std::size_t> done = modify_through(file, edit, has_begun);
+    // Any other error may have changed the file, or may be that of an earlier write.
+    const bool did_nothing = !has_begun || failed_with(done, ENOTCONN) || failed_with(done, ESTALE);
+    if (done || is_retry || !did_nothing || !file->is_stale()) return done;
+  }
+}
+
+template <typename Edit>
+Result<std::size_t> OpenFile::modify_through(const OriginFileRef& file, Edit& edit,
+                                             bool& has_begun) {
   std::unique_lock operation(inode_->operation);
   // Looks first, or a change by someone else would pass for ours.
-  if (attributes_of(*inode_).version.size > 0) NEARFS_TRY(fs_.versions.check(*inode_, *writer_));
+  if (attributes_of(*inode_).version.size > 0) NEARFS_TRY(fs_.versions.check(*inode_, *file));
 
   std::optional<Versions::Change> change(std::in_place, fs_.versions, *inode_);
-  needs_flush_ = true;
-  const Result<std::size_t> done = edit(*writer_, *change, attributes_of(*inode_).version.size);
+  needs_flush_ = has_begun = true;
+  const Result<std::size_t> done = edit(*file, *change, attributes_of(*inode_).version.size);
+  if (done) has_unsynced_writes_ = true;
   if (may_write_elsewhere()) change->spoil();
-  change->defer(writer_);
+  change->defer(file);
   change.reset();
   operation.unlock();
   fs_.settler.watch(inode_);
@@ -122,22 +135,42 @@ Result<std::size_t> OpenFile::copy_at_origin(OpenFile& source, ByteRange range,
 }
 
 Result<> OpenFile::flush() {
-  if (!needs_flush_.exchange(false)) return {};
-  return confirm(writer_->flush());
+  if (!needs_flush_.exchange(false) && !has_lost_writes_) return {};
+  return confirm([](OriginFile& file) { return file.flush(); });
 }
 
 Result<> OpenFile::sync(bool data_only) {
-  return confirm((writer_ ? writer_ : NEARFS_TRY(reader()))->sync(data_only));
+  return confirm([this, data_only](OriginFile& file) {
+    const bool had_unsynced_writes = has_unsynced_writes_.exchange(false);
+    const Result<> synced = file.sync(data_only);
+    if (!synced && !failed_with(synced, EIO) && had_unsynced_writes) has_unsynced_writes_ = true;
+    return synced;
+  });
 }
 
-// After a failure the cache may hold bytes that the origin never took.
-Result<> OpenFile::confirm(const Result<>& written) {
-  if (!written) {
-    const std::scoped_lock operation(inode_->operation);
-    Versions::Change(fs_.versions, *inode_).spoil();
+Result<> OpenFile::confirm(const std::function<Result<>(OriginFile&)>& push) {
+  Result<> pushed;
+  for (bool is_retry = false;; is_retry = true) {
+    const Result<OriginFileRef> file = writable_ ? writer() : reader();
+    pushed = file ? push(**file) : std::unexpected(file.error());
+    // EIO may be the one report of a lost write.
+    if (pushed || is_retry || !file || !(*file)->is_stale() || failed_with(pushed, EIO)) break;
+  }
+  if (has_lost_writes_.exchange(false)) pushed = fail(EIO);
+  if (!pushed && !failed_with(pushed, EINTR)) {
+    std::unique_lock lock(inode_->mutex);
+    const bool was_written = inode_->version_is_ours || inode_->unsettled_writer;
+    lock.unlock();
+    if (was_written || !met_outage(pushed)) spoil();
   }
   fs_.versions.settle(*inode_);
-  return written;
+  return pushed;
+}
+
+// The cache may hold bytes that the origin never took.
+void OpenFile::spoil() {
+  const std::scoped_lock operation(inode_->operation);
+  Versions::Change(fs_.versions, *inode_).spoil();
 }
 
 }  // namespace nearfs::cache

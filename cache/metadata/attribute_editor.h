@@ -1,5 +1,4 @@
-// Changes a file's size, mode, owner, times and extended attributes, and reads the last of these.
-// Thread-safe; callers hold no lock.
+// Changes a file's size, mode, owner and times. Thread-safe; callers hold no lock.
 #pragma once
 
 #include "cache/metadata/operation_locks.h"
@@ -23,16 +22,7 @@ class AttributeEditor {
   // `writer` is the descriptor of an ftruncate, or null.
   Result<Entry> change(const InodeRef& inode, AttributeChange change, OriginFileRef writer);
 
-  Result<std::string> get_xattr(Inode& inode, const std::string& name);
-  // Each name ends with a NUL.
-  Result<std::string> list_xattrs(Inode& inode);
-  Result<> set_xattr(Inode& inode, const std::string& name, std::span<const char> value, int flags);
-  Result<> remove_xattr(Inode& inode, const std::string& name);
-
  private:
-  Result<> edit_xattrs(Inode& inode, const std::function<Result<>(OriginFile&)>& edit);
-  Result<std::string> xattr_names(Inode& inode, bool may_be_cached);
-
   InodeTable& inodes_;
   Versions& versions_;
   Names& names_;

@@ -8,6 +8,7 @@
 
 #include "cache/metadata/record.h"
 #include "cache/origin/origin.h"
+#include "cache/origin/requester.h"
 
 namespace nearfs::cache {
 
@@ -63,6 +64,7 @@ struct Inode {
   SteadyTime written_at;
 
   int handles = 0;
+  int readers = 0;
   int writers = 0;
   // Both are let go with the last handle.
   std::shared_ptr<Content> content;
@@ -80,6 +82,11 @@ using InodeRef = std::shared_ptr<Inode>;
 inline Attributes attributes_of(Inode& inode) {
   const std::scoped_lock lock(inode.mutex);
   return inode.record.attributes;
+}
+
+inline ForOwner for_owner_of(Inode& inode) {
+  const Attributes attributes = attributes_of(inode);
+  return {attributes.user, attributes.group};
 }
 
 }  // namespace nearfs::cache

@@ -61,8 +61,23 @@ void InodeTable::erase(Inode& inode) {
   if (stored_records_ > 0) --stored_records_;
   TagChanges changes{{tag_key(TagKind::kRecord, inode.id), std::nullopt},
                      {record_count_key(), encode(stored_records())}};
+  if (inode.is_folder() || inode.record.xattr_names != "")
+    changes.emplace(tag_key(TagKind::kAcl, inode.id), std::nullopt);
   reindex(inode, "", changes);
   tags_.apply(std::move(changes));
+}
+
+std::vector<InodeRef> InodeTable::forget_records() {
+  std::vector<InodeRef> live = live_.all();
+  for (const InodeRef& inode : live) {
+    const std::scoped_lock lock(inode->mutex);
+    inode->is_stored = false;
+    inode->hard_link_key.clear();
+    inode->record.listed_at = kUnchecked;
+    ++inode->entries_pruned;
+  }
+  stored_records_ = 0;
+  return live;
 }
 
 void InodeTable::reindex(Inode& inode, std::string key, TagChanges& changes) {

@@ -23,6 +23,9 @@ class InodeTable {
   void save(Inode& inode);
   void erase(Inode& inode);
 
+  // Once the tags have been discarded. Returns the inodes that are in memory.
+  std::vector<InodeRef> forget_records();
+
   std::uint64_t stored_records() const { return stored_records_; }
   Ticket next_ticket() { return Ticket{++last_ticket_}; }
   // Notes a change through the mount. The caller holds the inode's mutex.

@@ -21,6 +21,11 @@ config::Duration Lister::trust_in_listing(Inode& folder, config::Duration revali
   return rules_.trust_left(folder.record.listed_at, revalidate);
 }
 
+bool Lister::has_whole_listing(Inode& folder) {
+  const std::scoped_lock lock(folder.mutex);
+  return tags_.reads_are_reliable() && folder.record.has_whole_listing();
+}
+
 std::vector<DirectoryEntry> Lister::known_entries(const Inode& folder, std::size_t at_most) {
   std::vector<DirectoryEntry> entries;
   names_.for_each_entry(folder, [&](const DirectoryEntry& entry) {
@@ -49,7 +54,12 @@ Result<std::vector<DirectoryEntry>> Lister::list(Inode& folder) {
   if (auto entries = from_cache()) return std::move(*entries);
   const Result<std::string> path = names_.path_of(folder);
   if (!path) return fail(ENOENT);
-  return relist(folder, *path);
+  Result<std::vector<DirectoryEntry>> listed = relist(folder, *path);
+  if (!met_outage(listed)) return listed;
+  // Never a part of it: a program would take the rest for deleted.
+  std::vector<DirectoryEntry> known = known_entries(folder, SIZE_MAX);
+  if (has_whole_listing(folder)) return known;
+  return listed;
 }
 
 Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder, const std::string& path) {
@@ -58,7 +68,9 @@ Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder, const std::str
   lock.unlock();
 
   const Asked asked = versions_.ask();
-  const OriginFileRef directory = NEARFS_TRY(origin_.open(path, O_RDONLY | O_DIRECTORY));
+  const ForOwner rights = for_owner_of(folder);
+  const OriginFileRef directory =
+      NEARFS_TRY(doubting_absence(origin_, origin_.open(path, O_RDONLY | O_DIRECTORY)));
   std::vector<std::string> names = NEARFS_TRY(directory->names());
   std::ranges::sort(names);
   names.erase(std::ranges::unique(names).begin(), names.end());
@@ -73,8 +85,8 @@ Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder, const std::str
   const bool all_known = revalidate_all(folder, *directory, entries);
 
   lock.lock();
-  const bool is_whole = all_known && folder.entries_pruned == pruned_before;
-  folder.record.listed_at = is_whole ? asked.at : kUnchecked;
+  folder.record.listed_at = all_known ? asked.at : kDistrusted;
+  if (folder.entries_pruned != pruned_before) folder.record.listed_at = kUnchecked;
   folder.stale_lookups = 0;
   inodes_.save(folder);
   return entries;
@@ -83,11 +95,14 @@ Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder, const std::str
 bool Lister::revalidate_all(Inode& folder, OriginFile& directory,
                             std::vector<DirectoryEntry>& entries) {
   std::atomic<bool> all_known = true;
+  const Requester* const requester = Requester::current();
   pool_.for_each(entries.size(), kParallelStats, [&](std::size_t index) {
+    const Requester::Scope working_for(requester);
     DirectoryEntry& entry = entries[index];
     const Place place{folder, entry.name};
     const Asked asked = versions_.ask();
-    const Result<Attributes> attributes = directory.stat_child(entry.name);
+    const Result<Attributes> attributes =
+        doubting_absence(origin_, directory.stat_child(entry.name));
     if (attributes) {
       const InodeRef inode = names_.bind(place, {asked, *attributes});
       entry.file = inode->id;
@@ -98,7 +113,9 @@ bool Lister::revalidate_all(Inode& folder, OriginFile& directory,
       entry.name.clear();
     } else {
       // It is listed all the same, and whoever looks it up gets the origin's error.
-      entry.file = Names::natural_id(place);
+      const InodeRef known = names_.find(place).inode;
+      entry.file = known ? known->id : Names::natural_id(place);
+      names_.note_unreadable(place);
       all_known = false;
     }
   });
@@ -115,7 +132,7 @@ bool Lister::note_stale_lookup(Inode& folder, config::Duration revalidate) {
     folder.first_stale_lookup = steady_now();
   }
   const std::uint32_t lookups = ++folder.stale_lookups;
-  const bool was_listed = folder.record.listed_at != kUnchecked;
+  const bool was_listed = folder.record.listed_at > kDistrusted;
   lock.unlock();
   if (lookups < kLookupsOfAWalk || !std::has_single_bit(lookups)) return false;
 
@@ -130,6 +147,7 @@ bool Lister::note_stale_lookup(Inode& folder, config::Duration revalidate) {
   if (entries.size() > affordable || !path) return false;
   if (was_listed) return relist(folder, *path).has_value();
 
+  const ForOwner rights = for_owner_of(folder);
   const Result<OriginFileRef> directory = origin_.open(*path, O_PATH | O_DIRECTORY);
   if (directory) revalidate_all(folder, **directory, entries);
   lock.lock();

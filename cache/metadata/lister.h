@@ -23,6 +23,8 @@ class Lister {
   Result<std::vector<DirectoryEntry>> list(Inode& folder);
   // For how much longer a name without an entry is known not to exist.
   config::Duration trust_in_listing(Inode& folder, config::Duration revalidate);
+  // Whether that was so when the origin was last asked, however long ago.
+  bool has_whole_listing(Inode& folder);
   // A lookup has found that trust in one of the folder's names ran out. Once enough have to pay
   // for it, all are revalidated, and this returns true.
   bool note_stale_lookup(Inode& folder, config::Duration revalidate);

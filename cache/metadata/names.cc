@@ -196,6 +196,11 @@ void Names::unbind(Place place, Asked asked) {
   }
 }
 
+void Names::note_unreadable(Place place) {
+  const std::scoped_lock changing(mutex_);
+  if (!find(place).has_entry) tags_.put(entry_key(place), EntryTag{.file = natural_id(place)});
+}
+
 void Names::attach(Place place, Inode& inode) {
   const std::scoped_lock changing(mutex_);
   drop_entry(place, Fate::kVanished);
@@ -247,7 +252,7 @@ void Names::distrust(Place place) {
     inodes_.save(*inode);
   }
   const std::scoped_lock lock(place.folder.mutex);
-  place.folder.record.listed_at = kUnchecked;
+  place.folder.record.distrust_listing();
   inodes_.save(place.folder);
 }
 
@@ -260,6 +265,22 @@ void Names::distrust_path(const Link& link) {
     const std::scoped_lock lock(folder->mutex);
     if (folder->record.links.empty()) return;
     step = folder->record.links.front();
+  }
+}
+
+void Names::start_afresh() {
+  const std::scoped_lock changing(mutex_);
+  tags_.discard();
+  const std::vector<InodeRef> live = inodes_.forget_records();
+  tags_.resume();
+  for (const InodeRef& inode : live) {
+    const std::scoped_lock lock(inode->mutex);
+    inodes_.save(*inode);
+    for (const Link& link : inode->record.links) {
+      if (link.parent == kNoParent) continue;
+      tags_.put(entry_key(link.parent, link.name),
+                EntryTag{.file = inode->id, .type = inode->type});
+    }
   }
 }
 

@@ -50,6 +50,8 @@ class Names {
   InodeRef bind(Place place, const Observation& seen);
   // The origin had nothing at that name when it was asked.
   void unbind(Place place, Asked asked);
+  // The origin lists the name, and will not say what it leads to.
+  void note_unreadable(Place place);
   // What the mount itself has done at the origin.
   void attach(Place place, Inode& inode);
   void remove(Place place);
@@ -59,6 +61,8 @@ class Names {
   // Has the origin asked before this name, or the names above it, are next trusted.
   void distrust(Place place);
   void distrust_path(const Link& link);
+  // Loses all tags but those of the files that are in memory.
+  void start_afresh();
   // Frees the tags of a file that nothing depends on. Returns whether it did.
   bool prune(FileId file);
 

@@ -14,6 +14,8 @@ namespace nearfs::cache {
 
 // A time so long ago that nothing checked then is trusted, even with `revalidate: never`.
 inline constexpr WallTime kUnchecked{};
+// The same, for a listing that was whole once, and so can still answer while the origin is away.
+inline constexpr WallTime kDistrusted{std::chrono::nanoseconds(1)};
 
 struct Link {
   FileId parent{};
@@ -46,6 +48,8 @@ struct Record {
   Link* find_link(FileId parent, std::string_view name);
   WallTime checked_at() const { return links.empty() ? kUnchecked : links.front().checked_at; }
   void mark_unchecked();
+  bool has_whole_listing() const { return listed_at != kUnchecked; }
+  void distrust_listing() { listed_at = std::min(listed_at, kDistrusted); }
 
   static auto fields(auto& self, auto& visit) {
     return visit(self.attributes, self.links, self.doubt, self.listed_at, self.link_target,

@@ -151,7 +151,7 @@ Result<> TreeEditor::remove_folder(const std::string& path, Inode& folder) {
   }
   if (!removed) {
     lock.lock();
-    folder.record.listed_at = kUnchecked;  // so that `rm -r` can see what is in the way
+    folder.record.distrust_listing();  // so that `rm -r` can see what is in the way
   }
   return removed;
 }

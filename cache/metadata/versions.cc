@@ -81,7 +81,8 @@ void Versions::Change::finish(const Result<Attributes>& after) {
   const bool someone_else_wrote =
       inode_.is_regular() &&
       (after->version.size != expected.size ||
-       (versions_.stable_inodes_ && !has_same_origin_inode(record.attributes, *after)) ||
+       (versions_.origin_.has_stable_inodes() &&
+        !has_same_origin_inode(record.attributes, *after)) ||
        (!changes_data_ && !sets_times_ && after->version.modified != expected.modified));
   record.attributes = *after;
   if (someone_else_wrote) {
@@ -101,7 +102,7 @@ void Versions::Change::finish(const Result<Attributes>& after) {
 void Versions::Change::defer(OriginFileRef writer) {
   has_result_ = true;
   const std::scoped_lock lock(inode_.mutex);
-  inode_.unsettled_writer = std::move(writer);
+  inode_.unsettled_writer.swap(writer);  // an earlier one is closed after the lock is let go
   inode_.written_at = steady_now();
   Version& version = inode_.record.attributes.version;
   version.changed = version.modified = file_time_now();
@@ -150,7 +151,7 @@ bool Versions::is_other_file(const Inode& inode, const Attributes& seen) const {
   if (seen.type() != inode.type) return true;
   // A folder is known by its name alone; its entries are checked one by one.
   if (inode.is_folder()) return false;
-  if (stable_inodes_) return !has_same_origin_inode(known, seen);
+  if (origin_.has_stable_inodes()) return !has_same_origin_inode(known, seen);
   // An invented number can change by itself, so it takes a second sign.
   return known.origin_inode != seen.origin_inode &&
          (known.version != seen.version || inode.record.links.size() > 1);
@@ -162,7 +163,8 @@ bool Versions::is_hard_link_of(const Inode& inode, const Attributes& seen) const
       known.origin_device != seen.origin_device || !has_same_origin_inode(known, seen)) {
     return false;
   }
-  const bool number_is_proof = (stable_inodes_ && seen.born != FileTime{}) || inode.writers > 0;
+  const bool number_is_proof =
+      (origin_.has_stable_inodes() && seen.born != FileTime{}) || inode.writers > 0;
   return number_is_proof || (known.version.size == seen.version.size &&
                              known.version.modified == seen.version.modified);
 }

@@ -54,8 +54,8 @@ class Versions {
     bool has_result_ = false;
   };
 
-  Versions(InodeTable& inodes, DataCache& data, Chores& chores, bool stable_inodes)
-      : inodes_(inodes), data_(data), chores_(chores), stable_inodes_(stable_inodes) {}
+  Versions(InodeTable& inodes, DataCache& data, Chores& chores, const Origin& origin)
+      : inodes_(inodes), data_(data), chores_(chores), origin_(origin) {}
 
   void set_listener(Listener listener);
   Asked ask() { return {.ticket = inodes_.next_ticket(), .at = wall_now()}; }
@@ -94,7 +94,7 @@ class Versions {
   InodeTable& inodes_;
   DataCache& data_;
   Chores& chores_;
-  const bool stable_inodes_;
+  const Origin& origin_;
   std::mutex listener_mutex_;
   Listener listener_;  // guarded by listener_mutex_
 };

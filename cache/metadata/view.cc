@@ -65,7 +65,7 @@ Result<Entry> View::lookup(Place place) {
   Inode& subject = entry.inode ? *entry.inode : place.folder;
   std::unique_lock lock(subject.mutex);
   const bool has_expired =
-      (entry.inode ? subject.record.checked_at() : subject.record.listed_at) != kUnchecked;
+      (entry.inode ? subject.record.checked_at() : subject.record.listed_at) > kDistrusted;
   lock.unlock();
   if (has_expired && lister_.note_stale_lookup(place.folder, rules_.revalidate(place, 0))) {
     entry = peek(place);
@@ -74,13 +74,20 @@ Result<Entry> View::lookup(Place place) {
   entry = {};  // lets a replaced file's id go, for its successor
   const std::shared_lock paths(names_.paths());
   const std::shared_lock operation(place.folder.operation);
-  return ask_origin(place);
+  Result<Entry> answer = ask_origin(place);
+  if (!met_outage(answer)) return answer;
+  const Names::Found found = names_.find(place);
+  if (found.inode) return entry_for(found.inode, kUnchecked, {});
+  if (!found.has_entry && lister_.has_whole_listing(place.folder)) return Entry{};
+  return answer;
 }
 
 Result<Entry> View::ask_origin(Place place) {
   const std::string path = NEARFS_TRY(names_.path_of(place));
   const Asked asked = versions_.ask();
-  const Result<Attributes> attributes = origin_.stat(path);
+  const ForOwner rights = for_owner_of(place.folder);
+  Result<Attributes> attributes = origin_.stat(path);
+  if (!attributes && names_.find(place).inode) attributes = doubting_absence(origin_, attributes);
   if (says_name_is_gone(attributes)) {
     names_.unbind(place, asked);
     return Entry{.name_trust = rules_.trust_left(asked.at, rules_.revalidate(place, 0))};
@@ -104,7 +111,10 @@ Result<Entry> View::attributes(const InodeRef& inode, config::Duration revalidat
   std::unique_lock lock(inode->mutex);
   const WallTime checked_at = inode->record.checked_at();
   lock.unlock();
-  if (rules_.trust_left(checked_at, revalidate).count() == 0) NEARFS_TRY(revalidate_now(*inode));
+  if (rules_.trust_left(checked_at, revalidate).count() == 0) {
+    const Result<> checked = revalidate_now(*inode);
+    if (!met_outage(checked)) NEARFS_TRY(checked);
+  }
   return entry_for(inode, kUnchecked, revalidate);
 }
 
@@ -184,13 +194,16 @@ void View::hold_open(Inode& inode) {
   std::unique_lock lock(inode.mutex);
   if (inode.handles == 0 || inode.held.is_readable) return;
   const std::uint32_t foreign_changes = inode.foreign_changes;
+  // An object store cannot open a file for reading while it is being written.
+  const bool has_readers = inode.readers > 0;
   lock.unlock();
-  Result<OriginFileRef> file = open_at_origin(inode, O_RDONLY);
+  Result<OriginFileRef> file = has_readers ? open_at_origin(inode, O_RDONLY) : fail(EBADF);
   const bool is_readable = file.has_value();
   if (!is_readable) file = open_at_origin(inode, O_PATH);
   lock.lock();
   if (file && inode.handles > 0 && !inode.held.is_readable)
-    inode.held = {*file, is_readable, foreign_changes};
+    *file = std::exchange(inode.held, {*file, is_readable, foreign_changes}).file;
+  lock.unlock();  // before anything is closed
 }
 
 Result<Attributes> View::stat_at_origin(Inode& inode) {
@@ -204,7 +217,8 @@ Result<Attributes> View::stat_at_origin(Inode& inode) {
 
 Result<OriginFileRef> View::open_link(Inode& inode, const Link& link, int flags) {
   const std::string path = NEARFS_TRY(names_.path_of(link));
-  const Result<OriginFileRef> opened = origin_.open(path, flags);
+  const ForOwner rights = for_owner_of(inode);
+  const Result<OriginFileRef> opened = doubting_absence(origin_, origin_.open(path, flags));
   // The last three say that something of another type has taken the name.
   if (says_name_is_gone(opened) || failed_with(opened, ELOOP) || failed_with(opened, EISDIR) ||
       failed_with(opened, ENXIO)) {

@@ -1,5 +1,5 @@
-// Answers questions about names and attributes: from the cache while it is trusted, and else from
-// the origin. Thread-safe; callers hold no lock, unless it says so.
+// Answers questions about names and attributes: from the cache while it is trusted or the origin is
+// away, and else from the origin. Thread-safe; callers hold no lock, unless it says so.
 #pragma once
 
 #include "cache/metadata/entry.h"

@@ -1,10 +1,11 @@
-// Sees every system call on the origin: counts it, and learns whether the origin is there.
-// Thread-safe.
+// Sees every system call on the origin, and counts it. Thread-safe.
 #pragma once
 
 #include <atomic>
 #include <cstddef>
+#include <memory>
 
+#include "cache/base/clock.h"
 #include "cache/base/result.h"
 #include "cache/stats/counters.h"
 
@@ -12,34 +13,34 @@ namespace nearfs::cache {
 
 class CallMonitor {
  public:
-  explicit CallMonitor(Counters& counters) : counters_(counters) {}
+  // Set by a thread whose caller wants to know when its latest system call returned.
+  static inline thread_local std::atomic<SteadyTime>* progress = nullptr;
+
+  explicit CallMonitor(std::shared_ptr<Counters> counters) : counters_(std::move(counters)) {}
 
   // `system_call` returns -1 and sets errno on failure.
   template <typename Call>
-  Result<std::size_t> count(Call system_call) {
+  Result<std::size_t> count(Call system_call) const {
     long returned = system_call();
     while (returned < 0 && errno == EINTR) returned = system_call();
     const int error = returned < 0 ? errno : 0;
-    note(error);
+    counters_->add(&Traffic::origin_calls);
+    if (progress != nullptr) *progress = steady_now();
     if (error != 0) return fail(error);
     return static_cast<std::size_t>(returned);
   }
 
   template <typename Call>
-  Result<> run(Call system_call) {
+  Result<> run(Call system_call) const {
     NEARFS_TRY(count(system_call));
     return {};
   }
 
-  // `error` is 0 for a call that succeeded.
-  void note(int error);
-
-  Counters& counters() { return counters_; }
-  bool online() const { return online_; }
+  Counters& counters() const { return *counters_; }
 
  private:
-  Counters& counters_;
-  std::atomic<bool> online_ = true;
+  // Shared, because a call that hangs can outlive the cache.
+  std::shared_ptr<Counters> counters_;
 };
 
 }  // namespace nearfs::cache

@@ -30,8 +30,8 @@ std::span<iovec> advance_vectors(std::span<iovec> vectors, std::size_t count) {
 
 class DirectoryFile final : public OriginFile {
  public:
-  DirectoryFile(CallMonitor& monitor, Descriptor descriptor)
-      : monitor_(monitor), descriptor_(std::move(descriptor)) {}
+  DirectoryFile(CallMonitor monitor, Descriptor descriptor)
+      : monitor_(std::move(monitor)), descriptor_(std::move(descriptor)) {}
 
   Result<OriginFileRef> reopen(int flags) override {
     const std::size_t opened =
@@ -195,13 +195,14 @@ class DirectoryFile final : public OriginFile {
     return std::string(buffer.data(), size);
   }
 
-  CallMonitor& monitor_;
+  const CallMonitor monitor_;
   Descriptor descriptor_;
 };
 
 }  // namespace
 
-Result<Attributes> stat_at(CallMonitor& monitor, const Descriptor& at, const std::string& name) {
+Result<Attributes> stat_at(const CallMonitor& monitor, const Descriptor& at,
+                           const std::string& name) {
   // Asking for the atime would cost a FUSE or NFS origin a round trip after every read. It is
   // filled in all the same.
   constexpr unsigned kWanted = (STATX_BASIC_STATS & ~STATX_ATIME) | STATX_BTIME;
@@ -229,7 +230,7 @@ Result<Attributes> stat_at(CallMonitor& monitor, const Descriptor& at, const std
   };
 }
 
-OriginFileRef make_directory_file(CallMonitor& monitor, Descriptor descriptor) {
+OriginFileRef make_directory_file(const CallMonitor& monitor, Descriptor descriptor) {
   return std::make_shared<DirectoryFile>(monitor, std::move(descriptor));
 }
 

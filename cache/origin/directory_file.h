@@ -8,8 +8,9 @@
 namespace nearfs::cache {
 
 // `name` is "" for the descriptor itself.
-Result<Attributes> stat_at(CallMonitor& monitor, const Descriptor& at, const std::string& name);
+Result<Attributes> stat_at(const CallMonitor& monitor, const Descriptor& at,
+                           const std::string& name);
 
-OriginFileRef make_directory_file(CallMonitor& monitor, Descriptor descriptor);
+OriginFileRef make_directory_file(const CallMonitor& monitor, Descriptor descriptor);
 
 }  // namespace nearfs::cache

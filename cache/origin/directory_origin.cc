@@ -1,15 +1,8 @@
 #include "cache/origin/directory_origin.h"
 
 #include <fcntl.h>
-#include <linux/limits.h>
-#include <linux/magic.h>
-#include <linux/openat2.h>
-#include <sys/statfs.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
-#include <algorithm>
-#include <array>
 #include <cstdio>
 
 #include "cache/origin/acting_as.h"
@@ -18,20 +11,10 @@
 namespace nearfs::cache {
 namespace {
 
-constexpr int kFolderReference = O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC;
-
-// Overlayfs is among them because a copy-up makes a new file of the old one.
-bool may_invent_inodes(const struct statfs& file_system) {
-  static constexpr std::array<std::uint32_t, 8> kTypes = {
-      FUSE_SUPER_MAGIC, CIFS_SUPER_MAGIC,  SMB2_SUPER_MAGIC,  SMB_SUPER_MAGIC,
-      V9FS_MAGIC,       MSDOS_SUPER_MAGIC, EXFAT_SUPER_MAGIC, OVERLAYFS_SUPER_MAGIC};
-  return std::ranges::find(kTypes, static_cast<std::uint32_t>(file_system.f_type)) != kTypes.end();
-}
-
 class DirectoryOrigin final : public Origin {
  public:
-  DirectoryOrigin(std::filesystem::path root, Counters& counters, bool stable_inodes)
-      : root_(std::move(root)), stable_inodes_(stable_inodes), monitor_(counters) {}
+  DirectoryOrigin(std::shared_ptr<OriginRoot> root, std::shared_ptr<Counters> counters)
+      : root_(std::move(root)), monitor_(std::move(counters)) {}
 
   Result<Attributes> stat(const std::string& path) override {
     const Place place = NEARFS_TRY(locate(path));
@@ -53,19 +36,18 @@ class DirectoryOrigin final : public Origin {
   Result<OriginFileRef> create(const std::string& path, int flags, mode_t mode,
                                Creator creator) override {
     const Place place = NEARFS_TRY(locate(path));
-    const ActingAs acting(creator);
-    return open_at(place, flags | O_CREAT | O_EXCL, mode);
+    return open_at(place, flags | O_CREAT | O_EXCL, create_under_umask(mode, creator.umask));
   }
 
   Result<> make(const std::string& path, const NewNode& node, Creator creator) override {
     const Place place = NEARFS_TRY(locate(path));
     const int folder = place.folder.get();
     const char* const name = place.name.c_str();
-    const ActingAs acting(creator);
+    const mode_t mode = create_under_umask(node.mode, creator.umask);
     return monitor_.run([&] {
-      if (S_ISDIR(node.mode)) return ::mkdirat(folder, name, node.mode & ALLPERMS);
+      if (S_ISDIR(node.mode)) return ::mkdirat(folder, name, mode & ALLPERMS);
       if (S_ISLNK(node.mode)) return ::symlinkat(node.link_target.c_str(), folder, name);
-      return ::mknodat(folder, name, node.mode, node.special_device);
+      return ::mknodat(folder, name, mode, node.special_device);
     });
   }
 
@@ -94,14 +76,25 @@ class DirectoryOrigin final : public Origin {
     });
   }
 
-  Result<struct statvfs> space() override {
-    struct statvfs found{};
-    NEARFS_TRY(monitor_.run([&] { return ::statvfs(root_.c_str(), &found); }));
-    return found;
+  Result<OriginSpace> space() override {
+    monitor_.counters().add(&Traffic::origin_calls);
+    return space_of(NEARFS_TRY(root_->open()));
   }
 
-  bool has_stable_inodes() const override { return stable_inodes_; }
-  bool online() const override { return monitor_.online(); }
+  Result<> probe() override {
+    const Descriptor root = NEARFS_TRY(root_->open());
+    struct statx found{};
+    NEARFS_TRY(monitor_.run([&] {
+      return ::statx(root.get(), "", AT_EMPTY_PATH | AT_STATX_FORCE_SYNC, STATX_MODE, &found);
+    }));
+    // sshfs answers for the root from a cache of its own, but not for a name that is new to it.
+    const Result<Attributes> missing =
+        stat_at(monitor_, root, ".nearfs-" + std::to_string(wall_now().time_since_epoch().count()));
+    if (met_outage(missing)) return std::unexpected(missing.error());
+    return {};
+  }
+
+  bool has_stable_inodes() const override { return root_->has_stable_inodes(); }
 
  private:
   struct Place {
@@ -112,31 +105,15 @@ class DirectoryOrigin final : public Origin {
   Result<Place> locate(const std::string& path) {
     const std::size_t slash = path.rfind('/');
     const bool nested = slash != std::string::npos;
-    Result<Descriptor> folder = open_folder(nested ? path.substr(0, slash) : "");
+    Result<Descriptor> folder = NEARFS_TRY(root_->open());
+    if (nested) folder = open_folder_at(folder->get(), path.substr(0, slash));
     if (!folder) {
-      monitor_.note(std::to_underlying(folder.error()));
+      monitor_.counters().add(&Traffic::origin_calls);
       // A symbolic link where a folder was is one more way for the folder to be gone.
       return failed_with(folder, ELOOP) ? fail(ENOTDIR) : std::unexpected(folder.error());
     }
     const std::string name = nested ? path.substr(slash + 1) : path;
     return Place{.folder = std::move(*folder), .name = name.empty() ? "." : name};
-  }
-
-  Result<Descriptor> open_folder(const std::filesystem::path& path) const {
-    const std::filesystem::path whole = root_ / path;
-    if (whole.native().size() < PATH_MAX) {
-      open_how how{.flags = kFolderReference, .mode = 0, .resolve = RESOLVE_NO_SYMLINKS};
-      Result<Descriptor> opened =
-          Descriptor::adopt(::syscall(SYS_openat2, AT_FDCWD, whole.c_str(), &how, sizeof(how)));
-      // Old kernels lack the call, and old container runtimes forbid it.
-      if (!failed_with(opened, ENOSYS) && !failed_with(opened, EPERM)) return opened;
-    }
-    Descriptor folder = NEARFS_TRY(Descriptor::adopt(::open(root_.c_str(), kFolderReference)));
-    for (const std::filesystem::path& name : path) {
-      folder =
-          NEARFS_TRY(Descriptor::adopt(::openat(folder.get(), name.c_str(), kFolderReference)));
-    }
-    return folder;
   }
 
   Result<OriginFileRef> open_at(const Place& place, int flags, mode_t mode) {
@@ -147,18 +124,15 @@ class DirectoryOrigin final : public Origin {
     return make_directory_file(monitor_, Descriptor(static_cast<int>(fd)));
   }
 
-  const std::filesystem::path root_;
-  const bool stable_inodes_;
-  CallMonitor monitor_;
+  const std::shared_ptr<OriginRoot> root_;
+  const CallMonitor monitor_;
 };
 
 }  // namespace
 
-Result<std::shared_ptr<Origin>> open_directory_origin(const std::filesystem::path& root,
-                                                      Counters& counters) {
-  struct statfs file_system{};
-  NEARFS_TRY(checked(::statfs(root.c_str(), &file_system)));
-  return std::make_shared<DirectoryOrigin>(root, counters, !may_invent_inodes(file_system));
+std::shared_ptr<Origin> make_directory_origin(std::shared_ptr<OriginRoot> root,
+                                              std::shared_ptr<Counters> counters) {
+  return std::make_shared<DirectoryOrigin>(std::move(root), std::move(counters));
 }
 
 }  // namespace nearfs::cache

@@ -3,8 +3,6 @@
 // A path leads from the origin's root, which is "". No symbolic link in it is followed.
 #pragma once
 
-#include <sys/statvfs.h>
-
 #include <cstdint>
 #include <ctime>
 #include <memory>
@@ -15,7 +13,7 @@
 
 #include "cache/base/byte_range.h"
 #include "cache/base/result.h"
-#include "cache/origin/attributes.h"
+#include "cache/origin/origin_mark.h"
 
 namespace nearfs::cache {
 
@@ -23,6 +21,7 @@ namespace nearfs::cache {
 struct Creator {
   uid_t user = 0;
   gid_t group = 0;
+  mode_t umask = 0;
 };
 
 struct NewNode {
@@ -44,6 +43,10 @@ struct AttributeChange {
 class OriginFile {
  public:
   virtual ~OriginFile() = default;
+
+  // Whether it may have died with a connection or a mount, so that opening the name anew would
+  // help.
+  virtual bool is_stale() const { return false; }
 
   // Opens the same file again, even if it has lost its name.
   virtual Result<std::shared_ptr<OriginFile>> reopen(int flags) = 0;
@@ -92,12 +95,31 @@ class Origin {
   virtual Result<> link(const std::string& from, const std::string& to) = 0;
   virtual Result<> remove(const std::string& path, bool is_folder) = 0;
   virtual Result<> rename(const std::string& from, const std::string& to, unsigned flags) = 0;
-  virtual Result<struct statvfs> space() = 0;
+  virtual Result<OriginSpace> space() = 0;
+  // Succeeds if the origin itself answers, and not only a cache in front of it.
+  virtual Result<> probe() = 0;
 
   // Whether an inode number stays with its file. sshfs, rclone and some SMB mounts invent them.
   virtual bool has_stable_inodes() const = 0;
-  // False while the latest call failed for want of a connection.
-  virtual bool online() const = 0;
 };
+
+// Whether an error is the origin's own trouble, and says nothing about the file. What was known of
+// the file is then the best answer that there is.
+bool is_outage(Errno error);
+
+template <typename T>
+bool met_outage(const Result<T>& result) {
+  return !result && is_outage(result.error());
+}
+
+// For an answer that would make the cache forget a file. An origin that has lost its footing can
+// say of every name that it is missing.
+template <typename T>
+Result<T> doubting_absence(Origin& origin, Result<T> result) {
+  if (!failed_with(result, ENOENT) && !failed_with(result, ENOTDIR)) return result;
+  const Result<> answers = origin.probe();
+  if (answers) return result;
+  return failed_with(answers, EINTR) ? fail(EINTR) : fail(EHOSTDOWN);
+}
 
 }  // namespace nearfs::cache

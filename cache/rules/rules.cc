@@ -3,7 +3,7 @@
 namespace nearfs::cache {
 
 Rules::Rules(TagStore& tags, Names& names, RuleSetRef rules, WallTime era_began)
-    : names_(names), era_began_(era_began), marks_(tags) {
+    : names_(names), trusted_after_(std::max(era_began, kDistrusted)), marks_(tags) {
   replace(std::move(rules));
 }
 
@@ -24,6 +24,12 @@ void Rules::replace(RuleSetRef rules) {
   outdate_verdicts();
   const std::scoped_lock listening(listener_mutex_);
   if (trust_changes && listener_) listener_();
+}
+
+void Rules::distrust_all() {
+  trusted_after_ = wall_now();
+  const std::scoped_lock listening(listener_mutex_);
+  if (listener_) listener_();
 }
 
 void Rules::on_trust_changed(std::function<void()> listener) {
@@ -85,7 +91,7 @@ config::Duration Rules::revalidate(Place place, std::uint64_t size) {
 }
 
 config::Duration Rules::trust_left(WallTime checked_at, config::Duration revalidate) const {
-  if (checked_at <= era_began_) return {};
+  if (checked_at <= trusted_after_.load()) return {};
   if (revalidate == config::kNever) return revalidate;
   // A check that lies in the future means that the clock was set back, by who knows how much.
   const config::Duration age = wall_now() - checked_at;

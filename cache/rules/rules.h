@@ -50,10 +50,13 @@ class Rules {
   config::Duration revalidate(Place place, std::uint64_t size);
   // How much of that is left for something that was checked at that time.
   config::Duration trust_left(WallTime checked_at, config::Duration revalidate) const;
+  // Nothing that has been checked so far is trusted any longer.
+  void distrust_all();
+  WallTime trusted_after() const { return trusted_after_; }
 
  private:
   Names& names_;
-  const WallTime era_began_;
+  std::atomic<WallTime> trusted_after_;
   PinMarks marks_;
   std::atomic<std::uint64_t> generation_ = 0;
   // Of rules_, for lookups, which should take no lock.

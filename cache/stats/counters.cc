@@ -15,6 +15,7 @@ Traffic Counters::snapshot() {
                                       &Traffic::evictions,
                                       &Traffic::skipped_pages,
                                       &Traffic::damaged_pages,
+                                      &Traffic::cache_resets,
                                       &Traffic::compression_attempts,
                                       &Traffic::moved_bytes,
                                       &Traffic::files_moved_up};

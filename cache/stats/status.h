@@ -25,6 +25,15 @@ struct Traffic {
   std::uint64_t moved_bytes = 0;           // rewritten to free the chunks that they were in
   std::uint64_t files_moved_up = 0;
   std::uint64_t damaged_pages = 0;  // failed their checksum or could not be read
+  std::uint64_t cache_resets = 0;   // the tags were damaged, and the cache started afresh
+};
+
+struct ScrubTally {
+  std::uint64_t checked_files = 0;
+  std::uint64_t checked_bytes = 0;
+  std::uint64_t damaged_files = 0;
+  std::uint64_t damaged_pages = 0;
+  bool tags_damaged = false;
 };
 
 struct Status {

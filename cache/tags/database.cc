@@ -56,7 +56,8 @@ rocksdb::Options database_options(std::uint64_t buffer_bytes) {
   options.info_log = std::make_shared<SilentLogger>();
   options.stats_dump_period_sec = 0;
   options.stats_persist_period_sec = 0;
-  options.max_open_files = 96;
+  options.max_open_files = 56;
+  options.max_file_opening_threads = 2;
   options.allow_fallocate = false;
   options.max_manifest_file_size = kManifestBytes;
   options.write_buffer_size = buffer_bytes;
@@ -71,8 +72,12 @@ rocksdb::Options database_options(std::uint64_t buffer_bytes) {
 }
 
 Database::Outcome<> outcome_of(const rocksdb::Status& status) {
-  if (!status.ok()) return std::unexpected(status.ToString());
-  return {};
+  using enum Database::Failure::Kind;
+  if (status.ok()) return {};
+  Database::Failure failure{.text = status.ToString()};
+  if (status.IsNoSpace() || failure.text.contains(describe(Errno{EDQUOT}))) failure.kind = kNoSpace;
+  if (failure.text.contains(describe(Errno{EMFILE}))) failure.kind = kNoDescriptors;
+  return std::unexpected(std::move(failure));
 }
 
 }  // namespace
@@ -130,6 +135,8 @@ Database::Outcome<> Database::write(const TagChanges& changes) {
 }
 
 Database::Outcome<> Database::sync() { return outcome_of(db_->SyncWAL()); }
+
+Database::Outcome<> Database::verify() { return outcome_of(db_->VerifyChecksum()); }
 
 void Database::resize(std::uint64_t capacity) {
   const std::uint64_t bytes = buffer_bytes_for(capacity);

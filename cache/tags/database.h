@@ -28,9 +28,14 @@ struct TagRow {
 
 class Database {
  public:
-  // An error is RocksDB's own description.
+  struct Failure {
+    // Only damage says anything about the files.
+    enum class Kind : std::uint8_t { kDamage, kNoSpace, kNoDescriptors };
+    Kind kind = Kind::kDamage;
+    std::string text;  // RocksDB's own
+  };
   template <typename T = void>
-  using Outcome = std::expected<T, std::string>;
+  using Outcome = std::expected<T, Failure>;
 
   // Buffers are sized in proportion to the cache's `capacity`.
   static Outcome<std::unique_ptr<Database>> open(const std::filesystem::path& folder,
@@ -44,6 +49,8 @@ class Database {
   // All or nothing, and after a crash never without the writes before it.
   Outcome<> write(const TagChanges& changes);
   Outcome<> sync();
+  // Reads every table against its checksums.
+  Outcome<> verify();
 
   // For a cache whose capacity has changed.
   void resize(std::uint64_t capacity);

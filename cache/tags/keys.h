@@ -10,6 +10,7 @@
 namespace nearfs::cache {
 
 enum class TagKind : char {
+  kAcl = 'a',
   kContent = 'c',
   kEntry = 'e',
   kGarbage = 'g',

@@ -2,6 +2,9 @@
 // file operation waits for the cache disk to take it. Thread-safe.
 //
 // After a crash the database holds every change up to some moment, and none after it.
+//
+// Once a read has failed, the tags are in doubt: the database is neither read nor written, and a
+// missing tag proves nothing. That ends only by starting afresh.
 #pragma once
 
 #include <atomic>
@@ -15,13 +18,15 @@
 #include "cache/base/ticker.h"
 #include "cache/tags/database.h"
 #include "cache/tags/encoding.h"
+#include "cache/tags/kept_rows.h"
 #include "cache/tags/keys.h"
 
 namespace nearfs::cache {
 
 class TagStore {
  public:
-  explicit TagStore(std::unique_ptr<Database> database);
+  // Without a `database`, the tags are in doubt from the start.
+  TagStore(std::unique_ptr<Database> database, std::filesystem::path kept_file);
   ~TagStore();
 
   template <typename T>
@@ -32,7 +37,7 @@ class TagStore {
   template <typename T>
   std::optional<T> decode_row(std::string_view bytes) {
     std::optional<T> value = decode<T>(bytes);
-    if (!value) note_read_failure("a tag is malformed");
+    if (!value) doubt("a tag is malformed");
     return value;
   }
   template <typename T>
@@ -58,11 +63,25 @@ class TagStore {
   // Gives back the space of erased tags now.
   void compact();
 
-  // False once a read has failed: from then on, a missing tag proves nothing.
+  // Reads the whole database, and returns whether it is sound.
+  bool verify();
+  void doubt(const std::string& cause);
+  std::string cause_of_doubt();
+  // Whether every commit has failed for some seconds, and not for lack of space.
+  bool cannot_commit() const;
+  bool holds_too_much() const;
+  // Starting afresh, in this order. `open` runs once the old database is closed, and may give null.
+  // Between discard() and resume() there are no tags, and changes are lost. The KeptRows survive.
+  void replace_database(const std::function<std::unique_ptr<Database>()>& open);
+  void discard();
+  void resume();
+  // False if there is no database.
+  bool end_doubt();
+
   bool reads_are_reliable() const { return reliable_; }
   std::uint64_t footprint() const { return footprint_; }
-  std::uint64_t table_bytes() const { return database_->table_bytes(); }
-  std::uint64_t headroom() const { return database_->headroom(); }
+  std::uint64_t table_bytes();
+  std::uint64_t headroom();
   // `listener` is told when the footprint has grown. It must not block.
   void on_growth(std::function<void()> listener);
 
@@ -71,24 +90,31 @@ class TagStore {
   // Reads a stretch of rows, and moves `from` past it.
   std::vector<TagRow> next_rows(std::string& from, const std::string& to, std::size_t limit);
   bool commit();
-  void note_read_failure(const std::string& cause);
+  // Runs `use` on the database, unless the tags are in doubt. If it fails, they are.
+  template <typename Use>
+  bool with_database(Use use);
 
-  const std::unique_ptr<Database> database_;
-  std::atomic<bool> reliable_ = true;
-  std::atomic<std::uint64_t> footprint_;
-  RepeatedWarning read_warning_;
+  std::shared_mutex database_mutex_;  // exclusively to replace it
+  std::unique_ptr<Database> database_;
+  std::atomic<bool> reliable_;
+  std::atomic<std::uint64_t> footprint_ = 0;
+  std::atomic<std::uint64_t> largest_write_ = UINT64_MAX;
+  std::atomic<int> failed_commits_ = 0;  // in a row
   RepeatedWarning write_warning_;
 
   std::mutex commit_mutex_;         // one commit at a time; taken before mutex_
   std::function<void()> listener_;  // guarded by commit_mutex_
 
   // A key's value is the first found in pending_, committing_ and the database.
-  std::shared_mutex mutex_;  // guards all that follows
+  mutable std::shared_mutex mutex_;  // guards all that follows
   std::condition_variable_any room_;
   TagChanges pending_;
   TagChanges committing_;
   std::uint64_t pending_bytes_ = 0;
   bool writes_fail_ = false;
+  bool is_discarded_ = false;
+  std::string cause_of_doubt_;
+  KeptRows kept_;
 
   std::optional<Ticker> committer_;
 };

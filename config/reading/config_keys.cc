@@ -17,6 +17,13 @@ Parsed<int> parse_version(std::string_view text) {
   return std::unexpected("this release reads version 1, not " + in_quotes(text));
 }
 
+Parsed<Duration> parse_timeout(std::string_view text) {
+  auto timeout = parse_duration(text);
+  if (timeout && *timeout < std::chrono::milliseconds(10))
+    return std::unexpected(in_quotes(text) + " is too short; give 10ms or more, or never");
+  return timeout;
+}
+
 // The items of `rules` or `exclude`. An empty one is a slip that would apply to every file.
 std::vector<YamlNodePtr> rule_items(Reader& reader, const Entry& entry) {
   std::vector<YamlNodePtr> items = Reader::items(entry);
@@ -61,7 +68,8 @@ constexpr auto kTopKeys = std::to_array<Key<Config>>({
      [](auto& in, auto& key, auto& to) { in.value(key, to.revalidate, parse_duration); }},
     {"exclude", read_exclude},
     {"rules", read_rules},
-    {"origin_timeout"},
+    {"origin_timeout",
+     [](auto& in, auto& key, auto& to) { in.value(key, to.origin_timeout, parse_timeout); }},
     {"tenants"},
     {"mounts"},
     {"shared"},

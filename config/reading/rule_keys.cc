@@ -21,6 +21,12 @@ Parsed<CacheMode> parse_cache_mode(std::string_view text) {
   return parse_word<CacheMode>(text, kWords);
 }
 
+Parsed<Verify> parse_verify(std::string_view text) {
+  static constexpr auto kWords =
+      std::to_array<Word<Verify>>({{"auto", Verify::kAuto}, {"always", Verify::kAlways}});
+  return parse_word<Verify>(text, kWords);
+}
+
 Parsed<ByteSize> parse_page_size(std::string_view text) {
   auto size = parse_size(text);
   if (size && (*size < kMinPageSize || *size > kMaxPageSize || !std::has_single_bit(size->bytes))) {
@@ -98,6 +104,7 @@ constexpr auto kRuleKeys = std::to_array<Key<Rule>>({
     {"cache", read_treatment<&Treatment::cache, parse_cache_mode>},
     {"revalidate", read_treatment<&Treatment::revalidate, parse_duration>},
     {"passthrough", read_treatment<&Treatment::passthrough, parse_bool>},
+    {"verify", read_treatment<&Treatment::verify, parse_verify>},
     {"pin", read_treatment<&Treatment::pin, parse_bool>},
     {"page_size", read_treatment<&Treatment::page_size, parse_page_size>},
     {"compress", read_treatment<&Treatment::compress, parse_compression>},

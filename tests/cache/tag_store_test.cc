@@ -11,7 +11,8 @@ namespace nearfs::cache {
 namespace {
 
 std::unique_ptr<TagStore> open_tag_store(const test::TempDir& folder) {
-  return std::make_unique<TagStore>(Database::open(folder.path(), 64 * test::kMiB).value());
+  return std::make_unique<TagStore>(Database::open(folder.path(), 64 * test::kMiB).value(),
+                                    folder.path() / "kept");
 }
 
 TEST(TagStore, AgreesWithAMapAcrossCommitsAndReopening) {

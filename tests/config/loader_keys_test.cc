@@ -104,7 +104,7 @@ revalidate: 6s
 }
 
 TEST_F(Loader, RefusesWhatALaterReleaseWillAccept) {
-  for (const std::string key : {"origin_timeout", "tenants", "mounts", "shared"}) {
+  for (const std::string key : {"tenants", "mounts", "shared"}) {
     expect_refused({{key + ": x", "1:1: this release does not support '" + key}});
   }
   for (const std::string key : {"write", "tenant"}) {
@@ -119,6 +119,8 @@ TEST_F(Loader, RefusesBadSettings) {
   EXPECT_EQ(accepted("cache: {size: 8MiB}").cache.size, DiskAmount(kMinCacheSize));
   expect_refused({
       {"cache: {size: 8MB}", "1:15: size: '8MB' is below the minimum of 8 MiB"},
+      {"origin_timeout: 0", "is too short"},
+      {"rules: [{verify: alway}]", "did you mean 'always'"},
       {"cache: {size: 0%}", "below the minimum"},
       {"cache: {size: 100}", "no unit"},
       {"cache: {size: [1G]}", "expected a single value, not a list"},
@@ -133,7 +135,7 @@ TEST_F(Loader, RefusesBadSettings) {
       {R"(cache: {dir: "a\0b"})", "'a\\x00b' has a NUL"},
       {"cache: /ssd", "expected 'key: value' pairs, not '/ssd'"},
       {"Cache: {}", "did you mean 'cache'?"},
-      {"zebra: 1", "expected version, cache, revalidate, exclude or rules"},
+      {"zebra: 1", "expected version, cache, revalidate, exclude, rules"},
       {"rules: {x-note: 1}", "unknown key"},
   });
 }

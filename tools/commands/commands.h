@@ -16,6 +16,7 @@ Command unpin_command();
 Command warm_command();
 Command evict_command();
 Command flush_command();
+Command scrub_command();
 Command check_command();
 Command init_command();
 Command reload_command();

@@ -4,6 +4,7 @@
 #include "tools/daemon/daemon.h"
 #include "tools/daemon/mountpoint.h"
 #include "tools/mounts/kernel_mount.h"
+#include "tools/mounts/origin_lookup.h"
 #include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
@@ -41,7 +42,13 @@ cache::Setup<> run_mount(const Arguments& arguments, const Console& console) {
   if (NEARFS_TRY(vacate_mountpoint(plan.mountpoint))) {
     console.say("cleared the dead mount that a crash left at " + quote(plan.mountpoint));
   }
-  plan = NEARFS_TRY(check_plan(plan, Account::current()));
+  plan.adopts_origin = arguments.has("--adopt-origin");
+  const Account account = Account::current();
+  plan = NEARFS_TRY(check_plan(NEARFS_TRY(look_up_origin(plan, account)), account));
+  if (plan.origin_is_away) {
+    console.say("the origin " + quote(plan.origin) +
+                " is away; what is cached is served until it is back");
+  }
   NEARFS_TRY(check_fuse_device());
 
   const auto daemon = [&](const AnnounceReady& ready) { return run_daemon(plan, level, ready); };
@@ -81,6 +88,9 @@ Command mount_command() {
                .name = "-o",
                .value = "OPT,...",
                .help = "Mount options, such as ro or allow_other"},
+              {.kind = kFlag,
+               .name = "--adopt-origin",
+               .help = "Take what is at ORIGIN now for the origin, even if it looks unmounted"},
               {.kind = kOption,
                .name = "--log-file",
                .value = "FILE",

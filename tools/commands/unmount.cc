@@ -37,10 +37,6 @@ cache::Setup<> run_unmount(const Arguments& arguments, const Console& console) {
     return std::unexpected(daemon.error());
   }
 
-  // The origin has every write, so a broken cache disk is no reason to stay mounted.
-  if (const auto flushed = daemon->run("flush", std::nullopt); !flushed) {
-    console.say(flushed.error().message);
-  }
   NEARFS_TRY(remove_mount(mount, Removal::kUnlessBusy));
 
   // Only among those that were there before: a new mount may have the device number by now.

@@ -41,6 +41,13 @@ cache::Setup<TaskReport> ask_for_task(ControlClient& daemon, Task task,
   return result.get<TaskReport>();
 }
 
+cache::Setup<cache::ScrubTally> ask_to_scrub(
+    ControlClient& daemon, const std::function<void(const cache::ScrubTally&)>& on_progress) {
+  const auto take = [&](const Json& tally) { on_progress(tally.get<cache::ScrubTally>()); };
+  return NEARFS_TRY(daemon.call({{"command", "scrub"}}, std::nullopt, take))
+      .get<cache::ScrubTally>();
+}
+
 cache::Setup<ConfigReport> ask_to_reload(ControlClient& daemon, const std::string& file) {
   const Json result =
       NEARFS_TRY(daemon.call({{"command", "reload"}, {"file", file}}, std::nullopt));

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "cache/stats/status.h"
 #include "tools/control/client.h"
 #include "tools/mounts/config_source.h"
 #include "tools/reports/explain_report.h"
@@ -22,6 +23,9 @@ cache::Setup<ExplainReport> ask_to_explain(ControlClient& daemon, const ExplainQ
 cache::Setup<TaskReport> ask_for_task(ControlClient& daemon, Task task,
                                       const std::vector<std::string>& paths,
                                       const std::function<void(const cache::Tally&)>& on_progress);
+
+cache::Setup<cache::ScrubTally> ask_to_scrub(
+    ControlClient& daemon, const std::function<void(const cache::ScrubTally&)>& on_progress);
 
 // An empty `file` is the one in force.
 cache::Setup<ConfigReport> ask_to_reload(ControlClient& daemon, const std::string& file);

@@ -21,7 +21,7 @@ namespace nearfs::tools {
 namespace {
 
 void prepare_daemon_process() {
-  ::umask(0);                  // the kernel has applied each caller's own
+  ::umask(0);                  // each caller's own applies to what they create
   std::ignore = ::chdir("/");  // keeps no file system busy
   rlimit descriptors{};
   if (::getrlimit(RLIMIT_NOFILE, &descriptors) == 0) {
@@ -30,12 +30,19 @@ void prepare_daemon_process() {
   }
 }
 
+bool admits_other_users(const MountPlan& plan) {
+  return std::ranges::any_of(plan.mount_options, [](const std::string& option) {
+    return option == "allow_other" || option == "allow_root";
+  });
+}
+
 class Daemon {
  public:
   explicit Daemon(const MountPlan& plan) : plan_(plan) {}
   Daemon(const Daemon&) = delete;
   Daemon& operator=(const Daemon&) = delete;
   ~Daemon() {
+    if (cache_) cache_->hurry();
     if (reloader_) reloader_->stop();
     if (control_) control_->drain();
     reloader_.reset();
@@ -56,8 +63,11 @@ class Daemon {
       claim_.emplace(std::move(*claim));
     }
     NEARFS_TRY(start_log(log_level, in_background));
-    cache_ = NEARFS_TRY(cache::Cache::open(
-        {.origin = plan_.origin, .dir = plan_.cache_dir, .config = plan_.config}));
+    cache_ = NEARFS_TRY(cache::Cache::open({.origin = plan_.origin,
+                                            .dir = plan_.cache_dir,
+                                            .config = plan_.config,
+                                            .has_other_users = admits_other_users(plan_),
+                                            .adopts_origin = plan_.adopts_origin}));
     session_ = NEARFS_TRY(fuse::Session::mount(
         cache_->file_system(), {.mountpoint = plan_.mountpoint,
                                 .source = plan_.origin,
@@ -100,6 +110,7 @@ class Daemon {
     options.handlers["status"] = [this](Exchange&) { return status(); };
     options.handlers["flush"] = [this](Exchange&) { return flush(); };
     add_path_handlers(options, cache_->manager(), plan_.mountpoint);
+    add_scrub_handler(options, *cache_);
     add_reload_handler(options, *reloader_);
     control_ = NEARFS_TRY(ControlServer::start(std::move(options)));
     return {};

@@ -146,6 +146,23 @@ void add_path_handlers(ControlServer::Options& options, cache::Manager& manager,
   }
 }
 
+void add_scrub_handler(ControlServer::Options& options, cache::Cache& cache) {
+  options.handlers["scrub"] = [&cache](Exchange& exchange) -> cache::Setup<Json> {
+    constexpr std::chrono::milliseconds kReportPeriod{100};
+    auto due = std::chrono::steady_clock::now() + kReportPeriod;
+    const cache::Result<cache::ScrubTally> tally =
+        cache.scrub([&](const cache::ScrubTally& so_far) {
+          if (std::chrono::steady_clock::now() < due) return true;
+          due = std::chrono::steady_clock::now() + kReportPeriod;
+          exchange.report_progress(so_far);
+          return !exchange.cancelled();
+        });
+    if (tally) return Json(*tally);
+    return cache::refuse("the scrub did not finish: " + cache::describe(tally.error()) +
+                         "; run it again");
+  };
+}
+
 void add_reload_handler(ControlServer::Options& options, Reloader& reloader) {
   options.handlers["reload"] = [&reloader](Exchange& exchange) -> cache::Setup<Json> {
     const auto file = exchange.request().at("file").get<std::string>();

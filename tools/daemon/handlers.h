@@ -4,6 +4,7 @@
 
 #include <filesystem>
 
+#include "cache/cache.h"
 #include "cache/control/manager.h"
 #include "tools/control/server.h"
 #include "tools/daemon/reloader.h"
@@ -13,6 +14,7 @@ namespace nearfs::tools {
 // `mountpoint` is for messages.
 void add_path_handlers(ControlServer::Options& options, cache::Manager& manager,
                        const std::filesystem::path& mountpoint);
+void add_scrub_handler(ControlServer::Options& options, cache::Cache& cache);
 void add_reload_handler(ControlServer::Options& options, Reloader& reloader);
 
 }  // namespace nearfs::tools

@@ -18,6 +18,7 @@ namespace fs = std::filesystem;
 struct Place {
   std::string role;
   fs::path path;
+  bool is_away = false;
 };
 
 fs::path path_from_environment(const char* name) {
@@ -52,7 +53,8 @@ cache::Setup<> keep_apart(const Place& inner, const Place& outer, const std::str
   // A bind mount gives a folder a second spelling, so compare the folders themselves too.
   std::error_code ignored;
   bool inside = is_within(inner.path, outer.path);
-  for (fs::path above = inner.path; !inside && above.has_relative_path();
+  for (fs::path above = inner.path;
+       !inside && !inner.is_away && !outer.is_away && above.has_relative_path();
        above = above.parent_path()) {
     inside = fs::equivalent(above, outer.path, ignored);
   }
@@ -63,7 +65,7 @@ cache::Setup<> keep_apart(const Place& inner, const Place& outer, const std::str
 }
 
 cache::Setup<> check_nesting(const MountPlan& plan, const Account& account) {
-  const Place origin{.role = "origin", .path = plan.origin};
+  const Place origin{.role = "origin", .path = plan.origin, .is_away = plan.origin_is_away};
   const Place mountpoint{.role = "mountpoint", .path = plan.mountpoint};
   const Place cache{.role = "cache folder", .path = plan.cache_dir};
   const Place runtime{.role = "runtime folder", .path = RuntimeFolder(account.user).path()};
@@ -140,8 +142,10 @@ cache::Setup<std::vector<std::string>> split_mount_options(const std::vector<std
 }
 
 cache::Setup<MountPlan> check_plan(MountPlan plan, const Account& account) {
-  plan.origin = NEARFS_TRY(existing_folder({.role = "origin", .path = plan.origin},
-                                           "check its spelling, or mount it first"));
+  if (!plan.origin_is_away) {
+    plan.origin = NEARFS_TRY(existing_folder({.role = "origin", .path = plan.origin},
+                                             "check its spelling, or mount it first"));
+  }
   plan.mountpoint = NEARFS_TRY(
       existing_folder({.role = "mountpoint", .path = plan.mountpoint}, "create it with mkdir"));
   if (plan.cache_dir.empty()) plan.cache_dir = NEARFS_TRY(default_cache_dir(plan.origin, account));

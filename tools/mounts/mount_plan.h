@@ -31,6 +31,8 @@ struct MountPlan {
   std::vector<std::string> mount_options;
   config::Config config;
   ConfigSource source;  // of that, for a reload
+  bool adopts_origin = false;
+  bool origin_is_away = false;  // so `origin` is resolved already, and must not be touched
 };
 
 cache::Setup<std::filesystem::path> default_cache_dir(const std::filesystem::path& origin,

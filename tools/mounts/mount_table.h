@@ -10,28 +10,17 @@
 #include <vector>
 
 #include "cache/base/result.h"
+#include "cache/origin/mount_info.h"
 
 namespace nearfs::tools {
 
-struct Mount {
-  int id = 0;
-  int parent_id = 0;
-  std::string device;          // "major:minor"
-  std::filesystem::path root;  // what shows at the mountpoint: "/", unless it is a bind mount
-  std::filesystem::path mountpoint;
-  std::string type;
-  std::string source;
-  uid_t user = 0;  // who mounted it, if it is a FUSE mount
-  gid_t group = 0;
-
-  bool is_nearfs() const { return type == "fuse.nearfs"; }
-};
+using Mount = cache::MountInfo;
 
 class MountTable {
  public:
   static cache::Setup<MountTable> read();
   // Takes the format of /proc/self/mountinfo, and skips lines that are not in it.
-  explicit MountTable(std::string_view mountinfo);
+  explicit MountTable(std::string_view mountinfo) : mounts_(cache::parse_mounts(mountinfo)) {}
 
   const std::vector<Mount>& mounts() const { return mounts_; }
   // One for each daemon, however often it is bind-mounted.
@@ -48,6 +37,8 @@ class MountTable {
   cache::Setup<Mount> find_nearfs(const std::filesystem::path& path) const;
 
  private:
+  explicit MountTable(std::vector<Mount> mounts) : mounts_(std::move(mounts)) {}
+
   std::vector<Mount> mounts_;
 };
 

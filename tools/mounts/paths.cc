@@ -43,10 +43,6 @@ cache::Setup<fs::path> resolve_path(const fs::path& path,
   return resolved;
 }
 
-bool is_within(const fs::path& inner, const fs::path& outer) {
-  return std::mismatch(outer.begin(), outer.end(), inner.begin(), inner.end()).first == outer.end();
-}
-
 std::string name_for(const fs::path& path) {
   constexpr std::size_t kMaxReadable = 40;
   const std::string& text = path.native();

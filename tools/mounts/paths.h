@@ -6,6 +6,7 @@
 #include <string>
 
 #include "cache/base/result.h"
+#include "cache/origin/mount_info.h"
 
 namespace nearfs::tools {
 
@@ -16,8 +17,7 @@ cache::Setup<std::filesystem::path> resolve_path(
     const std::filesystem::path& path,
     const std::function<bool(const std::filesystem::path&)>& keep_out = {});
 
-// Whether `inner` is `outer` or lies below it, by the spelling of two resolved paths.
-bool is_within(const std::filesystem::path& inner, const std::filesystem::path& outer);
+using cache::is_within;
 
 // A short file name that stands for a path: "mnt-nas-b2e69513f0031e96". The default cache folders
 // are named so, which makes it a lasting format.

@@ -58,12 +58,13 @@ std::map<std::string, std::string> settings_in_force(const config::Config& confi
       {"compress", setting_text(rule.compress)},
       {"max_request", setting_text(rule.max_request)},
       {"page_size", config::format_size(rule.page_size.value_or(config::kDefaultPageSize))},
-      {"passthrough", setting_text(rule.passthrough && config.cache.passthrough)},
+      {"passthrough", setting_text(rule.allows_passthrough() && config.cache.passthrough)},
       {"pin", setting_text(rule.pin)},
       {"prefetch", setting_text(rule.prefetch)},
       {"priority", std::to_string(rule.priority)},
       {"revalidate", duration_text(decision.revalidate)},
       {"sequential_cutoff", setting_text(rule.sequential_cutoff)},
+      {"verify", rule.verify == config::Verify::kAlways ? "always" : "auto"},
   };
 }
 

@@ -6,6 +6,7 @@
 
 #include <optional>
 
+#include "cache/stats/status.h"
 #include "tools/mounts/config_source.h"
 #include "tools/reports/explain_report.h"
 #include "tools/reports/file_entry.h"
@@ -29,6 +30,8 @@ namespace nearfs::cache {
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Tally, is_counting, total_files, total_bytes, done_files,
                                    done_bytes, fetched_bytes, excluded_files, pinned_files,
                                    busy_files, failed_files, first_failure)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ScrubTally, checked_files, checked_bytes, damaged_files,
+                                   damaged_pages, tags_damaged)
 }  // namespace nearfs::cache
 
 namespace nearfs::tools {

@@ -14,6 +14,7 @@ std::string ascii_json(const nlohmann::json& value, int indent = 2) {
 std::string json_text(const FileEntry& entry) { return ascii_json(entry, -1); }
 std::string json_text(const ExplainReport& report) { return ascii_json(report); }
 std::string json_text(const ConfigReport& report) { return ascii_json(report); }
+std::string json_text(const cache::ScrubTally& tally) { return ascii_json(tally); }
 
 std::string json_text(const TaskReport& report) {
   nlohmann::json flat = report.tally;

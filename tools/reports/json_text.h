@@ -5,6 +5,10 @@
 #include <map>
 #include <string>
 
+namespace nearfs::cache {
+struct ScrubTally;
+}
+
 namespace nearfs::tools {
 
 struct ConfigReport;
@@ -16,6 +20,7 @@ std::string json_text(const FileEntry& entry);  // on one line
 std::string json_text(const ExplainReport& report);
 std::string json_text(const TaskReport& report);
 std::string json_text(const ConfigReport& report);
+std::string json_text(const cache::ScrubTally& tally);
 std::string json_text(const std::map<std::string, std::string>& members);
 
 }  // namespace nearfs::tools

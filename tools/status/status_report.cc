@@ -95,6 +95,9 @@ std::string traffic_rows(const ReportReader& read) {
     rows += screen_row("Damaged", read.counted("damaged_pages", "page") +
                                       " could not be read back; check the cache disk");
   }
+  if (read.count("cache_resets") > 0) {
+    rows += screen_row("Damaged", "the tags, so the cache started afresh; see the log");
+  }
   return rows;
 }
 
@@ -155,6 +158,7 @@ nlohmann::json status_report(const MountStatus& status) {
   report["files_moved_up"] = cache.traffic.files_moved_up;
   report["skipped_pages"] = cache.traffic.skipped_pages;
   report["damaged_pages"] = cache.traffic.damaged_pages;
+  report["cache_resets"] = cache.traffic.cache_resets;
   return report;
 }
 

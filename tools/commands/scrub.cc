@@ -1,0 +1,52 @@
+#include <unistd.h>
+
+#include <ostream>
+
+#include "tools/commands/commands.h"
+#include "tools/commands/parameters.h"
+#include "tools/control/calls.h"
+#include "tools/reports/json_text.h"
+#include "tools/reports/wording.h"
+
+namespace nearfs::tools {
+namespace {
+
+std::string scrub_summary(const cache::ScrubTally& tally) {
+  if (tally.tags_damaged) return "the tags were damaged, so the cache has started afresh";
+  const std::string checked = "checked " + size_text(tally.checked_bytes) + " in " +
+                              count_text(tally.checked_files, "file");
+  if (tally.damaged_pages == 0) return checked + "; nothing is damaged";
+  return checked + "; dropped " + count_text(tally.damaged_pages, "damaged page") + " in " +
+         count_text(tally.damaged_files, "file");
+}
+
+cache::Setup<> run_scrub(const Arguments& arguments, const Console& console) {
+  const MountTable table = NEARFS_TRY(MountTable::read());
+  const Mount mount = NEARFS_TRY(table.find_nearfs(arguments.get("MOUNTPOINT")));
+  ControlClient daemon = NEARFS_TRY(ControlClient::reach(mount));
+  const bool is_on_terminal = ::isatty(STDERR_FILENO) != 0;
+  const auto draw = [&](const std::string& line) {
+    if (is_on_terminal) console.errors << '\r' << line << "\x1b[K" << std::flush;
+  };
+  const cache::Setup<cache::ScrubTally> outcome = ask_to_scrub(
+      daemon,
+      [&](const cache::ScrubTally& so_far) { draw("checked " + size_text(so_far.checked_bytes)); });
+  draw("");
+  const cache::ScrubTally tally = NEARFS_TRY(outcome);
+  console.results << (arguments.has("--json") ? json_text(tally) : scrub_summary(tally)) << '\n';
+  return {};
+}
+
+}  // namespace
+
+Command scrub_command() {
+  return {
+      .name = "scrub",
+      .summary = "Verify every checksum of the cache, and drop what is damaged",
+      .example = "nearfs scrub /data",
+      .parameters = {mountpoint_operand(), json_flag()},
+      .run = run_scrub,
+  };
+}
+
+}  // namespace nearfs::tools
