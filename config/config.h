@@ -57,6 +57,9 @@ inline constexpr ByteSize kDefaultPageSize{64 * kKiB};
 inline constexpr ByteSize kMaxPageSize{kMiB};
 inline constexpr std::uint8_t kHighestPriority = 9;
 
+// The values are stored on disk.
+enum class WriteMode : std::uint8_t { kThrough = 0, kAround = 1, kBack = 2, kLocal = 3 };
+
 // With kAlways, no read of the cache disk goes round the checksum.
 enum class Verify : std::uint8_t { kAuto, kAlways };
 
@@ -67,6 +70,7 @@ struct Treatment {
   bool passthrough = true;
   Verify verify = Verify::kAuto;
   bool pin = false;
+  WriteMode write = WriteMode::kThrough;
   std::optional<ByteSize> page_size;  // a power of two; unset: kDefaultPageSize
   Compression compress;
   std::uint8_t priority = 5;
@@ -108,6 +112,11 @@ struct CacheSettings {
   LevelShares levels;
   // The period of each hand of Eviction::kClock: at least one, each of a second or more.
   std::vector<Duration> clock_hands{std::chrono::minutes(10), std::chrono::hours(1)};
+  // For data that has yet to reach the origins: a size, or a share of the cache.
+  DiskAmount write_space = Percent{50};
+  // Whether each origin is held to a part of that.
+  bool partitions = true;
+  std::optional<std::filesystem::path> mirror_dir;
 };
 
 // Below this, the tags' own files leave too little room for data.
@@ -118,6 +127,7 @@ struct Config {
   CacheSettings cache;
   Duration revalidate = std::chrono::seconds(5);
   Duration origin_timeout = std::chrono::seconds(10);
+  Duration destage_delay = std::chrono::seconds(5);
   std::vector<Matcher> exclude;
   std::vector<Rule> rules;
 };

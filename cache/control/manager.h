@@ -30,6 +30,9 @@ struct FileReport {
   std::uint64_t cached_bytes = 0;      // of the file, stored or staged
   std::uint64_t disk_bytes = 0;        // that those take on the cache disk
   bool pinned = false;
+  std::uint64_t dirty_bytes = 0;  // that the origin lacks
+  bool is_dirty = false;          // if only in its size or times
+  bool is_local = false;
   // The file or folder that the pin command was given for it, if any.
   std::optional<std::string> pinned_at;
   std::shared_ptr<const policy::RuleSet> rules;  // in force

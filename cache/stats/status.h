@@ -2,6 +2,8 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
+#include <vector>
 
 namespace nearfs::cache {
 
@@ -36,9 +38,48 @@ struct ScrubTally {
   bool tags_damaged = false;
 };
 
+// A file whose destage has failed, and is tried again.
+struct DestageProblem {
+  std::string path;  // from the mount's root
+  std::string cause;
+  std::uint64_t dirty_bytes = 0;
+  std::uint32_t attempts = 0;
+  bool is_permanent = false;  // waiting will not mend it: a quota, a permission, damage
+};
+
+// A file that changed at the origin while it was dirty.
+struct Conflict {
+  std::string path;
+  std::string kept_as;   // the version written through the mount; `path` if that had been deleted
+  bool is_whole = true;  // else the parts that were neither written nor cached are not its own
+};
+
+// Of one origin, unless it says otherwise.
+struct WriteBackStatus {
+  std::uint64_t dirty_bytes = 0;  // that the origin lacks
+  std::uint64_t dirty_files = 0;
+  std::uint64_t local_bytes = 0;  // under `write: local`; in neither of the above
+  std::uint64_t local_files = 0;
+  std::uint64_t disk_bytes = 0;         // that both kinds take, for all origins
+  std::uint64_t write_space_bytes = 0;  // for all origins
+  std::uint64_t limit_bytes = 0;        // this origin's part of it
+  std::string pace;                     // idle, trickle, brisk or full
+  std::uint64_t destages_in_flight = 0;
+  std::uint64_t destage_limit = 0;
+  std::uint64_t waiting_writers = 0;
+  std::uint64_t destaged_bytes = 0;  // since the mount
+  std::uint64_t failing_files = 0;
+  std::vector<DestageProblem> problems;  // the first few of those
+  std::uint64_t conflict_count = 0;      // since the mount
+  std::vector<Conflict> conflicts;       // the latest few
+  // Dirty files, of the whole cache, that only `nearfs recover` can reach: their name is lost or
+  // taken, or their origin is not mounted.
+  std::uint64_t stranded_files = 0;
+};
+
 struct Status {
   std::uint64_t capacity_bytes = 0;
-  std::uint64_t used_bytes = 0;      // the levels and the tags together
+  std::uint64_t used_bytes = 0;      // the levels, the tags and dirty data together
   std::uint64_t metadata_bytes = 0;  // the tags
   std::uint64_t staged_bytes = 0;    // in memory, on their way to the cache disk
   std::uint64_t pinned_bytes = 0;    // the sizes of the pinned files
@@ -49,6 +90,7 @@ struct Status {
   LevelStatus block_level;
   bool origin_online = true;
   Traffic traffic;
+  WriteBackStatus write_back;
 };
 
 }  // namespace nearfs::cache
