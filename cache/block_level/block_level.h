@@ -1,7 +1,7 @@
 // Which pages the block level holds, in which chunk, and which should leave next. Thread-safe.
 //
 // Each stored page has a slot tag under its chunk and offset, from which a chunk's pages are found.
-// A slot is made before its page's tag and erased after it, so a crash can only leave one too many.
+// A slot and its page's tag change as one.
 #pragma once
 
 #include "cache/block_level/chunk_store.h"

@@ -10,6 +10,17 @@ SlotTag slot_for(const Content& content, PageIndex page, const PageTag& tag) {
           tag.stored_bytes, content.tag.priority, content.tag.is_pinned()};
 }
 
+// A page and its slot change as one: a slot that a crash left alone would keep its chunk wanted.
+TagChanges page_changes(const Content& content, PageIndex page, const PageTag& tag,
+                        std::optional<std::string> page_row, std::optional<std::string> slot_row) {
+  TagChanges changes{{tag_key(TagKind::kPage, content.id, page), std::move(page_row)}};
+  if (tag.place) {
+    changes.emplace(tag_key(TagKind::kSlot, tag.place->chunk, tag.place->offset),
+                    std::move(slot_row));
+  }
+  return changes;
+}
+
 template <typename AddOrSubtract>
 void count_page(ContentTag& content, const PageTag& page, AddOrSubtract apply) {
   const std::uint64_t bytes = page.valid(content.format).size();
@@ -107,12 +118,10 @@ std::optional<PageTag> ContentTable::page_tag(PageAddress address) {
 
 void ContentTable::put_page(Content& content, PageIndex page, PageTag tag,
                             std::optional<ChunkOffset> where) {
-  if (where) {
-    tag.place = {.chunk = where->chunk, .offset = where->offset, .file = content.file};
-    block_level_.put_slot(*where, slot_for(content, page, tag));
-  }
+  if (where) tag.place = {.chunk = where->chunk, .offset = where->offset, .file = content.file};
   count_page(content.tag, tag, std::plus());
-  save(content, {{tag_key(TagKind::kPage, content.id, page), encode(tag)}});
+  save(content,
+       page_changes(content, page, tag, encode(tag), encode(slot_for(content, page, tag))));
   // Last, or it could be chosen as a victim that has no tag yet, and never be chosen again.
   if (where) block_level_.admit(slot_for(content, page, tag), wall_seconds());
 }
@@ -126,7 +135,7 @@ void ContentTable::rank_page(const Content& content, PageIndex page, const PageT
 
 void ContentTable::erase_page(Content& content, PageIndex page, const PageTag& tag) {
   count_page(content.tag, tag, std::minus());
-  save(content, {{tag_key(TagKind::kPage, content.id, page), std::nullopt}});
+  save(content, page_changes(content, page, tag, std::nullopt, std::nullopt));
   block_level_.release({content.id, page}, tag);
 }
 
@@ -190,7 +199,7 @@ void ContentTable::erase_garbage_tags(const Content& content) {
   if (!content.is_saved) return;
   for_each_page(content, kAllPages, [&](PageIndex page, const PageTag& tag) {
     tags_.wait_for_room();
-    tags_.erase(tag_key(TagKind::kPage, content.id, page));
+    tags_.apply(page_changes(content, page, tag, std::nullopt, std::nullopt));
     block_level_.release({content.id, page}, tag);
     if (tag.place) block_level_.forget({content.id, page});
   });

@@ -9,6 +9,10 @@ constexpr std::chrono::milliseconds kJanitorPeriod{200};
 // The cache folder and its marker, and what the folders below can grow by between two looks.
 constexpr std::uint64_t kFolderAllowance = (CopyFolder::kSubFolders + 4) * 2 * kDiskBlock;
 
+bool has_record(TagStore& tags, FileId file) {
+  return tags.has_prefix(tag_key(TagKind::kRecord, file)) || !tags.reads_are_reliable();
+}
+
 }  // namespace
 
 Janitor::Janitor(const Parts& parts, Options options)
@@ -74,6 +78,11 @@ void Janitor::load() {
   }
   parts_.space.open(found.copy_bytes, block_bytes, found.pins);
 
+  // A file that was deleted while open kept its data for a close that never came.
+  for (const FileId file : found.nameless) {
+    const ContentRef content = parts_.contents.find(file);
+    if (content && !has_record(parts_.tags, file)) parts_.contents.retire(content);
+  }
   // A copy may have grown after its last tag was written.
   for (const FileId file : found.unchecked) {
     const ContentRef content = parts_.contents.find(file);
@@ -93,6 +102,9 @@ Janitor::Found Janitor::load_contents() {
     if (tag.pinned_size) {
       found.pins.pinned_sizes += *tag.pinned_size;
       found.pins.pinned += pin_cost(*tag.pinned_size);
+    }
+    if (options_.sweep && !is_garbage && !has_record(parts_.tags, tag.file)) {
+      found.nameless.push_back(tag.file);
     }
     if (!tag.copy || !known.insert(tag.id).second) return;
     found.copy_bytes += tag.copy->disk_bytes;

@@ -60,6 +60,7 @@ class Janitor {
     std::uint64_t copy_bytes = 0;
     PinRoom pins;
     std::vector<FileId> unchecked;  // copies, after a crash
+    std::vector<FileId> nameless;   // have a content, and no record
   };
   Found load_contents();
   void measure();

@@ -51,7 +51,7 @@ Result<> OpenFile::prepare(OriginFileRef created) {
     const std::scoped_lock lock(inode_->mutex);
     foreign_changes_ = inode_->foreign_changes;
     if ((flags_ & O_ACCMODE) != O_WRONLY) inode_->held = {created, true, foreign_changes_};
-    if (writable_) writer_ = std::move(created);
+    if (writable_) inode_->latest_writer = writer_ = std::move(created);
     return {};
   }
   if (writable_) NEARFS_TRY(open_writer());

@@ -81,6 +81,7 @@ Result<> OpenFile::open_writer() {
     }
     outdated.push_back(std::exchange(writer_, *opened));
     foreign_changes_ = foreign_changes;
+    inode_->latest_writer = writer_;
     if ((flags_ & O_ACCMODE) == O_RDWR && !inode_->held.is_readable)
       outdated.push_back(std::exchange(inode_->held, {writer_, true, foreign_changes}).file);
     return {};

@@ -30,6 +30,8 @@ Result<Entry> AttributeEditor::change(const InodeRef& inode, AttributeChange cha
   }
   const OperationLocks locks(names_, {inode.get()});
   OriginFileRef file = std::move(writer);
+  if (const std::scoped_lock lock(inode->mutex); !file && change.size)
+    file = inode->latest_writer.lock();
   if (file) {
     const Result<> checked = versions_.check(*inode, *file);
     if (!checked && file->is_stale()) file.reset();

@@ -69,6 +69,9 @@ struct Inode {
   // Both are let go with the last handle.
   std::shared_ptr<Content> content;
   HeldFile held;
+  // The kernel truncates for O_TRUNC without naming the handle, and rclone loses a file that is
+  // open for writing twice.
+  std::weak_ptr<OriginFile> latest_writer;
 
   // Of a folder.
   std::uint32_t stale_lookups = 0;

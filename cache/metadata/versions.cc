@@ -194,6 +194,7 @@ void Versions::discard(Inode& inode) {
   inode.record.xattr_names.reset();
   inode.record.doubt = Doubt::kNone;
   inode.version_is_ours = false;
+  inode.latest_writer.reset();
   if (!inode.is_regular()) return;
 
   // An open handle fetches the new version without further ado.

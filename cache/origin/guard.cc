@@ -1,6 +1,7 @@
 #include "cache/origin/guard.h"
 
 #include <array>
+#include <bit>
 #include <thread>
 
 #include "cache/base/log.h"
@@ -173,12 +174,13 @@ void Guard::note_transfer(SteadyTime began) {
 }
 
 void Guard::note_piece(std::size_t bytes, std::chrono::nanoseconds took) {
-  const std::size_t size = piece_size_;
-  if (took > timeout() / 4) {
-    piece_size_ = kSmallestPiece;
-  } else if (bytes >= size && took < timeout() / 32) {
-    piece_size_ = std::min(2 * size, kLargestPiece);
-  }
+  constexpr double kPiecesPerTimeout = 8;
+  const double affordable = static_cast<double>(bytes) * static_cast<double>(timeout().count()) /
+                            static_cast<double>(took.count() + 1) / kPiecesPerTimeout;
+  // A short one measures the round trip, and not the link.
+  if (bytes < kSmallestPiece && affordable < static_cast<double>(piece_size_)) return;
+  piece_size_ = std::bit_floor(
+      static_cast<std::size_t>(std::clamp<double>(affordable, kSmallestPiece, kLargestPiece)));
 }
 
 std::chrono::nanoseconds Guard::timeout() const {
