@@ -1,131 +1,40 @@
 #include "cache/cache.h"
 
-#include "cache/control/manager.h"
-#include "cache/file_system.h"
-#include "cache/healer.h"
-#include "cache/tags/tag_folder.h"
+#include "cache/base/printable.h"
+#include "cache/cache_parts.h"
 
 namespace nearfs::cache {
 namespace {
 
-std::string run_key() { return state_key("run"); }
-std::string origin_key() { return state_key("origin"); }
-
-struct Limits {
-  config::ByteSize capacity;
-  config::ByteSize min_free;
-};
-
-Setup<Limits> resolve_limits(Disk& disk, const CacheFolder& folder,
-                             const config::CacheSettings& settings) {
-  const config::ByteSize total{disk.space(folder.path()).value_or(DiskSpace{}).total_bytes};
-  const Limits limits{.capacity = config::resolve(settings.size, total),
-                      .min_free = config::resolve(settings.min_free, total)};
-  if (limits.capacity < config::kMinCacheSize) {
-    return refuse_usage("the cache would get " + config::format_size(limits.capacity) +
-                        " of its disk, and needs " + config::format_size(config::kMinCacheSize) +
-                        "; give a larger --size, or another disk with --cache-dir");
+// Dirty data is mended from its mirror if it can be, and never dropped.
+Result<> scrub_journals(FileSystem& fs, ScrubTally& tally,
+                        const std::function<bool(const ScrubTally&)>& progress) {
+  for (const DirtyRef& file : fs.write_back.table.all()) {
+    const std::uint64_t lost = NEARFS_TRY(file->journal->repair());
+    ++tally.checked_files;
+    tally.checked_bytes += file->journal->summary().dirty_bytes;
+    if (lost > 0 || file->journal->has_gap()) {
+      ++tally.damaged_dirty_files;
+      log_error("the dirty data of " +
+                printable(fs.names.path_of(*file->inode).value_or("a deleted file")) +
+                " is damaged; 'nearfs recover' copies out what is left");
+    }
+    if (!progress(tally)) return fail(ECANCELED);
   }
-  return limits;
+  return {};
 }
 
 }  // namespace
 
-struct Cache::Parts {
-  explicit Parts(CacheFolder opened) : folder(std::move(opened)) {}
-  Parts(const Parts&) = delete;
-  Parts& operator=(const Parts&) = delete;
-  ~Parts() {
-    if (!file_system) return;
-    Guard& guard = origin->guard();
-    guard.hurry();
-    healer.reset();
-    file_system->steward.stop();
-    data->stop();
-    guard.set_listener({});
-    if (guard.health().has_stuck_change()) file_system->rules.distrust_all();
-    run.era_began = file_system->rules.trusted_after();
-    file_system.reset();
-    data.reset();
-    tags->put(origin_key(), guard.root().mark());
-    // The data first, or the next mount would trust copies that never reached the disk.
-    run.running = false;
-    if (folder.sync()) tags->put(run_key(), run);
-    if (!tags->sync()) log_warning("cannot close the cache cleanly; the next mount checks it");
-  }
-
-  // Returns whether files may lie about that no tag knows of.
-  bool begin_run() {
-    const std::optional<RunState> last_run = tags->get<RunState>(run_key());
-    run = last_run.value_or(RunState{});
-    const bool after_crash = std::exchange(run.running, true);
-    if (after_crash) {
-      log_warning("the cache was not closed cleanly; its contents are checked as they are used");
-      run.era = Era{std::to_underlying(run.era) + 1};
-      run.era_began = wall_now();
-    }
-    tags->put(run_key(), run);
-    // Without this mark, a crash would pass for a clean stop.
-    if (!tags->sync()) tags->doubt("they cannot be written");
-    return after_crash || !last_run;
-  }
-
-  CacheFolder folder;
-  const std::shared_ptr<Counters> counters = std::make_shared<Counters>();
-  RunState run;
-  std::shared_ptr<Disk> disk;
-  std::unique_ptr<TagStore> tags;
-  std::unique_ptr<GuardedOrigin> origin;
-  std::unique_ptr<DataCache> data;
-  std::unique_ptr<FileSystem> file_system;
-  std::optional<Manager> manager;
-  std::optional<Healer> healer;
-  std::mutex reloading;
-};
-
 Setup<std::unique_ptr<Cache>> Cache::open(const CacheOptions& options) {
   const auto rules = policy::RuleSet::compile(options.config);
   if (!rules) return refuse_usage(rules.error());
-  auto parts = std::make_unique<Parts>(NEARFS_TRY(CacheFolder::open(options.dir, options.origin)));
-  parts->disk = options.disk_override ? options.disk_override : std::make_shared<Disk>();
-  const Limits limits =
-      NEARFS_TRY(resolve_limits(*parts->disk, parts->folder, options.config.cache));
-
-  OpenedTags opened = NEARFS_TRY(open_tags(parts->folder, limits.capacity.bytes));
-  const bool has_database = opened.database != nullptr;
-  if (!opened.damage.empty()) Healer::report(*parts->counters, opened.damage, has_database);
-  parts->tags = std::make_unique<TagStore>(std::move(opened.database), parts->folder.kept_tags());
-  TagStore& tags = *parts->tags;
-  const bool may_have_orphans = parts->begin_run();
-
-  const OriginMark mark =
-      tags.get<OriginMark>(origin_key())
-          .value_or(OriginMark{.had_entries = tags.has_prefix(tag_key(TagKind::kEntry, kRootId))});
-  parts->origin = std::make_unique<GuardedOrigin>(
-      options.origin, options.adopts_origin ? OriginMark{} : mark, parts->counters);
-  parts->origin->guard().set_timeout(options.config.origin_timeout);
-
-  parts->data = std::make_unique<DataCache>(parts->folder, tags, parts->disk, *parts->counters,
-                                            DataCache::Options{.settings = options.config.cache,
-                                                               .capacity = limits.capacity,
-                                                               .min_free = limits.min_free,
-                                                               .era = parts->run.era,
-                                                               .after_crash = may_have_orphans});
-  parts->file_system = std::make_unique<FileSystem>(
-      *parts->origin, tags, *parts->data, *parts->counters,
-      FileSystem::Options{.rules = *rules,
-                          .capacity = limits.capacity,
-                          .era_began = options.adopts_origin ? wall_now() : parts->run.era_began,
-                          .file_on_cache_disk = parts->folder.marker(),
-                          .has_other_users = options.has_other_users});
-  FileSystem& fs = *parts->file_system;
-  parts->origin->guard().set_listener(
-      {.on_mark = [&tags](const OriginMark& seen) { tags.put(origin_key(), seen); },
-       .on_late_change = [&fs] { fs.rules.distrust_all(); }});
-  // So that the mark is replaced before anything relies on it.
-  if (options.adopts_origin) std::ignore = parts->origin->probe();
-  parts->manager.emplace(fs);
-  parts->healer.emplace(parts->folder, fs, [&tags, run = parts->run] { tags.put(run_key(), run); });
+  std::vector<std::filesystem::path> origins;
+  origins.reserve(options.origins.size());
+  for (const OriginOptions& origin : options.origins) origins.push_back(origin.path);
+  auto parts = std::make_unique<Parts>(
+      NEARFS_TRY(CacheFolder::open(options.dir, origins, options.takes_new_origins)));
+  NEARFS_TRY(parts->open(options, *rules));
   return std::unique_ptr<Cache>(new Cache(std::move(parts)));
 }
 
@@ -133,15 +42,20 @@ Cache::Cache(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
 
 Cache::~Cache() = default;
 
-FileSystem& Cache::file_system() { return *parts_->file_system; }
+FileSystem& Cache::file_system(OriginIndex origin) {
+  return *parts_->served.at(origin).file_system;
+}
 
-Manager& Cache::manager() { return parts_->manager.value(); }
+Manager& Cache::manager(OriginIndex origin) { return *parts_->served.at(origin).manager; }
 
-Status Cache::status() {
-  Status status{.origin_online = parts_->origin->online(), .traffic = parts_->counters->snapshot()};
+Status Cache::status(OriginIndex origin) {
+  FileSystem& fs = file_system(origin);
+  Status status{.origin_online = fs.origin.online(), .traffic = parts_->counters->snapshot()};
   status.metadata_bytes = parts_->folder.own_bytes();
-  status.unpinned_for_room_bytes = parts_->file_system->steward.unpinned_for_room_bytes();
+  status.unpinned_for_room_bytes = fs.steward.unpinned_for_room_bytes();
   parts_->data->describe(status);
+  fs.write_back.describe(status.write_back);
+  status.write_back.stranded_files = parts_->stranded_files;
   return status;
 }
 
@@ -149,25 +63,37 @@ Setup<> Cache::reload(const config::Config& config) {
   const std::scoped_lock reloading(parts_->reloading);
   const auto rules = policy::RuleSet::compile(config);
   if (!rules) return refuse_usage(rules.error());
-  const Limits limits = NEARFS_TRY(resolve_limits(*parts_->disk, parts_->folder, config.cache));
+  const CacheLimits limits =
+      NEARFS_TRY(resolve_limits(*parts_->disk, parts_->folder, config.cache));
   const std::uint64_t pinned = parts_->data->pins().pinned;
-  const std::uint64_t left_for_pins = limits.capacity.bytes / 5 * 4;
-  if (limits.capacity.bytes < status().capacity_bytes && pinned > left_for_pins) {
-    return refuse("cannot shrink the cache to " + config::format_size(limits.capacity) +
-                  ": pins need " + config::format_size({pinned}) + ", and " +
-                  config::format_size({left_for_pins}) +
-                  " would be free for them; unpin files or remove pin rules first");
+  const std::uint64_t dirty = parts_->data->space().dirty_bytes();
+  const std::uint64_t lasting = limits.capacity.bytes / 5 * 4;
+  if (limits.capacity.bytes < parts_->data->capacity() && pinned + dirty > lasting) {
+    return refuse("cannot shrink the cache to " + config::format_size(limits.capacity) + ": " +
+                  (dirty > 0 ? "pins and dirty data" : "pins") + " need " +
+                  config::format_size({pinned + dirty}) + ", and " +
+                  config::format_size({lasting}) + " would be free for them; " +
+                  (dirty > 0 ? "flush, delete local files, " : "") +
+                  "unpin files or remove pin rules first");
   }
 
-  FileSystem& fs = *parts_->file_system;
-  fs.rules.replace(*rules);
-  fs.origin.guard().set_timeout(config.origin_timeout);
+  for (const Parts::Served& one : parts_->served) {
+    FileSystem& fs = *one.file_system;
+    fs.rules.replace(*rules);
+    fs.origin.guard().set_timeout(config.origin_timeout);
+    fs.write_back.destager.set_delay(config.destage_delay);
+    fs.pruner.resize({limits.capacity.bytes / parts_->served.size()});
+  }
   parts_->tags->resize(limits.capacity.bytes);
-  fs.pruner.resize(limits.capacity);
+  parts_->write_space->configure(config.cache);
   parts_->data->reconfigure(
       {.settings = config.cache, .capacity = limits.capacity, .min_free = limits.min_free});
-  fs.steward.apply_settings({});
+  for (const Parts::Served& one : parts_->served) one.file_system->steward.apply_settings({});
   return {};
+}
+
+Result<> Cache::destage(OriginIndex origin, const std::function<bool()>& goes_on) {
+  return file_system(origin).write_back.destager.drain_all(goes_on);
 }
 
 Result<> Cache::flush() { return parts_->data->flush(); }
@@ -181,10 +107,18 @@ Result<ScrubTally> Cache::scrub(const std::function<bool(const ScrubTally&)>& pr
   parts_->healer->heal();
   tally.tags_damaged = parts_->counters->snapshot().cache_resets > resets;
   parts_->data->tidy();
-  if (tally.damaged_files > 0) parts_->file_system->steward.look_for_pins_soon();
+  for (const Parts::Served& one : parts_->served) {
+    NEARFS_TRY(scrub_journals(*one.file_system, tally, progress));
+    if (tally.damaged_files > 0) one.file_system->steward.look_for_pins_soon();
+  }
   return tally;
 }
 
-void Cache::hurry() { parts_->origin->guard().hurry(); }
+void Cache::hurry(OriginIndex origin) {
+  FileSystem& fs = file_system(origin);
+  fs.origin.guard().hurry();
+  fs.steward.pause();
+  parts_->write_space->hurry(fs.inodes.partition());
+}
 
 }  // namespace nearfs::cache

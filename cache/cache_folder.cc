@@ -22,7 +22,11 @@ constexpr std::string_view kFormatLabel = "format ";
 constexpr std::string_view kOriginLabel = "origin ";
 constexpr std::string_view kChooseAnother = "; choose another folder with --cache-dir";
 
-std::string format_line() { return std::string(kFormatLabel) + std::to_string(kFormatVersion); }
+constexpr std::size_t kMostOrigins = 256;
+
+std::string format_line(int version = kFormatVersion) {
+  return std::string(kFormatLabel) + std::to_string(version);
+}
 
 std::string origin_line(const fs::path& origin) {
   return std::string(kOriginLabel) + printable(origin.native());
@@ -64,9 +68,27 @@ Result<> write_marker(const Descriptor& folder, const std::string& text) {
   return checked(::fsync(folder.get()));
 }
 
+// For a disk that is full. Format 2 only adds to format 1, so the line is all that there is to it.
+Result<> upgrade_in_place(const fs::path& marker) {
+  const Descriptor file = NEARFS_TRY(open_data_file(marker));
+  NEARFS_TRY(file.write_at(format_line(), 0));
+  return checked(::fsync(file.get()));
+}
+
 }  // namespace
 
-Setup<CacheFolder> CacheFolder::open(const fs::path& path, const fs::path& origin) {
+Setup<Descriptor> CacheFolder::lock_mirror(const fs::path& path) {
+  Result<Descriptor> folder = make_and_open(path);
+  const Result<> locked = folder ? lock_folder(*folder) : std::unexpected(folder.error());
+  if (locked) return std::move(*folder);
+  return refuse(
+      "cannot use " + printable(path.native()) + " as cache.mirror_dir: " +
+      (failed_with(locked, EWOULDBLOCK) ? "another mount has it" : describe(locked.error())) +
+      "; choose another folder");
+}
+
+Setup<CacheFolder> CacheFolder::open(const fs::path& path, const std::vector<fs::path>& origins,
+                                     bool takes_new_origins) {
   Result<Descriptor> opened = make_and_open(path);
   if (!opened) {
     return refuse("cannot use " + printable(path.native()) + " as the cache folder: " +
@@ -89,8 +111,26 @@ Setup<CacheFolder> CacheFolder::open(const fs::path& path, const fs::path& origi
   }
 
   std::error_code ignored;
-  NEARFS_TRY(fs::exists(folder.marker(), ignored) ? folder.check_marker(origin)
-                                                  : folder.adopt(origin));
+  const bool is_new = !fs::exists(folder.marker(), ignored);
+  if (is_new) NEARFS_TRY(folder.check_is_empty());
+  const bool is_current = !is_new && NEARFS_TRY(folder.read_marker());
+  std::vector<std::string>& lines = folder.origin_lines_;
+  const std::size_t known = lines.size();
+  for (const fs::path& origin : origins) {
+    if (std::ranges::count(lines, origin_line(origin)) > 0) continue;
+    if (!is_new && (!takes_new_origins || lines.size() == kMostOrigins)) {
+      return refuse(folder.name() + " belongs to the " + printable(lines.front()) + ", not to " +
+                    printable(origin.native()) + std::string(kChooseAnother));
+    }
+    lines.push_back(origin_line(origin));
+  }
+  if (!is_current || lines.size() > known) {
+    const Result<> saved = folder.save_marker();
+    if (!saved && (lines.size() > known || !upgrade_in_place(folder.marker()))) {
+      return refuse("cannot set up " + folder.name() + ": " + describe(saved.error()) +
+                    std::string(kChooseAnother));
+    }
+  }
   // It holds every user's data, whatever the modes at the origin.
   if ((owner.st_mode & (S_IRWXG | S_IRWXO)) != 0) ::fchmod(folder.lock_.get(), S_IRWXU);
   return folder;
@@ -104,28 +144,26 @@ bool CacheFolder::serves(const fs::path& path, const fs::path& origin) {
   return false;
 }
 
-Setup<> CacheFolder::check_marker(const fs::path& origin) const {
+Setup<bool> CacheFolder::read_marker() {
   std::ifstream file(marker());
   std::string format;
-  std::string owner;
   std::getline(file, format);
-  std::getline(file, owner);
-  if (format.starts_with(kFormatLabel) && format != format_line()) {
+  for (std::string line; std::getline(file, line) && line.starts_with(kOriginLabel);) {
+    origin_lines_.push_back(line);
+  }
+  const bool is_known = format == format_line() || format == format_line(1);
+  if (format.starts_with(kFormatLabel) && !is_known) {
     return refuse(name() + " has " + printable(format) + ", and this nearfs reads " +
                   format_line() + "; upgrade nearfs, or choose another folder with --cache-dir");
   }
-  if (format != format_line() || !owner.starts_with(kOriginLabel)) {
+  if (!is_known || origin_lines_.empty()) {
     return refuse(name() + " has a file " + std::string(kMarkerName) +
                   " that nearfs did not write" + std::string(kChooseAnother));
   }
-  if (owner != origin_line(origin)) {
-    return refuse(name() + " belongs to the " + printable(owner) + ", not to " +
-                  printable(origin.native()) + std::string(kChooseAnother));
-  }
-  return {};
+  return format == format_line();
 }
 
-Setup<> CacheFolder::adopt(const fs::path& origin) const {
+Setup<> CacheFolder::check_is_empty() const {
   std::error_code error;
   for (fs::directory_iterator entry(path_, error), end; entry != end; entry.increment(error)) {
     const std::string found = entry->path().filename();
@@ -134,14 +172,19 @@ Setup<> CacheFolder::adopt(const fs::path& origin) const {
     return refuse(name() + " holds files that are not nearfs's, such as " + printable(found) +
                   "; choose an empty or new folder with --cache-dir");
   }
-  const Result<> written =
-      error ? fail(error.value())
-            : write_marker(lock_, format_line() + "\n" + origin_line(origin) + "\n");
-  if (!written) {
-    return refuse("cannot set up " + name() + ": " + describe(written.error()) +
-                  std::string(kChooseAnother));
-  }
-  return {};
+  if (!error) return {};
+  return refuse("cannot set up " + name() + ": " + error.message() + std::string(kChooseAnother));
+}
+
+Result<> CacheFolder::save_marker() const {
+  std::string text = format_line() + "\n";
+  for (const std::string& line : origin_lines_) text += line + "\n";
+  return write_marker(lock_, text);
+}
+
+Partition CacheFolder::partition_of(const fs::path& origin) const {
+  return static_cast<Partition>(std::ranges::find(origin_lines_, origin_line(origin)) -
+                                origin_lines_.begin());
 }
 
 fs::path CacheFolder::marker() const { return path_ / kMarkerName; }

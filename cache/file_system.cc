@@ -11,22 +11,30 @@ FileSystem::FileSystem(GuardedOrigin& its_origin, TagStore& its_tags, DataCache&
       tags(its_tags),
       data(its_data),
       counters(its_counters),
-      inodes(tags),
+      inodes(tags, options.partition),
       versions(inodes, data, chores, origin),
       names(tags, inodes, versions),
-      rules(tags, names, options.rules, options.era_began),
+      rules(tags, names, options.partition, options.rules, options.era_began),
       enforcer(inodes, versions, names, rules, data, chores),
       pruner(tags, inodes, names, options.capacity),
       lister(origin, tags, inodes, versions, names, rules, pruner),
       view(origin, inodes, versions, names, rules, lister, pruner),
-      tree(origin, inodes, versions, names, view, rules, enforcer),
-      attributes(inodes, versions, names, view, data, rules, enforcer),
+      write_back(*this, options.write_back, options.origin_path),
+      tree(origin, inodes, versions, names, view, rules, enforcer, write_back),
+      attributes(inodes, versions, names, view, data, rules, enforcer, write_back.editor),
       xattrs(tags, inodes, versions, names, view, options.has_other_users),
-      settler(versions) {
-  steward.start();
-}
+      settler(versions) {}
 
 Result<> FileSystem::sync_folder(Inode& folder) {
+  // The name of a local file is in its journal alone.
+  for (const DirtyRef& file :
+       names.is_anchored(folder) ? write_back.table.all() : std::vector<DirtyRef>()) {
+    std::unique_lock lock(file->inode->mutex);
+    const bool is_in_it =
+        std::ranges::count(file->inode->record.links, folder.id, &Link::parent) > 0;
+    lock.unlock();
+    if (is_in_it && file->stays_local) NEARFS_TRY(file->journal->sync_log());
+  }
   std::shared_lock paths(names.paths());
   std::shared_lock operation(folder.operation);
   const OriginFileRef directory = NEARFS_TRY(view.open_at_origin(folder, O_RDONLY | O_DIRECTORY));

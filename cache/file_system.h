@@ -20,6 +20,9 @@ struct FileSystem {
     WallTime era_began;
     std::filesystem::path file_on_cache_disk;
     bool has_other_users = false;
+    Partition partition{};
+    std::string origin_path;
+    WriteBack::Shared write_back;
   };
 
   FileSystem(GuardedOrigin& its_origin, TagStore& its_tags, DataCache& its_data,
@@ -43,6 +46,7 @@ struct FileSystem {
   Pruner pruner;
   Lister lister;
   View view;
+  WriteBack write_back;
   TreeEditor tree;
   AttributeEditor attributes;
   Xattrs xattrs;

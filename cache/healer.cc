@@ -11,10 +11,11 @@ constexpr std::chrono::seconds kDiskRetry{1};
 
 }  // namespace
 
-Healer::Healer(const CacheFolder& folder, FileSystem& file_system,
+Healer::Healer(const CacheFolder& folder, std::vector<FileSystem*> views,
                std::function<void()> on_new_tags)
     : folder_(folder),
-      fs_(file_system),
+      views_(std::move(views)),
+      fs_(*views_.front()),
       on_new_tags_(std::move(on_new_tags)),
       awaits_disk_(!fs_.tags.reads_are_reliable() && fs_.tags.cause_of_doubt().empty()),
       ticker_(kHealerPeriod, [this](const std::stop_token&) { heal(); }) {}
@@ -44,11 +45,14 @@ void Healer::start_afresh() {
   const std::string cause = tags.cause_of_doubt();
   fs_.data.start_afresh();
   tags.replace_database([this] { return create_tags(folder_, fs_.data.capacity()); });
-  fs_.names.start_afresh();
+  std::vector<Names*> names;
+  names.reserve(views_.size());
+  for (FileSystem* const view : views_) names.push_back(&view->names);
+  Names::start_afresh(names);
   on_new_tags_();
   const bool has_database = tags.end_doubt();
   if (has_database) std::ignore = tags.sync();  // a failure brings us back here
-  fs_.steward.look_for_pins_soon();
+  for (FileSystem* const view : views_) view->steward.look_for_pins_soon();
 
   if (!awaits_disk_) {
     report(fs_.counters, cause, has_database);

@@ -11,7 +11,8 @@ namespace nearfs::cache {
 class Healer {
  public:
   // `on_new_tags` saves what the new database must say of this run.
-  Healer(const CacheFolder& folder, FileSystem& file_system, std::function<void()> on_new_tags);
+  Healer(const CacheFolder& folder, std::vector<FileSystem*> views,
+         std::function<void()> on_new_tags);
 
   // Does now what is due.
   void heal();
@@ -22,7 +23,8 @@ class Healer {
   void start_afresh();
 
   const CacheFolder& folder_;
-  FileSystem& fs_;
+  const std::vector<FileSystem*> views_;
+  FileSystem& fs_;  // any of them, for what they share
   const std::function<void()> on_new_tags_;
   std::mutex mutex_;  // guards the two that follow, and is held while healing
   bool awaits_disk_;

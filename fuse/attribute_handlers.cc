@@ -31,7 +31,7 @@ Result<> on_setattr(const Request& request, fuse_ino_t id, struct stat* wanted, 
   Node& node = request.node(id);
   cache::OriginFileRef writer;
   if (file != nullptr && node.inode->is_regular())
-    writer = request.mount().files.get(*file).file->writer().value_or(nullptr);
+    writer = request.mount().files.get(*file).file->truncator();
   request.tell_present_node(node);
   const cache::Entry entry =
       NEARFS_TRY(request.fs().attributes.change(node.inode, to_change(*wanted, which), writer));
@@ -60,6 +60,9 @@ Result<> on_listxattr(const Request& request, fuse_ino_t id, std::size_t room) {
 
 Result<> on_setxattr(const Request& request, fuse_ino_t id, const char* name, const char* value,
                      std::size_t size, int flags) {
+  // A later destage would clear it, as any write does.
+  if (std::string_view(name) == "security.capability")
+    NEARFS_TRY(request.fs().write_back.destager.drain(request.inode(id)));
   NEARFS_TRY(request.fs().xattrs.set_xattr(request.inode(id), name, {value, size}, flags));
   return request.reply_done();
 }

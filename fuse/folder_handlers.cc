@@ -22,7 +22,7 @@ Result<> on_releasedir(const Request& request, fuse_ino_t /*id*/, fuse_file_info
 
 cache::FileId parent_of(cache::Inode& folder) {
   const std::scoped_lock lock(folder.mutex);
-  const bool has_parent = folder.id != cache::kRootId && !folder.record.links.empty();
+  const bool has_parent = !cache::is_root(folder.id) && !folder.record.links.empty();
   return has_parent ? folder.record.links.front().parent : folder.id;
 }
 
@@ -42,7 +42,7 @@ Result<std::span<const cache::DirectoryEntry>> entries_from(const Request& reque
 
 struct stat to_bare_stat(const cache::DirectoryEntry& entry) {
   struct stat bare{};
-  bare.st_ino = std::to_underlying(entry.file);
+  bare.st_ino = cache::inode_number(entry.file);
   bare.st_mode = entry.type;
   return bare;
 }

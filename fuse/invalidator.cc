@@ -20,6 +20,12 @@ void Invalidator::invalidate(const NodeRef& node) {
   changed_.notify_all();
 }
 
+void Invalidator::forget_name(const NodeRef& folder, std::string name) {
+  name_thread_->submit([this, folder, name = std::move(name)] {
+    fuse_lowlevel_notify_inval_entry(session_, folder->id(), name.c_str(), name.size());
+  });
+}
+
 void Invalidator::invalidate_attributes(const Node& node) const {
   fuse_lowlevel_notify_inval_inode(session_, node.id(), -1, 0);
 }

@@ -8,6 +8,7 @@
 #include <deque>
 #include <thread>
 
+#include "cache/base/worker_pool.h"
 #include "fuse/node_table.h"
 
 namespace nearfs::fuse {
@@ -16,10 +17,14 @@ class Invalidator {
  public:
   void start(fuse_session* session);
   // While requests are still being answered.
-  void stop() { thread_ = {}; }
+  void stop() {
+    thread_ = {};
+    name_thread_.reset();
+  }
 
-  // Never blocks.
+  // Neither blocks.
   void invalidate(const NodeRef& node);
+  void forget_name(const NodeRef& folder, std::string name);
   // Takes no lock in the kernel that a request can hold, so any thread may do it at once.
   void invalidate_attributes(const Node& node) const;
   // Waits, though not for ever, until open handles can no longer read old pages.
@@ -33,6 +38,8 @@ class Invalidator {
   std::condition_variable_any changed_;
   std::deque<NodeRef> queue_;  // guarded by mutex_
   std::jthread thread_;
+  // Apart, since it waits for whatever is being done in the folder.
+  std::optional<cache::WorkerPool> name_thread_{std::in_place, 1};
 };
 
 }  // namespace nearfs::fuse

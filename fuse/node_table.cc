@@ -13,7 +13,7 @@ bool has_outdated_backing(const Node& node) {
 }  // namespace
 
 fuse_ino_t Node::id() const {
-  return inode->id == cache::kRootId ? FUSE_ROOT_ID : reinterpret_cast<fuse_ino_t>(this);
+  return cache::is_root(inode->id) ? FUSE_ROOT_ID : reinterpret_cast<fuse_ino_t>(this);
 }
 
 NodeTable::NodeTable(cache::InodeRef root) : root_(std::make_shared<Node>(std::move(root))) {}
@@ -45,6 +45,7 @@ void NodeTable::forget(Node& node, std::uint64_t lookups) {
 }
 
 NodeRef NodeTable::present_node(cache::FileId file) {
+  if (cache::is_root(file)) return root_;
   const std::scoped_lock lock(mutex_);
   const auto found = files_.find(file);
   return found == files_.end() ? nullptr : found->second.present;

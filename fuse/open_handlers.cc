@@ -78,9 +78,10 @@ Result<> on_open(const Request& request, fuse_ino_t id, fuse_file_info* file) {
 Result<> on_create(const Request& request, fuse_ino_t folder, const char* name, mode_t mode,
                    fuse_file_info* file) {
   MountState& mount = request.mount();
+  ProcessCaller caller(request.caller().pid, request.caller().uid, request.caller().gid);
   Result<cache::TreeEditor::Created> attempt = mount.fs.tree.create(
       {request.inode(folder), name}, cache::OpenFile::origin_flags(file->flags), mode & ALLPERMS,
-      request.creator());
+      request.creator(), &caller);
   // It was made at the origin since we last looked. The kernel now looks again, and opens it with
   // the checks that an existing file needs.
   if (cache::failed_with(attempt, EEXIST) && (file->flags & O_EXCL) == 0) return fail(ESTALE);

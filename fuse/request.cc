@@ -20,7 +20,7 @@ double to_timeout(config::Duration trust) {
 struct stat to_stat(const cache::Entry& entry) {
   const cache::Attributes& attributes = entry.attributes;
   struct stat converted{};
-  converted.st_ino = std::to_underlying(entry.inode->id);
+  converted.st_ino = cache::inode_number(entry.inode->id);
   converted.st_mode = attributes.mode;
   converted.st_nlink = attributes.links;
   converted.st_uid = attributes.user;

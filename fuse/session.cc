@@ -49,6 +49,7 @@ struct Session::Parts {
   Parts& operator=(const Parts&) = delete;
   ~Parts() {
     state->fs.versions.set_listener(nullptr);
+    state->fs.names.set_listener(nullptr);
     state->fs.rules.on_trust_changed(nullptr);
     state->invalidator.stop();
     if (connection) connection->stop();
@@ -75,6 +76,10 @@ cache::Setup<std::unique_ptr<Session>> Session::mount(cache::FileSystem& file_sy
   mount.invalidator.start(parts->connection->session());
   file_system.versions.set_listener([&mount](cache::FileId file) {
     if (const NodeRef node = mount.nodes.present_node(file)) mount.invalidator.invalidate(node);
+  });
+  file_system.names.set_listener([&mount](cache::FileId folder, const std::string& name) {
+    if (const NodeRef node = mount.nodes.present_node(folder))
+      mount.invalidator.forget_name(node, name);
   });
   file_system.rules.on_trust_changed([&mount] {
     for (const NodeRef& node : mount.nodes.present_nodes())

@@ -43,7 +43,7 @@ Setup<std::vector<InodeRef>> resolve_all(FileSystem& fs, const Manager::Paths& p
 }
 
 FileReport report_on(FileSystem& fs, const std::string& path, Inode& inode) {
-  FileReport report{.path = path, .size = attributes_of(inode).version.size};
+  FileReport report{.path = path, .size = size_of(inode)};
   if (!inode.is_regular()) report.kind = inode.is_folder() ? FileKind::kFolder : FileKind::kOther;
   Verdict verdict = fs.rules.decide({.path = path, .size = report.size});
   report.pinned_at = fs.rules.marks().pinned_at(path);
@@ -56,6 +56,13 @@ FileReport report_on(FileSystem& fs, const std::string& path, Inode& inode) {
     report.cached_bytes = holding.cached_bytes;
     report.disk_bytes = holding.disk_bytes;
     report.pinned = DataCache::is_pinned(*content);
+  }
+  if (const std::scoped_lock lock(inode.mutex); inode.dirty) {
+    report.is_local = inode.dirty->is_local;
+    report.is_dirty = !report.is_local;
+    report.dirty_bytes = inode.dirty->dirty_bytes;
+    report.cached_bytes = std::min(report.size, report.cached_bytes + report.dirty_bytes);
+    report.disk_bytes += round_up(report.dirty_bytes, kDiskBlock);
   }
   // An empty file has no data to hold.
   if (report.size == 0 && inode.is_regular()) report.pinned = verdict.decision.treatment.pin;

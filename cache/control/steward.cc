@@ -38,7 +38,7 @@ void Steward::start() {
 
 void Steward::tick(const std::stop_token& stop) {
   if (!std::exchange(has_started_, true)) apply_settings(stop);
-  if (!fs_.origin.online()) return;
+  if (is_paused_ || !fs_.origin.online()) return;
   do_chores(stop);
   if (steady_now() >= next_search_.load()) search_for_pins(stop);
 }
@@ -124,7 +124,7 @@ void Steward::search(const std::string& root, Wanted& wanted, const std::stop_to
 
 void Steward::consider(const std::string& path, Inode& inode, Wanted& wanted) {
   const std::uint64_t size = attributes_of(inode).version.size;
-  if (!inode.is_regular() || size == 0 ||
+  if (!inode.is_regular() || size == 0 || is_local(inode) ||
       !fs_.rules.decide({.path = path, .size = size}).decision.treatment.pin) {
     return;
   }

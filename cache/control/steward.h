@@ -19,6 +19,8 @@ class Steward {
   explicit Steward(FileSystem& file_system) : fs_(file_system) {}
 
   void start();
+  // Does not wait for what is under way.
+  void pause() { is_paused_ = true; }
   void stop() { ticker_.reset(); }
 
   // After the rules or the size have changed. Returns once all that is cached obeys them.
@@ -49,6 +51,7 @@ class Steward {
   // These two belong to the ticker's thread.
   bool has_started_ = false;
   int failed_searches_ = 0;  // in a row
+  std::atomic<bool> is_paused_ = false;
   std::atomic<SteadyTime> next_search_{};
   std::atomic<std::uint64_t> unpinned_for_room_bytes_ = 0;
   RepeatedWarning room_warning_;

@@ -24,7 +24,7 @@ Result<> fetch_file(FileSystem& fs, const std::string& path, const std::stop_tok
 
 bool is_on_disk(FileSystem& fs, const std::string& path) {
   const Result<InodeRef> inode = resolve_path(fs, path);
-  if (!inode || attributes_of(**inode).version.size == 0) return true;
+  if (!inode || attributes_of(**inode).version.size == 0 || is_local(**inode)) return true;
   const ContentRef content = fs.versions.peek_content(**inode);
   return content && DataCache::is_complete(*content);
 }

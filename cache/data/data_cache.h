@@ -59,6 +59,7 @@ class DataCache {
   PinRoom pins();
   bool is_in_kernel(const ContentRef& content) { return hand_out_.is_in_kernel(content); }
   std::uint64_t capacity() const { return space_.capacity(); }
+  Space& space() { return space_; }
   policy::Room room() { return space_.room(); }
 
   ContentReader& reader() { return reader_; }

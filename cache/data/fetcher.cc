@@ -73,7 +73,8 @@ std::optional<std::vector<FetchRef>> Fetcher::prefetch(const ContentRef& content
                                                        const FetchSource& source, FetchKind kind) {
   // The other half is for staging it when it comes, and for what readers are waiting for.
   const std::uint64_t staged = stager_.used_bytes();
-  if (prefetching_ >= kMostPrefetching || prefetches_ >= kMostPrefetches ||
+  const Lane& lane = lane_of(*content);
+  if (lane.prefetching >= kMostPrefetching || lane.prefetches >= kMostPrefetches ||
       (staged > 0 && staged + range.size() > stager_.limit_bytes() / 2)) {
     return std::nullopt;
   }
@@ -127,11 +128,12 @@ std::vector<FetchRef> Fetcher::start(const ContentRef& content, std::span<const 
 
   for (const FetchRef& fetch : started) {
     if (kind != FetchKind::kDemand) {
-      prefetching_ += fetch->range.size();
-      ++prefetches_;
+      lane_of(*content).prefetching += fetch->range.size();
+      ++lane_of(*content).prefetches;
       fetch->charge = stager_.overdraw(fetch->range.size());
     }
-    pool_->submit([this, content, fetch, source] { run(content, *fetch, source); });
+    lane_of(*content).pool->submit(
+        [this, content, fetch, source] { run(content, *fetch, source); });
   }
   return by_page;
 }
@@ -151,8 +153,8 @@ void Fetcher::run(const ContentRef& content, Fetch& fetch, const FetchSource& so
   if (fetch.kind == FetchKind::kFill) fetch.charge = {};  // staging counts it from here
   finish(content, fetch, is_whole && source.check_version(*source.file) && *is_whole);
   if (fetch.kind != FetchKind::kDemand) {
-    prefetching_ -= fetch.range.size();
-    --prefetches_;
+    lane_of(*content).prefetching -= fetch.range.size();
+    --lane_of(*content).prefetches;
   }
   lock.lock();
   arrived_.erase(arrival);
@@ -189,6 +191,10 @@ void Fetcher::stop_awaiting_readers() {
     }
     lock.lock();
   }
+}
+
+void Fetcher::stop() {
+  for (Lane& lane : lanes_) lane.pool.reset();
 }
 
 void Fetcher::drain() {

@@ -61,9 +61,15 @@ class Fetcher {
   // Returns once what readers have been given so far is staged.
   void drain();
   // Waits for every fetch. No other may start.
-  void stop() { pool_.reset(); }
+  void stop();
 
  private:
+  // One for each origin, so that one that hangs takes nothing from the others.
+  struct Lane {
+    std::atomic<std::uint64_t> prefetching = 0;  // bytes on their way
+    std::atomic<std::uint64_t> prefetches = 0;
+    std::optional<WorkerPool> pool{std::in_place, 128};
+  };
   struct Unclaimed {
     std::weak_ptr<Content> content;
     PageSpan pages;
@@ -72,6 +78,9 @@ class Fetcher {
 
   std::vector<FetchRef> start(const ContentRef& content, std::span<const PageIndex> pages,
                               const FetchSource& source, FetchKind kind);
+  Lane& lane_of(const Content& content) {
+    return lanes_[std::to_underlying(partition_of(content.file))];
+  }
   RangeSet missing_from(const Content& content, PageIndex page);
   void run(const ContentRef& content, Fetch& fetch, const FetchSource& source);
   void finish(const ContentRef& content, const Fetch& fetch, bool is_good);
@@ -82,8 +91,6 @@ class Fetcher {
   PageStore& pages_;
   PageWriter& writer_;
   Stager& stager_;
-  std::atomic<std::uint64_t> prefetching_ = 0;  // bytes on their way
-  std::atomic<std::uint64_t> prefetches_ = 0;
 
   std::mutex mutex_;  // guards the three that follow
   std::uint64_t next_arrival_ = 0;
@@ -91,7 +98,7 @@ class Fetcher {
   std::deque<Unclaimed> unclaimed_;  // the oldest first
   std::condition_variable staged_;
 
-  std::unique_ptr<WorkerPool> pool_ = std::make_unique<WorkerPool>(128);
+  std::array<Lane, std::numeric_limits<std::underlying_type_t<Partition>>::max() + 1> lanes_;
   Ticker ticker_{std::chrono::seconds(1),
                  [this](const std::stop_token&) { stop_awaiting_readers(); }};
 };

@@ -2,6 +2,8 @@
 
 #include <unordered_set>
 
+#include "cache/base/data_files.h"
+
 namespace nearfs::cache {
 namespace {
 
@@ -121,7 +123,8 @@ Janitor::Found Janitor::load_contents() {
 }
 
 std::uint64_t Janitor::folder_bytes() const {
-  return parts_.copy_folder.own_bytes() + parts_.chunk_folder.own_bytes();
+  return parts_.copy_folder.own_bytes() + parts_.chunk_folder.own_bytes() +
+         bytes_on_disk(options_.folder / "dirty");
 }
 
 void Janitor::measure() {

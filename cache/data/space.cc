@@ -1,6 +1,7 @@
 #include "cache/data/space.h"
 
 #include <algorithm>
+#include <thread>
 
 #include "cache/base/disk.h"
 
@@ -45,13 +46,12 @@ std::uint64_t Space::data_limit() const {
   return std::min(capacity - std::min(capacity, overhead_), disk_limit_.value_or(capacity));
 }
 
-// The tenth that is left is for what is not pinned, for garbage, and for tags to grow into.
 PinRoom Space::pin_room() const {
   const std::uint64_t capacity = capacity_;
   const std::uint64_t room = capacity - std::min(capacity, overhead_);
   return {.pinned_sizes = pinned_sizes_,
           .pinned = pinned_,
-          .pinnable = data_limit() - (data_limit() / 10),
+          .pinnable = lasting_limit() - std::min(lasting_limit(), local_),
           .is_overdrawn = pinned_ > room - (room / 32)};
 }
 
@@ -91,6 +91,31 @@ void Space::replace(Level level, std::uint64_t old_bytes, std::uint64_t new_byte
   const std::scoped_lock lock(mutex_);
   std::uint64_t& used = used_.at(std::to_underlying(level));
   used = used - std::min(used, old_bytes) + new_bytes;
+}
+
+bool Space::opens_within(std::chrono::nanoseconds patience) const {
+  for (const SteadyTime until = steady_now() + patience; !opened_.try_wait();) {
+    if (steady_now() > until) return false;
+    std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  }
+  return true;
+}
+
+void Space::replace_dirty(std::uint64_t old_bytes, std::uint64_t new_bytes,
+                          std::uint64_t local_bytes) {
+  const std::scoped_lock lock(mutex_);
+  dirty_ += new_bytes - old_bytes;
+  local_ = local_bytes;
+}
+
+std::uint64_t Space::dirty_bytes() {
+  const std::scoped_lock lock(mutex_);
+  return dirty_;
+}
+
+std::uint64_t Space::room_beside_pins() {
+  const std::scoped_lock lock(mutex_);
+  return lasting_limit() - std::min(lasting_limit(), pinned_);
 }
 
 void Space::set_overhead(std::uint64_t bytes) {

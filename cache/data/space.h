@@ -65,7 +65,13 @@ class Space {
   // The levels have been emptied.
   void start_afresh();
   void wait_until_open() const { opened_.wait(); }
+  bool opens_within(std::chrono::nanoseconds patience) const;
   void replace(Level level, std::uint64_t old_bytes, std::uint64_t new_bytes);
+  // Journals cannot be evicted. `local_bytes` of them, in all, stay for good.
+  void replace_dirty(std::uint64_t old_bytes, std::uint64_t new_bytes, std::uint64_t local_bytes);
+  std::uint64_t dirty_bytes();
+  // The most that journals may come to.
+  std::uint64_t room_beside_pins();
   // What the tags and the folders take.
   void set_overhead(std::uint64_t bytes);
   // How much more the disk can take before min_free is reached; negative if it has been passed.
@@ -85,8 +91,10 @@ class Space {
   bool try_reserve(std::uint64_t bytes);
   // With mutex_ held.
   std::uint64_t data_limit() const;
+  // For pins and journals. The tenth that is left is for the rest, and for tags to grow into.
+  std::uint64_t lasting_limit() const { return data_limit() - (data_limit() / 10); }
   PinRoom pin_room() const;
-  std::uint64_t total_used() const { return used_[0] + used_[1]; }
+  std::uint64_t total_used() const { return used_[0] + used_[1] + dirty_; }
 
   std::atomic<std::uint64_t> capacity_;
   const Reclaim reclaim_;
@@ -95,6 +103,8 @@ class Space {
 
   std::mutex mutex_;                     // guards all that follows
   std::array<std::uint64_t, 2> used_{};  // by level
+  std::uint64_t dirty_ = 0;
+  std::uint64_t local_ = 0;
   std::uint64_t reserved_ = 0;
   std::uint64_t pinned_ = 0;
   std::uint64_t pinned_sizes_ = 0;

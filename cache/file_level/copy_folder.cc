@@ -11,49 +11,19 @@ std::filesystem::path CopyFolder::file_path(ContentId content) const {
   return path_ / std::to_string(number % kSubFolders) / std::to_string(number);
 }
 
-Result<CopyFolder::File> CopyFolder::open(ContentId content) {
-  if (const std::scoped_lock lock(mutex_); open_.contains(content)) {
-    if (File file = open_[content].lock()) return file;
-  }
-  return keep_open(
-      content, std::make_shared<const Descriptor>(NEARFS_TRY(open_data_file(file_path(content)))));
+Result<SharedFile> CopyFolder::open(ContentId content) {
+  return open_.get(content, [&] { return open_data_file(file_path(content)); });
 }
 
-Result<CopyFolder::File> CopyFolder::create(ContentId content) {
-  auto file = std::make_shared<const Descriptor>(NEARFS_TRY(create_data_file(file_path(content))));
+Result<SharedFile> CopyFolder::create(ContentId content) {
+  Result<Descriptor> created = create_data_file(file_path(content));
   close(content);
-  return keep_open(content, std::move(file));
-}
-
-CopyFolder::File CopyFolder::keep_open(ContentId content, File opened) {
-  constexpr std::size_t kOpensPerSweep = 1024;
-  File displaced;
-  const std::scoped_lock lock(mutex_);
-  // A second descriptor would look like the kernel's.
-  if (File earlier = open_[content].lock()) return earlier;
-  open_[content] = opened;
-  displaced = std::exchange(latest_[opens_++ % latest_.size()], opened);
-  if (opens_ % kOpensPerSweep == 0)
-    std::erase_if(open_, [](const auto& entry) { return entry.second.expired(); });
-  return opened;
+  return open_.get(content, [&] { return std::move(created); });
 }
 
 void CopyFolder::remove(ContentId content) {
   ::unlink(file_path(content).c_str());
   close(content);  // which frees the blocks
-}
-
-void CopyFolder::close(ContentId content) {
-  File file;
-  const std::scoped_lock lock(mutex_);
-  if (const auto known = open_.extract(content)) file = known.mapped().lock();
-  std::ranges::replace(latest_, file, nullptr);
-}
-
-void CopyFolder::close_all() {
-  decltype(latest_) files;
-  const std::scoped_lock lock(mutex_);
-  latest_.swap(files);
 }
 
 void CopyFolder::for_each(const std::function<void(ContentId)>& visit) const {

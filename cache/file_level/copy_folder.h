@@ -1,17 +1,13 @@
-// The folder of the file level: one file for each content, spread over a few sub-folders. Only
-// the copies in use and the few opened last are open, each once. Thread-safe.
+// The folder of the file level: one file for each content, spread over a few sub-folders.
+// Thread-safe.
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <filesystem>
 #include <functional>
-#include <memory>
-#include <mutex>
-#include <unordered_map>
 
-#include "cache/base/descriptor.h"
 #include "cache/base/ids.h"
+#include "cache/base/open_files.h"
 
 namespace nearfs::cache {
 
@@ -21,16 +17,14 @@ class CopyFolder {
 
   explicit CopyFolder(std::filesystem::path path) : path_(std::move(path)) {}
 
-  using File = std::shared_ptr<const Descriptor>;
-
-  Result<File> open(ContentId content);
+  Result<SharedFile> open(ContentId content);
   // Replaces any file of that name.
-  Result<File> create(ContentId content);
+  Result<SharedFile> create(ContentId content);
   // Only ever by unlinking: a mapping of the copy keeps its bytes.
   void remove(ContentId content);
   // Once those who use it are done.
-  void close(ContentId content);
-  void close_all();
+  void close(ContentId content) { open_.close(content); }
+  void close_all() { open_.close_all(); }
 
   void for_each(const std::function<void(ContentId)>& visit) const;
   // What the folders themselves take.
@@ -39,14 +33,9 @@ class CopyFolder {
  private:
   std::filesystem::path file_path(ContentId content) const;
 
-  // Returns the one that is to be used.
-  File keep_open(ContentId content, File opened);
-
   const std::filesystem::path path_;
-  std::mutex mutex_;  // guards all that follows; never held while a file is closed
-  std::unordered_map<ContentId, std::weak_ptr<const Descriptor>> open_;
-  std::array<File, 32> latest_;
-  std::size_t opens_ = 0;
+  // A second descriptor of a copy would look like the kernel's.
+  OpenFiles<ContentId> open_{32};
 };
 
 }  // namespace nearfs::cache

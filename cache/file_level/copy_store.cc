@@ -83,7 +83,7 @@ void CopyStore::remove(Content& content) {
 
 Result<std::shared_ptr<const Descriptor>> CopyStore::file_of(Content& content) {
   if (const std::shared_lock lock(content.mutex); auto open = content.copy_file.lock()) return open;
-  CopyFolder::File file = NEARFS_TRY(folder_.open(content.id));
+  SharedFile file = NEARFS_TRY(folder_.open(content.id));
   std::unique_lock lock(content.mutex);
   if (content.tag.copy && content.copy_file.expired()) content.copy_file = file;
   if (content.tag.copy && !content.retired) return file;

@@ -46,18 +46,39 @@ Result<std::unique_ptr<OpenFile>> OpenFile::open(FileSystem& file_system, const 
 }
 
 Result<> OpenFile::prepare(OriginFileRef created) {
+  const Terms now = terms();
+  if (const std::scoped_lock lock(inode_->mutex); writable_) inode_->write_mode = now.write_mode;
   if (created) {
     fs_.xattrs.remember_acls(inode_);
+    // An object store would upload the empty file over what is destaged meanwhile.
+    if (stays_in_cache(now.write_mode) && fs_.origin.writes_whole_files()) return {};
     const std::scoped_lock lock(inode_->mutex);
     foreign_changes_ = inode_->foreign_changes;
+    rehomings_ = inode_->rehomings;
     if ((flags_ & O_ACCMODE) != O_WRONLY) inode_->held = {created, true, foreign_changes_};
     if (writable_) inode_->latest_writer = writer_ = std::move(created);
     return {};
   }
-  if (writable_) NEARFS_TRY(open_writer());
-  if ((flags_ & O_ACCMODE) == O_WRONLY) return {};
+  if (writable_) NEARFS_TRY(prepare_to_write(now.write_mode));
+  return (flags_ & O_ACCMODE) == O_WRONLY ? Result<>() : prepare_to_read(now);
+}
 
-  const Terms now = terms();
+Result<> OpenFile::prepare_to_write(config::WriteMode mode) {
+  if (is_dirty(*inode_) || mode == config::WriteMode::kLocal) return {};
+  if (mode != config::WriteMode::kBack) return open_writer();
+  // The origin's refusal is of more use now than at the destage, but it need not be there.
+  Result<> opened;
+  if (fs_.origin.writes_whole_files()) {
+    const Result<Entry> checked = fs_.view.attributes(inode_, {});
+    if (!checked) opened = std::unexpected(checked.error());
+  } else {
+    opened = open_writer();
+  }
+  return met_outage(opened) ? Result<>() : opened;
+}
+
+Result<> OpenFile::prepare_to_read(const Terms& now) {
+  fs_.write_back.destager.note_read(inode_->id);
   const std::uint64_t size =
       NEARFS_TRY(fs_.view.attributes(inode_, now.decision.revalidate)).attributes.version.size;
   const ContentRef cached = content(nullptr);
@@ -72,11 +93,11 @@ Result<> OpenFile::prepare(OriginFileRef created) {
     if (is_whole) fs_.counters.add(&Traffic::cached_opens);
   }
   if (!is_whole && now.decision.treatment.pin && caller_) fs_.chores.add(inode_->id);
-  if (is_whole && size > 0) return {};
+  if ((is_whole && size > 0) || is_dirty(*inode_)) return {};
   if (!is_whole) {
     // Opened now, so that the handle keeps this very file if it is replaced at the origin.
     const Result<OriginFileRef> opened = reader();
-    if (met_outage(opened) && cached && !now.bypasses) return {};
+    if (met_outage(opened) && ((cached && !now.bypasses) || writable_)) return {};
     NEARFS_TRY(opened);
   }
   if (now.admits) fs_.xattrs.remember_acls(inode_);
@@ -93,15 +114,17 @@ OpenFile::~OpenFile() {
   }
   if (writer_) hand_over_descriptor();
   HeldFile closing;  // after the lock is let go
-  const std::scoped_lock lock(inode_->mutex);
+  std::unique_lock lock(inode_->mutex);
   if ((flags_ & O_ACCMODE) != O_WRONLY) --inode_->readers;
   if (writable_) --inode_->writers;
   if (--inode_->handles == 0) closing = std::exchange(inode_->held, {});
   fs_.versions.release_if_idle(*inode_);
+  lock.unlock();
+  fs_.write_back.editor.drop_if_deleted(*inode_);
 }
 
 OpenFile::Terms OpenFile::terms() {
-  const std::uint64_t size = attributes_of(*inode_).version.size;
+  const std::uint64_t size = size_of(*inode_);
   std::unique_lock lock(mutex_);
   bool has_changed = false;
   if (!fs_.rules.still_holds(verdict_, size)) {
@@ -113,7 +136,8 @@ OpenFile::Terms OpenFile::terms() {
     if (has_changed) reads_ = writes_ = policy::AccessPattern(verdict_.decision.treatment);
   }
   const bool bypasses = goes_round_the_cache(verdict_.decision.treatment, flags_);
-  const Terms terms{verdict_.decision, bypasses, !bypasses && verdict_.admits()};
+  const Terms terms{verdict_.decision, bypasses, !bypasses && verdict_.admits(),
+                    verdict_.write_mode()};
   lock.unlock();
 
   if (has_changed && terms.admits && terms.decision.by_caller) {
@@ -138,7 +162,10 @@ bool OpenFile::allows_passthrough() {
 }
 
 std::unique_ptr<KernelCopy> OpenFile::kernel_copy() {
-  const ContentRef cached = allows_passthrough() ? content(nullptr) : nullptr;
+  if (!allows_passthrough()) return nullptr;
+  // Keeps it from becoming dirty until the copy counts as the kernel's.
+  const std::shared_lock operation(inode_->operation, std::try_to_lock);
+  const ContentRef cached = operation && !is_dirty(*inode_) ? content(nullptr) : nullptr;
   return cached ? fs_.data.hand_out(cached) : nullptr;
 }
 

@@ -45,14 +45,14 @@ class OpenFile {
   // it is stopped or changes meanwhile.
   Result<> fetch_whole(const std::stop_token& stop, const FillProgress& progress);
 
-  // These return once the origin has the change. An append goes to the origin's end of the file,
-  // which the caller believes to be at `offset`.
+  // These return once the origin or the journal has the change. An append goes to the end of the
+  // file there, which the caller believes to be at `offset`.
   Result<std::size_t> write(std::span<const char> bytes, std::uint64_t offset,
                             bool appends = false);
   Result<std::size_t> copy_from(OpenFile& source, ByteRange range, std::uint64_t offset);
   Result<> allocate(int mode, ByteRange range);
-  // Its descriptor at the origin, opened anew if it has gone stale. No lock is held.
-  Result<OriginFileRef> writer();
+  // Its descriptor at the origin, if that is how it should be truncated.
+  OriginFileRef truncator();
   // Reports what the origin reports only when a file is closed.
   Result<> flush();
   Result<> sync(bool data_only);
@@ -63,6 +63,7 @@ class OpenFile {
     policy::Decision decision;
     bool bypasses = false;  // reads go to the origin even if they are cached
     bool admits = false;
+    config::WriteMode write_mode{};
   };
 
   OpenFile(FileSystem& file_system, InodeRef inode, int flags,
@@ -70,9 +71,14 @@ class OpenFile {
 
   // open_file.cc
   Result<> prepare(OriginFileRef created);
+  Result<> prepare_to_write(config::WriteMode mode);
+  Result<> prepare_to_read(const Terms& now);
   // Decided anew after a rename, a reload or growth past a rule's bound. No lock is held.
   Terms terms();
   Result<> open_writer();
+  // Opened anew if it has gone stale. No lock is held.
+  Result<OriginFileRef> writer();
+  // Null if it has none, or the file has been given another at the origin.
   OriginFileRef present_writer();
   // Null unless it can be had without asking the origin.
   OriginFileRef held_reader();
@@ -82,6 +88,8 @@ class OpenFile {
   std::shared_ptr<Content> content(const Terms* admitting);
 
   // open_file_read.cc
+  // What the origin has, or would have if there were nothing dirty.
+  Result<std::size_t> read_clean(std::span<char> into, std::uint64_t offset);
   Result<std::size_t> read_once(std::span<char> into, std::uint64_t offset);
   FetchSource fetch_source(OriginFileRef opened);
   Result<std::size_t> read_uncached(std::span<char> into, std::uint64_t offset);
@@ -93,6 +101,9 @@ class OpenFile {
   Result<std::size_t> modify(Edit edit);
   template <typename Edit>
   Result<std::size_t> modify_through(const OriginFileRef& file, Edit& edit, bool& has_begun);
+  Result<std::size_t> write_through(std::span<const char> bytes, std::uint64_t offset, bool appends,
+                                    const Terms* admitting);
+  Result<> allocate_through(int mode, ByteRange range);
   Result<std::size_t> copy_at_origin(OpenFile& source, ByteRange range, std::uint64_t offset);
   bool may_write_elsewhere();
   Result<> confirm(const std::function<Result<>(OriginFile&)>& push);
@@ -107,9 +118,10 @@ class OpenFile {
   // They died with a descriptor, and the next fsync or close has yet to say so.
   std::atomic<bool> has_lost_writes_ = false;
   std::mutex renewing_;  // held while the writer is replaced
-  // Both are guarded by the inode's mutex.
+  // These three are guarded by the inode's mutex.
   OriginFileRef writer_;
-  std::uint32_t foreign_changes_ = 0;  // the inode's
+  std::uint32_t foreign_changes_ = 0;  // the inode's, like the next
+  std::uint32_t rehomings_ = 0;
 
   std::mutex mutex_;  // guards all that follows
   std::unique_ptr<policy::Caller> caller_;

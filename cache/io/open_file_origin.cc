@@ -81,6 +81,7 @@ Result<> OpenFile::open_writer() {
     }
     outdated.push_back(std::exchange(writer_, *opened));
     foreign_changes_ = foreign_changes;
+    rehomings_ = inode_->rehomings;
     inode_->latest_writer = writer_;
     if ((flags_ & O_ACCMODE) == O_RDWR && !inode_->held.is_readable)
       outdated.push_back(std::exchange(inode_->held, {writer_, true, foreign_changes}).file);
@@ -90,7 +91,12 @@ Result<> OpenFile::open_writer() {
 
 OriginFileRef OpenFile::present_writer() {
   const std::scoped_lock lock(inode_->mutex);
-  return writer_;
+  return rehomings_ == inode_->rehomings ? writer_ : nullptr;
+}
+
+OriginFileRef OpenFile::truncator() {
+  if (!writable_ || is_dirty(*inode_) || stays_in_cache(terms().write_mode)) return nullptr;
+  return writer().value_or(nullptr);
 }
 
 Result<OriginFileRef> OpenFile::writer() {

@@ -15,6 +15,22 @@ constexpr std::chrono::seconds kOneUse{30};
 }  // namespace
 
 Result<std::size_t> OpenFile::read(std::span<char> into, std::uint64_t offset) {
+  const DirtyRef dirty = dirty_file_of(*inode_);
+  // The journal first: what leaves it afterwards is at the origin by then.
+  const Result<Journal::Read> journalled =
+      dirty ? dirty->journal->read(into, offset) : fail(ECANCELED);
+  if (failed_with(journalled, ECANCELED)) return read_clean(into, offset);
+  if (failed_with(journalled, EBADMSG)) return fail(EIO);
+  const Journal::Read read = NEARFS_TRY(journalled);
+  for (const ByteRange gap : read.from_origin.ranges()) {
+    const std::span<char> part = gap.relative_to(offset).of(into);
+    std::ranges::fill(part.subspan(NEARFS_TRY(read_clean(part, gap.begin))), 0);
+  }
+  fs_.counters.add(&Traffic::hit_bytes, read.size - read.from_origin.size());
+  return read.size;
+}
+
+Result<std::size_t> OpenFile::read_clean(std::span<char> into, std::uint64_t offset) {
   const Result<std::size_t> count = read_once(into, offset);
   const bool may_have_died = !count && !failed_with(count, ETIMEDOUT) && !failed_with(count, EINTR);
   return may_have_died && has_stale_reader() ? read_once(into, offset) : count;
@@ -100,7 +116,7 @@ bool OpenFile::follow_pattern(const ContentRef& content, const Terms& terms, Byt
 Result<> OpenFile::fetch_whole(const std::stop_token& stop, const FillProgress& progress) {
   const Terms now = terms();
   const std::uint64_t size = attributes_of(*inode_).version.size;
-  if (size == 0 || !now.admits) return {};
+  if (size == 0 || !now.admits || is_local(*inode_)) return {};
   const ContentRef cached = content(&now);
   if (!cached || (now.decision.treatment.pin && !DataCache::is_pinned(*cached)))
     return fail(ENOSPC);
@@ -135,9 +151,10 @@ Result<std::uint64_t> OpenFile::seek(std::uint64_t offset, int whence) {
   if (whence != SEEK_DATA && whence != SEEK_HOLE) return fail(EINVAL);
   fs_.versions.settle(*inode_);
   const Attributes attributes = attributes_of(*inode_);
-  if (offset >= attributes.version.size) return fail(ENXIO);
+  const std::uint64_t size = size_of(*inode_);
+  if (offset >= size) return fail(ENXIO);
   // cp and grep ask this of every file, and only one that is short of blocks can have holes.
-  if (attributes.blocks * S_BLKSIZE < attributes.version.size) {
+  if (attributes.blocks * S_BLKSIZE < size && !is_dirty(*inode_)) {
     if (const Result<OriginFileRef> file = reader()) {
       // Seeking moves the position, from which an append learns where it went.
       const std::shared_lock operation(inode_->operation);
@@ -146,7 +163,7 @@ Result<std::uint64_t> OpenFile::seek(std::uint64_t offset, int whence) {
     }
   }
   // It is always right to call all of a file data.
-  return whence == SEEK_DATA ? offset : attributes.version.size;
+  return whence == SEEK_DATA ? offset : size;
 }
 
 }  // namespace nearfs::cache

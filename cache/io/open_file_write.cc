@@ -1,4 +1,4 @@
-// Writing through a handle: to the origin first, and then to whatever is cached.
+// Writing through a handle: to the journal, or to the origin and then to whatever is cached.
 #include <fcntl.h>
 
 #include "cache/file_system.h"
@@ -9,11 +9,13 @@ namespace {
 
 // A copy of less goes through the cache: the origin saves little, and the result is cached.
 constexpr std::uint64_t kSmallestOriginCopy = 8 * config::kMiB;
+constexpr int kZeroing = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE;
 constexpr std::uint64_t kLargestCopy = 256 * config::kMiB;
 
 }  // namespace
 
-// `edit` gets the origin's file, the change, and the size before it.
+// `edit` gets the origin's file, the change, and the size before it. Fails with EINPROGRESS if the
+// file has become dirty.
 template <typename Edit>
 Result<std::size_t> OpenFile::modify(Edit edit) {
   for (bool is_retry = false;; is_retry = true) {
@@ -30,6 +32,7 @@ template <typename Edit>
 Result<std::size_t> OpenFile::modify_through(const OriginFileRef& file, Edit& edit,
                                              bool& has_begun) {
   std::unique_lock operation(inode_->operation);
+  if (is_dirty(*inode_)) return fail(EINPROGRESS);
   // Looks first, or a change by someone else would pass for ours.
   if (attributes_of(*inode_).version.size > 0) NEARFS_TRY(fs_.versions.check(*inode_, *file));
 
@@ -39,6 +42,7 @@ Result<std::size_t> OpenFile::modify_through(const OriginFileRef& file, Edit& ed
   if (done) has_unsynced_writes_ = true;
   if (may_write_elsewhere()) change->spoil();
   change->defer(file);
+  if (const std::scoped_lock lock(inode_->mutex); done) inode_->has_unsynced_writes = true;
   change.reset();
   operation.unlock();
   fs_.settler.watch(inode_);
@@ -58,8 +62,24 @@ Result<std::size_t> OpenFile::write(std::span<const char> bytes, std::uint64_t o
                                     bool appends) {
   const Terms now = terms();
   std::unique_lock lock(mutex_);
-  const bool admit = now.admits && writes_.on_request(offset, bytes.size()).admit;
+  const bool admit = now.admits && now.write_mode != config::WriteMode::kAround &&
+                     writes_.on_request(offset, bytes.size()).admit;
   lock.unlock();
+  if (!writable_) return fail(EBADF);
+  if (bytes.empty()) return 0;
+  const WriteTerms write_terms{now.write_mode, admit ? std::optional(now.decision) : std::nullopt};
+  while (!NEARFS_TRY(fs_.write_back.editor.write(inode_, write_terms, bytes,
+                                                 appends ? std::nullopt : std::optional(offset)))) {
+    const Result<std::size_t> count = write_through(bytes, offset, appends, admit ? &now : nullptr);
+    if (!failed_with(count, EINPROGRESS)) return count;
+  }
+  if ((flags_ & O_DSYNC) != 0) NEARFS_TRY(fs_.write_back.editor.sync(*inode_));
+  return bytes.size();
+}
+
+Result<std::size_t> OpenFile::write_through(std::span<const char> bytes, std::uint64_t offset,
+                                            bool appends, const Terms* admitting) {
+  const bool admit = admitting != nullptr;
   return modify(
       [&](OriginFile& file, Versions::Change& change, std::uint64_t size) -> Result<std::size_t> {
         const Result<ByteRange> written =
@@ -69,7 +89,7 @@ Result<std::size_t> OpenFile::write(std::span<const char> bytes, std::uint64_t o
         const ByteRange range = NEARFS_TRY(written);
         if (range.empty()) return 0;
         if (appends && (range.begin != size || range.begin != offset)) change.spoil();
-        if (admit) content(&now);
+        if (admit) content(admitting);
         change.apply(std::max(size, range.end), [&](const ContentRef& cached) {
           fs_.data.updater().wrote(cached, range.begin, bytes.first(range.size()), admit);
         });
@@ -78,8 +98,16 @@ Result<std::size_t> OpenFile::write(std::span<const char> bytes, std::uint64_t o
 }
 
 Result<> OpenFile::allocate(int mode, ByteRange range) {
-  constexpr int kZeroing = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE;
   if ((mode & ~(kZeroing | FALLOC_FL_KEEP_SIZE)) != 0) return fail(EOPNOTSUPP);
+  if (!writable_) return fail(EBADF);
+  while (!NEARFS_TRY(fs_.write_back.editor.allocate(inode_, terms().write_mode, mode, range))) {
+    const Result<> allocated = allocate_through(mode, range);
+    if (!failed_with(allocated, EINPROGRESS)) return allocated;
+  }
+  return {};
+}
+
+Result<> OpenFile::allocate_through(int mode, ByteRange range) {
   NEARFS_TRY(modify(
       [&](OriginFile& file, Versions::Change& change, std::uint64_t size) -> Result<std::size_t> {
         const Result<> allocated = file.allocate(mode, range);
@@ -102,7 +130,8 @@ Result<std::size_t> OpenFile::copy_from(OpenFile& source, ByteRange range, std::
   // What is cached of the target could not follow a copy that the origin makes by itself.
   const ContentRef cached = source.content(nullptr);
   if (range.size() >= kSmallestOriginCopy && !(cached && DataCache::is_complete(*cached)) &&
-      !content(nullptr)) {
+      !content(nullptr) && !is_dirty(*source.inode_) && !is_dirty(*inode_) &&
+      terms().write_mode != config::WriteMode::kLocal) {
     const Result<std::size_t> copied = copy_at_origin(source, range, offset);
     if (copied && *copied > 0) return copied;
   }
@@ -140,12 +169,21 @@ Result<> OpenFile::flush() {
 }
 
 Result<> OpenFile::sync(bool data_only) {
-  return confirm([this, data_only](OriginFile& file) {
+  const bool is_kept = is_dirty(*inode_) || stays_in_cache(terms().write_mode);
+  NEARFS_TRY(fs_.write_back.editor.sync(*inode_));
+  std::unique_lock lock(inode_->mutex);
+  const bool origin_has_unsynced = std::exchange(inode_->has_unsynced_writes, false);
+  if (inode_->is_local() || (is_kept && !origin_has_unsynced && !has_lost_writes_)) return {};
+  lock.unlock();
+  const Result<> pushed = confirm([this, data_only](OriginFile& file) {
     const bool had_unsynced_writes = has_unsynced_writes_.exchange(false);
     const Result<> synced = file.sync(data_only);
     if (!synced && !failed_with(synced, EIO) && had_unsynced_writes) has_unsynced_writes_ = true;
     return synced;
   });
+  lock.lock();
+  if (!pushed && origin_has_unsynced) inode_->has_unsynced_writes = true;
+  return pushed;
 }
 
 Result<> OpenFile::confirm(const std::function<Result<>(OriginFile&)>& push) {

@@ -28,8 +28,28 @@ Result<Entry> AttributeEditor::change(const InodeRef& inode, AttributeChange cha
   if (change.size && !change.accessed && change.modified && change.modified->tv_nsec == UTIME_NOW) {
     change.modified.reset();
   }
+  const bool grows = change.size > 0;
+  const auto is_empty = [&change] {
+    return !change.size && !change.mode && !change.user && !change.group && !change.accessed &&
+           !change.modified;
+  };
+  for (bool is_done = false; !is_done;) {
+    NEARFS_TRY(dirty_.change(inode, change));
+    const Result<> changed =
+        is_empty() && is_dirty(*inode) ? Result<>() : change_through(inode, change, writer);
+    is_done = !failed_with(changed, EINPROGRESS);
+    if (is_done) NEARFS_TRY(changed);
+  }
+  if (!is_empty()) dirty_.note_new_ctime(*inode);
+  if (grows && rules_.tell_files_apart()) enforcer_.reconsider(*inode);
+  return view_.describe(inode);
+}
+
+Result<> AttributeEditor::change_through(const InodeRef& inode, const AttributeChange& change,
+                                         OriginFileRef file) {
   const OperationLocks locks(names_, {inode.get()});
-  OriginFileRef file = std::move(writer);
+  if (is_local(*inode) || (is_dirty(*inode) && (change.size || change.accessed || change.modified)))
+    return fail(EINPROGRESS);
   if (const std::scoped_lock lock(inode->mutex); !file && change.size)
     file = inode->latest_writer.lock();
   if (file) {
@@ -46,6 +66,8 @@ Result<Entry> AttributeEditor::change(const InodeRef& inode, AttributeChange cha
     if (change.size) {
       const std::uint64_t size = *change.size;
       NEARFS_TRY(file->truncate(size));
+      if (const std::scoped_lock lock(inode->mutex); inode->writers > 0)
+        inode->has_unsynced_writes = true;
       changing.apply(size,
                      [&](const ContentRef& content) { data_.updater().resized(content, size); });
     }
@@ -60,8 +82,7 @@ Result<Entry> AttributeEditor::change(const InodeRef& inode, AttributeChange cha
     if (inode->record.xattr_names != "") inode->record.xattr_names.reset();
     inodes_.save(*inode);
   }
-  if (change.size && *change.size > 0 && rules_.tell_files_apart()) enforcer_.reconsider(*inode);
-  return view_.describe(inode);
+  return {};
 }
 
 }  // namespace nearfs::cache

@@ -7,12 +7,15 @@
 #include <shared_mutex>
 
 #include "cache/metadata/record.h"
+#include "cache/metadata/shape.h"
 #include "cache/origin/origin.h"
 #include "cache/origin/requester.h"
+#include "config/config.h"
 
 namespace nearfs::cache {
 
 struct Content;
+struct DirtyFile;
 
 // Orders what we hear from the origin and what we do to it. An answer to a question that was asked
 // before our own change must not be taken for someone else's change.
@@ -31,12 +34,23 @@ struct HeldFile {
   std::uint32_t foreign_changes = 0;  // the inode's, before it was opened
 };
 
+// What the mount shows of a file beyond what the origin has.
+struct Overlay {
+  std::shared_ptr<DirtyFile> file;
+  Shape shape;
+  std::uint64_t dirty_bytes = 0;
+  bool is_local = false;
+};
+
 struct Inode {
   Inode(FileId file, Record known)
       : id(file), type(known.attributes.type()), record(std::move(known)) {}
 
   bool is_folder() const { return S_ISDIR(type); }
   bool is_regular() const { return S_ISREG(type); }
+  // For both, the caller holds the mutex.
+  bool is_local() const { return dirty && dirty->is_local; }
+  Attributes shown_attributes() const;
 
   const FileId id;
   const mode_t type;
@@ -54,6 +68,13 @@ struct Inode {
   Ticket observed{};          // of the newest news in `record`
   bool is_changing = false;   // a change through the mount is under way
   bool version_is_ours = false;
+  // Set and unset with `operation` held too. The record stays the origin's all the while.
+  std::optional<Overlay> dirty;
+  // A destage has begun to change the origin's file, and none has ended since.
+  bool is_destaging = false;
+  bool has_unsynced_writes = false;  // at the origin
+  // How often it has been given another file at the origin, after a conflict.
+  std::uint32_t rehomings = 0;
   // How often someone else was found to have changed it. Where inode numbers are invented, each may
   // have been a replacement, and a descriptor from before may be of the old file.
   std::uint32_t foreign_changes = 0;
@@ -66,6 +87,8 @@ struct Inode {
   int handles = 0;
   int readers = 0;
   int writers = 0;
+  // Of the latest writer, for a truncation that comes without its handle.
+  config::WriteMode write_mode = config::WriteMode::kThrough;
   // Both are let go with the last handle.
   std::shared_ptr<Content> content;
   HeldFile held;
@@ -82,6 +105,35 @@ struct Inode {
 
 using InodeRef = std::shared_ptr<Inode>;
 
+inline Attributes Inode::shown_attributes() const {
+  Attributes shown = record.attributes;
+  if (!dirty) return shown;
+  const Shape& shape = dirty->shape;
+  shown.version = {shape.size, shape.modified, shape.changed};
+  if (dirty->is_local) shown.links = static_cast<std::uint32_t>(record.links.size());
+  shown.accessed = shape.accessed.value_or(shown.accessed);
+  const auto blocks_of = [](std::uint64_t bytes) { return round_up(bytes, S_BLKSIZE) / S_BLKSIZE; };
+  shown.blocks = std::min(shown.blocks + blocks_of(dirty->dirty_bytes), blocks_of(shape.size));
+  return shown;
+}
+
+// As the mount shows it.
+inline std::uint64_t size_of(Inode& inode) {
+  const std::scoped_lock lock(inode.mutex);
+  return inode.dirty ? inode.dirty->shape.size : inode.record.attributes.version.size;
+}
+
+inline bool is_dirty(Inode& inode) {
+  const std::scoped_lock lock(inode.mutex);
+  return inode.dirty.has_value();
+}
+
+inline bool is_local(Inode& inode) {
+  const std::scoped_lock lock(inode.mutex);
+  return inode.is_local();
+}
+
+// As the origin has them.
 inline Attributes attributes_of(Inode& inode) {
   const std::scoped_lock lock(inode.mutex);
   return inode.record.attributes;

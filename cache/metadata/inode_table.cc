@@ -1,20 +1,22 @@
 #include "cache/metadata/inode_table.h"
 
 namespace nearfs::cache {
-namespace {
 
-std::string record_count_key() { return state_key("records"); }
+InodeTable::InodeTable(TagStore& tags, Partition partition)
+    : tags_(tags),
+      partition_(partition),
+      stored_records_(tags.get<std::uint64_t>(record_count_key()).value_or(0)) {}
 
-// Every file is indexed, since it can get a second name at the origin at any time.
-std::string hard_link_key_for(const Attributes& attributes) {
-  if (S_ISDIR(attributes.mode)) return "";
-  return tag_key(TagKind::kHardLink, attributes.origin_device, attributes.origin_inode);
+std::string InodeTable::record_count_key() const {
+  return state_key("records") + partition_suffix(partition_);
 }
 
-}  // namespace
-
-InodeTable::InodeTable(TagStore& tags)
-    : tags_(tags), stored_records_(tags.get<std::uint64_t>(record_count_key()).value_or(0)) {}
+// Every file is indexed, since it can get a second name at the origin at any time.
+std::string InodeTable::hard_link_key_for(const Attributes& attributes) const {
+  if (S_ISDIR(attributes.mode)) return "";
+  return tag_key(TagKind::kHardLink, attributes.origin_device, attributes.origin_inode) +
+         partition_suffix(partition_);
+}
 
 std::unique_ptr<Inode> InodeTable::load(FileId file) {
   std::optional<Record> record = tags_.get<Record>(tag_key(TagKind::kRecord, file));

@@ -11,7 +11,10 @@ namespace nearfs::cache {
 
 class InodeTable {
  public:
-  explicit InodeTable(TagStore& tags);
+  InodeTable(TagStore& tags, Partition partition);
+
+  Partition partition() const { return partition_; }
+  FileId root_id() const { return file_id(partition_, kRootNumber); }
 
   InodeRef find(FileId file);
   // The file last seen with the same inode number at the origin, if any.
@@ -33,9 +36,12 @@ class InodeTable {
 
  private:
   std::unique_ptr<Inode> load(FileId file);
+  std::string record_count_key() const;
+  std::string hard_link_key_for(const Attributes& attributes) const;
   void reindex(Inode& inode, std::string key, TagChanges& changes);
 
   TagStore& tags_;
+  const Partition partition_;
   std::atomic<std::uint64_t> stored_records_;
   std::atomic<std::uint64_t> last_ticket_ = 0;
   // The latest change to any file whose id falls in each slot: what an inode is loaded with, since

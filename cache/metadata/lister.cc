@@ -55,6 +55,8 @@ Result<std::vector<DirectoryEntry>> Lister::list(Inode& folder) {
   const Result<std::string> path = names_.path_of(folder);
   if (!path) return fail(ENOENT);
   Result<std::vector<DirectoryEntry>> listed = relist(folder, *path);
+  if ((failed_with(listed, ENOENT) || failed_with(listed, ENOTDIR)) && names_.is_anchored(folder))
+    return drop_all_but(folder, {}, versions_.ask());
   if (!met_outage(listed)) return listed;
   // Never a part of it: a program would take the rest for deleted.
   std::vector<DirectoryEntry> known = known_entries(folder, SIZE_MAX);
@@ -75,14 +77,13 @@ Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder, const std::str
   std::ranges::sort(names);
   names.erase(std::ranges::unique(names).begin(), names.end());
 
-  names_.for_each_entry(folder, [&](const DirectoryEntry& known) {
-    if (!std::ranges::binary_search(names, known.name)) names_.unbind({folder, known.name}, asked);
-    return true;
-  });
+  const std::vector<DirectoryEntry> kept = drop_all_but(folder, names, asked);
   std::vector<DirectoryEntry> entries;
   entries.reserve(names.size());
   for (std::string& name : names) entries.push_back({.name = std::move(name)});
   const bool all_known = revalidate_all(folder, *directory, entries);
+  entries.insert(entries.end(), kept.begin(), kept.end());
+  if (!kept.empty()) std::ranges::sort(entries, {}, &DirectoryEntry::name);
 
   lock.lock();
   folder.record.listed_at = all_known ? asked.at : kDistrusted;
@@ -90,6 +91,19 @@ Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder, const std::str
   folder.stale_lookups = 0;
   inodes_.save(folder);
   return entries;
+}
+
+std::vector<DirectoryEntry> Lister::drop_all_but(Inode& folder,
+                                                 const std::vector<std::string>& names,
+                                                 Asked asked) {
+  std::vector<DirectoryEntry> kept;
+  names_.for_each_entry(folder, [&](const DirectoryEntry& known) {
+    if (std::ranges::binary_search(names, known.name)) return true;
+    names_.unbind({folder, known.name}, asked);
+    if (names_.find({folder, known.name}).inode) kept.push_back(known);
+    return true;
+  });
+  return kept;
 }
 
 bool Lister::revalidate_all(Inode& folder, OriginFile& directory,
@@ -110,7 +124,8 @@ bool Lister::revalidate_all(Inode& folder, OriginFile& directory,
       pruner_.keep_within_limit();
     } else if (failed_with(attributes, ENOENT)) {
       names_.unbind(place, asked);
-      entry.name.clear();
+      const InodeRef kept = names_.find(place).inode;
+      entry = kept ? DirectoryEntry{entry.name, kept->id, kept->type} : DirectoryEntry();
     } else {
       // It is listed all the same, and whoever looks it up gets the origin's error.
       const InodeRef known = names_.find(place).inode;

@@ -32,6 +32,9 @@ class Lister {
  private:
   // With the folder's `operation` and `listing` held.
   Result<std::vector<DirectoryEntry>> relist(Inode& folder, const std::string& path);
+  // `names` are sorted. Returns the other entries that stay, for the sake of dirty files.
+  std::vector<DirectoryEntry> drop_all_but(Inode& folder, const std::vector<std::string>& names,
+                                           Asked asked);
   // Sets `entries`' ids and types, and removes those that are gone. False if any is unknown.
   bool revalidate_all(Inode& folder, OriginFile& directory, std::vector<DirectoryEntry>& entries);
   std::vector<DirectoryEntry> known_entries(const Inode& folder, std::size_t at_most);

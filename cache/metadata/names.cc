@@ -37,7 +37,7 @@ FileId natural_id_in(FileId parent, std::string_view name) {
   const std::uint64_t folder = std::to_underlying(parent);
   const std::uint64_t id = (XXH3_64bits_withSeed("", 0, folder) & kFolderPart) |
                            (XXH3_64bits_withSeed(name.data(), name.size(), folder) & kNamePart);
-  return FileId{std::max(id, std::to_underlying(kRootId) + 1)};
+  return file_id(partition_of(parent), std::max(id, kRootNumber + 1));
 }
 
 }  // namespace
@@ -48,6 +48,9 @@ Names::Found Names::find(Place place) {
   const std::optional<EntryTag> entry = tags_.get<EntryTag>(entry_key(place));
   // A file whose entry was pruned may be held by the kernel, or have been saved again since.
   InodeRef inode = inodes_.find(entry ? entry->file : natural_id(place));
+  if (!entry && !tags_.reads_are_reliable()) {
+    if (InodeRef anchored = find_anchored(place)) inode = std::move(anchored);
+  }
   if (!inode) return {.has_entry = entry.has_value()};
   std::unique_lock lock(inode->mutex);
   const Link* const link = inode->record.find_link(place.folder.id, place.name);
@@ -69,7 +72,7 @@ void Names::for_each_entry(const Inode& folder,
 Result<std::string> Names::path_of(const Link& link) {
   std::string path = link.name;
   FileId above = link.parent;
-  for (int depth = 0; above != kRootId && above != kNoParent; ++depth) {
+  for (int depth = 0; !is_root(above) && above != kNoParent; ++depth) {
     const InodeRef folder = inodes_.find(above);
     if (!folder || !folder->is_folder() || depth == kDeepest) return fail(ESTALE);
     const std::scoped_lock lock(folder->mutex);
@@ -78,6 +81,17 @@ Result<std::string> Names::path_of(const Link& link) {
     above = folder->record.links.front().parent;
   }
   return path;
+}
+
+std::vector<std::string> Names::paths_of(Inode& inode) {
+  std::unique_lock lock(inode.mutex);
+  const std::vector<Link> links = inode.record.links;
+  lock.unlock();
+  std::vector<std::string> paths;
+  for (const Link& link : links) {
+    if (Result<std::string> path = path_of(link)) paths.push_back(std::move(*path));
+  }
+  return paths;
 }
 
 Result<std::string> Names::path_of(Place place) {
@@ -100,7 +114,9 @@ InodeRef Names::bind(Place place, const Observation& seen) {
   if (found.inode) {
     std::unique_lock lock(found.inode->mutex);
     const bool is_replaced = versions_.is_other_file(*found.inode, seen.attributes);
+    const bool is_dirty = found.inode->dirty.has_value();
     lock.unlock();
+    if (is_dirty || (is_replaced && is_anchored(*found.inode))) return found.inode;
     if (is_replaced) {
       found.inode.reset();
       drop_entry(place, Fate::kVanished);
@@ -126,9 +142,10 @@ InodeRef Names::create(Place place, const Observation& seen) {
   // An odd stride, so that a run of taken ids is not walked again by its neighbours.
   constexpr std::uint64_t kStride = 0x9e3779b1;
   constexpr std::uint64_t kIdLimit = std::uint64_t{1} << 52;
-  for (std::uint64_t id = std::to_underlying(natural_id(place));; id = (id + kStride) % kIdLimit) {
-    if (FileId{id} <= kRootId) continue;
-    if (InodeRef inode = inodes_.create(FileId{id}, {.attributes = seen.attributes})) {
+  for (std::uint64_t id = inode_number(natural_id(place));; id = (id + kStride) % kIdLimit) {
+    if (id <= kRootNumber) continue;
+    if (InodeRef inode =
+            inodes_.create(file_id(inodes_.partition(), id), {.attributes = seen.attributes})) {
       // A crash can leave the data of a deleted file under the same id.
       versions_.drop_data(*inode);
       return inode;
@@ -191,6 +208,7 @@ void Names::drop_below(InodeRef folder) {
 void Names::unbind(Place place, Asked asked) {
   const std::scoped_lock changing(mutex_);
   const Found found = find(place);
+  if (found.inode && is_anchored(*found.inode)) return;
   if ((found.inode || found.has_entry) && !is_overtaken(asked, found.checked_at)) {
     drop_entry(place, Fate::kVanished);
   }
@@ -268,18 +286,24 @@ void Names::distrust_path(const Link& link) {
   }
 }
 
-void Names::start_afresh() {
-  const std::scoped_lock changing(mutex_);
-  tags_.discard();
-  const std::vector<InodeRef> live = inodes_.forget_records();
-  tags_.resume();
-  for (const InodeRef& inode : live) {
-    const std::scoped_lock lock(inode->mutex);
-    inodes_.save(*inode);
-    for (const Link& link : inode->record.links) {
-      if (link.parent == kNoParent) continue;
-      tags_.put(entry_key(link.parent, link.name),
-                EntryTag{.file = inode->id, .type = inode->type});
+void Names::start_afresh(std::span<Names* const> all) {
+  TagStore& tags = all.front()->tags_;
+  std::vector<std::unique_lock<std::mutex>> changing;
+  std::vector<std::vector<InodeRef>> live;
+  changing.reserve(all.size());
+  live.reserve(all.size());
+  for (Names* const names : all) changing.emplace_back(names->mutex_);
+  tags.discard();
+  for (Names* const names : all) live.push_back(names->inodes_.forget_records());
+  tags.resume();
+  for (std::size_t index = 0; index < all.size(); ++index) {
+    for (const InodeRef& inode : live[index]) {
+      const std::scoped_lock lock(inode->mutex);
+      all[index]->inodes_.save(*inode);
+      for (const Link& link : inode->record.links) {
+        if (link.parent != kNoParent)
+          tags.put(entry_key(link.parent, link.name), EntryTag{inode->id, inode->type});
+      }
     }
   }
 }
@@ -287,7 +311,7 @@ void Names::start_afresh() {
 bool Names::prune(FileId file) {
   const std::scoped_lock changing(mutex_);
   const InodeRef inode = inodes_.find(file);
-  if (!inode || file == kRootId) return false;
+  if (!inode || is_root(file) || is_anchored(*inode)) return false;
   if (inode->is_folder() ? tags_.has_prefix(entry_key(file, "")) : versions_.has_data(*inode)) {
     return false;
   }

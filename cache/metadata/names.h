@@ -3,6 +3,8 @@
 #pragma once
 
 #include <functional>
+#include <span>
+#include <unordered_map>
 
 #include "cache/base/fair_shared_mutex.h"
 #include "cache/metadata/versions.h"
@@ -28,6 +30,20 @@ class Names {
     WallTime checked_at;
     // With no inode, this says that the name was there once and that the listing cannot answer.
     bool has_entry = false;
+  };
+
+  // Keeps a dirty file and the folders above it in memory and in the tree, whatever the origin
+  // says.
+  class Anchor {
+   public:
+    Anchor(Names& names, const InodeRef& file);
+    Anchor(const Anchor&) = delete;
+    Anchor& operator=(const Anchor&) = delete;
+    ~Anchor();
+
+   private:
+    Names& names_;
+    std::vector<InodeRef> held_;
   };
 
   Names(TagStore& tags, InodeTable& inodes, Versions& versions)
@@ -61,12 +77,20 @@ class Names {
   // Has the origin asked before this name, or the names above it, are next trusted.
   void distrust(Place place);
   void distrust_path(const Link& link);
-  // Loses all tags but those of the files that are in memory.
-  void start_afresh();
+  // Loses all tags but those of the files that are in memory. `all` share their tags.
+  static void start_afresh(std::span<Names* const> all);
+  bool is_anchored(const Inode& inode);
+  // Of those of its links whose folders are known.
+  std::vector<std::string> paths_of(Inode& inode);
+  // The kernel must forget that name. It is told on a thread of its own.
+  using Listener = std::function<void(FileId folder, const std::string& name)>;
+  void set_listener(Listener listener);
+  void tell_listener(Place place);
   // Frees the tags of a file that nothing depends on. Returns whether it did.
   bool prune(FileId file);
 
  private:
+  InodeRef find_anchored(Place place);
   // With mutex_ held.
   InodeRef create(Place place, const Observation& seen);
   InodeRef find_hard_link(const Attributes& seen);
@@ -81,6 +105,14 @@ class Names {
   FairSharedMutex paths_;
   // Held while names change. Readers go without, and take a half-done change for a miss.
   std::mutex mutex_;
+
+  struct Anchored {
+    InodeRef inode;
+    std::size_t anchors = 0;
+  };
+  std::mutex anchor_mutex_;  // guards the two that follow; taken after any other
+  std::unordered_map<FileId, Anchored> anchored_;
+  Listener listener_;
 };
 
 }  // namespace nearfs::cache

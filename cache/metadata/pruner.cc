@@ -40,7 +40,7 @@ void Pruner::prune_round() {
   std::uint64_t visited = 0;
   const std::string from = std::exchange(cursor_, "");
   tags_.scan(
-      tag_key(TagKind::kRecord),
+      tag_key(TagKind::kRecord) + static_cast<char>(inodes_.partition()),
       [&](const TagRow& row) {
         if (++visited > kRecordsPerRound || !is_over_limit()) {
           cursor_ = row.key;

@@ -5,6 +5,7 @@
 #include "cache/metadata/operation_locks.h"
 #include "cache/metadata/view.h"
 #include "cache/rules/enforcer.h"
+#include "cache/write_back/write_back.h"
 
 namespace nearfs::cache {
 
@@ -12,21 +13,23 @@ class TreeEditor {
  public:
   struct Created {
     Entry entry;
-    OriginFileRef file;
+    OriginFileRef file;  // null for a local file
   };
 
   TreeEditor(Origin& origin, InodeTable& inodes, Versions& versions, Names& names, View& view,
-             Rules& rules, Enforcer& enforcer)
+             Rules& rules, Enforcer& enforcer, WriteBack& write_back)
       : origin_(origin),
         inodes_(inodes),
         versions_(versions),
         names_(names),
         view_(view),
         rules_(rules),
-        enforcer_(enforcer) {}
+        enforcer_(enforcer),
+        write_back_(write_back) {}
 
   // Fails with EEXIST if the name is taken.
-  Result<Created> create(Place place, int flags, mode_t mode, Creator creator);
+  Result<Created> create(Place place, int flags, mode_t mode, Creator creator,
+                         policy::Caller* caller = nullptr);
   Result<Entry> make(Place place, const NewNode& node, Creator creator);
   Result<Entry> link(const InodeRef& inode, Place place);
   Result<> remove(Place place, bool is_folder);
@@ -34,10 +37,14 @@ class TreeEditor {
   Result<> rename(Place from, Place to, unsigned flags);
 
  private:
-  class Bystander;
-
   // The file that the cache has at that name, without asking the origin more than it must.
   Result<InodeRef> occupant(Place place);
+  Result<Entry> link_locked(const InodeRef& inode, Place place);
+  Result<> remove_locked(Place place, bool is_folder, Inode* inode);
+  // Before it loses a name or is exchanged: destages what its journal could not follow.
+  Result<> prepare_to_unname(Inode* inode, bool exchanges);
+  Result<> rename_at_origin(const DirtyNames::Renaming& renaming, unsigned flags);
+  void publish_moved(const DirtyNames::Affected& files, const DirtyNames::Renaming& renaming);
   Result<> remove_folder(const std::string& path, Inode& folder);
   Result<> rename_locked(Place from, Place to, unsigned flags, Inode& moved, Inode* replaced);
   // Whatever the result, the folder may have changed; and after a failure, so may the name.
@@ -51,6 +58,17 @@ class TreeEditor {
   View& view_;
   Rules& rules_;
   Enforcer& enforcer_;
+  WriteBack& write_back_;
 };
+
+template <typename T>
+Result<T> TreeEditor::edited(Place place, Result<T> result) {
+  if (!result) names_.distrust(place);
+  const std::scoped_lock lock(place.folder.mutex);
+  inodes_.note_change(place.folder);
+  place.folder.record.mark_unchecked();
+  inodes_.save(place.folder);
+  return result;
+}
 
 }  // namespace nearfs::cache

@@ -11,18 +11,14 @@ bool is_in_tick(const Inode& inode) {
   return time_left_in_tick(inode.record.attributes.version, wall_now()).count() > 0;
 }
 
-bool has_same_origin_inode(const Attributes& known, const Attributes& seen) {
-  // A file system hands a deleted file's number to the next one, but not its birth time.
-  const bool both_have_births = known.born != FileTime{} && seen.born != FileTime{};
-  return known.origin_inode == seen.origin_inode && (!both_have_births || known.born == seen.born);
+bool is_in_flux(const Inode& inode) {
+  return inode.is_changing || inode.unsettled_writer || inode.is_destaging;
 }
 
-bool is_in_flux(const Inode& inode) { return inode.is_changing || inode.unsettled_writer; }
-
-FileTime file_time_now() {
-  const WallTime now = wall_now();
-  const auto whole = std::chrono::floor<std::chrono::seconds>(now);
-  return {whole.time_since_epoch().count(), static_cast<std::uint32_t>((now - whole).count())};
+// The record and the content of a dirty file stay those of the version that its writes go over,
+// until the destage finds the conflict.
+bool conflicts_with_dirty_data(const Inode& inode, const Attributes& seen) {
+  return inode.dirty && !inode.record.attributes.version.has_same_data(seen.version);
 }
 
 }  // namespace
@@ -41,7 +37,7 @@ Versions::Change::~Change() {
   versions_.inodes_.note_change(inode_);
   if (!has_result_) inode_.record.mark_unchecked();
   if (inode_.unsettled_writer) return;
-  if (inode_.content) {
+  if (inode_.content && !inode_.is_destaging) {
     versions_.data_.updater().end_change(*inode_.content, inode_.record.attributes.version);
   }
   versions_.inodes_.save(inode_);
@@ -77,6 +73,12 @@ void Versions::Change::finish(const Result<Attributes>& after) {
     return;
   }
   has_result_ = true;
+  if (inode_.is_destaging) {
+    const Version halfway = record.attributes.version;
+    record.attributes = *after;
+    record.attributes.version = halfway;
+    return;
+  }
   const Version& expected = record.attributes.version;
   const bool someone_else_wrote =
       inode_.is_regular() &&
@@ -118,6 +120,7 @@ Result<> Versions::check(Inode& inode, OriginFile& file) {
   if (const std::scoped_lock lock(inode.mutex); is_in_flux(inode)) return {};
   const Attributes attributes = NEARFS_TRY(file.stat());
   const std::scoped_lock lock(inode.mutex);
+  if (!is_in_flux(inode) && conflicts_with_dirty_data(inode, attributes)) return fail(ESTALE);
   if (observe(inode, {asked, attributes}, false)) inodes_.save(inode);
   return {};
 }
@@ -152,6 +155,7 @@ bool Versions::is_other_file(const Inode& inode, const Attributes& seen) const {
   // A folder is known by its name alone; its entries are checked one by one.
   if (inode.is_folder()) return false;
   if (origin_.has_stable_inodes()) return !has_same_origin_inode(known, seen);
+  if (inode.is_destaging) return false;
   // An invented number can change by itself, so it takes a second sign.
   return known.origin_inode != seen.origin_inode &&
          (known.version != seen.version || inode.record.links.size() > 1);
@@ -170,7 +174,9 @@ bool Versions::is_hard_link_of(const Inode& inode, const Attributes& seen) const
 }
 
 bool Versions::observe(Inode& inode, const Observation& seen, bool is_revalidation) {
-  if (is_in_flux(inode) || seen.asked.ticket < inode.observed) return false;
+  if (is_in_flux(inode) || seen.asked.ticket < inode.observed ||
+      conflicts_with_dirty_data(inode, seen.attributes))
+    return false;
   inode.observed = seen.asked.ticket;
   Record& record = inode.record;
   const bool has_changed = seen.attributes.version != record.attributes.version;
@@ -180,6 +186,15 @@ bool Versions::observe(Inode& inode, const Observation& seen, bool is_revalidati
   record.attributes = seen.attributes;
   if (is_outdated) discard(inode);
   return is_outdated || differs;
+}
+
+void Versions::rebase(Inode& inode, const Attributes& attributes) {
+  inode.record.attributes = attributes;
+  inode.is_destaging = false;
+  ++inode.foreign_changes;
+  inodes_.note_change(inode);
+  discard(inode);
+  inodes_.save(inode);
 }
 
 bool Versions::is_doubt_due(const Inode& inode) {

@@ -79,6 +79,8 @@ class Versions {
   bool is_hard_link_of(const Inode& inode, const Attributes& seen) const;
   // Returns whether the record has changed. Only a revalidation ends a doubt.
   bool observe(Inode& inode, const Observation& seen, bool is_revalidation);
+  // Forgets what is cached of it, and takes these for the origin's.
+  void rebase(Inode& inode, const Attributes& attributes);
   // Its content, if it has one that is current.
   ContentRef content_of(Inode& inode);
   // The same, making one if need be. Null if the file cannot be cached.

@@ -14,11 +14,11 @@ bool says_name_is_gone(const Result<T>& result) {
 }  // namespace
 
 Result<InodeRef> View::root() {
-  if (InodeRef known = inodes_.find(kRootId)) return known;
+  if (InodeRef known = inodes_.find(inodes_.root_id())) return known;
   const Asked asked = versions_.ask();
   const Record record{.attributes = NEARFS_TRY(origin_.stat("")),
                       .links = {{.parent = kNoParent, .checked_at = asked.at}}};
-  InodeRef created = inodes_.create(kRootId, record);
+  InodeRef created = inodes_.create(inodes_.root_id(), record);
   if (!created) return root();
   const std::scoped_lock lock(created->mutex);
   inodes_.save(*created);
@@ -29,8 +29,12 @@ Entry View::entry_for(InodeRef inode, WallTime name_checked_at, config::Duration
   Entry entry{.name_trust = rules_.trust_left(name_checked_at, revalidate)};
   {
     const std::scoped_lock lock(inode->mutex);
-    entry.attributes = inode->record.attributes;
-    if (!inode->unsettled_writer) {
+    entry.attributes = inode->shown_attributes();
+    if (inode->dirty) {
+      // The origin has nothing to add until it is destaged.
+      entry.name_trust = entry.attributes_trust =
+          std::clamp<config::Duration>(revalidate, config::Duration(1), std::chrono::seconds(1));
+    } else if (!inode->unsettled_writer) {
       entry.attributes_trust = rules_.trust_left(inode->record.checked_at(), revalidate);
     }
   }
@@ -48,7 +52,7 @@ Entry View::describe(const InodeRef& inode) {
 Entry View::peek(Place place) {
   Names::Found found = names_.find(place);
   if (found.inode) {
-    const std::uint64_t size = attributes_of(*found.inode).version.size;
+    const std::uint64_t size = size_of(*found.inode);
     return entry_for(std::move(found.inode), found.checked_at, rules_.revalidate(place, size));
   }
   if (found.has_entry) return {};
@@ -90,6 +94,8 @@ Result<Entry> View::ask_origin(Place place) {
   if (!attributes && names_.find(place).inode) attributes = doubting_absence(origin_, attributes);
   if (says_name_is_gone(attributes)) {
     names_.unbind(place, asked);
+    if (InodeRef kept = names_.find(place).inode; kept && names_.is_anchored(*kept))
+      return entry_for(std::move(kept), asked.at, rules_.revalidate(place, 0));
     return Entry{.name_trust = rules_.trust_left(asked.at, rules_.revalidate(place, 0))};
   }
   return bind(place, {asked, NEARFS_TRY(attributes)});
@@ -110,8 +116,9 @@ Result<Entry> View::attributes(const InodeRef& inode, config::Duration revalidat
   versions_.settle(*inode);
   std::unique_lock lock(inode->mutex);
   const WallTime checked_at = inode->record.checked_at();
+  const bool is_dirty = inode->dirty.has_value();
   lock.unlock();
-  if (rules_.trust_left(checked_at, revalidate).count() == 0) {
+  if (!is_dirty && rules_.trust_left(checked_at, revalidate).count() == 0) {
     const Result<> checked = revalidate_now(*inode);
     if (!met_outage(checked)) NEARFS_TRY(checked);
   }
@@ -119,7 +126,7 @@ Result<Entry> View::attributes(const InodeRef& inode, config::Duration revalidat
 }
 
 Result<> View::revalidate_now(Inode& inode) {
-  if (inode.id == kRootId) return revalidate_root(inode);
+  if (is_root(inode.id)) return revalidate_root(inode);
   std::unique_lock lock(inode.mutex);
   // Each round confirms a name or removes it, unless the file is being renamed all the while.
   for (std::size_t rounds = inode.record.links.size() + 4;
@@ -192,7 +199,7 @@ Result<OriginFileRef> View::open_at_origin(Inode& inode, int flags) {
 
 void View::hold_open(Inode& inode) {
   std::unique_lock lock(inode.mutex);
-  if (inode.handles == 0 || inode.held.is_readable) return;
+  if (inode.handles == 0 || inode.held.is_readable || inode.is_local()) return;
   const std::uint32_t foreign_changes = inode.foreign_changes;
   // An object store cannot open a file for reading while it is being written.
   const bool has_readers = inode.readers > 0;

@@ -103,6 +103,7 @@ Result<std::string> Xattrs::get_xattr(Inode& inode, const std::string& name) {
 }
 
 Result<std::string> Xattrs::fetch_xattr(Inode& inode, const std::string& name) {
+  if (is_local(inode)) return fail(ENODATA);
   const std::shared_lock paths(names_.paths());
   const std::shared_lock operation(inode.operation);
   const ForOwner rights = for_owner_of(inode);
@@ -118,6 +119,7 @@ Result<std::string> Xattrs::list_xattrs(Inode& inode) {
 }
 
 Result<std::string> Xattrs::xattr_names(Inode& inode, bool may_be_cached) {
+  if (is_local(inode)) return "";
   if (const std::scoped_lock lock(inode.mutex); may_be_cached && inode.record.xattr_names) {
     return *inode.record.xattr_names;
   }
@@ -145,6 +147,7 @@ Result<> Xattrs::remove_xattr(Inode& inode, const std::string& name) {
 
 Result<> Xattrs::edit_xattrs(Inode& inode, const std::function<Result<>(OriginFile&)>& edit) {
   const OperationLocks locks(names_, {&inode});
+  if (is_local(inode)) return fail(ENOTSUP);
   const OriginFileRef file = NEARFS_TRY(view_.open_at_origin(inode, O_PATH));
   Versions::Change changing(versions_, inode);
   const Result<> edited = edit(*file);

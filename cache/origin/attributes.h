@@ -7,6 +7,8 @@
 #include <compare>
 #include <cstdint>
 
+#include "cache/base/clock.h"
+
 namespace nearfs::cache {
 
 struct FileTime {
@@ -17,6 +19,12 @@ struct FileTime {
   static auto fields(auto& self, auto& visit) { return visit(self.seconds, self.nanoseconds); }
 };
 
+inline FileTime file_time_now() {
+  const WallTime now = wall_now();
+  const auto whole = std::chrono::floor<std::chrono::seconds>(now);
+  return {whole.time_since_epoch().count(), static_cast<std::uint32_t>((now - whole).count())};
+}
+
 // An origin that has no ctime of its own repeats the mtime, so comparing it never does harm.
 struct Version {
   std::uint64_t size = 0;
@@ -24,6 +32,9 @@ struct Version {
   FileTime changed;
 
   bool operator==(const Version&) const = default;
+  bool has_same_data(const Version& other) const {
+    return size == other.size && modified == other.modified;
+  }
   bool has_whole_seconds() const { return modified.nanoseconds == 0 && changed.nanoseconds == 0; }
   static auto fields(auto& self, auto& visit) {
     return visit(self.size, self.modified, self.changed);
@@ -51,5 +62,11 @@ struct Attributes {
                  self.origin_inode);
   }
 };
+
+inline bool has_same_origin_inode(const Attributes& known, const Attributes& seen) {
+  // A file system hands a deleted file's number to the next one, but not its birth time.
+  const bool both_have_births = known.born != FileTime{} && seen.born != FileTime{};
+  return known.origin_inode == seen.origin_inode && (!both_have_births || known.born == seen.born);
+}
 
 }  // namespace nearfs::cache

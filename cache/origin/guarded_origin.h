@@ -27,6 +27,8 @@ class GuardedOrigin final : public Origin {
   bool has_stable_inodes() const override { return root_->has_stable_inodes(); }
 
   bool online() const { return !guard_.health().outage(); }
+  // Whether it takes a file only from start to end, in one go.
+  bool writes_whole_files() const { return root_->mark().type == "fuse.rclone"; }
   Guard& guard() { return guard_; }
 
  private:

@@ -22,7 +22,7 @@ void Enforcer::reconsider(Inode& inode, bool overrule) {
 
 void Enforcer::apply_rule(Inode& inode, bool overrule) {
   const std::string path = rules_.deciding_path(inode);
-  const policy::Subject subject{.path = path, .size = attributes_of(inode).version.size};
+  const policy::Subject subject{.path = path, .size = size_of(inode)};
   const Verdict verdict = rules_.decide(subject);
   const bool pins = verdict.decision.treatment.pin;
   const ContentRef content = versions_.peek_content(inode);
@@ -45,7 +45,9 @@ void Enforcer::apply_rule(Inode& inode, bool overrule) {
 
 void Enforcer::reconsider_all(const std::stop_token& stop) {
   data_.for_each_file([&](const ContentTag& tag) {
-    if (!rules_.tell_files_apart() && bears_no_rule(tag)) return !stop.stop_requested();
+    if (partition_of(tag.file) != inodes_.partition() ||
+        (!rules_.tell_files_apart() && bears_no_rule(tag)))
+      return !stop.stop_requested();
     if (const InodeRef inode = inodes_.find(tag.file)) {
       reconsider(*inode);
     } else {

@@ -7,8 +7,6 @@ namespace {
 
 constexpr std::chrono::seconds kTimeToReturn{10};
 
-std::string pin_key(const std::string& path) { return tag_key(TagKind::kPin) + path; }
-
 }  // namespace
 
 bool is_at_or_below(std::string_view path, std::string_view folder) {
@@ -16,9 +14,12 @@ bool is_at_or_below(std::string_view path, std::string_view folder) {
          (path.starts_with(folder) && (path.size() == folder.size() || path[folder.size()] == '/'));
 }
 
-PinMarks::PinMarks(TagStore& tags) : tags_(tags) {
-  tags_.scan(pin_key(""), [this](const TagRow& row) {
-    if (const auto mark = tags_.decode_row<Mark>(row.value)) marks_[row.key.substr(1)] = *mark;
+PinMarks::PinMarks(TagStore& tags, Partition partition)
+    : tags_(tags), key_prefix_(tag_key(TagKind::kPin) + partition_suffix(partition)) {
+  tags_.scan(key_prefix_, [this](const TagRow& row) {
+    const std::string path = row.key.substr(key_prefix_.size());
+    if (path.starts_with('/')) return true;  // another partition's
+    if (const auto mark = tags_.decode_row<Mark>(row.value)) marks_[path] = *mark;
     return true;
   });
   empty_ = marks_.empty();
@@ -53,11 +54,11 @@ std::vector<std::string> PinMarks::pinned_paths() const {
 void PinMarks::put(const std::string& path, const Mark& mark) {
   marks_[path] = mark;
   empty_ = false;
-  tags_.put(pin_key(path), mark);
+  tags_.put(key_prefix_ + path, mark);
 }
 
 void PinMarks::erase(const std::string& path) {
-  tags_.erase(pin_key(path));
+  tags_.erase(key_prefix_ + path);
   marks_.erase(path);
   empty_ = marks_.empty();
 }

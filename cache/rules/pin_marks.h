@@ -14,7 +14,7 @@ bool is_at_or_below(std::string_view path, std::string_view folder);
 
 class PinMarks {
  public:
-  explicit PinMarks(TagStore& tags);
+  PinMarks(TagStore& tags, Partition partition);
 
   bool empty() const { return empty_; }
   // The mark that pins it, if any.
@@ -48,6 +48,7 @@ class PinMarks {
   Marks take_at_and_below(const std::string& path);
 
   TagStore& tags_;
+  const std::string key_prefix_;
   std::atomic<bool> empty_ = true;
   mutable std::shared_mutex mutex_;
   Marks marks_;  // guarded by mutex_

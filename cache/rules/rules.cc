@@ -2,8 +2,9 @@
 
 namespace nearfs::cache {
 
-Rules::Rules(TagStore& tags, Names& names, RuleSetRef rules, WallTime era_began)
-    : names_(names), trusted_after_(std::max(era_began, kDistrusted)), marks_(tags) {
+Rules::Rules(TagStore& tags, Names& names, Partition partition, RuleSetRef rules,
+             WallTime era_began)
+    : names_(names), trusted_after_(std::max(era_began, kDistrusted)), marks_(tags, partition) {
   replace(std::move(rules));
 }
 
@@ -40,7 +41,7 @@ void Rules::on_trust_changed(std::function<void()> listener) {
 std::string Rules::deciding_path(Inode& inode) {
   std::unique_lock lock(inode.mutex);
   const std::vector<Link> links = inode.record.links;
-  const std::uint64_t size = inode.record.attributes.version.size;
+  const std::uint64_t size = inode.shown_attributes().version.size;
   lock.unlock();
   std::string best;
   int best_merit = -1;
@@ -60,8 +61,7 @@ Verdict Rules::decide(Inode& inode, policy::Caller* caller) {
   // Read before the path is, so that a rename in between outdates the verdict.
   const std::uint64_t generation = generation_;
   const std::string path = tell_files_apart() ? deciding_path(inode) : "";
-  Verdict verdict =
-      decide({.path = path, .size = attributes_of(inode).version.size, .caller = caller});
+  Verdict verdict = decide({.path = path, .size = size_of(inode), .caller = caller});
   verdict.generation = generation;
   return verdict;
 }

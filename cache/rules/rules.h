@@ -19,6 +19,10 @@ struct Verdict {
   std::uint64_t generation = 0;
   std::size_t size_band = 0;
 
+  // What is excluded is never kept in the cache, dirty or not.
+  config::WriteMode write_mode() const {
+    return admits() ? decision.treatment.write : config::WriteMode::kThrough;
+  }
   bool admits() const {
     return !decision.excluded && decision.treatment.cache != config::CacheMode::kNone;
   }
@@ -26,7 +30,7 @@ struct Verdict {
 
 class Rules {
  public:
-  Rules(TagStore& tags, Names& names, RuleSetRef rules, WallTime era_began);
+  Rules(TagStore& tags, Names& names, Partition partition, RuleSetRef rules, WallTime era_began);
 
   RuleSetRef in_force() const;
   void replace(RuleSetRef rules);

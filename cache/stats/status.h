@@ -35,6 +35,7 @@ struct ScrubTally {
   std::uint64_t checked_bytes = 0;
   std::uint64_t damaged_files = 0;
   std::uint64_t damaged_pages = 0;
+  std::uint64_t damaged_dirty_files = 0;  // which are kept
   bool tags_damaged = false;
 };
 

@@ -7,6 +7,8 @@
 #include <string>
 #include <string_view>
 
+#include "cache/base/ids.h"
+
 namespace nearfs::cache {
 
 enum class TagKind : char {
@@ -39,6 +41,11 @@ std::string tag_key(TagKind kind, Numbers... numbers) {
 
 inline std::string state_key(std::string_view name) {
   return tag_key(TagKind::kState).append(name);
+}
+
+// Nothing for the first, whose keys are those of a cache with one origin.
+inline std::string partition_suffix(Partition partition) {
+  return partition == Partition{} ? "" : "/" + std::to_string(std::to_underlying(partition)) + "/";
 }
 
 // The number at `position` in a key, counting from 0.

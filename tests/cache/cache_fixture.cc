@@ -48,7 +48,7 @@ CacheFixture::CacheFixture() {
 }
 
 CacheOptions CacheFixture::options() const {
-  return {.origin = origin(), .dir = folder(), .config = config_, .disk_override = disk_};
+  return {.origins = {{origin()}}, .dir = folder(), .config = config_, .disk_override = disk_};
 }
 
 Cache& CacheFixture::cache() {

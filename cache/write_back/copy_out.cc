@@ -1,0 +1,182 @@
+#include "cache/write_back/copy_out.h"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cache/base/printable.h"
+#include "cache/origin/origin_root.h"
+#include "cache/write_back/journal_store.h"
+
+namespace nearfs::cache {
+namespace {
+
+namespace fs = std::filesystem;
+
+struct Target {
+  fs::path path;
+  Descriptor file;
+};
+
+// Only its owner may read it, since the folders that guarded it are not made as they were.
+Result<Target> create_target(const fs::path& wanted) {
+  std::error_code error;
+  fs::create_directories(wanted.parent_path(), error);
+  if (error) return fail(error.value());
+  for (int number = 0;; ++number) {
+    fs::path path = number == 0 ? wanted.native() : wanted.native() + "." + std::to_string(number);
+    Result<Descriptor> file = Descriptor::adopt(
+        ::open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR));
+    if (!failed_with(file, EEXIST)) return Target{std::move(path), NEARFS_TRY(std::move(file))};
+  }
+}
+
+// No descriptor unless the origin still has what the journal goes over.
+Descriptor open_base(const Home& home) {
+  if (home.paths.empty()) return {};
+  const fs::path path = fs::path(home.origin) / home.paths.front();
+  const Result<Descriptor> folder = open_folder_at(AT_FDCWD, path.parent_path());
+  if (!folder) return {};
+  Descriptor file(::openat(folder->get(), path.filename().c_str(),
+                           O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC));
+  struct stat found{};
+  if (!file || ::fstat(file.get(), &found) != 0 || !S_ISREG(found.st_mode)) return {};
+  const FileTime modified{found.st_mtim.tv_sec, static_cast<std::uint32_t>(found.st_mtim.tv_nsec)};
+  const bool is_base = std::cmp_equal(found.st_size, home.base.version.size) &&
+                       modified == home.base.version.modified;
+  return is_base || home.unsure ? std::move(file) : Descriptor();
+}
+
+Result<> write_unless_zeros(const Descriptor& file, std::span<const char> bytes,
+                            std::uint64_t offset) {
+  if (std::ranges::all_of(bytes, [](char byte) { return byte == 0; })) return {};
+  return file.write_at(bytes, offset);
+}
+
+Result<> copy_data(const Journal& journal, const Descriptor& to, CopiedFile& copied) {
+  std::optional<Descriptor> base;
+  RangeSet missing;
+  RangeSet damaged;
+  std::vector<char> buffer(Piece::kLargest);
+  const std::vector<Extent> extents = journal.extents_before(UINT32_MAX);
+  auto next = extents.begin();
+  // An extent at a time, so that damage to one costs no other.
+  for (ByteRange step; step.end < copied.size;) {
+    while (next != extents.end() && next->range.end <= step.end) ++next;
+    std::uint64_t end = copied.size;
+    if (next != extents.end())
+      end = next->range.begin > step.end ? next->range.begin : next->range.end;
+    step = ByteRange::at(step.end, buffer.size()).within({0, end});
+    const std::span<char> bytes = std::span(buffer).first(step.size());
+    std::ranges::fill(bytes, 0);
+    const Result<Journal::Read> read = journal.read(bytes, step.begin, true);
+    if (failed_with(read, EBADMSG)) {
+      damaged.add(step);
+      continue;
+    }
+    const RangeSet gaps = NEARFS_TRY(read).from_origin;
+    for (const ByteRange gap : gaps.ranges()) {
+      if (!base) base = open_base(journal.home());
+      if (!*base || !base->read_at(gap.relative_to(step.begin).of(bytes), gap.begin))
+        missing.add(gap);
+    }
+    NEARFS_TRY(write_unless_zeros(to, bytes, step.begin));
+  }
+  copied.missing = missing.ranges();
+  copied.damaged = damaged.ranges();
+  return checked(::ftruncate(to.get(), static_cast<off_t>(copied.size)));
+}
+
+// The segments end to end: the bytes that were written, in the order of their writing.
+Result<> copy_segments(const JournalFolders& folders, const FoundJournal& found,
+                       const Descriptor& to, CopiedFile& copied) {
+  const std::size_t index = found.by_folder.front().listed.segment_sizes.empty() ? 1 : 0;
+  for (const auto& [segment, size] : found.by_folder.at(index).listed.segment_sizes) {
+    const std::string bytes = NEARFS_TRY(folders.at(index)->read_segment(found.id, segment));
+    NEARFS_TRY(to.write_at(bytes, copied.size));
+    copied.dirty_bytes = copied.size += bytes.size();
+  }
+  return {};
+}
+
+Result<CopiedFile> copy_journal(const JournalFolders& folders, const FoundJournal& found,
+                                const fs::path& into) {
+  CopiedFile copied{.has_lost_writes = !found.journal || found.journal->has_gap()};
+  std::array<timespec, 2> times{{{.tv_nsec = UTIME_OMIT}, {.tv_nsec = UTIME_OMIT}}};
+  if (found.journal) {
+    const Home home = found.journal->home();
+    const Journal::Summary summary = found.journal->summary();
+    copied.origin = home.origin;
+    copied.path = home.paths.empty() ? "" : home.paths.front();
+    copied.size = summary.shape.size;
+    copied.dirty_bytes = summary.dirty_bytes;
+    copied.is_local = home.is_local;
+    times[1] = {summary.shape.modified.seconds, summary.shape.modified.nanoseconds};
+  }
+  const fs::path name = fs::path(copied.path).lexically_normal().relative_path();
+  const bool is_named = !name.empty() && *name.begin() != "..";
+  const fs::path nameless = into / ("nameless-" + std::to_string(std::to_underlying(found.id)));
+  Result<Target> attempt = create_target(is_named ? into / name : nameless);
+  const Target target = NEARFS_TRY(attempt ? std::move(attempt) : create_target(nameless));
+  copied.copy = target.path;
+  NEARFS_TRY(found.journal ? copy_data(*found.journal, target.file, copied)
+                           : copy_segments(folders, found, target.file, copied));
+  ::futimens(target.file.get(), times.data());
+  NEARFS_TRY(checked(::fsync(target.file.get())));
+  return copied;
+}
+
+Setup<Descriptor> open_source(const fs::path& folder, bool locks) {
+  Result<Descriptor> opened =
+      Descriptor::adopt(::open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  if (!opened) {
+    return refuse("cannot open " + printable(folder.native()) + ": " + describe(opened.error()) +
+                  "; name a cache folder or a mirror_dir, as its owner");
+  }
+  if (locks && ::flock(opened->get(), LOCK_EX | LOCK_NB) != 0)
+    return refuse(printable(folder.native()) + " is in use; unmount it before discarding anything");
+  return std::move(*opened);
+}
+
+}  // namespace
+
+Setup<std::vector<CopiedFile>> copy_out(const CopyOutOptions& options) {
+  const Descriptor cache = NEARFS_TRY(open_source(options.cache_dir, options.discards));
+  const Descriptor mirror = options.mirror_dir.empty()
+                                ? Descriptor()
+                                : NEARFS_TRY(open_source(options.mirror_dir, options.discards));
+  const JournalFolders folders =
+      journal_folders(options.cache_dir, options.mirror_dir, std::make_shared<Disk>());
+  const std::vector<FoundJournal> journals = NEARFS_TRY(find_journals(folders, false));
+  const auto refuse_target = [&](Errno error) {
+    return refuse("cannot write to " + printable(options.into.native()) + ": " + describe(error) +
+                  "; nothing was discarded, so choose another folder");
+  };
+
+  std::vector<CopiedFile> copies;
+  for (const FoundJournal& found : journals) {
+    if (found.journal && found.journal->home().paths.empty()) continue;  // it was deleted
+    Result<CopiedFile> copied = copy_journal(folders, found, options.into);
+    if (!copied) return refuse_target(copied.error());
+    copies.push_back(std::move(*copied));
+  }
+  if (!options.discards || journals.empty()) return copies;
+
+  if (!copies.empty()) {
+    const Descriptor into(::open(options.into.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+    if (::syncfs(into.get()) != 0) return refuse_target(Errno{errno});
+  }
+  for (const FoundJournal& found : journals) {
+    for (std::size_t index = folders.size(); index-- > 0;) {
+      const Result<> removed =
+          folders[index]->remove(found.id, found.by_folder[index].listed.segment_sizes);
+      if (removed) continue;
+      return refuse("all is copied, but " + printable(folders[index]->path().native()) +
+                    " cannot be emptied: " + describe(removed.error()) + "; check its disk");
+    }
+  }
+  return copies;
+}
+
+}  // namespace nearfs::cache

@@ -1,0 +1,61 @@
+// Keeps the names in journals right through renames, links and unlinks, and puts the files of
+// journals back in the tree. Thread-safe.
+#pragma once
+
+#include "cache/write_back/dirty_file.h"
+#include "cache/write_back/journal_store.h"
+
+namespace nearfs::cache {
+
+struct FileSystem;
+
+class DirtyNames {
+ public:
+  // A rename, or with an empty `to` an unlink.
+  struct Renaming {
+    std::string from;
+    std::string to;
+    Inode& moved;
+    Inode* replaced = nullptr;
+  };
+  using Affected = std::vector<DirtyRef>;
+
+  explicit DirtyNames(FileSystem& file_system) : fs_(file_system) {}
+
+  // For these, the caller holds the locks for the change.
+
+  // Before the origin is asked: tells each journal both outcomes, and how to tell which it was.
+  Result<Affected> announce(const Renaming& renaming);
+  // Once the tree is as `outcome` says.
+  void conclude(const Affected& files, const Result<>& outcome);
+  // Makes a local file one that is destaged.
+  Result<> publish(DirtyFile& file);
+  // Whether a local file that was at `from` is no longer under a rule for such.
+  bool leaves_local_rule(Inode& inode, const std::string& from, const std::string& to);
+
+  // For these, the caller holds no lock.
+
+  // Learns the outcome of those that were cut short by a crash or an outage.
+  Result<> resolve();
+  // False if another journal has its name, or the origin's root is unknown.
+  bool take_in(FoundJournal& found);
+  // Its folders, made up where neither the cache nor the origin has them.
+  Result<InodeRef> folder_of(const std::string& path, const Attributes& owner);
+  // Gives the file exactly these names, in the cache and in its journal. `edit` runs with the locks
+  // held, before the journal is told.
+  Result<> rename_in_cache(const DirtyRef& file, const std::vector<std::string>& paths,
+                           const std::function<void()>& edit);
+
+ private:
+  Result<> resolve_one(const DirtyRef& file, const Move& move);
+  InodeRef inode_for(const Home& home);
+
+  FileSystem& fs_;
+  std::mutex resolving_;  // held while the origin is asked
+  std::mutex mutex_;
+  Affected unresolved_;  // guarded by mutex_
+};
+
+inline std::string name_in(const std::string& path) { return path.substr(path.rfind('/') + 1); }
+
+}  // namespace nearfs::cache

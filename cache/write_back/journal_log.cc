@@ -1,0 +1,133 @@
+#include "cache/write_back/journal_log.h"
+
+#include <endian.h>
+#include <xxhash.h>
+
+#include <cstring>
+
+#include "cache/tags/encoding.h"
+
+namespace nearfs::cache {
+namespace {
+
+// By which the next entry is found after damage.
+constexpr std::string_view kFrameMagic = "\xf3nfj";
+
+// Little-endian, after the magic.
+struct [[gnu::packed]] FrameHead {
+  std::uint32_t length = 0;
+  std::uint64_t checksum = 0;
+};
+
+std::uint64_t frame_checksum(JournalId id, std::string_view body) {
+  return XXH3_64bits_withSeed(body.data(), body.size(), std::to_underlying(id));
+}
+
+// Takes it off the front of `bytes`.
+std::optional<JournalEntry> take_entry(JournalId id, std::string_view& bytes) {
+  FrameHead head;
+  const std::size_t head_size = kFrameMagic.size() + sizeof(head);
+  if (bytes.size() < head_size || !bytes.starts_with(kFrameMagic)) return std::nullopt;
+  std::memcpy(&head, bytes.substr(kFrameMagic.size()).data(), sizeof(head));
+  const std::string_view body = bytes.substr(head_size, le32toh(head.length));
+  if (body.size() != le32toh(head.length) || frame_checksum(id, body) != le64toh(head.checksum))
+    return std::nullopt;
+  std::optional<JournalEntry> entry = decode<JournalEntry>(body);
+  if (entry) bytes.remove_prefix(head_size + body.size());
+  return entry;
+}
+
+struct ParsedLog {
+  std::vector<std::optional<JournalEntry>> entries;  // nothing stands for a stretch of garbage
+  std::uint64_t durable_through = 0;
+  Segment cleaned_before = 0;
+};
+
+ParsedLog parse_log(JournalId id, std::string_view bytes) {
+  ParsedLog log;
+  while (!bytes.empty()) {
+    std::optional<JournalEntry> entry = take_entry(id, bytes);
+    if (entry) {
+      log.durable_through = std::max(log.durable_through, entry->durable_through);
+      if (entry->cleaned) log.cleaned_before = std::max(log.cleaned_before, entry->cleaned->before);
+    } else {
+      bytes.remove_prefix(std::min(bytes.find(kFrameMagic, 1), bytes.size()));
+    }
+    if (entry || log.entries.empty() || log.entries.back()) log.entries.push_back(std::move(entry));
+  }
+  return log;
+}
+
+Result<bool> has_its_data(JournalFolder& folder, JournalId id, const JournalEntry& entry,
+                          Segment cleaned_before) {
+  std::vector<char> buffer;
+  for (const Extent& extent : entry.extents) {
+    if (extent.is_zeros() || extent.piece.segment < cleaned_before) continue;
+    buffer.resize(extent.piece.length);
+    const Result<> read = folder.read(id, extent.piece, buffer);
+    if (failed_with(read, EBADMSG)) return false;
+    NEARFS_TRY(read);
+  }
+  return true;
+}
+
+// A log that has been cut short between two entries shows only by the data that it leaves over.
+bool has_unlogged_data(const ParsedLog& log, const JournalFolder::Listed& listed) {
+  if (listed.segment_sizes.empty()) return false;
+  const auto [segment, size] = *listed.segment_sizes.rbegin();
+  if (size == 0 || segment < log.cleaned_before) return false;
+  return std::ranges::none_of(log.entries, [&](const std::optional<JournalEntry>& entry) {
+    return entry && std::ranges::any_of(entry->extents, [&](const Extent& extent) {
+             return extent.piece.segment == segment &&
+                    extent.piece.offset + extent.piece.length == size;
+           });
+  });
+}
+
+}  // namespace
+
+std::string frame_entry(JournalId id, const JournalEntry& entry) {
+  const std::string body = encode(entry);
+  const FrameHead head{.length = htole32(static_cast<std::uint32_t>(body.size())),
+                       .checksum = htole64(frame_checksum(id, body))};
+  std::string frame(kFrameMagic);
+  return frame.append(reinterpret_cast<const char*>(&head), sizeof(head)).append(body);
+}
+
+Result<Replayed> replay(JournalFolder& folder, JournalId id, const JournalFolder::Listed& listed) {
+  const std::string bytes = NEARFS_TRY(folder.read_log(id));
+  const ParsedLog log = parse_log(id, bytes);
+  Replayed result{.log_bytes = bytes.size(), .next_segment = log.cleaned_before};
+  JournalState& state = result.state;
+  bool has_garbage = false;
+  bool is_after_garbage = false;
+  bool has_unsynced = false;
+  for (const std::optional<JournalEntry>& entry : log.entries) {
+    if (!entry) {
+      has_garbage = is_after_garbage = true;
+      continue;
+    }
+    // Numbers repeat only within a snapshot, which is synced as a whole.
+    const bool misses_entries =
+        std::exchange(is_after_garbage, false) && (result.has_home || !entry->home);
+    if (misses_entries &&
+        (state.sequence < log.durable_through || entry->sequence <= log.durable_through)) {
+      state.has_gap = true;
+    } else if (misses_entries) {
+      result.has_lost_tail = true;
+    }
+    const bool is_durable = entry->sequence <= log.durable_through;
+    has_unsynced = has_unsynced || (!is_durable && entry->durable_through == 0);
+    if (!is_durable && !result.has_lost_tail)
+      result.has_lost_tail = !NEARFS_TRY(has_its_data(folder, id, *entry, log.cleaned_before));
+    // A new name is synced by itself, without the data before it.
+    state.apply(result.has_lost_tail ? JournalEntry{.sequence = state.sequence, .home = entry->home}
+                                     : *entry);
+    result.has_home = result.has_home || entry->home;
+  }
+  result.has_lost_tail = result.has_lost_tail || is_after_garbage || has_unlogged_data(log, listed);
+  result.is_settled = !has_garbage && !has_unsynced && !result.has_lost_tail;
+  return result;
+}
+
+}  // namespace nearfs::cache

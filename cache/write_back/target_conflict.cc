@@ -1,0 +1,148 @@
+// Keeping both versions of a file that someone else has changed while it was dirty.
+#include <fcntl.h>
+#include <linux/limits.h>
+
+#include <ctime>
+
+#include "cache/file_system.h"
+#include "cache/write_back/target.h"
+
+namespace nearfs::cache {
+namespace {
+
+constexpr int kMostNamesTried = 100;
+
+// With its extension last, so that it opens as the original does.
+std::string conflict_path(const std::string& path, int attempt) {
+  constexpr std::size_t kLongestExtension = 16;
+  const std::time_t now = std::time(nullptr);
+  std::tm parts{};
+  std::array<char, 32> stamp{};
+  std::strftime(stamp.data(), stamp.size(), "%Y%m%d-%H%M%S", ::gmtime_r(&now, &parts));
+  const std::string name = name_in(path);
+  std::string extension = std::filesystem::path(name).extension();
+  if (extension.size() > kLongestExtension) extension.clear();
+  const std::string tail = ".conflict-" + std::string(stamp.data()) +
+                           (attempt > 1 ? "-" + std::to_string(attempt) : "") + extension;
+  return path.substr(0, path.size() - name.size()) +
+         name.substr(0, std::min(name.size() - extension.size(), NAME_MAX - tail.size())) + tail;
+}
+
+void make_folders(FileSystem& fs, const std::string& path) {
+  for (std::size_t slash = path.find('/'); slash != std::string::npos;
+       slash = path.find('/', slash + 1)) {
+    const std::string above = path.substr(0, slash);
+    const Result<InodeRef> folder = fs.write_back.names.folder_of(above + "/x", {});
+    if (!folder) return;
+    const Attributes known = attributes_of(**folder);
+    // Most are there. Creating the file reports what is still wrong.
+    std::ignore = fs.origin.make(above, {.mode = known.mode}, {known.user, known.group});
+  }
+}
+
+// The ranges that the journal leaves to the origin.
+RangeSet base_ranges(const DirtyFile& file, const Home& home, std::uint64_t known_size) {
+  RangeSet ranges({0, std::min({home.unsure ? known_size : home.base.version.size,
+                                file.journal->cut().value_or(UINT64_MAX),
+                                file.journal->summary().shape.size})});
+  for (const Extent& extent : file.journal->extents_before(UINT32_MAX)) ranges.remove(extent.range);
+  return ranges;
+}
+
+bool read_cached(FileSystem& fs, const ContentRef& content, std::span<char> into,
+                 std::uint64_t offset) {
+  if (!content) return false;
+  const Result<ReadOutcome> read = fs.data.reader().read(
+      content, {.offset = offset, .into = into, .admit = false, .open_source = [] {
+                  return Result<FetchSource>(fail(ENODATA));
+                }});
+  return read && read->size == into.size();
+}
+
+// Calls `take` with each stretch that is cached or, failing that, that `theirs` has. Returns
+// whether all was cached.
+Result<bool> read_base(FileSystem& fs, const ContentRef& content, const RangeSet& ranges,
+                       const OriginFileRef& theirs,
+                       const std::function<Result<>(std::span<const char>, std::uint64_t)>& take) {
+  constexpr std::uint64_t kStep = config::kDefaultPageSize.bytes;
+  bool is_whole = true;
+  std::vector<char> buffer(kStep);
+  for (ByteRange left : ranges.ranges()) {
+    while (!left.empty()) {
+      const ByteRange step = left.within({0, round_up(left.begin + 1, kStep)});
+      std::span<char> bytes = std::span(buffer).first(step.size());
+      if (!read_cached(fs, content, bytes, step.begin)) {
+        is_whole = false;
+        bytes = bytes.first(theirs ? NEARFS_TRY(theirs->read({&bytes, 1}, step.begin)) : 0);
+      }
+      NEARFS_TRY(take(bytes, step.begin));
+      left.begin = step.end;
+    }
+  }
+  return is_whole;
+}
+
+Result<OriginFileRef> create_beside(FileSystem& fs, const Attributes& own, bool may_keep_name,
+                                    Conflict& conflict) {
+  for (int attempt = may_keep_name ? 0 : 1;; ++attempt) {
+    conflict.kept_as = attempt == 0 ? conflict.path : conflict_path(conflict.path, attempt);
+    const auto create = [&] {
+      return fs.origin.create(conflict.kept_as, O_WRONLY, own.mode & ACCESSPERMS,
+                              {own.user, own.group});
+    };
+    Result<OriginFileRef> made = create();
+    if (failed_with(made, ENOENT)) {
+      make_folders(fs, conflict.path);
+      made = create();
+    }
+    if (!failed_with(made, EEXIST) || attempt == kMostNamesTried) return made;
+  }
+}
+
+}  // namespace
+
+Result<Target> keep_both(FileSystem& fs, const DirtyRef& file, const OriginFileRef& theirs) {
+  Inode& inode = *file->inode;
+  const Home home = file->journal->home();
+  if (home.paths.empty()) return fail(EAGAIN);
+  const Attributes own = attributes_of(inode);
+  const ContentRef content = fs.versions.peek_content(inode);
+  const RangeSet ranges = base_ranges(*file, home, own.version.size);
+  const auto ignore = [](std::span<const char>, std::uint64_t) { return Result<>(); };
+  // Only what is whole may pass for the file itself.
+  const bool may_keep_name = !theirs && NEARFS_TRY(read_base(fs, content, ranges, nullptr, ignore));
+
+  Conflict conflict{.path = home.paths.front()};
+  const OriginFileRef made = NEARFS_TRY(create_beside(fs, own, may_keep_name, conflict));
+  Result<bool> is_whole =
+      read_base(fs, content, ranges, theirs,
+                [&](std::span<const char> bytes, std::uint64_t offset) -> Result<> {
+                  if (NEARFS_TRY(made->write(bytes, offset)).size() != bytes.size())
+                    return fail(ENOSPC);
+                  return {};
+                });
+  Result<> done = is_whole ? made->sync(false) : std::unexpected(is_whole.error());
+  const Result<Attributes> base = done ? made->stat() : std::unexpected(done.error());
+  if (!base) {
+    std::ignore = fs.origin.remove(conflict.kept_as, false);  // or each attempt would leave one
+    return std::unexpected(base.error());
+  }
+
+  HeldFile closing;
+  NEARFS_TRY(fs.write_back.names.rename_in_cache(file, {conflict.kept_as}, [&] {
+    std::ignore = fs.write_back.table.edit_home(*file, true, [&](Home& edited) {
+      edited.paths = {conflict.kept_as};
+      edited.base = *base;
+      edited.unsure.reset();
+    });
+    const std::scoped_lock lock(inode.mutex);
+    fs.versions.rebase(inode, *base);
+    ++inode.rehomings;
+    closing = std::exchange(inode.held, {});
+  }));
+  conflict.is_whole = *is_whole;
+  fs.write_back.destager.note_conflict(std::move(conflict));
+  return Target{made, *base};
+}
+
+}  // namespace nearfs::cache

@@ -1,0 +1,185 @@
+#include "cache/write_back/write_space.h"
+
+#include <bit>
+
+#include "cache/origin/requester.h"
+#include "policy/write_back/pace.h"
+
+namespace nearfs::cache {
+namespace {
+
+// About 200 MiB of memory.
+constexpr std::uint64_t kMostExtents = std::uint64_t{1} << 21;
+// A new log and segment, and the blocks that each is rounded to.
+constexpr std::uint64_t kWriteOverhead = 4 * kDiskBlock;
+constexpr std::chrono::milliseconds kWaitStep{50};
+constexpr std::chrono::seconds kPatienceWithLoad{1};
+
+void replace_usage(JournalUsage& sum, const JournalUsage& old_part, const JournalUsage& new_part) {
+  sum.disk_bytes += new_part.disk_bytes - old_part.disk_bytes;
+  sum.extents += new_part.extents - old_part.extents;
+}
+
+bool has_room_in(const JournalUsage& used, std::uint64_t bytes, const JournalUsage& limit) {
+  return used.disk_bytes + bytes <= limit.disk_bytes && used.extents < limit.extents;
+}
+
+double share_used(const JournalUsage& used, const JournalUsage& limit) {
+  const auto ratio = [](std::uint64_t part, std::uint64_t whole) {
+    return static_cast<double>(part) / static_cast<double>(whole + 1);
+  };
+  return std::max(ratio(used.disk_bytes, limit.disk_bytes), ratio(used.extents, limit.extents));
+}
+
+Result<> keep_waiting(SteadyTime since) {
+  const Requester* const requester = Requester::current();
+  if (requester != nullptr && requester->has_given_up(steady_now() - since)) return fail(EINTR);
+  return {};
+}
+
+}  // namespace
+
+WriteSpace::Grant::~Grant() {
+  if (space_ == nullptr) return;
+  const std::scoped_lock lock(space_->mutex_);
+  space_->accounts_[partition_].dirty.disk_bytes -= bytes_;
+  space_->total_.dirty.disk_bytes -= bytes_;
+}
+
+void WriteSpace::configure(const config::CacheSettings& settings) {
+  const std::scoped_lock lock(mutex_);
+  wanted_ = settings.write_space;
+  has_partitions_ = settings.partitions;
+}
+
+WriteSpace::Limits WriteSpace::limits() {
+  const auto less = [](std::uint64_t from, std::uint64_t part) {
+    return from - std::min(from, part);
+  };
+  Limits limits{.local_bytes = space_.room_beside_pins()};
+  limits.all = {std::min(config::resolve(wanted_, {space_.capacity()}).bytes,
+                         less(limits.local_bytes, local_.disk_bytes)),
+                less(kMostExtents, local_.extents)};
+  const std::size_t parts = has_partitions_ ? origins_ : 1;
+  limits.each = {policy::partition_limit(limits.all.disk_bytes, parts),
+                 policy::partition_limit(limits.all.extents, parts)};
+  return limits;
+}
+
+WriteSpace::Verdict WriteSpace::judge(const Account& account, std::uint64_t bytes) {
+  const Limits limit = limits();
+  if (has_room_in(account.dirty, bytes, limit.each) && has_room_in(total_.dirty, bytes, limit.all))
+    return Verdict::kAdmit;
+  const bool can_be_freed =
+      has_room_in(account.stuck, bytes, limit.each) && has_room_in(total_.stuck, bytes, limit.all);
+  // Several origins in trouble can fill all of it, and that must not stop a healthy one.
+  const bool is_bystander = has_partitions_ && account.dirty.disk_bytes == 0;
+  return can_be_freed && !is_bystander && !account.is_hurried ? Verdict::kWait : Verdict::kRefuse;
+}
+
+Result<WriteSpace::Grant> WriteSpace::admit_dirty(Partition partition, std::uint64_t bytes,
+                                                  const std::function<void()>& on_wait) {
+  bytes += kWriteOverhead;
+  if (!space_.opens_within(kPatienceWithLoad)) return fail(ENOSPC);
+  std::unique_lock lock(mutex_);
+  Account& account = accounts_[partition];
+  if (account.waiters.empty() && judge(account, bytes) == Verdict::kAdmit)
+    return grant(lock, partition, bytes);
+
+  const std::uint64_t waiter = account.waiters.emplace_back(++last_waiter_);
+  const SteadyTime since = steady_now();
+  Result<> outcome;
+  while (outcome) {
+    const Verdict verdict = judge(account, bytes);
+    if (verdict == Verdict::kRefuse) outcome = fail(ENOSPC);
+    if (!outcome || (verdict == Verdict::kAdmit && account.waiters.front() == waiter)) break;
+    lock.unlock();
+    on_wait();
+    outcome = keep_waiting(since);
+    lock.lock();
+    freed_.wait_for(lock, kWaitStep, [&] {
+      return account.waiters.front() == waiter && judge(account, bytes) != Verdict::kWait;
+    });
+  }
+  std::erase(account.waiters, waiter);
+  freed_.notify_all();
+  NEARFS_TRY(outcome);
+  return grant(lock, partition, bytes);
+}
+
+Result<WriteSpace::Grant> WriteSpace::admit_local(Partition partition, std::uint64_t bytes) {
+  bytes += kWriteOverhead;
+  space_.wait_until_open();
+  std::unique_lock lock(mutex_);
+  // Dirty data that is in the way is destaged at the full rate, since its space has shrunk.
+  for (const SteadyTime since = steady_now();; freed_.wait_for(lock, kWaitStep)) {
+    const JournalUsage limit{limits().local_bytes, kMostExtents};
+    JournalUsage lasting = local_;
+    replace_usage(lasting, {}, total_.stuck);
+    if (!has_room_in(lasting, bytes, limit)) return fail(ENOSPC);
+    JournalUsage taken = local_;
+    replace_usage(taken, {}, total_.dirty);
+    if (has_room_in(taken, bytes, limit)) return grant(lock, partition, bytes);
+    if (accounts_[partition].is_hurried) return fail(ENOSPC);
+    NEARFS_TRY(keep_waiting(since));
+  }
+}
+
+Result<WriteSpace::Grant> WriteSpace::grant(std::unique_lock<std::mutex>& lock, Partition partition,
+                                            std::uint64_t bytes) {
+  accounts_[partition].dirty.disk_bytes += bytes;
+  total_.dirty.disk_bytes += bytes;
+  lock.unlock();
+  if (std::optional<Space::Reservation> room = borrow(bytes))
+    return Grant(*this, partition, bytes, std::move(*room));
+  lock.lock();
+  accounts_[partition].dirty.disk_bytes -= bytes;
+  total_.dirty.disk_bytes -= bytes;
+  return fail(ENOSPC);
+}
+
+std::optional<Space::Reservation> WriteSpace::borrow(std::uint64_t bytes) {
+  return space_.reserve(bytes + extent_allowance(bytes, false), config::kHighestPriority);
+}
+
+void WriteSpace::recharge(Partition partition, const Charge& old_charge, const Charge& new_charge) {
+  const std::scoped_lock lock(mutex_);
+  const auto replace = [&](JournalUsage& sum, auto counts) {
+    replace_usage(sum, counts(old_charge.use) ? old_charge.usage : JournalUsage{},
+                  counts(new_charge.use) ? new_charge.usage : JournalUsage{});
+  };
+  for (Account* const account : {&accounts_[partition], &total_}) {
+    replace(account->dirty, [](Use use) { return use != Use::kLocal; });
+    replace(account->stuck, [](Use use) { return use == Use::kStuck; });
+  }
+  replace(local_, [](Use use) { return use == Use::kLocal; });
+  space_.replace_dirty(old_charge.usage.disk_bytes, new_charge.usage.disk_bytes, local_.disk_bytes);
+  if (new_charge.usage.disk_bytes < old_charge.usage.disk_bytes || new_charge.use != old_charge.use)
+    freed_.notify_all();
+}
+
+void WriteSpace::hurry(Partition partition) {
+  const std::scoped_lock lock(mutex_);
+  accounts_[partition].is_hurried = true;
+}
+
+WriteSpace::Figures WriteSpace::figures(Partition partition) {
+  const std::scoped_lock lock(mutex_);
+  const Limits limit = limits();
+  const Account& account = accounts_[partition];
+  const double fullness =
+      std::max(share_used(account.dirty, limit.each), share_used(total_.dirty, limit.all));
+  return {.space = limit.all.disk_bytes,
+          .limit = limit.each.disk_bytes,
+          .waiting = account.waiters.size(),
+          .fullness = account.waiters.empty() ? fullness : 1};
+}
+
+// Room comes back a segment at a time, so a writer at the limit waits for one.
+std::uint64_t WriteSpace::segment_bytes() {
+  const std::scoped_lock lock(mutex_);
+  return std::clamp(std::bit_floor(limits().each.disk_bytes / 8), 256 * config::kKiB,
+                    16 * config::kMiB);
+}
+
+}  // namespace nearfs::cache
