@@ -1,0 +1,3 @@
+find_package(rapidcheck REQUIRED)
+
+nearfs_tests(model nearfs_cache nearfs_test_files rapidcheck)

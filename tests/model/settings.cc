@@ -1,0 +1,36 @@
+#include "settings.h"
+
+#include <random>
+
+namespace nearfs::cache {
+
+config::Config seeded_config(const WriteMode& mode, std::uint32_t seed) {
+  using config::ByteSize;
+  using config::kKiB;
+  using config::kMiB;
+  using enum config::CacheMode;
+  std::mt19937 random(seed);
+  const auto one_of = [&]<typename T>(std::initializer_list<T> values) {
+    return std::data(values)[random() % values.size()];
+  };
+
+  config::Config config;
+  config.cache.size = ByteSize{one_of({8 * kMiB, 8 * kMiB, 12 * kMiB, 64 * kMiB})};
+  config.cache.min_free = ByteSize{0};
+  config.cache.staging_memory = ByteSize{one_of({kMiB, 32 * kMiB, 32 * kMiB})};
+  // Anything between would make the outcome depend on the time.
+  config.revalidate = one_of({config::kNever, config::kNever, config::Duration()});
+  for (const char* names : {"a", "b", "*"}) {
+    config::Treatment treatment{
+        .cache = one_of({kAuto, kAuto, kFile, kFile, kFile, kBlock, kBlock, kBlock, kNone}),
+        .page_size = ByteSize{one_of({4 * kKiB, 16 * kKiB, 64 * kKiB, kMiB})},
+        .compress = {one_of({config::Codec::kNone, config::Codec::kNone, config::Codec::kLz4,
+                             config::Codec::kZstd})},
+        .prefetch = {one_of({config::PrefetchMode::kAuto, config::PrefetchMode::kNone})}};
+    mode.choose(treatment);
+    config.rules.push_back({.match = {.names = {names}}, .treatment = treatment});
+  }
+  return config;
+}
+
+}  // namespace nearfs::cache

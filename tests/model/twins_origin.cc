@@ -1,0 +1,73 @@
+// The commands that change the origin behind the cache's back.
+#include <thread>
+
+#include "cache/metadata/tick.h"
+#include "twins.h"
+
+namespace nearfs::cache {
+
+void Twins::change_behind(const std::function<void(const Path&)>& change) {
+  if (mode_.origin == Reaches::kNever) return;
+  // Two hosts must not write at once, so ours ends its writes first, and lets their tick pass.
+  if (mode_.origin == Reaches::kAfterFlush) must(driven_->cache().flush());
+  driven_->walk();
+  std::this_thread::sleep_for(kFineTick);
+  change(origin());
+  change(plain());
+
+  if (config_.revalidate != config::kNever) {
+    // A handle is promised the new bytes only once a stat has seen the change.
+    for (const HandleRef& handle : handles_) {
+      must(driven_->fs().view.attributes(handle->cached->inode()));
+    }
+    return;
+  }
+  // Stands in for the passing of `revalidate`.
+  config::Config distrusting = config_;
+  distrusting.revalidate = {};
+  demand(driven_->cache().reload(distrusting).has_value(), "cannot reload");
+  driven_->walk();
+  demand(driven_->cache().reload(config_).has_value(), "cannot reload");
+}
+
+void Twins::edit_at_origin(const Command& command) {
+  const std::optional<Path> path = choose(Among::kFiles, command.subject);
+  if (!path) return;
+  change_behind([&](const Path& root) {
+    const test::OpenFile file(root / *path, O_WRONLY);
+    if (command.target % 3 == 0) return file.truncate(command.offset);
+    file.write_at(command.offset, some_bytes(command.size + 1, command.variant));
+  });
+}
+
+// The rest close all handles first: one whose file loses its name so may fail with ESTALE.
+
+void Twins::replace_at_origin(const Command& command) {
+  const Path path = choose_place(command.target);
+  if (std::filesystem::is_directory(plain() / path)) return;
+  handles_.clear();
+  change_behind([&](const Path& root) {
+    test::write_file(root / "new", some_bytes(command.offset, command.variant));
+    std::filesystem::rename(root / "new", root / path);
+  });
+}
+
+void Twins::rename_at_origin(const Command& command) {
+  const std::optional<Path> from = choose(Among::kBoth, command.subject);
+  if (!from) return;
+  const Path to = choose_place(command.target);
+  handles_.clear();
+  change_behind([&](const Path& root) {
+    std::error_code refused_in_both;
+    std::filesystem::rename(root / *from, root / to, refused_in_both);
+  });
+}
+
+void Twins::remove_at_origin(const Command& command) {
+  const std::optional<Path> path = choose(Among::kBoth, command.subject);
+  if (!path) return;
+  handles_.clear();
+  change_behind([&](const Path& root) { std::filesystem::remove_all(root / *path); });
+}
+
+}  // namespace nearfs::cache
