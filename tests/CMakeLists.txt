@@ -5,6 +5,8 @@ include(GoogleTest)
 add_compile_options(-O0)
 # GoogleTest's assertions expand to an if with an else.
 add_compile_options(-Wno-dangling-else)
+# In a unity file GCC takes every source for a header, and faults its anonymous namespace.
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 
 add_library(nearfs_test_precompiled OBJECT ${PROJECT_BINARY_DIR}/precompiled.cc)
 target_link_libraries(nearfs_test_precompiled PRIVATE GTest::gmock)
@@ -20,10 +22,12 @@ function(nearfs_tests name)
   add_executable(${name}_tests ${sources})
   target_link_libraries(${name}_tests PRIVATE ${ARGN} GTest::gmock GTest::gtest_main)
   target_precompile_headers(${name}_tests REUSE_FROM nearfs_test_precompiled)
+  # The files are many and small, and each would instantiate the same templates.
+  set_target_properties(${name}_tests PROPERTIES UNITY_BUILD ON)
   gtest_discover_tests(${name}_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
                        PROPERTIES LABELS ${name} TIMEOUT 300)
 endfunction()
 
-foreach(folder support config policy cache fuse tools layers e2e bench)
+foreach(folder support config policy cache model crash fuse tools layers e2e bench)
   add_subdirectory(${folder})
 endforeach()

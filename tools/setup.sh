@@ -11,7 +11,7 @@ build_packages=(
 )
 test_packages=(
   libgtest-dev libgmock-dev libbenchmark-dev sshfs openssh-sftp-server sqlite3 git make attr
-  e2fsprogs util-linux libvalijson-dev
+  e2fsprogs util-linux libvalijson-dev librapidcheck-dev rclone acl
 )
 lint_packages=(clang-format-19 clang-tidy-19 shellcheck)
 

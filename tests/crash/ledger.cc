@@ -1,0 +1,118 @@
+#include "ledger.h"
+
+#include <algorithm>
+#include <ranges>
+
+#include "common/trials.h"
+
+namespace nearfs::cache {
+namespace {
+
+Ledger::Names moved(const Ledger::Names& names, const std::string& from, const std::string& to) {
+  Ledger::Names result;
+  for (const auto& [path, file] : names) {
+    if (path == from || path.starts_with(from + "/")) {
+      result[to + path.substr(from.size())] = file;
+    } else if (path != to) {
+      result[path] = file;
+    }
+  }
+  return result;
+}
+
+bool has_names(const Tree& tree, const Ledger::Names& names) {
+  return std::ranges::equal(tree, names, [](const auto& found, const auto& wanted) {
+    return found.first == wanted.first && found.second.has_value() == wanted.second.has_value();
+  });
+}
+
+// Beyond a version's end there are zeros, as when a size outlasts the data that came with it.
+bool holds_at(const std::string& version, std::size_t offset, std::string_view part) {
+  const std::string_view inside =
+      std::string_view(version).substr(std::min(offset, version.size()), part.size());
+  return part.starts_with(inside) &&
+         part.find_first_not_of('\0', inside.size()) == std::string_view::npos;
+}
+
+}  // namespace
+
+Ledger::Ledger(const Tree& start, bool durable_at_once) : durable_at_once_(durable_at_once) {
+  for (const auto& [path, bytes] : start) {
+    names_[path] = bytes ? std::optional(versions_.size()) : std::nullopt;
+    if (bytes) versions_.push_back({*bytes});
+  }
+  acknowledged_names_ = names_;
+}
+
+std::string& Ledger::next_version(std::size_t file) {
+  return versions_.at(file).emplace_back(std::string(bytes(file)));
+}
+
+void Ledger::begin(const Step& step) {
+  using enum Step::Kind;
+  if (step.kind == kWrite) {
+    std::string& next = next_version(step.file);
+    next.resize(std::max(next.size(), step.offset + step.size));
+    next.replace(step.offset, step.size, some_bytes(step.size, step.seed));
+  } else if (step.kind == kTruncate) {
+    next_version(step.file).resize(step.offset);
+  } else if (step.kind == kPunch && step.offset < bytes(step.file).size()) {
+    std::string& next = next_version(step.file);
+    next.replace(step.offset, step.size, std::min(step.size, next.size() - step.offset), '\0');
+  } else if (step.kind == kCreate) {
+    names_[step.to] = versions_.size();
+    versions_.emplace_back(1);
+  } else if (step.kind == kLink) {
+    names_[step.to] = step.file;
+  } else if (step.kind == kRename || step.kind == kRenameFolder) {
+    names_ = moved(names_, step.path, step.to);
+  } else if (step.kind == kUnlink) {
+    names_.erase(step.path);
+  }
+}
+
+void Ledger::acknowledge(const Step& step) {
+  acknowledged_names_ = names_;
+  if (!durable_at_once_ && step.kind != Step::Kind::kSync) return;
+  Versions& versions = versions_.at(step.file);
+  versions.erase(versions.begin(), versions.end() - 1);
+}
+
+void Ledger::demand_allows(const Tree& found) const {
+  const Names& names = has_names(found, names_) ? names_ : acknowledged_names_;
+  std::string listing;
+  for (const auto& [path, bytes] : found) listing += " " + path;
+  demand(has_names(found, names), "the names are wrong:" + listing);
+
+  std::map<std::size_t, const std::string*> seen;
+  for (const auto& [path, file] : names) {
+    if (!file) continue;
+    const std::string& bytes = *found.at(path);
+    demand_mixture(bytes, versions_[*file], path);
+    demand_same_bytes(bytes, *seen.emplace(*file, &bytes).first->second, "the link " + path);
+  }
+}
+
+void Ledger::demand_mixture(const std::string& found, const Versions& versions,
+                            const std::string& path) {
+  const auto [shortest, longest] = std::ranges::minmax_element(versions, {}, &std::string::size);
+  demand(found.size() >= shortest->size() && found.size() <= longest->size(),
+         path + " has " + std::to_string(found.size()) + " bytes, and must have " +
+             std::to_string(shortest->size()) + " to " + std::to_string(longest->size()));
+  const auto was_written = [&](std::size_t offset, std::size_t size) {
+    return std::ranges::any_of(versions, [&](const std::string& version) {
+      return holds_at(version, offset, std::string_view(found).substr(offset, size));
+    });
+  };
+  // Byte by byte only where it must be.
+  constexpr std::size_t kStretch = 4096;
+  for (std::size_t start = 0; start < found.size(); start += kStretch) {
+    if (was_written(start, kStretch)) continue;
+    for (std::size_t offset = start; offset < std::min(start + kStretch, found.size()); ++offset) {
+      if (was_written(offset, 1)) continue;
+      demand(false, path + " has a wrong byte at " + std::to_string(offset));
+    }
+  }
+}
+
+}  // namespace nearfs::cache

@@ -1,0 +1,90 @@
+#include "recovery.h"
+
+#include <set>
+#include <thread>
+
+#include "cache/base/data_files.h"
+#include "tests/support/process.h"
+
+namespace nearfs::cache {
+namespace {
+
+// What the kernel would read by itself, of the files that it is given.
+Tree kernel_copies(DrivenCache& driven) {
+  // The first offer starts a check in the background. A copy that takes longer is only left out.
+  constexpr int kOffers = 4;
+  Tree copies;
+  for (int offer = 0; offer < kOffers; ++offer) {
+    for (const std::string& path : driven.walk()) {
+      if (copies.contains(path) || S_ISDIR(driven.stat(path).mode)) continue;
+      const std::unique_ptr<OpenFile> file = driven.open(path, O_RDONLY);
+      if (const auto copy = file->kernel_copy()) copies[path] = DrivenCache::read(*copy);
+    }
+    std::this_thread::sleep_for(std::chrono::milliseconds(2));
+  }
+  return copies;
+}
+
+// The data files that no tag knows.
+std::string orphans(TagStore& tags, const std::filesystem::path& folder) {
+  std::set<ContentId> contents;
+  for (const TagKind kind : {TagKind::kContent, TagKind::kGarbage}) {
+    tags.scan(tag_key(kind), [&](const TagRow& row) {
+      contents.insert(tags.decode_row<ContentTag>(row.value).value().id);
+      return true;
+    });
+  }
+  std::string found;
+  for_each_data_file(folder / "files", [&](const std::filesystem::path& path, std::uint64_t id) {
+    if (is_regular_file(path) && !contents.contains(ContentId{id})) found += " " + path.native();
+  });
+  for_each_data_file(folder / "chunks", [&](const std::filesystem::path& path, std::uint64_t id) {
+    if (!tags.has_prefix(tag_key(TagKind::kSlot, id))) found += " " + path.native();
+  });
+  return found;
+}
+
+void demand_tidy(DrivenCache& driven, const std::filesystem::path& folder) {
+  std::string left;
+  // Work in the background can be between a file and its tag.
+  const bool is_tidy = test::eventually(
+      [&] {
+        driven.fs().data.drain();
+        left = orphans(driven.fs().tags, folder);
+        return left.empty();
+      },
+      std::chrono::seconds(5));
+  demand(is_tidy, "no tag knows" + left);
+  demand(test::disk_usage(folder) <= driven.cache().status().capacity_bytes,
+         "the cache takes more than its size");
+}
+
+}  // namespace
+
+void check_recovery(DrivenCache& driven, const CacheOptions& options, const WriteMode& mode,
+                    const Ledger& ledger, Notes& notes) {
+  demand_tidy(driven, options.dir);
+  // Before any read, which would find the damage and remove it.
+  const Tree copies = kernel_copies(driven);
+  const Tree found = driven.tree();
+  ledger.demand_allows(found);
+  for (const auto& [path, bytes] : copies) {
+    demand_same_bytes(*bytes, found.at(path).value(), "the kernel's copy of " + path);
+  }
+  const Traffic traffic = driven.cache().status().traffic;
+  notes.hit_bytes += traffic.hit_bytes;
+  notes.damaged_pages += traffic.damaged_pages;
+  notes.kernel_copies += copies.size();
+
+  must(driven.cache().flush());
+  if (mode.origin != Reaches::kNever)
+    demand_same_tree(tree_of(options.origin), found, "the origin");
+  // Now from what was fetched again, beside what was kept.
+  for (const auto& [path, bytes] : kernel_copies(driven)) {
+    demand_same_bytes(*bytes, found.at(path).value(), "the kernel's new copy of " + path);
+  }
+  demand_same_tree(driven.tree(), found, "the healed cache");
+  demand_tidy(driven, options.dir);
+}
+
+}  // namespace nearfs::cache

@@ -1,0 +1,38 @@
+// One thing that a program, or the passing of time, does to a cache that is going to crash.
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+namespace nearfs::cache {
+
+struct Step {
+  enum class Kind : std::uint8_t {
+    kStart,  // after a clean stop, unless it is the first
+    kRead,
+    kReadWhole,
+    kWrite,
+    kTruncate,
+    kPunch,
+    kSync,
+    kClose,
+    kCreate,  // `to`
+    kLink,
+    kRename,
+    kRenameFolder,
+    kUnlink,
+    kEvict,
+    kCommit,  // the tags reach the disk, and the data that they tell of need not
+    kFlush,
+  };
+
+  Kind kind{};
+  std::size_t file = 0;  // the ledger's number for what is at `path`
+  std::string path;
+  std::string to;
+  std::uint64_t offset = 0;
+  std::uint64_t size = 0;
+  std::uint64_t seed = 0;  // of the bytes
+};
+
+}  // namespace nearfs::cache

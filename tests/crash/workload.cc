@@ -1,0 +1,123 @@
+#include "workload.h"
+
+#include <linux/falloc.h>
+
+namespace nearfs::cache {
+namespace {
+
+using config::kKiB;
+
+Step draw_step(const Ledger& ledger, std::mt19937_64& random) {
+  using enum Step::Kind;
+  static constexpr std::array kLots = {
+      kRead,   kRead,   kRead,   kReadWhole, kReadWhole, kReadWhole,    kReadWhole, kWrite,
+      kWrite,  kWrite,  kWrite,  kWrite,     kWrite,     kTruncate,     kPunch,     kSync,
+      kSync,   kSync,   kClose,  kCreate,    kLink,      kRenameFolder, kRename,    kUnlink,
+      kCommit, kCommit, kCommit, kCommit,    kEvict,     kFlush,        kStart};
+  std::vector<std::string> files;
+  std::string folder;
+  for (const auto& [path, file] : ledger.names()) {
+    (file ? files.emplace_back() : folder) = path;
+  }
+  Step step{.kind = kLots.at(random() % kLots.size()), .path = files[random() % files.size()]};
+  step.file = *ledger.names().at(step.path);
+  step.to = (random() % 2 == 0 ? folder + "/" : "") + static_cast<char>('a' + (random() % 4));
+  step.offset = random() % (ledger.bytes(step.file).size() + (64 * kKiB));
+  if (random() % 3 == 0) step.offset -= step.offset % (64 * kKiB);
+  step.size = 1 + (random() % (random() % 2 == 0 ? 9000 : 300 * kKiB));
+  step.seed = random() % 10000;
+
+  const auto taken = ledger.names().find(step.to);
+  const bool is_free = taken == ledger.names().end();
+  if (((step.kind == kCreate || step.kind == kLink) && !is_free) ||
+      (step.kind == kRename && !is_free && taken->second == step.file) ||
+      (step.kind == kUnlink && files.size() == 1)) {
+    step.kind = kWrite;
+  } else if (step.kind == kCreate) {
+    step.file = ledger.files();
+  } else if (step.kind == kRenameFolder) {
+    step.path = folder;
+    step.to = folder == "in" ? "out" : "in";
+  }
+  return step;
+}
+
+}  // namespace
+
+Tree first_files() {
+  return {{"a", some_bytes(5000, 0)},
+          {"b", some_bytes(300 * kKiB, 1)},
+          {"c", some_bytes(1100 * kKiB + 7, 2)},
+          {"in", std::nullopt},
+          {"in/a", some_bytes(2000 * kKiB, 3)},
+          {"in/b", some_bytes(1500 * kKiB + 1, 5)}};
+}
+
+std::vector<Step> plan_steps(const Tree& start, std::size_t count, std::mt19937_64& random) {
+  Ledger ledger(start, true);
+  std::vector<Step> steps = {{.kind = Step::Kind::kStart}};
+  while (steps.size() < count) {
+    steps.push_back(draw_step(ledger, random));
+    ledger.begin(steps.back());
+    ledger.acknowledge(steps.back());
+  }
+  return steps;
+}
+
+OpenFile& Performer::handle(const Step& step) {
+  std::unique_ptr<OpenFile>& file = handles_[step.file];
+  if (!file) file = driven_->open(step.path, O_RDWR);
+  return *file;
+}
+
+void Performer::perform(const Step& step, const Ledger& ledger) {
+  const std::string& wanted = ledger.bytes(step.file);
+  switch (step.kind) {
+    using enum Step::Kind;
+    case kStart:
+      handles_.clear();
+      driven_.emplace(options_);
+      return;
+    case kRead:
+      return demand_same_bytes(DrivenCache::read(handle(step), step.offset, step.size),
+                               wanted.substr(std::min(step.offset, wanted.size()), step.size),
+                               "a read of " + step.path);
+    case kReadWhole:
+      return demand_same_bytes(driven_->read(step.path), wanted, step.path);
+    case kWrite:
+      return DrivenCache::write(handle(step), some_bytes(step.size, step.seed), step.offset);
+    case kTruncate:
+      must(driven_->fs().attributes.change(handle(step).inode(), {.size = step.offset},
+                                           handle(step).writer()));
+      return;
+    case kPunch:
+      return must(handle(step).allocate(FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                                        ByteRange::at(step.offset, step.size)));
+    case kSync:
+      return must(handle(step).sync(step.seed % 2 == 0));
+    case kClose:
+      handles_.erase(step.file);
+      return;
+    case kCreate:
+      handles_[step.file] = driven_->create(step.to);
+      return;
+    case kLink:
+      return must(driven_->link(step.path, step.to));
+    case kRename:
+    case kRenameFolder:
+      return must(driven_->rename(step.path, step.to));
+    case kUnlink:
+      return must(driven_->remove(step.path));
+    case kEvict:
+      return demand(driven_->cache().manager().evict({step.path}, carry_on).has_value(),
+                    "cannot evict");
+    case kCommit:
+      driven_->walk();  // a stat ends the writes that were put off
+      driven_->fs().data.drain();
+      return must(driven_->fs().tags.sync());
+    case kFlush:
+      return must(driven_->cache().flush());
+  }
+}
+
+}  // namespace nearfs::cache
