@@ -16,6 +16,10 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_L
   # GCC 12 reports overlaps that do not exist inside std::string's operator+ (GCC bug 105329).
   add_compile_options(-Wno-restrict)
 endif()
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_UNITY_BUILD)
+  # In a unity file GCC takes every source for a header, and faults its anonymous namespace.
+  add_compile_options(-Wno-subobject-linkage)
+endif()
 add_compile_definitions(_FILE_OFFSET_BITS=64)
 
 if(NEARFS_SANITIZE)
