@@ -23,7 +23,7 @@ class Luck {
 
   // Some files lose all, some nothing, and some a little, which is the hardest to notice.
   void draw_odds() {
-    constexpr std::array<std::uint64_t, 6> kPercents = {0, 50, 90, 99, 100, 100};
+    constexpr std::array<std::uint64_t, 6> kPercents = {0, 50, 90, 90, 99, 100};
     percent_ = kPercents.at(below(kPercents.size()));
   }
   bool spares() { return below(100) < percent_; }

@@ -10,10 +10,10 @@ using config::kKiB;
 Step draw_step(const Ledger& ledger, std::mt19937_64& random) {
   using enum Step::Kind;
   static constexpr std::array kLots = {
-      kRead,   kRead,   kRead,   kReadWhole, kReadWhole, kReadWhole,    kReadWhole, kWrite,
-      kWrite,  kWrite,  kWrite,  kWrite,     kWrite,     kTruncate,     kPunch,     kSync,
-      kSync,   kSync,   kClose,  kCreate,    kLink,      kRenameFolder, kRename,    kUnlink,
-      kCommit, kCommit, kCommit, kCommit,    kEvict,     kFlush,        kStart};
+      kRead,   kRead,   kRead,  kReadWhole,    kReadWhole, kReadWhole, kReadWhole, kWrite,  kWrite,
+      kWrite,  kWrite,  kWrite, kWrite,        kTruncate,  kPunch,     kSync,      kSync,   kSync,
+      kClose,  kCreate, kLink,  kRenameFolder, kRename,    kUnlink,    kCommit,    kCommit, kCommit,
+      kCommit, kEvict,  kEvict, kEvict,        kEvict,     kFlush,     kStart};
   std::vector<std::string> files;
   std::string folder;
   for (const auto& [path, file] : ledger.names()) {
@@ -57,9 +57,15 @@ std::vector<Step> plan_steps(const Tree& start, std::size_t count, std::mt19937_
   Ledger ledger(start, true);
   std::vector<Step> steps = {{.kind = Step::Kind::kStart}};
   while (steps.size() < count) {
-    steps.push_back(draw_step(ledger, random));
-    ledger.begin(steps.back());
-    ledger.acknowledge(steps.back());
+    Step step = steps.emplace_back(draw_step(ledger, random));
+    ledger.begin(step);
+    ledger.acknowledge(step);
+    if (step.kind != Step::Kind::kEvict) continue;
+    // Too rare by chance: a complete file, of which only the tags are durable.
+    for (const Step::Kind kind : {Step::Kind::kReadWhole, Step::Kind::kCommit}) {
+      step.kind = kind;
+      steps.push_back(step);
+    }
   }
   return steps;
 }
