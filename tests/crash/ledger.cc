@@ -45,7 +45,7 @@ Ledger::Ledger(const Tree& start, bool durable_at_once) : durable_at_once_(durab
 }
 
 std::string& Ledger::next_version(std::size_t file) {
-  return versions_.at(file).emplace_back(std::string(bytes(file)));
+  return versions_.at(file).emplace_back(bytes(file));
 }
 
 void Ledger::begin(const Step& step) {
