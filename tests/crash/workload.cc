@@ -94,7 +94,7 @@ void Performer::perform(const Step& step, const Ledger& ledger) {
       return DrivenCache::write(handle(step), some_bytes(step.size, step.seed), step.offset);
     case kTruncate:
       must(driven_->fs().attributes.change(handle(step).inode(), {.size = step.offset},
-                                           handle(step).writer()));
+                                           must(handle(step).writer())));
       return;
     case kPunch:
       return must(handle(step).allocate(FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,

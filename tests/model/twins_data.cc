@@ -97,7 +97,7 @@ void Twins::truncate(const Command& command) {
     if (!handle) return;
     handle->plain.truncate(command.offset);
     inode = handle->cached->inode();
-    writer = handle->cached->writer();
+    writer = must(handle->cached->writer());
   } else {
     const std::optional<Path> path = choose(Among::kFiles, command.subject);
     if (!path) return;
