@@ -38,4 +38,5 @@ set_target_properties(
   nearfs_test_files nearfs_slow_origin nearfs_test_mounts nearfs_test_sandbox_main
   PROPERTIES UNITY_BUILD ON)
 
+add_subdirectory(fixture)
 add_subdirectory(tests)
