@@ -1,41 +1,24 @@
 // sshfs as the origin: whole seconds, invented inode numbers, and few of the optional operations.
 
 #include "fixture.h"
-#include "tests/support/mount_table.h"
+#include "tests/support/remote_folder.h"
 
 namespace nearfs::test {
 namespace {
 
-constexpr const char* kSftpServer = "/usr/lib/openssh/sftp-server";
-
-// The server runs as a child of sshfs, in the place of ssh, so there is no network.
 class Sshfs : public MountTest {
  protected:
   void SetUp() override {
     NEARFS_REQUIRE_FUSE();
     NEARFS_REQUIRE_PROGRAM("sshfs");
     NEARFS_REQUIRE_PROGRAM(kSftpServer);
-    const fs::path wrapper = folder_.path() / "no-ssh";
-    write_file(wrapper, std::string("#!/bin/sh\nexec ") + kSftpServer + "\n");
-    fs::permissions(wrapper, fs::perms::owner_all);
-    fs::create_directory(remote());
-    sshfs_.emplace(Command{"sshfs", "-f", "-o", "ssh_command=" + wrapper.string(), "-o",
-                           "dir_cache=no,attr_timeout=0,entry_timeout=0",
-                           "server.invalid:" + real().string(), remote()});
-    ASSERT_TRUE(eventually([&] { return is_mounted(remote()); })) << sshfs_->errors_so_far();
+    sshfs_.emplace(RemoteClient::kSshfs, real());
   }
 
-  void TearDown() override {
-    EXPECT_NO_THROW(MountTest::TearDown());
-    sshfs_.reset();
-    detach_mounts_under(remote());
-  }
-
-  fs::path remote() const { return folder_.path() / "remote"; }
+  fs::path remote() const { return sshfs_.value().path(); }
 
  private:
-  TempDir folder_;
-  std::optional<Process> sshfs_;
+  std::optional<RemoteFolder> sshfs_;
 };
 
 TEST_F(Sshfs, ATreeIsFetchedOnce) {

@@ -26,6 +26,10 @@ TempDir::~TempDir() {
   fs::remove_all(path_, ignored);
 }
 
+void TempDir::let_others_enter() const {
+  fs::permissions(path_, fs::perms::group_exec | fs::perms::others_exec, fs::perm_options::add);
+}
+
 std::string seeded_bytes(std::size_t size, std::uint64_t seed) {
   std::string bytes(size, '\0');
   char* const out = bytes.data();

@@ -21,6 +21,8 @@ class TempDir {
   ~TempDir();
 
   const std::filesystem::path& path() const { return path_; }  // canonical
+  // For tests that act as another user.
+  void let_others_enter() const;
 
  private:
   std::filesystem::path path_;

@@ -38,6 +38,7 @@ Outcome run_nearfs(const Command& arguments) {
 
 Mount::Mount(std::filesystem::path origin, MountOptions options)
     : origin_(std::move(origin)), options_(std::move(options)) {
+  folder_.let_others_enter();
   std::filesystem::create_directory(path());
   try {
     mount();
@@ -78,6 +79,11 @@ void Mount::mount() {
 void Mount::unmount() {
   run_checked({nearfs_program(), "unmount", path()});
   await_clean_exit();
+}
+
+std::unique_ptr<Process> Mount::unmount_without_waiting() {
+  run_checked({nearfs_program(), "unmount", path()});
+  return std::move(daemon_);
 }
 
 void Mount::await_clean_exit() {

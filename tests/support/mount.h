@@ -58,6 +58,8 @@ class Mount {
   void mount();
   // Includes await_clean_exit().
   void unmount();
+  // Hands over the daemon, which cannot end while a FUSE file system holds one of its threads.
+  std::unique_ptr<Process> unmount_without_waiting();
   // Throws unless the daemon exits with 0, which is how a sanitizer's report fails a test.
   void await_clean_exit();
   void remount();

@@ -100,9 +100,7 @@ int run_in_sandbox(std::chrono::seconds timeout, const std::function<int()>& bod
   ::pthread_sigmask(SIG_BLOCK, &signals, &previous);
 
   const TempDir scratch;
-  // Some tests act as another user.
-  std::filesystem::permissions(scratch.path(), std::filesystem::perms::others_exec,
-                               std::filesystem::perm_options::add);
+  scratch.let_others_enter();
   const pid_t child = ::fork();
   if (child < 0) throw_errno("fork");
   if (child == 0) {

@@ -12,31 +12,54 @@ namespace nearfs::test {
 
 using mirror::Verb;
 
-SlowOrigin::SlowOrigin(const SlowOriginOptions& options) {
+SlowOrigin::SlowOrigin(const SlowOriginOptions& options) : options_(options) {
+  folder_.let_others_enter();
   std::filesystem::create_directory(path());
   std::filesystem::create_directory(backing());
+  mount();
+}
+
+SlowOrigin::~SlowOrigin() {
+  servers_.clear();
+  detach();
+}
+
+void SlowOrigin::mount() {
+  detach();
   {
     std::array<int, 2> ends{};
     if (::socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends.data()) != 0) {
       throw_errno("socketpair");
     }
-    control_ = OpenFile(ends[0]);
     const OpenFile their_end(ends[1]);
-    server_.emplace(
-        Command{NEARFS_SLOW_ORIGIN, backing(), path(), options.whole_seconds ? "1" : "0",
-                options.invented_inodes ? "1" : "0", std::to_string(options.kernel_cache.count())},
+    const auto word = [](bool flag) { return flag ? "1" : "0"; };
+    const std::scoped_lock lock(mutex_);
+    Server& server = servers_.emplace_back();
+    server.control = OpenFile(ends[0]);
+    server.process.emplace(
+        Command{NEARFS_SLOW_ORIGIN, backing(), path(), word(options_.whole_seconds),
+                word(options_.invented_inodes), std::to_string(options_.kernel_cache.count()),
+                word(options_.squashes_root)},
         &their_end);
   }
   // The first answer means that it has mounted, the second that the kernel has its options.
   counters();
   OpenFile(path(), O_PATH).stat();
   reset_counters();
-  set_speed(options.speed);
+  set_speed(options_.speed);
 }
 
-SlowOrigin::~SlowOrigin() {
-  server_.reset();
-  detach_mounts_under(path());
+bool SlowOrigin::unmount() {
+  if (run({"fusermount3", "-u", path()}).status != 0) return false;
+  kill();
+  return true;
+}
+
+void SlowOrigin::detach() const { detach_mounts_under(path()); }
+
+void SlowOrigin::kill() {
+  const std::scoped_lock lock(mutex_);
+  servers_.clear();
 }
 
 OriginCounters SlowOrigin::counters(const std::string& path) {
@@ -56,16 +79,22 @@ void SlowOrigin::fail(const Calls& calls, int error) {
       calls.path);
 }
 
-void SlowOrigin::heal() { ask({.verb = Verb::kHeal}); }
+void SlowOrigin::heal() {
+  std::unique_lock lock(mutex_);
+  if (servers_.empty()) return;
+  lock.unlock();
+  ask({.verb = Verb::kHeal});
+}
 
 OriginCounters SlowOrigin::ask(mirror::Request request, const std::string& path) {
   path.copy(request.path.data(), request.path.size() - 1);
   OriginCounters counters;
   const std::scoped_lock lock(mutex_);
-  if (::send(control_.fd(), &request, sizeof request, MSG_NOSIGNAL) != sizeof request ||
-      ::recv(control_.fd(), &counters, sizeof counters, 0) != sizeof counters) {
-    throw std::runtime_error("the slow origin is gone: " +
-                             (server_ ? server_->errors_so_far() : ""));
+  if (servers_.empty()) throw std::logic_error("the slow origin is not mounted");
+  const Server& server = servers_.back();
+  if (::send(server.control.fd(), &request, sizeof request, MSG_NOSIGNAL) != sizeof request ||
+      ::recv(server.control.fd(), &counters, sizeof counters, 0) != sizeof counters) {
+    throw std::runtime_error("the slow origin is gone: " + server.process->errors_so_far());
   }
   return counters;
 }

@@ -6,6 +6,7 @@
 #include <chrono>
 #include <cstdint>
 #include <filesystem>
+#include <list>
 #include <mutex>
 #include <optional>
 #include <string>
@@ -23,6 +24,8 @@ struct SlowOriginOptions {
   bool invented_inodes = false;  // numbers that change from one use of a file to the next
   // How long the kernel trusts names and attributes. With 0 it caches no data either.
   std::chrono::seconds kernel_cache{0};
+  // Lets every user in, and checks each call as an NFS server would. Needs root.
+  bool squashes_root = false;
 };
 
 // Selects calls. Every member that is set must hold, so {} selects them all.
@@ -52,13 +55,25 @@ class SlowOrigin {
   void fail(const Calls& calls, int error);
   void heal();
 
+  // Three ways to go away. After the first and the last there is no server to count or to slow.
+  [[nodiscard]] bool unmount();  // false while the mount is in use
+  void detach() const;           // lazily, so what is open goes on working
+  void kill();                   // the server, which leaves the mountpoint dead
+  // Mounts the same folder at the same path again, with no faults and new counters.
+  void mount();
+
  private:
   OriginCounters ask(mirror::Request request, const std::string& path = "");
 
+  struct Server {
+    OpenFile control;
+    std::optional<Process> process;
+  };
+
+  const SlowOriginOptions options_;
   TempDir folder_;
-  std::optional<Process> server_;
-  std::mutex mutex_;  // pairs a request on control_ with its answer
-  OpenFile control_;
+  std::mutex mutex_;           // guards servers_, and pairs a request with its answer
+  std::list<Server> servers_;  // the last is in use; one that was detached may still be serving
 };
 
 }  // namespace nearfs::test

@@ -1,6 +1,7 @@
 // The process behind a SlowOrigin. It serves the mount until its standard input ends.
 //
 //   nearfs_slow_origin FOLDER MOUNTPOINT WHOLE_SECONDS INVENTED_INODES KERNEL_CACHE_SECONDS
+//                      SQUASHES_ROOT
 
 #include <fuse_lowlevel.h>
 #include <linux/fuse.h>
@@ -47,8 +48,9 @@ fuse_session* mount_session(Mirror& mirror, const std::string& mountpoint) {
   add_folder_operations(operations);
 
   std::string name = "nearfs_slow_origin";
-  std::array words{name.data()};
-  fuse_args arguments = FUSE_ARGS_INIT(1, words.data());
+  std::string for_all = "-oallow_other";
+  std::array words{name.data(), for_all.data()};
+  fuse_args arguments = FUSE_ARGS_INIT(mirror.tree.quirks().squashes_root ? 2 : 1, words.data());
   fuse_session* session = fuse_session_new(&arguments, &operations, sizeof operations, &mirror);
   const fuse_custom_io hooks{.writev = send_reply, .read = receive_request};
   if (session == nullptr || fuse_session_mount(session, mountpoint.c_str()) != 0 ||
@@ -86,7 +88,8 @@ void raise_descriptor_limit() {
   ::umask(0);  // the kernel has applied the caller's
   Mirror mirror{.tree = Tree(words.at(1), {.whole_seconds = words.at(3) == "1",
                                            .invented_inodes = words.at(4) == "1",
-                                           .kernel_cache_seconds = std::stod(words.at(5))})};
+                                           .kernel_cache_seconds = std::stod(words.at(5)),
+                                           .squashes_root = words.at(6) == "1"})};
   std::thread(answer_kernel, mount_session(mirror, words.at(2))).detach();
   answer_test(mirror.gate);
   // Threads may be hanging on purpose. Exiting makes the kernel fail their calls.

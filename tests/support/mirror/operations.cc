@@ -2,7 +2,10 @@
 
 #include <fuse_lowlevel.h>
 
+#include <optional>
 #include <system_error>
+
+#include "tests/support/mirror/squash.h"
 
 namespace nearfs::test::mirror {
 
@@ -15,6 +18,9 @@ void serve(fuse_req_t request, Call call, Subject subject,
     const std::string path = mirror.tree.path_from_root(subject.node, subject.name);
     const int injected = mirror.gate.pass({call, path, subject.offset, subject.bytes});
     if (injected != 0) throw std::system_error(injected, std::generic_category());
+    // What uses a descriptor that is open already is not checked again.
+    std::optional<SquashedCaller> caller;
+    if (mirror.tree.quirks().squashes_root) caller.emplace(request);
     reply(mirror.tree);
   } catch (const std::system_error& error) {
     fuse_reply_err(request, error.code().value());

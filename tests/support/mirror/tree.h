@@ -19,6 +19,7 @@ struct Quirks {
   bool whole_seconds = false;
   bool invented_inodes = false;
   double kernel_cache_seconds = 0;
+  bool squashes_root = false;
 };
 
 class Tree {

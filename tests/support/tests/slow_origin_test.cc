@@ -154,5 +154,39 @@ TEST_F(SlowOriginTest, EndsHangingCallsAndLeavesNothingBehind) {
   EXPECT_FALSE(fs::exists(path));
 }
 
+TEST_F(SlowOriginTest, GoesAwayInEachWayAndComesBack) {
+  SlowOrigin origin;
+  write_file(origin.backing() / "file", "bytes");
+  ASSERT_TRUE(origin.unmount());
+  EXPECT_TRUE(fs::is_empty(origin.path()));
+  origin.mount();
+  const OpenFile held(origin.path() / "file", O_RDONLY);
+  origin.detach();
+  EXPECT_TRUE(fs::is_empty(origin.path()));
+  origin.mount();
+  EXPECT_EQ(held.read_all(), "bytes");
+  origin.kill();
+  EXPECT_THROW(held.read_all(), std::system_error);
+  EXPECT_THROW(status_of(origin.path()), std::system_error);
+  origin.mount();
+  EXPECT_EQ(read_file(origin.path() / "file"), "bytes");
+}
+
+TEST_F(SlowOriginTest, SquashesRootAndHonoursTheGroupsOfOthers) {
+  NEARFS_REQUIRE_ROOT();
+  const SlowOrigin origin({.squashes_root = true});
+  fs::permissions(origin.backing(), fs::perms::all);
+  write_file(origin.path() / "new", "");
+  EXPECT_EQ(status_of(origin.backing() / "new").st_uid, 65534);
+
+  write_file(origin.backing() / "closed", "bytes");
+  ASSERT_EQ(::chown((origin.backing() / "closed").c_str(), 0, 2000), 0);
+  fs::permissions(origin.backing() / "closed", fs::perms::owner_read | fs::perms::group_read);
+  EXPECT_THROW(read_file(origin.path() / "closed"), std::system_error);
+  EXPECT_EQ(run_checked({"setpriv", "--reuid=1001", "--regid=1001", "--groups=2000", "cat",
+                         origin.path() / "closed"}),
+            "bytes");
+}
+
 }  // namespace
 }  // namespace nearfs::test
