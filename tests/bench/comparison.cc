@@ -48,6 +48,12 @@ bool compare(const std::vector<Contender>& contenders, int rounds) {
       std::cout << ", target " << *target << (ratio <= *target ? ": met" : ": MISSED");
       all_met = all_met && ratio <= *target;
     }
+    if (const std::optional<double> most = contenders[who].most_milliseconds) {
+      const bool met = median_of(times[who]) <= *most;
+      std::cout << ", target " << std::setprecision(0) << *most
+                << (met ? " ms: met" : " ms: MISSED");
+      all_met = all_met && met;
+    }
     std::cout << '\n';
   }
   return all_met;

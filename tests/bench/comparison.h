@@ -13,6 +13,7 @@ struct Contender {
   std::function<void()> prepare;  // before each run, and not timed
   std::function<void()> run;
   std::optional<double> target;  // the most that its time may be, as a multiple of the first's
+  std::optional<double> most_milliseconds;
 };
 
 // Runs the contenders in turns, so that a drift in the machine's speed reaches all alike, and

@@ -35,7 +35,7 @@ void read_large_file(const std::filesystem::path& path) {
 
 }  // namespace
 
-bool large_file_from_ssd(int rounds) {
+bool large_file_from_ssd(const Settings& settings) {
   test::SlowOrigin origin(
       {.speed = {.delay = std::chrono::milliseconds(2), .bytes_per_second = 200'000'000}});
   const test::TempDir local;
@@ -60,7 +60,7 @@ bool large_file_from_ssd(int rounds) {
                              .prepare = prepare,
                              .run = [&] { read_large_file(mount.path() / "file"); },
                              .target = 1.1}},
-                           rounds);
+                           settings.rounds);
 
   const std::uint64_t fetched = origin.counters().bytes_read;
   std::cout << "  passthrough: " << mount.status().text("passthrough")

@@ -1,4 +1,4 @@
-// nearfs_bench [--rounds N] [WORKLOAD...]
+// nearfs_bench [--rounds N] [--files N] [WORKLOAD...]
 //
 // Runs the named workloads, or all, on the disk that holds $TMPDIR. Exits with 1 if a target is
 // missed. $NEARFS_PROGRAM chooses another build of nearfs.
@@ -20,7 +20,7 @@ namespace {
 struct Workload {
   std::string_view name;
   std::string_view description;
-  bool (*run)(int rounds);
+  bool (*run)(const Settings& settings);
 };
 
 constexpr std::array kWorkloads{
@@ -28,19 +28,29 @@ constexpr std::array kWorkloads{
              large_file_from_ssd},
     Workload{"page-memory", "the daemon's memory with about one and ten million cached pages",
              memory_per_page},
+    Workload{"mount-time", "mounting a cache of many files, and reading the first", time_to_mount},
 };
 
 struct Plan {
-  int rounds = 9;
+  Settings settings;
   std::vector<Workload> workloads;
 };
 
 Plan parse_plan(const std::vector<std::string>& words) {
   Plan plan;
   for (auto word = words.begin(); word != words.end(); ++word) {
+    const auto number = [&] {
+      const std::string& option = *word;
+      const int value = ++word == words.end() ? 0 : std::atoi(word->c_str());
+      if (value < 1) throw std::invalid_argument(option + " takes a positive number");
+      return value;
+    };
     if (*word == "--rounds") {
-      plan.rounds = ++word == words.end() ? 0 : std::atoi(word->c_str());
-      if (plan.rounds < 1) throw std::invalid_argument("--rounds takes a positive number");
+      plan.settings.rounds = number();
+      continue;
+    }
+    if (*word == "--files") {
+      plan.settings.files = static_cast<std::uint64_t>(number());
       continue;
     }
     const auto* workload = std::ranges::find(kWorkloads, *word, &Workload::name);
@@ -59,7 +69,7 @@ int run_plan(const Plan& plan) {
   bool all_met = true;
   for (const Workload& workload : plan.workloads) {
     std::cout << workload.name << ": " << workload.description << '\n' << std::flush;
-    all_met = workload.run(plan.rounds) && all_met;
+    all_met = workload.run(plan.settings) && all_met;
   }
   return all_met ? EXIT_SUCCESS : EXIT_FAILURE;
 }

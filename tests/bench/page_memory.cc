@@ -117,7 +117,7 @@ bool report_slope(std::string_view state, Footprint few, Footprint many) {
 
 }  // namespace
 
-bool memory_per_page(int /*rounds*/) {
+bool memory_per_page(const Settings& /*settings*/) {
   const Footprints few = footprints_at(1'000'000);
   const Footprints many = footprints_at(10'000'000);
   const bool filled = report_slope("filled", few.filled, many.filled);
