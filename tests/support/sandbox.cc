@@ -1,6 +1,9 @@
 #include "tests/support/sandbox.h"
 
+#include <fcntl.h>
+#include <linux/fs.h>
 #include <sched.h>
+#include <sys/ioctl.h>
 #include <sys/mount.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
@@ -75,6 +78,15 @@ void kill_descendants_of(pid_t parent) {
   }
 }
 
+// No signal ends a process that waits for a frozen disk.
+void thaw_disks_under(const std::filesystem::path& folder) {
+  for (const MountEntry& mount : mounts_under(folder)) {
+    if (mount.source.starts_with("/dev/loop")) {
+      ::ioctl(OpenFile(mount.mountpoint, O_RDONLY).fd(), FITHAW, 0);
+    }
+  }
+}
+
 // Daemons and other orphans are among them, since this process is their reaper.
 void end_descendants() {
   eventually([] {
@@ -114,6 +126,7 @@ int run_in_sandbox(std::chrono::seconds timeout, const std::function<int()>& bod
   }
 
   const int status = supervise(child, signals, timeout);
+  thaw_disks_under(scratch.path());
   end_descendants();
   detach_mounts_under(scratch.path());
   return status;
