@@ -43,12 +43,15 @@ class Privacy : public UsersTest {
     return socket;
   }
 
-  // The first line of the answer.
+  // The first line of the answer that says anything.
   static std::string ask(const OpenFile& socket, const std::string& request) {
     const std::string line = request + '\n';
     ::send(socket.fd(), line.data(), line.size(), MSG_NOSIGNAL);
     std::string answer;
-    for (char byte = 0; ::read(socket.fd(), &byte, 1) == 1 && byte != '\n';) answer += byte;
+    do {
+      answer.clear();
+      for (char byte = 0; ::read(socket.fd(), &byte, 1) == 1 && byte != '\n';) answer += byte;
+    } while (answer == R"({"progress":[]})");
     return answer;
   }
 
