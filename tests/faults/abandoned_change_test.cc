@@ -51,10 +51,17 @@ TEST_F(AbandonedChange, ARenameThatLandsLateIsSeen) {
   fetched_for("folder");
   names_in(view("folder"));
   origin().hang({.kind = Call::kRename});
-  EXPECT_EQ(error_from([&] { fs::rename(view("folder/draft"), view("folder/file")); }), ETIMEDOUT);
+  auto rename = in_background(
+      [&] { return error_from([&] { fs::rename(view("folder/draft"), view("folder/file")); }); });
+  // A rename can rightly take long, so it is given up on only once the probes hang too.
+  EXPECT_TRUE(origin_is_stuck());
+  origin().hang();
+  EXPECT_TRUE(finishes(rename));
   origin().heal();
+  EXPECT_EQ(rename.get(), ETIMEDOUT);
   ASSERT_TRUE(eventually([&] { return !fs::exists(real("folder/draft")); }));
   EXPECT_TRUE(eventually([&] { return static_cast<bool>(serves("folder/file", bytes)); }, 5s));
+  ASSERT_TRUE(comes_back());
   EXPECT_THAT(names_in(view("folder")), ElementsAre("file"));
 }
 

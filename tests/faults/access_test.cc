@@ -66,8 +66,8 @@ TEST_F(Access, ModesAndAclsHoldWhileTheOriginIsAway) {
   let_revalidate_pass();
   expect_the_guards_to_hold();
   nearfs().remount();
-  ASSERT_FALSE(online());
   expect_the_guards_to_hold();
+  EXPECT_TRUE(goes_offline());
 }
 
 // Only root has touched it, and the kernel asks for no ACL of a file's owner.

@@ -32,6 +32,7 @@ void flip_bit(const fs::path& file, std::size_t offset) {
 
 void flip_bit_in_cached(const fs::path& cache_dir, std::string_view bytes) {
   for (const char* level : {"files", "chunks"}) {
+    if (!fs::exists(cache_dir / level)) continue;
     for (const fs::path& file : files_below(cache_dir / level)) {
       const std::size_t at = read_file(file).find(bytes);
       if (at == std::string::npos) continue;

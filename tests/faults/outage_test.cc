@@ -86,10 +86,10 @@ TEST_P(Outage, TheMountStartsWithoutTheOrigin) {
   nearfs().unmount();
   go_away();
   nearfs().mount();
-  EXPECT_FALSE(online());
   let_revalidate_pass();
   expect_the_cached_to_be_served();
   expect_the_rest_to_fail();
+  EXPECT_TRUE(goes_offline());
 
   come_back();
   ASSERT_TRUE(comes_back());

@@ -45,7 +45,7 @@ INSTANTIATE_TEST_SUITE_P(
                     Wait{"DirectRead", Call::kRead, R"(exec dd if="$0" iflag=direct bs=64k)"},
                     Wait{"Listing", Call::kReaddir, R"(exec ls "${0%/*}")"},
                     Wait{"Write", Call::kWrite, R"(echo more >>"$0")"},
-                    Wait{"Fsync", Call::kFsync, R"(exec dd of="$0" conv=fsync)"},
+                    Wait{"Fsync", Call::kFsync, R"(exec 3>>"$0"; echo more >&3; exec sync "$0")"},
                     Wait{"Mkdir", Call::kMkdir, R"(exec mkdir "$0.new")"}),
     testing::PrintToStringParamName());
 

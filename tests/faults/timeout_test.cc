@@ -23,6 +23,7 @@ TEST_F(Timeout, OneFileThatHangsFailsAndTheOthersGoOn) {
   EXPECT_TRUE(holds(real("new"), "bytes"));
   EXPECT_TRUE(online());
   origin().heal();
+  EXPECT_TRUE(eventually([&] { return error_of_reading("stuck") == 0; }));
   EXPECT_TRUE(serves("stuck", stuck));
 }
 
