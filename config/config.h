@@ -123,6 +123,15 @@ struct CacheSettings {
 inline constexpr ByteSize kMinCacheSize{8 * kMiB};
 inline constexpr ByteSize kMinStagingMemory{kMiB};
 
+struct MountEntry {
+  std::filesystem::path origin;
+  std::filesystem::path mountpoint;
+  std::vector<std::string> options;  // each is what one -o takes
+  bool operator==(const MountEntry&) const = default;
+};
+
+inline constexpr std::size_t kMaxMounts = 64;
+
 struct Config {
   CacheSettings cache;
   Duration revalidate = std::chrono::seconds(5);
@@ -130,6 +139,7 @@ struct Config {
   Duration destage_delay = std::chrono::seconds(5);
   std::vector<Matcher> exclude;
   std::vector<Rule> rules;
+  std::vector<MountEntry> mounts;
 };
 
 }  // namespace nearfs::config

@@ -21,6 +21,9 @@ rules:
   - name: artifacts # named by the hash of their contents
     match: {regex: '^cas/[0-9a-f]{2}/[0-9a-f]{62}$'}
     <<: *immutable
+  - name: scratch # lives only in this worker's cache, and is lost with it
+    match: {path: /scratch}
+    write: local
   - name: logs
     match: {regex: '\.log(\.\d+)?$'}
     cache: none

@@ -7,10 +7,13 @@ cache:
   staging_memory: 1GiB # the first epoch arrives faster than the disk takes it
 
 exclude:
-  - path: checkpoints/ # written often, and read once if ever
   - app: [rsync, rclone, restic] # a copy job would flush the working set
 
 rules:
+  - name: checkpoints # training goes on while they are sent; seldom read, so the first to go
+    match: {path: checkpoints/}
+    write: back
+    priority: 0
   - name: serving # always local; a new version gets a new name
     match: {path: /models/production, extension: [safetensors, gguf]}
     cache: file

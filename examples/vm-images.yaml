@@ -18,6 +18,7 @@ rules:
     revalidate: never
   - name: installers
     match: {extension: iso}
+    write: around # an upload is not about to be read
     priority: 1
   - name: disks
     match: {extension: [qcow2, raw, img, vmdk]}

@@ -38,8 +38,18 @@ Parsed<ByteSize> parse_staging_memory(std::string_view text) {
   return size;
 }
 
+Parsed<DiskAmount> parse_write_space(std::string_view text) {
+  auto amount = parse_disk_amount(text);
+  if (amount && (*amount == DiskAmount(ByteSize{0}) || *amount == DiskAmount(Percent{0}))) {
+    return std::unexpected(in_quotes(text) +
+                           " leaves no room to write; give more, or use 'write: through'");
+  }
+  return amount;
+}
+
+template <auto Member>
 void read_dir(Reader& reader, const Entry& entry, CacheSettings& settings) {
-  reader.value(entry, settings.dir,
+  reader.value(entry, settings.*Member,
                [&](const std::string& text) { return parse_path(text, reader.folder()); });
 }
 
@@ -80,7 +90,7 @@ void read_clock_hands(Reader& reader, const Entry& entry, CacheSettings& setting
 }
 
 constexpr auto kCacheKeys = std::to_array<Key<CacheSettings>>({
-    {"dir", read_dir},
+    {"dir", read_dir<&CacheSettings::dir>},
     {"size", [](auto& in, auto& key, auto& to) { in.value(key, to.size, parse_cache_size); }},
     {"min_free", [](auto& in, auto& key, auto& to) { in.value(key, to.min_free, parse_min_free); }},
     {"staging_memory",
@@ -90,6 +100,10 @@ constexpr auto kCacheKeys = std::to_array<Key<CacheSettings>>({
      [](auto& in, auto& key, auto& to) { in.value(key, to.passthrough, parse_bool); }},
     {"levels", read_levels},
     {"clock_hands", read_clock_hands},
+    {"write_space",
+     [](auto& in, auto& key, auto& to) { in.value(key, to.write_space, parse_write_space); }},
+    {"partitions", [](auto& in, auto& key, auto& to) { in.value(key, to.partitions, parse_bool); }},
+    {"mirror_dir", read_dir<&CacheSettings::mirror_dir>},
 });
 
 }  // namespace

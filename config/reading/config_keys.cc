@@ -5,6 +5,7 @@
 #include "config/reading/bounds.h"
 #include "config/reading/cache_keys.h"
 #include "config/reading/matcher_keys.h"
+#include "config/reading/mount_keys.h"
 #include "config/reading/rule_keys.h"
 #include "config/reading/words.h"
 #include "config/text.h"
@@ -22,6 +23,15 @@ Parsed<Duration> parse_timeout(std::string_view text) {
   if (timeout && *timeout < std::chrono::milliseconds(10))
     return std::unexpected(in_quotes(text) + " is too short; give 10ms or more, or never");
   return timeout;
+}
+
+Parsed<Duration> parse_destage_delay(std::string_view text) {
+  auto delay = parse_duration(text);
+  if (delay && *delay == kNever) {
+    return std::unexpected(
+        "'never' would keep writes from the origin; give a duration, or use 'write: local'");
+  }
+  return delay;
 }
 
 // The items of `rules` or `exclude`. An empty one is a slip that would apply to every file.
@@ -70,8 +80,10 @@ constexpr auto kTopKeys = std::to_array<Key<Config>>({
     {"rules", read_rules},
     {"origin_timeout",
      [](auto& in, auto& key, auto& to) { in.value(key, to.origin_timeout, parse_timeout); }},
+    {"destage_delay",
+     [](auto& in, auto& key, auto& to) { in.value(key, to.destage_delay, parse_destage_delay); }},
+    {"mounts", [](auto& in, auto& key, auto& to) { to.mounts = read_mount_entries(in, key); }},
     {"tenants"},
-    {"mounts"},
     {"shared"},
 });
 

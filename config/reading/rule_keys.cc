@@ -27,6 +27,14 @@ Parsed<Verify> parse_verify(std::string_view text) {
   return parse_word<Verify>(text, kWords);
 }
 
+Parsed<WriteMode> parse_write_mode(std::string_view text) {
+  static constexpr auto kWords = std::to_array<Word<WriteMode>>({{"through", WriteMode::kThrough},
+                                                                 {"around", WriteMode::kAround},
+                                                                 {"back", WriteMode::kBack},
+                                                                 {"local", WriteMode::kLocal}});
+  return parse_word<WriteMode>(text, kWords);
+}
+
 Parsed<ByteSize> parse_page_size(std::string_view text) {
   auto size = parse_size(text);
   if (size && (*size < kMinPageSize || *size > kMaxPageSize || !std::has_single_bit(size->bytes))) {
@@ -113,7 +121,7 @@ constexpr auto kRuleKeys = std::to_array<Key<Rule>>({
     {"max_request", read_treatment<&Treatment::max_request, parse_admission_limit>},
     {"sequential_cutoff", read_treatment<&Treatment::sequential_cutoff, parse_admission_limit>},
     {"cache_direct_io", read_treatment<&Treatment::cache_direct_io, parse_bool>},
-    {"write"},
+    {"write", read_treatment<&Treatment::write, parse_write_mode>},
     {"tenant"},
 });
 
@@ -129,6 +137,7 @@ void refuse_contradictions(Reader& reader, const YamlNode& node, const Treatment
   if (treatment.pin) refuse("pin");
   if (prefetch == PrefetchMode::kWhole || prefetch == PrefetchMode::kFixed) refuse("prefetch");
   if (treatment.cache_direct_io.value_or(false)) refuse("cache_direct_io");
+  if (treatment.write == WriteMode::kBack || treatment.write == WriteMode::kLocal) refuse("write");
 }
 
 }  // namespace

@@ -62,7 +62,7 @@ TEST(Examples, MlData) {
   EXPECT_EQ(example.open("datasets/web/0.jsonl").treatment.compress.codec, Codec::kZstd);
   EXPECT_EQ(example.verdict("datasets/cats/1.JPEG"), "samples");
   EXPECT_EQ(example.verdict("datasets/cats/1.JPEG", {.executable = "/usr/bin/rsync"}), "excluded");
-  EXPECT_EQ(example.verdict("runs/7/checkpoints/100.pt"), "excluded");
+  EXPECT_EQ(example.open("runs/7/checkpoints/100.pt").treatment.write, WriteMode::kBack);
 }
 
 TEST(Examples, BuildFarm) {
@@ -71,6 +71,7 @@ TEST(Examples, BuildFarm) {
   EXPECT_EQ(example.open("cas/3f/" + std::string(62, 'a')).revalidate, kNever);
   EXPECT_EQ(example.open("cas/index").revalidate, Duration::zero());
   EXPECT_EQ(example.open("out/build.log.2").treatment.cache, CacheMode::kNone);
+  EXPECT_EQ(example.open("scratch/a.log").treatment.write, WriteMode::kLocal);
   EXPECT_EQ(example.verdict("src/main.cc"), "sources");
   EXPECT_EQ(example.verdict("src/data.bin", {}, kGiB), "default");
   EXPECT_EQ(example.verdict("src/.git/index.lock"), "excluded");
@@ -94,6 +95,7 @@ TEST(Examples, VmImages) {
   EXPECT_EQ(example.verdict("guests/web.qcow2", qemu), "disks");
   EXPECT_EQ(example.open("guests/web.qcow2", qemu).revalidate, Duration::zero());
   EXPECT_EQ(example.verdict("iso/debian.iso", qemu), "installers");
+  EXPECT_EQ(example.open("iso/debian.iso").treatment.write, WriteMode::kAround);
   EXPECT_EQ(example.verdict("guests/web.qcow2", {.executable = "/usr/bin/qemu-img"}), "excluded");
 }
 

@@ -104,13 +104,11 @@ revalidate: 6s
 }
 
 TEST_F(Loader, RefusesWhatALaterReleaseWillAccept) {
-  for (const std::string key : {"tenants", "mounts", "shared"}) {
+  for (const std::string key : {"tenants", "shared"}) {
     expect_refused({{key + ": x", "1:1: this release does not support '" + key}});
   }
-  for (const std::string key : {"write", "tenant"}) {
-    expect_refused({{"rules: [{" + key + ": x}]", "1:10: this release does not support '" + key}});
-  }
   expect_refused({
+      {"rules: [{tenant: x}]", "1:10: this release does not support 'tenant'"},
       {"version: 2", "reads version 1, not '2'"},
   });
 }

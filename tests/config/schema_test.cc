@@ -16,6 +16,7 @@ class Schema : public Loader {
     return {{"config", "{@}"},
             {"cache", "cache: {@}"},
             {"levels", "cache: {levels: {@}}"},
+            {"mount", "mounts: [{<<: {origin: /o, mountpoint: /m}, @}]"},
             {"rule", "rules: [{@}]"},
             {"matcher", "exclude: [{@}]"}};
   }
@@ -62,7 +63,7 @@ TEST_F(Schema, EveryKeyAcceptsWhatTheLoaderDoes) {
            {"~",    "0",      "1",       "'1'",       "9",     "true",     "No",    "ON",
             "64K",  "1.5 GB", "16mib",   "40%",       "1h30m", "2 Days",   "Never", "[5s, 1m]",
             "Auto", "FILE",   "block",   "None",      "LRU",   "adaptive", "clock", "Whole",
-            "lz4",  "Zstd",   "zstd:19", "[root, 7]", "[]",    "{}"}) {
+            "lz4",  "Zstd",   "zstd:19", "[root, 7]", "[]",    "{}",       "Back",  "AROUND"}) {
         const std::string text = with(file, key, value);
         if (!problems(text).empty()) continue;
         ++taken;
@@ -89,6 +90,7 @@ TEST_F(Schema, AcceptsLoneValuesAnchorsAndMergeKeys) {
            "",
            "exclude: {app: rsync}\nrules: {match: {extension: [mp4, 001]}, pin: yes}",
            "x-a: &a {cache: file}\nx-b: &b {pin: on}\nrules: [{<<: *a}, {<<: [*a, *b]}]",
+           "mounts: {origin: /a, mountpoint: /b, options: 'ro,noexec'}",
            "x-a: &a {size: 1G}\nx-b: &b {app: cp}\ncache: {<<: *a}\nexclude: [{<<: *b}]",
        }) {
     accepted(text);
@@ -128,6 +130,11 @@ TEST_F(Schema, RejectsCommonMistakesAsTheLoaderDoes) {
            "rules: [{priority: 10}]",
            "rules: [{compress: 'zstd:20'}]",
            "rules: [{compress: yes}]",
+           "rules: [{write: behind}]",
+           "destage_delay: never",
+           "mounts: [/data]",
+           "mounts: [{origin: /a}]",
+           "mounts: [{origin: /a, mountpoint: ~}]",
        }) {
     EXPECT_FALSE(schema_accepts(text)) << text;
     EXPECT_THAT(problems(text), testing::Not(testing::IsEmpty())) << text;
