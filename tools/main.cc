@@ -27,8 +27,9 @@ int main(int argc, char** argv) {
       .commands = {tools::mount_command(), tools::unmount_command(), tools::status_command(),
                    tools::ls_command(), tools::explain_command(), tools::pin_command(),
                    tools::unpin_command(), tools::warm_command(), tools::evict_command(),
-                   tools::flush_command(), tools::scrub_command(), tools::check_command(),
-                   tools::init_command(), tools::reload_command(), tools::simulate_command()},
+                   tools::flush_command(), tools::scrub_command(), tools::recover_command(),
+                   tools::check_command(), tools::init_command(), tools::reload_command(),
+                   tools::simulate_command()},
   };
   const std::vector<std::string> words(argv + 1, argv + argc);
   return static_cast<int>(tools::run_command_line(program, words, {std::cout, std::cerr}));

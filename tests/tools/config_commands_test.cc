@@ -1,4 +1,4 @@
-// The commands that need no mount: init, check, and explain with a file.
+// What commands do without a mount: init, check, explain with a file, and refusing wrong usage.
 
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
@@ -21,8 +21,10 @@ class ConfigCommandsTest : public testing::Test {
   int run(const std::vector<std::string>& words) {
     std::ostringstream out;
     std::ostringstream err;
-    const ExitStatus status = run_command_line(
-        {.commands = {init_command(), check_command(), explain_command()}}, words, {out, err});
+    const ExitStatus status =
+        run_command_line({.commands = {init_command(), check_command(), explain_command(),
+                                       mount_command(), recover_command()}},
+                         words, {out, err});
     out_ = out.str();
     err_ = err.str();
     return static_cast<int>(status);
@@ -50,7 +52,7 @@ TEST_F(ConfigCommandsTest, InitPassesCheckAsItIsAndWithEveryExample) {
   test::write_file(file_, all_on);
   EXPECT_EQ(run({"check", file_}), 0);
   EXPECT_EQ(err_, "");
-  EXPECT_THAT(out_, HasSubstr("3 rules, 2 exclusions"));
+  EXPECT_THAT(out_, HasSubstr("3 rules, 2 exclusions, 2 mounts"));
 }
 
 TEST_F(ConfigCommandsTest, InitOverwritesOnlyWithForce) {
@@ -110,6 +112,38 @@ rules:
   for (const char* path : {"/", ".", "../a", "m/"}) {
     EXPECT_EQ(run({"explain", path, "--config", file_}), 2) << path;
   }
+}
+
+TEST_F(ConfigCommandsTest, ExplainShowsTheWriteMode) {
+  test::write_file(file_, "rules: [{match: {name: a}, write: back}]");
+  EXPECT_EQ(run({"explain", "a", "--config", file_, "--json"}), 0);
+  EXPECT_THAT(out_, HasSubstr(R"("write": "back")"));
+  EXPECT_EQ(run({"explain", "b", "--config", file_, "--json"}), 0);
+  EXPECT_THAT(out_, HasSubstr(R"("write": "through")"));
+}
+
+TEST_F(ConfigCommandsTest, MountTakesBothOperandsOrAList) {
+  const std::string gone = temp_.path() / "gone";
+  test::write_file(file_, "cache: {dir: cache}");
+  EXPECT_EQ(run({"mount"}), 2);
+  EXPECT_EQ(run({"mount", gone, "--config", file_}), 2);
+  EXPECT_THAT(err_, HasSubstr("give ORIGIN and MOUNTPOINT"));
+  EXPECT_EQ(run({"mount", "--config", file_}), 2);
+  EXPECT_THAT(err_, HasSubstr("has no 'mounts'"));
+
+  test::write_file(file_, "cache: {dir: cache}\nmounts: {origin: listed, mountpoint: m}");
+  EXPECT_EQ(run({"mount", "--config", file_}), 2);
+  EXPECT_THAT(err_, HasSubstr("listed' does not exist"));
+  EXPECT_EQ(run({"mount", gone, gone, "--config", file_}), 2);
+  EXPECT_THAT(err_, AllOf(HasSubstr("'mounts' is ignored"), HasSubstr("gone' does not exist")));
+}
+
+TEST_F(ConfigCommandsTest, RecoverNeedsASourceAndADestinationOutsideIt) {
+  EXPECT_EQ(run({"recover", temp_.path() / "gone", temp_.path() / "out"}), 2);
+  EXPECT_THAT(err_, HasSubstr("name a cache folder"));
+  EXPECT_EQ(run({"recover", temp_.path(), temp_.path() / "out"}), 2);
+  EXPECT_THAT(err_, HasSubstr("choose a DEST elsewhere"));
+  EXPECT_TRUE(std::filesystem::is_empty(temp_.path()));
 }
 
 }  // namespace

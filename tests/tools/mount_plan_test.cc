@@ -25,7 +25,7 @@ class MountPlanTest : public testing::Test {
   }
 
   MountPlan plan(const char* origin, const char* mountpoint, const char* cache) const {
-    return {.origin = top_ / origin, .mountpoint = top_ / mountpoint, .cache_dir = top_ / cache};
+    return {.mounts = {{top_ / origin, top_ / mountpoint}}, .cache_dir = top_ / cache};
   }
 
   // The message, which must be one line that blames the usage and has a remedy.
@@ -45,8 +45,8 @@ class MountPlanTest : public testing::Test {
 TEST_F(MountPlanTest, ResolvesPathsAndMakesNothing) {
   const MountPlan checked =
       check_plan(plan("to-origin/", "view/.", "origin-cache/new"), account_).value();
-  EXPECT_EQ(checked.origin, top_ / "origin");
-  EXPECT_EQ(checked.mountpoint, top_ / "view");
+  EXPECT_EQ(checked.mounts.at(0).origin, top_ / "origin");
+  EXPECT_EQ(checked.mounts.at(0).mountpoint, top_ / "view");
   EXPECT_EQ(checked.cache_dir, top_ / "origin-cache/new");
   EXPECT_FALSE(fs::exists(top_ / "origin-cache"));
 }
@@ -90,9 +90,7 @@ TEST_F(MountPlanTest, RefusesATinyCache) {
 
 TEST_F(MountPlanTest, DefaultCacheGoesByTheRealOrigin) {
   const auto cache_for = [&](const char* origin) {
-    return check_plan({.origin = top_ / origin, .mountpoint = top_ / "view"}, account_)
-        .value()
-        .cache_dir;
+    return check_plan({.mounts = {{top_ / origin, top_ / "view"}}}, account_).value().cache_dir;
   };
   EXPECT_EQ(cache_for("origin").parent_path(), top_ / "home/.cache/nearfs");
   EXPECT_EQ(cache_for("origin"), cache_for("to-origin"));

@@ -24,8 +24,9 @@ class ReloaderTest : public testing::Test {
 
   const test::TempDir temp_;
   const std::filesystem::path file_ = temp_.path() / "a.yaml";
-  const MountPlan plan_{.mountpoint = temp_.path() / "mount",
-                        .source = {.file = file_, .size = config::ByteSize{config::kGiB}}};
+  MountPlan plan_{
+      .mounts = {{.mountpoint = temp_.path() / "first"}, {.mountpoint = temp_.path() / "mount"}},
+      .source = {.file = file_, .size = config::ByteSize{config::kGiB}}};
   config::Config applied_;
   Reloader::Apply apply_ = [this](const config::Config& config) {
     applied_ = config;
@@ -49,6 +50,19 @@ TEST_F(ReloaderTest, FlagsAndWhatNeedsARemountStayAndAreNamed) {
   EXPECT_TRUE(applied_.cache.passthrough);
 }
 
+TEST_F(ReloaderTest, WriteBackIsAppliedButNotItsMirrorOrTheMounts) {
+  test::write_file(file_,
+                   "cache: {write_space: 10%, partitions: no, mirror_dir: m}\n"
+                   "destage_delay: 1s\nmounts: {origin: a, mountpoint: b}");
+  EXPECT_THAT(reload().value().needs_remount, ElementsAre("cache.mirror_dir"));
+  plan_.is_from_list = true;
+  EXPECT_THAT(reload().value().needs_remount, ElementsAre("cache.mirror_dir", "mounts"));
+  EXPECT_EQ(applied_.destage_delay, std::chrono::seconds(1));
+  EXPECT_TRUE(applied_.cache.write_space == config::DiskAmount(config::Percent{10}));
+  EXPECT_FALSE(applied_.cache.partitions || applied_.cache.mirror_dir);
+  EXPECT_TRUE(applied_.mounts.empty());
+}
+
 TEST_F(ReloaderTest, OnlyAFileThatWasAppliedComesIntoForce) {
   const std::filesystem::path other = temp_.path() / "b.yaml";
   test::write_file(other, "nonsense: 1");
@@ -56,7 +70,7 @@ TEST_F(ReloaderTest, OnlyAFileThatWasAppliedComesIntoForce) {
   test::write_file(other, "");
   apply_ = [](const config::Config&) -> cache::Setup<> { return cache::refuse("no room"); };
   EXPECT_THAT(reload(other).error().message, HasSubstr("no room; the old config stays"));
-  EXPECT_THAT(reload(plan_.mountpoint / "c.yaml").error().message, HasSubstr("inside the mount"));
+  EXPECT_THAT(reload(temp_.path() / "mount/c.yaml").error().message, HasSubstr("inside the mount"));
   EXPECT_EQ(reloader_.file_in_force(), file_);
   apply_ = [](const config::Config&) { return cache::Setup<>(); };
   EXPECT_TRUE(reload(other).value().valid);

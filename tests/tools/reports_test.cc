@@ -46,6 +46,12 @@ none       0%         1 B         0 B  no      no     (excluded)       c
 )");
 }
 
+TEST(FileListTest, TellsDirtyFromLocal) {
+  EXPECT_THAT(
+      list_text(FileList::Format::kTable, {{.dirty = true}, {.local = true}}),
+      AllOf(HasSubstr("no      yes    (defaults)"), HasSubstr("no      local  (defaults)")));
+}
+
 TEST(FileListTest, JsonIsAnArrayInAscii) {
   EXPECT_EQ(list_text(FileList::Format::kJson, {}), "[]\n");
   EXPECT_THAT(list_text(FileList::Format::kJson, {{.path = "\xff\x1b"}, {.path = "b"}}),

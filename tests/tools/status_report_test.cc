@@ -19,9 +19,11 @@ TEST(StatusReportTest, HasTheFixedNames) {
       .mountpoint = "/m",
       .origin = "/o",
       .cache_dir = "/c",
+      .mirror_dir = "/t",
       .log_file = "/l",
       .config_file = "/f",
       .pid = 1,
+      .cache_origins = 2,
       .cache = {2,
                 3,
                 4,
@@ -32,13 +34,37 @@ TEST(StatusReportTest, HasTheFixedNames) {
                 {6, 7},
                 {8, 9},
                 false,
-                {23, 24, 10, 11, 12, 14, 15, 16, 17, 25, 26, 27, 18}},
+                {23, 24, 10, 11, 12, 14, 15, 16, 17, 25, 26, 27, 18},
+                {30,
+                 31,
+                 32,
+                 33,
+                 34,
+                 35,
+                 36,
+                 "brisk",
+                 37,
+                 38,
+                 39,
+                 40,
+                 41,
+                 {{"p", "why", 42, 43, true}},
+                 44,
+                 {{"q", "r", false}},
+                 45}},
       .passthrough = {.available = true, .reason = "why", .opens = 19, .bytes = 100}};
   const auto expected = nlohmann::json::parse(R"({
     "mountpoint": "/m", "origin": "/o", "cache_dir": "/c", "log_file": "/l", "pid": 1,
     "config_file": "/f", "capacity_bytes": 2, "used_bytes": 3, "metadata_bytes": 4,
     "staged_bytes": 5, "pinned_bytes": 20, "pinnable_bytes": 21, "unpinned_for_room_bytes": 22,
-    "dirty_bytes": 0, "origin_online": false,
+    "origin_online": false, "mirror_dir": "/t", "cache_origins": 2,
+    "dirty_bytes": 30, "dirty_files": 31, "local_bytes": 32, "local_files": 33,
+    "unsent_disk_bytes": 34, "write_space_bytes": 35, "dirty_limit_bytes": 36,
+    "destage_pace": "brisk", "destages_in_flight": 37, "destage_limit": 38, "waiting_writers": 39,
+    "destaged_bytes": 40, "failing_files": 41, "conflict_count": 44, "stranded_files": 45,
+    "destage_problems": [
+      {"path": "p", "cause": "why", "dirty_bytes": 42, "attempts": 43, "permanent": true}],
+    "conflicts": [{"path": "q", "kept_as": "r", "whole": false}],
     "levels": {"file": {"used_bytes": 6, "files": 7}, "block": {"used_bytes": 8, "pages": 9}},
     "tenants": {"default": {"used_bytes": 14}},
     "read_opens": 23, "cached_opens": 24, "saved_bytes": 110,
@@ -79,6 +105,26 @@ TEST(StatusScreenTest, ShowsTroubleAndEscapesNames) {
             HasSubstr("1 MiB more does not fit; raise cache.size"), HasSubstr("2 pages not"),
             HasSubstr("3 pages could not"), HasSubstr("no passthrough"), HasSubstr("CAP_SYS_ADMIN"),
             HasSubstr("standard error"), Not(HasSubstr("%"))));
+}
+
+TEST(StatusScreenTest, ShowsWhatTheOriginLacksAndWhatIsShared) {
+  MountStatus status{.mirror_dir = "/twin", .cache_origins = 3};
+  status.cache.write_back = {.dirty_bytes = kMiB,
+                             .dirty_files = 2,
+                             .local_bytes = 5,
+                             .local_files = 1,
+                             .pace = "full",
+                             .waiting_writers = 4,
+                             .failing_files = 1,
+                             .problems = {{.path = "a\x1b", .cause = "quota"}},
+                             .conflict_count = 1,
+                             .conflicts = {{.path = "b", .kept_as = "c"}}};
+  EXPECT_THAT(status_screen(status_report(status)),
+              AllOf(HasSubstr("1 MiB in 2 files"), HasSubstr("4 writers waiting"),
+                    HasSubstr("5 B in 1 file, only in the cache"), HasSubstr(R"('a\x1b': quota)"),
+                    HasSubstr("kept as 'c'"), HasSubstr("of the whole cache"), HasSubstr("/twin")));
+  EXPECT_THAT(status_screen(status_report({})),
+              AllOf(Not(HasSubstr("Problem")), Not(HasSubstr("shared")), Not(HasSubstr("Local"))));
 }
 
 TEST(StatusScreenTest, ShowsAMountWithoutADaemon) {

@@ -26,6 +26,8 @@ cache::Setup<> run_check(const Arguments& arguments, const Console& console) {
     console.results << cache::printable(report.file)
                     << " is valid: " << count_text(config.rules.size(), "rule") << ", "
                     << count_text(config.exclude.size(), "exclusion");
+    if (!config.mounts.empty())
+      console.results << ", " << count_text(config.mounts.size(), "mount");
     if (!report.warnings.empty()) {
       console.results << ", " << count_text(report.warnings.size(), "warning");
     }

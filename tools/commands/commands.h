@@ -17,6 +17,7 @@ Command warm_command();
 Command evict_command();
 Command flush_command();
 Command scrub_command();
+Command recover_command();
 Command check_command();
 Command init_command();
 Command reload_command();

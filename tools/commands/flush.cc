@@ -1,15 +1,22 @@
+#include "tools/cli/destaging.h"
 #include "tools/commands/commands.h"
 #include "tools/commands/parameters.h"
-#include "tools/control/client.h"
+#include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
 namespace {
 
-cache::Setup<> run_flush(const Arguments& arguments, const Console& /*console*/) {
+cache::Setup<> run_flush(const Arguments& arguments, const Console& console) {
   const MountTable table = NEARFS_TRY(MountTable::read());
   const Mount mount = NEARFS_TRY(table.find_nearfs(arguments.get("MOUNTPOINT")));
   ControlClient daemon = NEARFS_TRY(ControlClient::reach(mount));
-  return daemon.run("flush", std::nullopt);
+  const DestageReport report = NEARFS_TRY(await_flush(daemon, FlushScope::kAll, console));
+  say_troubles(report, console);
+  // What was dirtied after the command began is not its concern.
+  if (report.failing_files == 0) return {};
+  return cache::refuse(
+      quote(mount.mountpoint) + " has " + dirty_text(report) +
+      " not at the origin; mend the cause and flush again, or copy that out with 'nearfs recover'");
 }
 
 }  // namespace
@@ -17,7 +24,7 @@ cache::Setup<> run_flush(const Arguments& arguments, const Console& /*console*/)
 Command flush_command() {
   return {
       .name = "flush",
-      .summary = "Return once all that is staged in memory is on the cache disk",
+      .summary = "Return once dirty data is at the origin, and staged data in the cache",
       .example = "nearfs flush /data",
       .parameters = {mountpoint_operand()},
       .run = run_flush,

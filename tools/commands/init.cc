@@ -22,10 +22,12 @@ version: 1
 
 cache:
   size: 10%                    ## of the cache's disk, or a size such as 200GiB
-  # dir: ~/.cache/nearfs/data  ## a folder on a fast disk, for this origin only
+  # dir: ~/.cache/nearfs/data  ## a folder on a fast disk, for this cache only
   # min_free: 5%               ## to leave free on that disk
+  # write_space: 50%           ## of the cache, for data that has yet to reach the origin
 
 revalidate: 5s                 ## how soon a change at the origin is seen; also 0, never
+# destage_delay: 5s            ## how long `write: back` may keep data from the origin
 
 ## An open that matches an entry reads what is cached, but adds nothing.
 exclude:
@@ -47,6 +49,12 @@ rules:
   #   cache: block
   #   page_size: 8KiB
   #   prefetch: none
+  #   write: back              ## through, around, back or local
+
+## For `nearfs mount --config FILE` alone: several origins on one cache.
+mounts:
+  # - {origin: /mnt/nas, mountpoint: /data}
+  # - {origin: /mnt/archive, mountpoint: /archive, options: ro}
 )";
 
 cache::Result<> write_starting_config(const std::string& file, bool overwrite) {

@@ -1,3 +1,5 @@
+#include <algorithm>
+#include <iterator>
 #include <utility>
 
 #include "tools/commands/commands.h"
@@ -22,33 +24,69 @@ cache::Setup<ConfigSource> config_source_from(const Arguments& arguments) {
   return source;
 }
 
-cache::Setup<> run_mount(const Arguments& arguments, const Console& console) {
-  MountPlan plan{.origin = arguments.get("ORIGIN"), .mountpoint = arguments.get("MOUNTPOINT")};
+// The operands, or else the config's list.
+cache::Setup<std::vector<PlannedMount>> wanted_mounts(const Arguments& arguments,
+                                                      std::vector<config::MountEntry> entries,
+                                                      const Console& console) {
+  if (arguments.has("ORIGIN")) {
+    if (!entries.empty())
+      console.say("the config's 'mounts' is ignored, since ORIGIN and MOUNTPOINT are given");
+    entries = {{.origin = arguments.get("ORIGIN"), .mountpoint = arguments.get("MOUNTPOINT")}};
+  } else if (entries.empty()) {
+    return cache::refuse_usage(quote(arguments.get("--config")) +
+                               " has no 'mounts'; add that list, or give ORIGIN and MOUNTPOINT");
+  }
+  std::vector<PlannedMount> mounts;
+  for (config::MountEntry& entry : entries) {
+    // The flags come last, and so win.
+    std::ranges::copy(arguments.all("-o"), std::back_inserter(entry.options));
+    std::vector<std::string> options = NEARFS_TRY(split_mount_options(entry.options));
+    mounts.push_back(
+        {.origin = entry.origin, .mountpoint = entry.mountpoint, .options = std::move(options)});
+  }
+  return mounts;
+}
+
+cache::Setup<MountPlan> wanted_plan(const Arguments& arguments, const Account& account,
+                                    const Console& console) {
+  MountPlan plan{.is_from_list = !arguments.has("ORIGIN"),
+                 .adopts_origin = arguments.has("--adopt-origin")};
+  if (!arguments.has(plan.is_from_list ? "--config" : "MOUNTPOINT")) {
+    return cache::refuse_usage(
+        "give ORIGIN and MOUNTPOINT, or a --config that has 'mounts'; see 'nearfs mount --help'");
+  }
   plan.source = NEARFS_TRY(config_source_from(arguments));
   Settings settings = read_settings(plan.source);
   print_findings(settings.report, console.errors);
   if (!settings.report.valid) return cache::refuse_usage("");
   plan.config = std::move(settings.config);
   if (!plan.source.file.empty()) plan.source.file = lasting_name(plan.source.file);
+  plan.mounts = NEARFS_TRY(wanted_mounts(arguments, plan.config.mounts, console));
   plan.cache_dir = plan.config.cache.dir.value_or("");
-  plan.mount_options = NEARFS_TRY(split_mount_options(arguments.all("-o")));
+  if (plan.cache_dir.empty() && plan.is_from_list) {
+    plan.cache_dir = NEARFS_TRY(default_list_cache_dir(plan.source.file, account));
+  }
+  plan.mirror_dir = plan.config.cache.mirror_dir.value_or("");
   if (arguments.has("--log-file")) plan.log_file = arguments.get("--log-file");
+  return plan;
+}
+
+cache::Setup<> run_mount(const Arguments& arguments, const Console& console) {
+  const Account account = Account::current();
+  MountPlan plan = NEARFS_TRY(wanted_plan(arguments, account, console));
   LogLevel level = LogLevel::kInfo;
   if (arguments.has("--log-level")) {
     level = NEARFS_TRY(parse_log_level(arguments.get("--log-level")));
   }
 
   // Before the checks, which could not look at a dead mountpoint.
-  if (NEARFS_TRY(vacate_mountpoint(plan.mountpoint))) {
-    console.say("cleared the dead mount that a crash left at " + quote(plan.mountpoint));
+  for (const PlannedMount& mount : plan.mounts) {
+    if (NEARFS_TRY(vacate_mountpoint(mount.mountpoint))) {
+      console.say("cleared the dead mount that a crash left at " + quote(mount.mountpoint));
+    }
   }
-  plan.adopts_origin = arguments.has("--adopt-origin");
-  const Account account = Account::current();
-  plan = NEARFS_TRY(check_plan(NEARFS_TRY(look_up_origin(plan, account)), account));
-  if (plan.origin_is_away) {
-    console.say("the origin " + quote(plan.origin) +
-                " is away; what is cached is served until it is back");
-  }
+  plan = NEARFS_TRY(check_plan(NEARFS_TRY(look_up_origins(plan, account)), account));
+  for (const std::string& note : plan_notes(plan)) console.say(note);
   NEARFS_TRY(check_fuse_device());
 
   const auto daemon = [&](const AnnounceReady& ready) { return run_daemon(plan, level, ready); };
@@ -65,12 +103,14 @@ Command mount_command() {
       .example = "nearfs mount /mnt/nas /data --size 20GiB",
       .parameters =
           {
-              {.kind = kOperand, .name = "ORIGIN", .help = "The slow folder"},
-              {.kind = kOperand, .name = "MOUNTPOINT", .help = "Where the view appears"},
+              {.kind = kOptionalOperand,
+               .name = "ORIGIN",
+               .help = "The slow folder (default: every entry of the config's 'mounts')"},
+              {.kind = kOptionalOperand, .name = "MOUNTPOINT", .help = "Where the view appears"},
               {.kind = kOption,
                .name = "--cache-dir",
                .value = "DIR",
-               .help = "Where the cache is kept (default: one for each origin,\n"
+               .help = "Where the cache is kept (default: one for each origin or list,\n"
                        "under ~/.cache/nearfs, or /var/cache/nearfs for root)"},
               {.kind = kOption,
                .name = "--size",

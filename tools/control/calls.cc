@@ -48,6 +48,24 @@ cache::Setup<cache::ScrubTally> ask_to_scrub(
       .get<cache::ScrubTally>();
 }
 
+cache::Setup<DestageReport> ask_to_flush(
+    ControlClient& daemon, FlushScope scope,
+    const std::function<void(const DestageReport&)>& on_progress) {
+  const Json request{{"command", "flush"}, {"only_destage", scope == FlushScope::kOnlyDestage}};
+  const auto take = [&](const Json& report) { on_progress(report.get<DestageReport>()); };
+  return NEARFS_TRY(daemon.call(request, std::nullopt, take)).get<DestageReport>();
+}
+
+void watch_end(ControlClient& daemon, bool force,
+               const std::function<bool(const EndReport&)>& on_report) {
+  bool goes_on = true;
+  const auto take = [&](const Json& report) {
+    goes_on = goes_on && on_report(report.get<EndReport>());
+    if (!goes_on) daemon.hang_up();
+  };
+  std::ignore = daemon.call({{"command", "watch-end"}, {"force", force}}, std::nullopt, take);
+}
+
 cache::Setup<ConfigReport> ask_to_reload(ControlClient& daemon, const std::string& file) {
   const Json result =
       NEARFS_TRY(daemon.call({{"command", "reload"}, {"file", file}}, std::nullopt));

@@ -1,7 +1,8 @@
-// The requests that take arguments, as plain functions; tools/daemon/handlers.h answers them.
+// The requests that take arguments, as plain functions; tools/daemon/ answers them.
 // Paths lead from the mount's root. For the thread that owns the client.
 #pragma once
 
+#include <cstdint>
 #include <functional>
 #include <string>
 #include <vector>
@@ -9,6 +10,7 @@
 #include "cache/stats/status.h"
 #include "tools/control/client.h"
 #include "tools/mounts/config_source.h"
+#include "tools/reports/destage_report.h"
 #include "tools/reports/explain_report.h"
 #include "tools/reports/task_report.h"
 
@@ -26,6 +28,18 @@ cache::Setup<TaskReport> ask_for_task(ControlClient& daemon, Task task,
 
 cache::Setup<cache::ScrubTally> ask_to_scrub(
     ControlClient& daemon, const std::function<void(const cache::ScrubTally&)>& on_progress);
+
+enum class FlushScope : std::uint8_t { kAll, kOnlyDestage };
+// Files that fail are not a refusal, but are in the report.
+cache::Setup<DestageReport> ask_to_flush(
+    ControlClient& daemon, FlushScope scope,
+    const std::function<void(const DestageReport&)>& on_progress);
+
+// Reports at once, and then until the mount has ended or `on_report` returns false, which hangs up.
+// With `force`, a mount that ends meanwhile does not wait for its origin. A daemon that is about to
+// close gives no report.
+void watch_end(ControlClient& daemon, bool force,
+               const std::function<bool(const EndReport&)>& on_report);
 
 // An empty `file` is the one in force.
 cache::Setup<ConfigReport> ask_to_reload(ControlClient& daemon, const std::string& file);

@@ -96,8 +96,8 @@ cache::Setup<> ControlClient::run(const std::string& command, Patience patience)
   return {};
 }
 
-void ControlClient::await_end() {
-  while (channel_.receive(std::nullopt)) {
+void ControlClient::await_end(Patience patience) {
+  while (channel_.receive(patience)) {
   }
 }
 

@@ -34,8 +34,8 @@ class ControlClient {
   cache::Setup<> begin_call(const Json& part);
   // For a command that takes no arguments and has no result.
   cache::Setup<> run(const std::string& command, Patience patience);
-  // Returns when the daemon has closed the connection.
-  void await_end();
+  // Returns when the daemon has closed the connection, or has been silent for that long.
+  void await_end(Patience patience = std::nullopt);
   // Cancels the request, and fails the call that waits for it. Safe in a signal handler.
   void hang_up() const { channel_.shut_down(); }
 

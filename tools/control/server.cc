@@ -71,7 +71,7 @@ ControlServer::~ControlServer() {
 }
 
 void ControlServer::drain() {
-  draining_ = true;
+  cancel();
   const std::scoped_lock no_handler_runs(handling_);
 }
 

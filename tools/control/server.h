@@ -33,7 +33,8 @@ class Exchange {
   // Waits for a client that is not reading, as behind a pager, until the request is cancelled.
   void report_progress(const Json& progress);
   // The client has gone, or the daemon is stopping. A long handler checks this between steps.
-  bool cancelled() const { return draining_ || channel_.peer_gone(); }
+  bool cancelled() const { return draining_ || client_gone(); }
+  bool client_gone() const { return channel_.peer_gone(); }
 
  private:
   const Json& request_;
@@ -56,8 +57,10 @@ class ControlServer {
   // Removes the socket's file, then closes the connections.
   ~ControlServer();
 
-  // Cancels the running handlers and waits for them; later requests get an error. Connections stay
-  // open, so that a client can take their end as the end of the daemon.
+  // Cancels the running handlers; later requests get an error. Connections stay open, so that a
+  // client can take their end as the end of the mount.
+  void cancel() { draining_ = true; }
+  // The same, and waits for the handlers.
   void drain();
 
  private:

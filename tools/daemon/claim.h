@@ -1,5 +1,5 @@
-// A lock that a daemon holds on its mountpoint's name until it has closed its cache. A mount leaves
-// the mount table before that, so this is what the next daemon waits for. Not thread-safe.
+// A lock that a daemon holds on its mountpoint's name until it is done with the mount. That leaves
+// the mount table earlier, so this is what the next daemon waits for. Not thread-safe.
 #pragma once
 
 #include <filesystem>

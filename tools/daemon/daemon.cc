@@ -1,24 +1,22 @@
 #include "tools/daemon/daemon.h"
 
-#include <nlohmann/json.hpp>
 #include <spdlog/spdlog.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "cache/cache.h"
-#include "fuse/session.h"
-#include "tools/control/runtime_folder.h"
-#include "tools/control/server.h"
-#include "tools/daemon/handlers.h"
+#include <csignal>
+#include <list>
+#include <utility>
+
 #include "tools/daemon/mountpoint.h"
-#include "tools/daemon/signals.h"
-#include "tools/mounts/mount_table.h"
+#include "tools/daemon/served_mount.h"
 #include "tools/mounts/paths.h"
-#include "tools/status/status_report.h"
 
 namespace nearfs::tools {
 namespace {
+
+constexpr std::chrono::seconds kClaimPatience{10};
 
 void prepare_daemon_process() {
   ::umask(0);                  // each caller's own applies to what they create
@@ -30,119 +28,120 @@ void prepare_daemon_process() {
   }
 }
 
-bool admits_other_users(const MountPlan& plan) {
-  return std::ranges::any_of(plan.mount_options, [](const std::string& option) {
-    return option == "allow_other" || option == "allow_root";
-  });
+cache::CacheOptions cache_options_of(const MountPlan& plan) {
+  cache::CacheOptions options{
+      .dir = plan.cache_dir, .config = plan.config, .takes_new_origins = plan.is_from_list};
+  if (!plan.mirror_dir.empty()) options.config.cache.mirror_dir = plan.mirror_dir;
+  for (const PlannedMount& mount : plan.mounts) {
+    const bool has_other_users = std::ranges::any_of(mount.options, [](const std::string& option) {
+      return option == "allow_other" || option == "allow_root";
+    });
+    options.origins.push_back(
+        {.path = mount.origin, .has_other_users = has_other_users, .adopts = plan.adopts_origin});
+  }
+  return options;
 }
 
 class Daemon {
  public:
-  explicit Daemon(const MountPlan& plan) : plan_(plan) {}
+  Daemon(const MountPlan& plan, const Signals& signals) : plan_(plan), signals_(signals) {}
   Daemon(const Daemon&) = delete;
   Daemon& operator=(const Daemon&) = delete;
   ~Daemon() {
-    if (cache_) cache_->hurry();
+    for (std::size_t i = 0; cache_ && i < plan_.mounts.size(); ++i) cache_->hurry(i);
     if (reloader_) reloader_->stop();
-    if (control_) control_->drain();
+    for (ServedMount& mount : mounts_) mount.end_now();
     reloader_.reset();
-    session_.reset();
     if (cache_) {
       cache_.reset();
       spdlog::debug("closed the cache");
     }
     log_.reset();
-    claim_.reset();
-    // Last, because `nearfs unmount` returns when its connection ends.
-    control_.reset();
+    // Last, so that `nearfs unmount` of the last mount returns with the cache closed.
+    mounts_.clear();
   }
 
-  cache::Setup<> start(LogLevel log_level, bool in_background, const Signals& signals) {
+  cache::Setup<> start(LogLevel log_level, bool in_background) {
     NEARFS_TRY(runtime_.prepare());
-    if (auto claim = NEARFS_TRY(claim_mountpoint(runtime_, plan_.mountpoint))) {
-      claim_.emplace(std::move(*claim));
-    }
-    NEARFS_TRY(start_log(log_level, in_background));
-    cache_ = NEARFS_TRY(cache::Cache::open({.origin = plan_.origin,
-                                            .dir = plan_.cache_dir,
-                                            .config = plan_.config,
-                                            .has_other_users = admits_other_users(plan_),
-                                            .adopts_origin = plan_.adopts_origin}));
-    session_ = NEARFS_TRY(fuse::Session::mount(
-        cache_->file_system(), {.mountpoint = plan_.mountpoint,
-                                .source = plan_.origin,
-                                .mount_options = plan_.mount_options,
-                                .passthrough = plan_.config.cache.passthrough,
-                                .on_unmounted = [&signals] { signals.request_stop(); }}));
-    const MountTable table = NEARFS_TRY(MountTable::read());
-    const Mount* mount = table.nearfs_at(plan_.mountpoint);
-    if (mount == nullptr) {
-      return cache::refuse(quote(plan_.mountpoint) +
-                           " was unmounted or covered while it started; mount again");
-    }
-    fuse::Session::raise_read_ahead(mount->device);
+    const bool has_every_claim = NEARFS_TRY(claim_mountpoints());
+    NEARFS_TRY(start_log(log_level, in_background, has_every_claim));
+    cache_ = NEARFS_TRY(cache::Cache::open(cache_options_of(plan_)));
     reloader_.emplace(plan_,
                       [this](const config::Config& config) { return cache_->reload(config); });
-    NEARFS_TRY(start_control(*mount));
-
+    for (ServedMount& mount : mounts_) {
+      NEARFS_TRY(mount.start({.plan = &plan_,
+                              .runtime = &runtime_,
+                              .signals = &signals_,
+                              .cache = cache_.get(),
+                              .reloader = &*reloader_,
+                              .log_file = log_file_}));
+    }
     if (in_background) log_->capture_standard_streams();
-    spdlog::info("mounted {} at {}, with the cache in {} (pid {})", quote(plan_.origin),
-                 quote(plan_.mountpoint), quote(plan_.cache_dir), ::getpid());
+    for (const PlannedMount& mount : plan_.mounts) {
+      spdlog::info("mounted {} at {}, with the cache in {} (pid {})", quote(mount.origin),
+                   quote(mount.mountpoint), quote(plan_.cache_dir), ::getpid());
+    }
     return {};
   }
 
-  void request_reload() { reloader_->request(); }
+  // Returns once every mount has ended.
+  void serve() {
+    while (!std::ranges::all_of(mounts_, &ServedMount::has_ended)) {
+      // The last one stays, whenever it ends, until the cache is closed.
+      for (auto mount = mounts_.begin(); mount != mounts_.end() && mounts_.size() > 1;) {
+        mount = mount->has_ended() ? mounts_.erase(mount) : std::next(mount);
+      }
+      const int signal = signals_.await();
+      if (signal == SIGHUP) reloader_->request();
+      if (signal == SIGTERM || signal == SIGINT) stop(signal == SIGINT ? "SIGINT" : "SIGTERM");
+    }
+  }
 
  private:
-  cache::Setup<> start_log(LogLevel level, bool in_background) {
+  cache::Setup<bool> claim_mountpoints() {
+    const auto deadline = std::chrono::steady_clock::now() + kClaimPatience;
+    bool has_every_claim = true;
+    for (const PlannedMount& mount : plan_.mounts) {
+      auto claim = NEARFS_TRY(claim_mountpoint(runtime_, mount.mountpoint, deadline));
+      has_every_claim = has_every_claim && claim;
+      mounts_.emplace_back(mounts_.size(), std::move(claim));
+    }
+    return has_every_claim;
+  }
+
+  cache::Setup<> start_log(LogLevel level, bool in_background, bool has_every_claim) {
     const bool transient = in_background && plan_.log_file.empty();
-    log_file_ = transient ? runtime_.log(plan_.mountpoint) : plan_.log_file;
+    // A mountpoint of a list may pass to another daemon while this one goes on.
+    const auto& namesake = plan_.is_from_list ? plan_.cache_dir : plan_.mounts.front().mountpoint;
+    log_file_ = transient ? runtime_.log(namesake) : plan_.log_file;
     // Without the claim, an earlier daemon still writes to the usual one.
-    if (transient && !claim_) log_file_.replace_extension(std::to_string(::getpid()) + "-log");
+    if (transient && !has_every_claim) {
+      log_file_.replace_extension(std::to_string(::getpid()) + "-log");
+    }
     log_ = NEARFS_TRY(Log::start({.file = log_file_, .level = level, .transient = transient}));
     return {};
   }
 
-  cache::Setup<> start_control(const Mount& mount) {
-    ControlServer::Options options{
-        .socket = runtime_.socket(mount.device),
-        .admits = [owner = ::getuid()](uid_t peer) { return peer == owner || peer == 0; }};
-    options.handlers["status"] = [this](Exchange&) { return status(); };
-    options.handlers["flush"] = [this](Exchange&) { return flush(); };
-    add_path_handlers(options, cache_->manager(), plan_.mountpoint);
-    add_scrub_handler(options, *cache_);
-    add_reload_handler(options, *reloader_);
-    control_ = NEARFS_TRY(ControlServer::start(std::move(options)));
-    return {};
-  }
-
-  cache::Setup<Json> status() {
-    return status_report({.mountpoint = plan_.mountpoint,
-                          .origin = plan_.origin,
-                          .cache_dir = plan_.cache_dir,
-                          .log_file = log_file_,
-                          .config_file = reloader_->file_in_force(),
-                          .pid = ::getpid(),
-                          .cache = cache_->status(),
-                          .passthrough = session_->passthrough()});
-  }
-
-  cache::Setup<Json> flush() {
-    const cache::Result<> flushed = cache_->flush();
-    if (flushed) return Json::object();
-    return cache::refuse("cannot write to the cache in " + quote(plan_.cache_dir) + ": " +
-                         cache::describe(flushed.error()) + "; check its disk");
+  void stop(std::string_view signal) {
+    const bool is_repeated = std::exchange(is_stopping_, true);
+    spdlog::info("stopping: {}; {}", signal,
+                 is_repeated ? "no longer waiting for the origin"
+                             : "dirty data is destaged first, unless the signal is repeated");
+    for (ServedMount& mount : mounts_) {
+      if (is_repeated) mount.ending().stop_waiting();
+      mount.ending().begin();
+    }
   }
 
   const MountPlan& plan_;
+  const Signals& signals_;
   const RuntimeFolder runtime_{::getuid()};
-  std::optional<Claim> claim_;
   std::filesystem::path log_file_;
   std::unique_ptr<Log> log_;
   std::unique_ptr<cache::Cache> cache_;
-  std::unique_ptr<fuse::Session> session_;
   std::optional<Reloader> reloader_;
-  std::unique_ptr<ControlServer> control_;
+  std::list<ServedMount> mounts_;
+  bool is_stopping_ = false;
 };
 
 }  // namespace
@@ -151,14 +150,13 @@ cache::Setup<> run_daemon(const MountPlan& plan, LogLevel log_level,
                           const AnnounceReady& announce_ready) {
   prepare_daemon_process();
   const Signals signals = NEARFS_TRY(Signals::install());
-  Daemon daemon(plan);
-  NEARFS_TRY(daemon.start(log_level, /*in_background=*/announce_ready != nullptr, signals));
+  Daemon daemon(plan, signals);
+  NEARFS_TRY(daemon.start(log_level, /*in_background=*/announce_ready != nullptr));
   if (announce_ready && !announce_ready()) {
     spdlog::info("stopping: the mount command was interrupted");
     return {};
   }
-  const std::string_view signal = signals.await_stop([&] { daemon.request_reload(); });
-  spdlog::info("stopping: {}", signal.empty() ? "unmounted" : signal);
+  daemon.serve();
   return {};
 }
 

@@ -1,4 +1,4 @@
-// The life of one mount, from opening its cache to closing it. It sets the umask, working
+// The life of a daemon, from opening its cache to closing it. It sets the umask, working
 // directory, limits and signals of the process, so call it while that has a single thread.
 #pragma once
 
@@ -9,7 +9,7 @@
 
 namespace nearfs::tools {
 
-// Returns when it has been unmounted or told to stop. `plan` has passed check_plan(). Without
+// Returns when all its mounts have ended. `plan` has passed check_plan(). Without
 // `announce_ready`, it runs in the foreground.
 cache::Setup<> run_daemon(const MountPlan& plan, LogLevel log_level,
                           const AnnounceReady& announce_ready);

@@ -47,6 +47,13 @@ void point_standard_streams_at(int fd) {
   ::dup2(fd, STDERR_FILENO);
 }
 
+// A copy, since mounting borrows the descriptor itself while other mounts may be logging.
+std::FILE* own_standard_error() {
+  static std::FILE* const copy =
+      ::fdopen(::fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, STDERR_FILENO + 1), "w");
+  return copy != nullptr ? copy : stderr;
+}
+
 }  // namespace
 
 // As a sink, it notes that something worth keeping was logged.
@@ -71,8 +78,11 @@ cache::Setup<LogLevel> parse_log_level(std::string_view name) {
 
 cache::Setup<std::unique_ptr<Log>> Log::start(const LogOptions& options) {
   const auto shared = std::make_shared<Shared>();
-  spdlog::sink_ptr sink = std::make_shared<spdlog::sinks::stderr_sink_mt>();
-  if (!options.file.empty()) {
+  spdlog::sink_ptr sink;
+  if (options.file.empty()) {
+    sink = std::make_shared<spdlog::sinks::stdout_sink_base<spdlog::details::console_mutex>>(
+        own_standard_error());
+  } else {
     std::error_code ignored;
     shared->keep_file = !options.transient || std::filesystem::exists(options.file, ignored);
     const auto opened = open_log_file(options.file);

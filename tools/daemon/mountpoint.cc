@@ -44,10 +44,10 @@ cache::Setup<bool> vacate_mountpoint(const std::filesystem::path& mountpoint) {
   }
 }
 
-cache::Setup<std::optional<Claim>> claim_mountpoint(const RuntimeFolder& runtime,
-                                                    const std::filesystem::path& mountpoint) {
-  const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(10);
-  while (std::chrono::steady_clock::now() < deadline) {
+cache::Setup<std::optional<Claim>> claim_mountpoint(
+    const RuntimeFolder& runtime, const std::filesystem::path& mountpoint,
+    std::chrono::steady_clock::time_point deadline) {
+  while (true) {
     cache::Result<Claim> claim = Claim::try_take(runtime.claim(mountpoint));
     // The holder may be a daemon that was started at the same time as this one.
     const MountTable table = NEARFS_TRY(MountTable::read());
@@ -57,9 +57,9 @@ cache::Setup<std::optional<Claim>> claim_mountpoint(const RuntimeFolder& runtime
       return cache::refuse("cannot lock " + quote(runtime.claim(mountpoint)) + ": " +
                            cache::describe(claim.error()) + "; check its folder");
     }
+    if (std::chrono::steady_clock::now() >= deadline) return std::nullopt;
     std::this_thread::sleep_for(std::chrono::milliseconds(10));
   }
-  return std::nullopt;
 }
 
 }  // namespace nearfs::tools

@@ -2,6 +2,7 @@
 // only while the process has a single thread.
 #pragma once
 
+#include <chrono>
 #include <filesystem>
 #include <optional>
 
@@ -19,8 +20,9 @@ cache::Setup<> clear_dead_mount(const Mount& mount);
 cache::Setup<bool> vacate_mountpoint(const std::filesystem::path& mountpoint);
 
 // Waits for the last daemon of this mountpoint to end. After a lazy unmount that can take for ever,
-// so in the end the answer is no claim: the cache's own lock still keeps two daemons apart.
+// so at the deadline the answer is no claim: the cache's own lock still keeps two daemons apart.
 cache::Setup<std::optional<Claim>> claim_mountpoint(const RuntimeFolder& runtime,
-                                                    const std::filesystem::path& mountpoint);
+                                                    const std::filesystem::path& mountpoint,
+                                                    std::chrono::steady_clock::time_point deadline);
 
 }  // namespace nearfs::tools

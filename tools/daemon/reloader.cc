@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include <algorithm>
 #include <future>
 #include <utility>
 
@@ -12,10 +13,11 @@ namespace nearfs::tools {
 namespace {
 
 cache::Setup<Settings> read_for_reload(const ConfigSource& source,
-                                       const std::filesystem::path& mountpoint) {
+                                       const std::vector<PlannedMount>& mounts) {
   // A daemon that waits for its own mount cannot be killed.
   const auto is_ours = [&](const std::filesystem::path& path) {
-    return is_within(path, mountpoint);
+    return std::ranges::any_of(
+        mounts, [&](const PlannedMount& mount) { return is_within(path, mount.mountpoint); });
   };
   if (is_ours(NEARFS_TRY(resolve_path(source.file, is_ours)))) {
     return cache::refuse_usage("the config " + quote(source.file) +
@@ -26,9 +28,9 @@ cache::Setup<Settings> read_for_reload(const ConfigSource& source,
 
 // On a thread that can be left behind, since the file may be on a server that has stopped.
 cache::Setup<Settings> read_unless_cancelled(const ConfigSource& source,
-                                             const std::filesystem::path& mountpoint,
+                                             const std::vector<PlannedMount>& mounts,
                                              const Reloader::Cancelled& cancelled) {
-  std::packaged_task reading([source, mountpoint] { return read_for_reload(source, mountpoint); });
+  std::packaged_task reading([source, mounts] { return read_for_reload(source, mounts); });
   auto settings = reading.get_future();
   std::thread(std::move(reading)).detach();
   while (settings.wait_for(std::chrono::milliseconds(50)) != std::future_status::ready) {
@@ -58,7 +60,12 @@ Reloader::Reloader(const MountPlan& plan, Apply apply)
 
 cache::Setup<ConfigReport> Reloader::reload(const std::filesystem::path& file,
                                             const Cancelled& cancelled) {
-  const std::scoped_lock alone(reloading_);
+  // The reload ahead may be stuck on its file, and a mount that ends waits for this one.
+  std::unique_lock alone(reloading_, std::defer_lock);
+  while (!alone.try_lock()) {
+    if (cancelled()) return cache::refuse("stopped while waiting for an earlier reload");
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
   ConfigSource source = plan_.source;
   source.file = file.empty() ? file_in_force() : file;
   cache::Setup<ConfigReport> report = read_and_apply(std::move(source), cancelled);
@@ -80,13 +87,13 @@ std::filesystem::path Reloader::file_in_force() const {
 cache::Setup<ConfigReport> Reloader::read_and_apply(ConfigSource source,
                                                     const Cancelled& cancelled) {
   if (source.file.empty()) {
-    return cache::refuse_usage(quote(plan_.mountpoint) +
+    return cache::refuse_usage(quote(plan_.mounts.front().mountpoint) +
                                " has no config file to read again; give it one with 'nearfs "
                                "reload --config FILE'");
   }
-  Settings settings = NEARFS_TRY(read_unless_cancelled(source, plan_.mountpoint, cancelled));
+  Settings settings = NEARFS_TRY(read_unless_cancelled(source, plan_.mounts, cancelled));
   if (!settings.report.valid) return std::move(settings.report);
-  settings.report.needs_remount = keep_mounted_values(settings.config.cache);
+  settings.report.needs_remount = keep_mounted_values(settings.config);
   if (cache::Setup<> applied = apply_(settings.config); !applied) {
     applied.error().message += "; the old config stays in force";
     return std::unexpected(applied.error());
@@ -97,7 +104,8 @@ cache::Setup<ConfigReport> Reloader::read_and_apply(ConfigSource source,
 }
 
 // Puts back what only a mount can change, and names those keys.
-std::vector<std::string> Reloader::keep_mounted_values(config::CacheSettings& wanted) const {
+std::vector<std::string> Reloader::keep_mounted_values(config::Config& config) const {
+  config::CacheSettings& wanted = config.cache;
   const config::CacheSettings& mounted = plan_.config.cache;
   std::vector<std::string> keys;
   const auto keep = [&](auto member, const char* key) {
@@ -109,6 +117,10 @@ std::vector<std::string> Reloader::keep_mounted_values(config::CacheSettings& wa
   keep(&config::CacheSettings::eviction, "cache.eviction");
   keep(&config::CacheSettings::clock_hands, "cache.clock_hands");
   keep(&config::CacheSettings::passthrough, "cache.passthrough");
+  keep(&config::CacheSettings::mirror_dir, "cache.mirror_dir");
+  const bool has_new_list =
+      std::exchange(config.mounts, plan_.config.mounts) != plan_.config.mounts;
+  if (has_new_list && plan_.is_from_list) keys.emplace_back("mounts");
   return keys;
 }
 

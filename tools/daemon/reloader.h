@@ -32,7 +32,7 @@ class Reloader {
 
  private:
   cache::Setup<ConfigReport> read_and_apply(ConfigSource source, const Cancelled& cancelled);
-  std::vector<std::string> keep_mounted_values(config::CacheSettings& wanted) const;
+  std::vector<std::string> keep_mounted_values(config::Config& config) const;
   void serve_requests(const std::stop_token& stop);
 
   const MountPlan& plan_;

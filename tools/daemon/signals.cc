@@ -21,7 +21,7 @@ cache::Setup<Signals> Signals::install() {
 
   Signals made;
   made.signals_ = cache::Descriptor(::signalfd(-1, &watched, SFD_CLOEXEC | SFD_NONBLOCK));
-  made.requests_ = cache::Descriptor(::eventfd(0, EFD_CLOEXEC));
+  made.requests_ = cache::Descriptor(::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
   if (!made.signals_ || !made.requests_) {
     return cache::refuse("cannot watch for signals: " + cache::describe(cache::Errno{errno}) +
                          "; check the limits that 'ulimit -a' shows");
@@ -29,18 +29,18 @@ cache::Setup<Signals> Signals::install() {
   return made;
 }
 
-void Signals::request_stop() const { ::eventfd_write(requests_.get(), 1); }
+void Signals::wake() const { ::eventfd_write(requests_.get(), 1); }
 
-std::string_view Signals::await_stop(const std::function<void()>& on_hangup) const {
+int Signals::await() const {
   std::array<pollfd, 2> sources{
       {{.fd = signals_.get(), .events = POLLIN}, {.fd = requests_.get(), .events = POLLIN}}};
-  while (true) {
-    if (::poll(sources.data(), sources.size(), -1) <= 0) continue;
-    signalfd_siginfo signal{};
-    if (::read(signals_.get(), &signal, sizeof signal) < 0) return {};
-    if (signal.ssi_signo != SIGHUP) return signal.ssi_signo == SIGINT ? "SIGINT" : "SIGTERM";
-    on_hangup();
+  while (::poll(sources.data(), sources.size(), -1) <= 0) {
   }
+  signalfd_siginfo signal{};
+  if (::read(signals_.get(), &signal, sizeof signal) > 0) return static_cast<int>(signal.ssi_signo);
+  eventfd_t calls = 0;
+  ::eventfd_read(requests_.get(), &calls);
+  return 0;
 }
 
 }  // namespace nearfs::tools

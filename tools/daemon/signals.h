@@ -1,10 +1,7 @@
-// What a daemon waits for: SIGHUP, and what ends it, which is SIGTERM, SIGINT or a request from one
-// of its threads. Create it before any thread starts, so that all inherit its signal mask. After
-// that it is thread-safe.
+// What a daemon's main thread waits for: SIGHUP, SIGTERM, SIGINT, or a call from one of its other
+// threads. Create it before any thread starts, so that all inherit its signal mask. After that it
+// is thread-safe.
 #pragma once
-
-#include <functional>
-#include <string_view>
 
 #include "cache/base/descriptor.h"
 #include "cache/base/result.h"
@@ -16,9 +13,9 @@ class Signals {
   // Also ignores the signals that would end the daemon for a reason that it can survive.
   static cache::Setup<Signals> install();
 
-  void request_stop() const;
-  // The name of the signal that ends the daemon, or nothing for a request.
-  std::string_view await_stop(const std::function<void()>& on_hangup) const;
+  void wake() const;
+  // The next signal, or 0 for all the calls of wake() so far.
+  int await() const;
 
  private:
   Signals() = default;

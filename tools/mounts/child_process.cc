@@ -61,14 +61,22 @@ ChildProcess::~ChildProcess() {
 std::optional<int> ChildProcess::wait_for(std::chrono::milliseconds patience) {
   const auto deadline = std::chrono::steady_clock::now() + patience;
   int status = 0;
-  while (pid_ > 0 && std::chrono::steady_clock::now() < deadline) {
+  while (pid_ > 0) {
     if (::waitpid(pid_, &status, WNOHANG) == pid_) {
       pid_ = -1;
       return WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
     }
+    if (std::chrono::steady_clock::now() >= deadline) break;
     std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }
   return std::nullopt;
+}
+
+void ChildProcess::abandon() {
+  if (pid_ < 0) return;
+  ::kill(pid_, SIGKILL);
+  wait_for(std::chrono::milliseconds(2));
+  detach();
 }
 
 std::string ChildProcess::output() const {

@@ -27,6 +27,8 @@ class ChildProcess {
   std::optional<int> wait_for(std::chrono::milliseconds patience);
   // The start of what it wrote, as one printable line.
   std::string output() const;
+  // Kills it, and hardly waits for it to die.
+  void abandon();
   // Lets it run on after this object is gone.
   void detach() { pid_ = -1; }
 

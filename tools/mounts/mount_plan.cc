@@ -1,13 +1,14 @@
 #include "tools/mounts/mount_plan.h"
 
 #include <pwd.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <array>
 #include <cstdlib>
 #include <ranges>
 
-#include "tools/control/runtime_folder.h"
+#include "tools/mounts/nesting.h"
 #include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
@@ -15,21 +16,16 @@ namespace {
 
 namespace fs = std::filesystem;
 
-struct Place {
-  std::string role;
-  fs::path path;
-  bool is_away = false;
-};
-
 fs::path path_from_environment(const char* name) {
   const char* value = ::secure_getenv(name);
   return value == nullptr ? fs::path() : fs::path(value);
 }
 
-cache::Setup<fs::path> existing_folder(const Place& place, const std::string& if_missing) {
-  const std::string subject = "the " + place.role + " " + quote(place.path);
+cache::Setup<fs::path> existing_folder(const std::string& role, const fs::path& path,
+                                       const std::string& if_missing) {
+  const std::string subject = "the " + role + " " + quote(path);
   std::error_code error;
-  const fs::file_status status = fs::status(place.path, error);
+  const fs::file_status status = fs::status(path, error);
   if (status.type() == fs::file_type::not_found) {
     return cache::refuse_usage(subject + " does not exist; " + if_missing);
   }
@@ -40,7 +36,7 @@ cache::Setup<fs::path> existing_folder(const Place& place, const std::string& if
   if (!fs::is_directory(status)) {
     return cache::refuse_usage(subject + " is not a folder; name a folder");
   }
-  return resolve_path(place.path);
+  return resolve_path(path);
 }
 
 fs::path nearest_existing(fs::path path) {
@@ -49,40 +45,20 @@ fs::path nearest_existing(fs::path path) {
   return path;
 }
 
-cache::Setup<> keep_apart(const Place& inner, const Place& outer, const std::string& remedy) {
-  // A bind mount gives a folder a second spelling, so compare the folders themselves too.
-  std::error_code ignored;
-  bool inside = is_within(inner.path, outer.path);
-  for (fs::path above = inner.path;
-       !inside && !inner.is_away && !outer.is_away && above.has_relative_path();
-       above = above.parent_path()) {
-    inside = fs::equivalent(above, outer.path, ignored);
-  }
-  if (!inside) return {};
-  return cache::refuse_usage("the " + inner.role + " " + quote(inner.path) +
-                             (inner.path == outer.path ? " is the same as" : " is inside") +
-                             " the " + outer.role + " " + quote(outer.path) + "; " + remedy);
+bool share_a_device(const fs::path& one, const fs::path& other) {
+  struct stat first{};
+  struct stat second{};
+  return ::stat(nearest_existing(one).c_str(), &first) == 0 &&
+         ::stat(nearest_existing(other).c_str(), &second) == 0 && first.st_dev == second.st_dev;
 }
 
-cache::Setup<> check_nesting(const MountPlan& plan, const Account& account) {
-  const Place origin{.role = "origin", .path = plan.origin, .is_away = plan.origin_is_away};
-  const Place mountpoint{.role = "mountpoint", .path = plan.mountpoint};
-  const Place cache{.role = "cache folder", .path = plan.cache_dir};
-  const Place runtime{.role = "runtime folder", .path = RuntimeFolder(account.user).path()};
-  const std::string move_mountpoint = "choose a mountpoint elsewhere";
-  const std::string move_cache = "choose a cache folder elsewhere with --cache-dir";
-
-  NEARFS_TRY(keep_apart(mountpoint, origin, move_mountpoint));
-  NEARFS_TRY(keep_apart(origin, mountpoint, move_mountpoint));
-  NEARFS_TRY(keep_apart(cache, origin, move_cache));
-  NEARFS_TRY(keep_apart(origin, cache, move_cache));
-  NEARFS_TRY(keep_apart(cache, mountpoint, move_cache));
-  NEARFS_TRY(keep_apart(mountpoint, cache, move_cache));
-  NEARFS_TRY(keep_apart(runtime, mountpoint, move_mountpoint));
-  if (plan.log_file.empty()) return {};
-  const Place log{.role = "log file", .path = plan.log_file};
-  NEARFS_TRY(keep_apart(log, cache, "choose another --log-file"));
-  return keep_apart(log, mountpoint, "choose another --log-file");
+cache::Setup<fs::path> cache_dir_called(const std::string& name, const Account& account) {
+  const fs::path own = fs::path("nearfs") / name;
+  if (account.user == 0) return "/var/cache" / own;
+  // The XDG specification says to ignore a relative path.
+  if (account.xdg_cache_home.is_absolute()) return account.xdg_cache_home / own;
+  if (account.home.is_absolute()) return account.home / ".cache" / own;
+  return cache::refuse_usage("there is no home folder to keep the cache in; give --cache-dir");
 }
 
 cache::Setup<> check_cache_room(const MountPlan& plan) {
@@ -118,12 +94,17 @@ Account Account::current() {
 }
 
 cache::Setup<fs::path> default_cache_dir(const fs::path& origin, const Account& account) {
-  const fs::path own = fs::path("nearfs") / name_for(origin);
-  if (account.user == 0) return "/var/cache" / own;
-  // The XDG specification says to ignore a relative path.
-  if (account.xdg_cache_home.is_absolute()) return account.xdg_cache_home / own;
-  if (account.home.is_absolute()) return account.home / ".cache" / own;
-  return cache::refuse_usage("there is no home folder to keep the cache in; give --cache-dir");
+  return cache_dir_called(name_for(origin), account);
+}
+
+cache::Setup<fs::path> default_list_cache_dir(const fs::path& config_file, const Account& account) {
+  if (config_file.empty()) {
+    return cache::refuse_usage(
+        "a config from a pipe has no path to name the cache after; give --cache-dir or cache.dir");
+  }
+  // The file itself may be a link that is pointed at each new version.
+  const fs::path folder = NEARFS_TRY(resolve_path(config_file.parent_path()));
+  return cache_dir_called("mounts-" + name_for(folder / config_file.filename()), account);
 }
 
 cache::Setup<std::vector<std::string>> split_mount_options(const std::vector<std::string>& lists) {
@@ -142,18 +123,38 @@ cache::Setup<std::vector<std::string>> split_mount_options(const std::vector<std
 }
 
 cache::Setup<MountPlan> check_plan(MountPlan plan, const Account& account) {
-  if (!plan.origin_is_away) {
-    plan.origin = NEARFS_TRY(existing_folder({.role = "origin", .path = plan.origin},
-                                             "check its spelling, or mount it first"));
+  for (PlannedMount& mount : plan.mounts) {
+    if (!mount.origin_is_away) {
+      mount.origin = NEARFS_TRY(
+          existing_folder("origin", mount.origin, "check its spelling, or mount it first"));
+    }
+    mount.mountpoint =
+        NEARFS_TRY(existing_folder("mountpoint", mount.mountpoint, "create it with mkdir"));
   }
-  plan.mountpoint = NEARFS_TRY(
-      existing_folder({.role = "mountpoint", .path = plan.mountpoint}, "create it with mkdir"));
-  if (plan.cache_dir.empty()) plan.cache_dir = NEARFS_TRY(default_cache_dir(plan.origin, account));
+  if (plan.cache_dir.empty()) {
+    plan.cache_dir = NEARFS_TRY(default_cache_dir(plan.mounts.front().origin, account));
+  }
   plan.cache_dir = NEARFS_TRY(resolve_path(plan.cache_dir));
+  if (!plan.mirror_dir.empty()) plan.mirror_dir = NEARFS_TRY(resolve_path(plan.mirror_dir));
   if (!plan.log_file.empty()) plan.log_file = NEARFS_TRY(resolve_path(plan.log_file));
   NEARFS_TRY(check_nesting(plan, account));
   NEARFS_TRY(check_cache_room(plan));
   return plan;
+}
+
+std::vector<std::string> plan_notes(const MountPlan& plan) {
+  std::vector<std::string> notes;
+  for (const PlannedMount& mount : plan.mounts) {
+    if (!mount.origin_is_away) continue;
+    notes.push_back("the origin " + quote(mount.origin) +
+                    " is away; what is cached is served until it is back");
+  }
+  if (!plan.mirror_dir.empty() && share_a_device(plan.mirror_dir, plan.cache_dir)) {
+    notes.push_back("the mirror folder " + quote(plan.mirror_dir) +
+                    " is on the same device as the cache, and would be lost with it; put "
+                    "cache.mirror_dir on another");
+  }
+  return notes;
 }
 
 }  // namespace nearfs::tools

@@ -23,25 +23,38 @@ struct Account {
   static Account current();
 };
 
-struct MountPlan {
+struct PlannedMount {
   std::filesystem::path origin;
   std::filesystem::path mountpoint;
-  std::filesystem::path cache_dir;  // empty: the origin's default
-  std::filesystem::path log_file;   // empty: the default
-  std::vector<std::string> mount_options;
+  std::vector<std::string> options;
+  bool origin_is_away = false;  // so `origin` is resolved already, and must not be touched
+};
+
+// What one daemon serves.
+struct MountPlan {
+  std::vector<PlannedMount> mounts;  // at least one
+  bool is_from_list = false;         // they are the config's `mounts`, not operands
+  std::filesystem::path cache_dir;   // empty: the default for the origin of a lone mount
+  std::filesystem::path mirror_dir;  // empty: none
+  std::filesystem::path log_file;    // empty: the default
   config::Config config;
   ConfigSource source;  // of that, for a reload
   bool adopts_origin = false;
-  bool origin_is_away = false;  // so `origin` is resolved already, and must not be touched
 };
 
 cache::Setup<std::filesystem::path> default_cache_dir(const std::filesystem::path& origin,
                                                       const Account& account);
+// For a list of mounts. It goes by the config's path, so that it outlasts changes to the list.
+cache::Setup<std::filesystem::path> default_list_cache_dir(const std::filesystem::path& config_file,
+                                                           const Account& account);
 
 // Each of `lists` is what followed one -o.
 cache::Setup<std::vector<std::string>> split_mount_options(const std::vector<std::string>& lists);
 
 // Resolves the paths, fills in the cache folder, and refuses a plan that cannot work.
 cache::Setup<MountPlan> check_plan(MountPlan plan, const Account& account);
+
+// Sentences on what the user should know about a checked plan.
+std::vector<std::string> plan_notes(const MountPlan& plan);
 
 }  // namespace nearfs::tools

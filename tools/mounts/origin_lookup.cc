@@ -22,12 +22,16 @@ bool can_hang(const Mount& mount) {
   return std::ranges::any_of(kTypes, [&](auto type) { return mount.type.starts_with(type); });
 }
 
-}  // namespace
+struct OriginProbe {
+  std::filesystem::path guessed;  // resolved as far as that is safe
+  bool is_known = false;
+  ChildProcess child;
+};
 
-cache::Setup<MountPlan> look_up_origin(MountPlan plan, const Account& account) {
-  const MountTable table = NEARFS_TRY(MountTable::read());
+cache::Setup<OriginProbe> start_probe(const std::filesystem::path& origin, const MountPlan& plan,
+                                      const MountTable& table, const Account& account) {
   const std::filesystem::path guessed =
-      NEARFS_TRY(resolve_path(plan.origin, [&](const std::filesystem::path& part) {
+      NEARFS_TRY(resolve_path(origin, [&](const std::filesystem::path& part) {
         const Mount* mount = table.containing(part);
         return mount != nullptr && can_hang(*mount);
       }));
@@ -38,19 +42,40 @@ cache::Setup<MountPlan> look_up_origin(MountPlan plan, const Account& account) {
   // A thread would do for waiting, but a process cannot end while one of its threads is stuck.
   ChildProcess child = NEARFS_TRY(ChildProcess::start([&] {
     struct stat found{};
-    return resolve_path(plan.origin) && ::stat(plan.origin.c_str(), &found) == 0 ? 0 : 1;
+    return resolve_path(origin) && ::stat(origin.c_str(), &found) == 0 ? 0 : 1;
   }));
-  const config::Duration longest =
-      is_known ? config::Duration(kPatienceWithCache) : std::chrono::years(1);
-  const std::optional<int> status = child.wait_for(
-      std::chrono::ceil<std::chrono::milliseconds>(std::min(plan.config.origin_timeout, longest)));
-  if (status != 0 && is_known) {
-    plan.origin = guessed;
-    plan.origin_is_away = true;
-  } else if (!status) {
-    return cache::refuse("the origin " + quote(plan.origin) + " does not answer, and nothing of " +
-                         "it is cached; check its mount, or raise origin_timeout");
+  return OriginProbe{.guessed = guessed, .is_known = is_known, .child = std::move(child)};
+}
+
+}  // namespace
+
+cache::Setup<MountPlan> look_up_origins(MountPlan plan, const Account& account) {
+  const MountTable table = NEARFS_TRY(MountTable::read());
+  // All at once, so that the waits do not add up.
+  std::vector<OriginProbe> probes;
+  for (const PlannedMount& mount : plan.mounts) {
+    OriginProbe probe = NEARFS_TRY(start_probe(mount.origin, plan, table, account));
+    probes.push_back(std::move(probe));
   }
+  const auto start = std::chrono::steady_clock::now();
+  for (std::size_t i = 0; i < probes.size(); ++i) {
+    OriginProbe& probe = probes[i];
+    PlannedMount& mount = plan.mounts[i];
+    const config::Duration longest =
+        probe.is_known ? config::Duration(kPatienceWithCache) : std::chrono::years(1);
+    const auto deadline = start + std::min(plan.config.origin_timeout, longest);
+    const std::optional<int> status = probe.child.wait_for(
+        std::chrono::ceil<std::chrono::milliseconds>(deadline - std::chrono::steady_clock::now()));
+    if (status != 0 && probe.is_known) {
+      mount.origin = probe.guessed;
+      mount.origin_is_away = true;
+    } else if (!status) {
+      return cache::refuse("the origin " + quote(mount.origin) + " does not answer, and nothing " +
+                           "of it is cached; check its mount, or raise origin_timeout");
+    }
+  }
+  // Likewise, since each that is stuck takes a while to give up.
+  for (OriginProbe& probe : probes) probe.child.abandon();
   return plan;
 }
 

@@ -1,4 +1,4 @@
-// Looks at the origin before a mount, without getting stuck in it. This forks, so call it only
+// Looks at the origins before a mount, without getting stuck in one. This forks, so call it only
 // while the process has a single thread.
 #pragma once
 
@@ -6,8 +6,8 @@
 
 namespace nearfs::tools {
 
-// If the origin hangs, fails or is missing, and the cache knows it, resolves its path and sets
+// If an origin hangs, fails or is missing, and the cache knows it, resolves its path and sets
 // `origin_is_away`. Refuses one that hangs and is not known.
-cache::Setup<MountPlan> look_up_origin(MountPlan plan, const Account& account);
+cache::Setup<MountPlan> look_up_origins(MountPlan plan, const Account& account);
 
 }  // namespace nearfs::tools

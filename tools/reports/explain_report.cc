@@ -35,6 +35,13 @@ std::string setting_text(config::CacheMode mode) {
   return mode == kFile ? "file" : "block";
 }
 
+std::string setting_text(config::WriteMode mode) {
+  using enum config::WriteMode;
+  if (mode == kThrough) return "through";
+  if (mode == kAround) return "around";
+  return mode == kBack ? "back" : "local";
+}
+
 std::string setting_text(config::Compression compression) {
   if (compression.codec == config::Codec::kZstd) return "zstd:" + std::to_string(compression.level);
   return compression.codec == config::Codec::kLz4 ? "lz4" : "none";
@@ -65,6 +72,7 @@ std::map<std::string, std::string> settings_in_force(const config::Config& confi
       {"revalidate", duration_text(decision.revalidate)},
       {"sequential_cutoff", setting_text(rule.sequential_cutoff)},
       {"verify", rule.verify == config::Verify::kAlways ? "always" : "auto"},
+      {"write", setting_text(rule.write)},
   };
 }
 

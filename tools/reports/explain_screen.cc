@@ -94,6 +94,11 @@ std::string explain_screen(const ExplainReport& report, RulesFrom source) {
   }
   screen += "\n" + explain_row("Pinned", pin_text(report));
   if (source == RulesFrom::kMount) screen += explain_row("Cached now", cached_text(report));
+  if (report.file && report.file->local)
+    screen += explain_row("Local", "it lives only in the cache");
+  if (report.file && report.file->dirty) {
+    screen += explain_row("Dirty", size_text(report.file->dirty_bytes) + " not yet at the origin");
+  }
   return screen;
 }
 

@@ -18,6 +18,9 @@ FileEntry entry_of(const cache::FileReport& report) {
                                                             static_cast<double>(report.size));
   entry.disk_bytes = report.disk_bytes;
   entry.pinned = report.pinned;
+  entry.local = report.is_local;
+  entry.dirty = report.is_dirty && !report.is_local;
+  entry.dirty_bytes = entry.dirty ? report.dirty_bytes : 0;
   entry.rule = rule_label(report.rules->config(), report.decision.rule);
   entry.excluded = report.decision.excluded;
   return entry;

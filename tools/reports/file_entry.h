@@ -19,7 +19,9 @@ struct FileEntry {
   double cached_share = 0;
   std::uint64_t disk_bytes = 0;
   bool pinned = false;
-  bool dirty = false;  // every write is at the origin before it returns
+  bool dirty = false;
+  std::uint64_t dirty_bytes = 0;
+  bool local = false;  // and then not dirty
   std::optional<std::string> rule;
   bool excluded = false;
 };

@@ -24,12 +24,13 @@ TableRow table_row_of(const FileEntry& entry) {
     return {"-", "-", "-", "-", "-", "-", "-", entry.type == "folder" ? path + "/" : path};
   }
   const std::string share = percent_text(entry.cached_bytes, entry.size_bytes);
+  const std::string dirty = entry.dirty ? "yes" : "no";
   return {entry.level,
           share == "0%" && entry.cached_bytes > 0 ? "<1%" : share,
           size_text(entry.size_bytes),
           size_text(entry.disk_bytes),
           entry.pinned ? "yes" : "no",
-          entry.dirty ? "yes" : "no",
+          entry.local ? "local" : dirty,
           entry.excluded ? "(excluded)" : cache::printable(entry.rule.value_or("(defaults)")),
           path};
 }

@@ -8,6 +8,7 @@
 
 #include "cache/stats/status.h"
 #include "tools/mounts/config_source.h"
+#include "tools/reports/destage_report.h"
 #include "tools/reports/explain_report.h"
 #include "tools/reports/file_entry.h"
 #include "tools/reports/task_report.h"
@@ -32,11 +33,20 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Tally, is_counting, total_files, total_bytes,
                                    busy_files, failed_files, first_failure)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ScrubTally, checked_files, checked_bytes, damaged_files,
                                    damaged_pages, tags_damaged)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(DestageProblem, path, cause, dirty_bytes, attempts, is_permanent)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Conflict, path, kept_as, is_whole)
 }  // namespace nearfs::cache
 
 namespace nearfs::tools {
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(FileEntry, path, type, size_bytes, level, cached_bytes,
-                                   cached_share, disk_bytes, pinned, dirty, rule, excluded)
+// With defaults, for what a daemon of an earlier release leaves out.
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FileEntry, path, type, size_bytes, level,
+                                                cached_bytes, cached_share, disk_bytes, pinned,
+                                                dirty, dirty_bytes, local, rule, excluded)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(DestageReport, dirty_bytes, dirty_files,
+                                                destaged_bytes, failing_files, problems,
+                                                conflict_count, conflicts, stranded_files)
+
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(EndReport, has_begun, is_over, dirty)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Opener, user, groups, executable, command, cgroups)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ExplainQuery, path, size_bytes, opener)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ExplainStep, list, number, name, matches, key, reason)

@@ -17,9 +17,11 @@ struct MountStatus {
   std::filesystem::path mountpoint;
   std::filesystem::path origin;
   std::filesystem::path cache_dir;
+  std::filesystem::path mirror_dir;   // empty: none
   std::filesystem::path log_file;     // empty: standard error
   std::filesystem::path config_file;  // empty: none
   pid_t pid = 0;
+  std::size_t cache_origins = 1;  // that the daemon was started with
   cache::Status cache;
   fuse::PassthroughStatus passthrough;
 };

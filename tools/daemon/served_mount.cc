@@ -1,0 +1,117 @@
+#include "tools/daemon/served_mount.h"
+
+#include <nlohmann/json.hpp>
+#include <spdlog/spdlog.h>
+#include <unistd.h>
+
+#include "tools/daemon/destage_handlers.h"
+#include "tools/daemon/handlers.h"
+#include "tools/mounts/mount_table.h"
+#include "tools/mounts/paths.h"
+#include "tools/status/status_report.h"
+
+namespace nearfs::tools {
+
+ServedMount::~ServedMount() {
+  end_now();
+  claim_.reset();
+  control_.reset();
+}
+
+cache::Setup<> ServedMount::start(const DaemonParts& daemon) {
+  daemon_ = daemon;
+  const PlannedMount& planned = this->planned();
+  session_ = NEARFS_TRY(fuse::Session::mount(daemon.cache->file_system(index_),
+                                             {.mountpoint = planned.mountpoint,
+                                              .source = planned.origin,
+                                              .mount_options = planned.options,
+                                              .passthrough = daemon.plan->config.cache.passthrough,
+                                              .on_unmounted = [this] { ending_.begin(); }}));
+  const MountTable table = NEARFS_TRY(MountTable::read());
+  const Mount* mount = table.nearfs_at(planned.mountpoint);
+  if (mount == nullptr) {
+    return cache::refuse(quote(planned.mountpoint) +
+                         " was unmounted or covered while it started; mount again");
+  }
+  fuse::Session::raise_read_ahead(mount->device);
+  NEARFS_TRY(start_control(mount->device));
+  ender_ = std::thread([this] { see_to_end(); });
+  return {};
+}
+
+void ServedMount::end_now() {
+  ending_.stop_waiting();
+  ending_.begin();
+  if (ender_.joinable()) {
+    ender_.join();
+  } else if (session_) {  // it got only part of the way through start()
+    see_to_end();
+  }
+}
+
+cache::Setup<> ServedMount::start_control(const std::string& device) {
+  cache::Cache& cache = *daemon_.cache;
+  ControlServer::Options options{
+      .socket = daemon_.runtime->socket(device),
+      .admits = [owner = ::getuid()](uid_t peer) { return peer == owner || peer == 0; }};
+  options.handlers["status"] = [this](Exchange&) -> cache::Setup<Json> { return status(); };
+  add_flush_handler(options, cache, index_, daemon_.plan->cache_dir);
+  add_ending_handler(options, cache, index_, ending_);
+  add_path_handlers(options, cache.manager(index_), planned().mountpoint);
+  add_scrub_handler(options, cache);
+  add_reload_handler(options, *daemon_.reloader);
+  control_ = NEARFS_TRY(ControlServer::start(std::move(options)));
+  return {};
+}
+
+Json ServedMount::status() {
+  MountStatus status{.mountpoint = planned().mountpoint,
+                     .origin = planned().origin,
+                     .cache_dir = daemon_.plan->cache_dir,
+                     .mirror_dir = daemon_.plan->mirror_dir,
+                     .log_file = daemon_.log_file,
+                     .config_file = daemon_.reloader->file_in_force(),
+                     .pid = ::getpid(),
+                     .cache_origins = daemon_.plan->mounts.size(),
+                     .cache = daemon_.cache->status(index_)};
+  const std::scoped_lock lock(session_mutex_);
+  if (session_) status.passthrough = session_->passthrough();
+  return status_report(status);
+}
+
+void ServedMount::see_to_end() {
+  ending_.await_beginning();
+  spdlog::info("stopping: the mount at {}", quote(planned().mountpoint));
+  destage();
+  if (control_) control_->cancel();
+  // The session waits for its requests, which may be waiting for the origin.
+  daemon_.cache->hurry(index_);
+  std::unique_ptr<fuse::Session> session;
+  {
+    const std::scoped_lock lock(session_mutex_);
+    session = std::move(session_);
+  }
+  session.reset();
+  destage();  // what was written meanwhile
+
+  DestageReport left = dirty_now(*daemon_.cache, index_);
+  log_what_is_left(left);
+  ending_.finish(std::move(left));
+  if (control_) control_->drain();
+  has_ended_ = true;
+  daemon_.signals->wake();
+}
+
+void ServedMount::destage() {
+  if (!ending_.waits_for_origin()) return;
+  std::ignore = daemon_.cache->destage(index_, [this] { return ending_.waits_for_origin(); });
+}
+
+void ServedMount::log_what_is_left(const DestageReport& left) const {
+  if (left.dirty_files == 0) return;
+  spdlog::warn("{} has ended with {} left dirty in {}; the next mount destages that",
+               quote(planned().mountpoint), dirty_text(left), quote(daemon_.plan->cache_dir));
+  for (const std::string& line : problem_lines(left)) spdlog::warn("{}", line);
+}
+
+}  // namespace nearfs::tools

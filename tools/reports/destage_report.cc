@@ -1,0 +1,73 @@
+#include "tools/reports/destage_report.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "cache/base/printable.h"
+#include "tools/mounts/paths.h"
+#include "tools/reports/wording.h"
+
+namespace nearfs::tools {
+namespace {
+
+constexpr std::size_t kMostFilesNamed = 5;
+
+std::string conflict_text(const cache::Conflict& conflict) {
+  return quote(conflict.path) +
+         (conflict.kept_as == conflict.path
+              ? " was deleted at the origin while it was dirty, and has been written again"
+              : " changed at the origin while it was dirty; the version written here is kept as " +
+                    quote(conflict.kept_as)) +
+         (conflict.is_whole ? "" : ", without the parts that were neither written nor cached");
+}
+
+}  // namespace
+
+DestageReport destage_report(cache::WriteBackStatus status) {
+  return {.dirty_bytes = status.dirty_bytes,
+          .dirty_files = status.dirty_files,
+          .destaged_bytes = status.destaged_bytes,
+          .failing_files = status.failing_files,
+          .problems = std::move(status.problems),
+          .conflict_count = status.conflict_count,
+          .conflicts = std::move(status.conflicts),
+          .stranded_files = status.stranded_files};
+}
+
+std::string dirty_text(const DestageReport& report) {
+  return count_text(report.dirty_files, "file") + " (" + size_text(report.dirty_bytes) + ")";
+}
+
+std::vector<std::string> problem_lines(const DestageReport& report) {
+  std::vector<std::string> lines;
+  for (const cache::DestageProblem& problem : report.problems) {
+    if (lines.size() == kMostFilesNamed) break;
+    lines.push_back("cannot destage " + quote(problem.path) + ": " +
+                    printable_pattern(problem.cause) +
+                    (problem.is_permanent ? " (waiting will not mend it)" : ""));
+  }
+  if (report.failing_files > lines.size()) {
+    lines.push_back("cannot destage " +
+                    count_text(report.failing_files - lines.size(), "more file"));
+  }
+  return lines;
+}
+
+std::vector<std::string> conflict_lines(const DestageReport& report) {
+  std::vector<std::string> lines;
+  const std::size_t all = report.conflicts.size();
+  for (std::size_t i = all - std::min(all, kMostFilesNamed); i < all; ++i) {
+    lines.push_back("conflict: " + conflict_text(report.conflicts[i]));
+  }
+  if (report.conflict_count > lines.size()) {
+    lines.push_back("the log has " +
+                    count_text(report.conflict_count - lines.size(), "more conflict"));
+  }
+  if (report.stranded_files > 0) {
+    lines.push_back("the cache holds " + count_text(report.stranded_files, "dirty file") +
+                    " that no mount shows; 'nearfs recover' copies such files out");
+  }
+  return lines;
+}
+
+}  // namespace nearfs::tools
