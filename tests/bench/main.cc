@@ -28,6 +28,9 @@ constexpr std::array kWorkloads{
              large_file_from_ssd},
     Workload{"page-memory", "the daemon's memory with about one and ten million cached pages",
              memory_per_page},
+    Workload{"write-back", "128 MiB written and synced under write: back", write_back_to_ssd},
+    Workload{"partitions", "a writer on each of four origins that share a cache",
+             partitions_among_origins},
 };
 
 struct Plan {

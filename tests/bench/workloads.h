@@ -6,5 +6,7 @@ namespace nearfs::bench {
 
 bool large_file_from_ssd(int rounds);
 bool memory_per_page(int rounds);
+bool write_back_to_ssd(int rounds);
+bool partitions_among_origins(int rounds);
 
 }  // namespace nearfs::bench
