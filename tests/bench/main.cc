@@ -29,6 +29,9 @@ constexpr std::array kWorkloads{
     Workload{"page-memory", "the daemon's memory with about one and ten million cached pages",
              memory_per_page},
     Workload{"mount-time", "mounting a cache of many files, and reading the first", time_to_mount},
+    Workload{"write-back", "128 MiB written and synced under write: back", write_back_to_ssd},
+    Workload{"partitions", "a writer on each of four origins that share a cache",
+             partitions_among_origins},
 };
 
 struct Plan {

@@ -14,5 +14,7 @@ struct Settings {
 bool large_file_from_ssd(const Settings& settings);
 bool memory_per_page(const Settings& settings);
 bool time_to_mount(const Settings& settings);
+bool write_back_to_ssd(const Settings& settings);
+bool partitions_among_origins(const Settings& settings);
 
 }  // namespace nearfs::bench

@@ -111,7 +111,7 @@ class CrashPoint {
   const std::array<Outage, 2> outages_;
   const Tree start_ = first_files();
   Machine machine_{start_};
-  CacheOptions options_{.origin = machine_.origin(), .dir = machine_.folder()};
+  CacheOptions options_{.origins = {{machine_.origin()}}, .dir = machine_.folder()};
 };
 
 class CrashPoints : public testing::TestWithParam<std::tuple<WriteMode, Layout>> {};

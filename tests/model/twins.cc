@@ -102,7 +102,7 @@ void Twins::reload(const Command& command) {
 
 void Twins::restart(const Command& /*command*/) {
   if (driven_) stop();
-  driven_.emplace(CacheOptions{.origin = origin(), .dir = folder(), .config = config_});
+  driven_.emplace(CacheOptions{.origins = {{origin()}}, .dir = folder(), .config = config_});
 }
 
 void Twins::stop() {
