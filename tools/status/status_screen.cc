@@ -24,7 +24,7 @@ class ReportReader {
 
  private:
   const nlohmann::json& at(const char* name) const {
-    return report_.at(nlohmann::json::json_pointer(std::string("/") + name));
+    return report_.at(nlohmann::json::json_pointer(std::string(name).insert(0, 1, '/')));
   }
 
   const nlohmann::json& report_;
