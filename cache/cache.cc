@@ -53,9 +53,15 @@ Status Cache::status(OriginIndex origin) {
   Status status{.origin_online = fs.origin.online(), .traffic = parts_->counters->snapshot()};
   status.metadata_bytes = parts_->folder.own_bytes();
   status.unpinned_for_room_bytes = fs.steward.unpinned_for_room_bytes();
+  status.write_back = write_back_status(origin);
   parts_->data->describe(status);
-  fs.write_back.describe(status.write_back);
-  status.write_back.stranded_files = parts_->stranded_files;
+  return status;
+}
+
+WriteBackStatus Cache::write_back_status(OriginIndex origin) {
+  WriteBackStatus status{.disk_bytes = parts_->data->space().dirty_bytes(),
+                         .stranded_files = parts_->stranded_files};
+  file_system(origin).write_back.describe(status);
   return status;
 }
 

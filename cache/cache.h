@@ -47,6 +47,8 @@ class Cache {
   FileSystem& file_system(OriginIndex origin = 0);
   Manager& manager(OriginIndex origin = 0);
   Status status(OriginIndex origin = 0);
+  // That part of it, which never waits.
+  WriteBackStatus write_back_status(OriginIndex origin = 0);
   // Returns once what was dirty before the call is at the origin, or each file that is left has
   // failed anew: status() says which. Fails with ECANCELED once `goes_on`, which is asked about ten
   // times a second, returns false.

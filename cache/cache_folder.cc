@@ -78,13 +78,21 @@ Result<> upgrade_in_place(const fs::path& marker) {
 }  // namespace
 
 Setup<Descriptor> CacheFolder::lock_mirror(const fs::path& path) {
+  const auto refuse_mirror = [&](const std::string& cause) {
+    return refuse("cannot use " + printable(path.native()) + " as cache.mirror_dir: " + cause +
+                  "; choose another folder");
+  };
   Result<Descriptor> folder = make_and_open(path);
-  const Result<> locked = folder ? lock_folder(*folder) : std::unexpected(folder.error());
+  if (!folder) return refuse_mirror(describe(folder.error()));
+  struct stat found{};
+  if (::fstat(folder->get(), &found) != 0 || found.st_uid != ::geteuid() ||
+      (found.st_mode & (S_IWGRP | S_IWOTH)) != 0) {
+    return refuse_mirror("other users can write to it");
+  }
+  const Result<> locked = lock_folder(*folder);
   if (locked) return std::move(*folder);
-  return refuse(
-      "cannot use " + printable(path.native()) + " as cache.mirror_dir: " +
-      (failed_with(locked, EWOULDBLOCK) ? "another mount has it" : describe(locked.error())) +
-      "; choose another folder");
+  return refuse_mirror(failed_with(locked, EWOULDBLOCK) ? "another mount has it"
+                                                        : describe(locked.error()));
 }
 
 Setup<CacheFolder> CacheFolder::open(const fs::path& path, const std::vector<fs::path>& origins,
@@ -193,7 +201,7 @@ std::string CacheFolder::name() const { return "the cache folder " + printable(p
 
 std::uint64_t CacheFolder::own_bytes() const {
   std::uint64_t total = bytes_on_disk(path_) + bytes_on_disk(marker()) + bytes_on_disk(tags()) +
-                        bytes_on_disk(kept_tags());
+                        bytes_on_disk(kept_tags()) + bytes_on_disk(path_ / "mirror-pair");
   std::error_code error;
   for (fs::directory_iterator entry(tags(), error), end; entry != end; entry.increment(error)) {
     total += bytes_on_disk(entry->path());

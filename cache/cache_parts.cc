@@ -2,6 +2,7 @@
 
 #include "cache/base/printable.h"
 #include "cache/tags/tag_folder.h"
+#include "cache/write_back/mirror_pairing.h"
 
 namespace nearfs::cache {
 namespace {
@@ -31,6 +32,7 @@ Setup<> Cache::Parts::open(const CacheOptions& options, const RuleSetRef& rules)
   disk = options.disk_override ? options.disk_override : std::make_shared<Disk>();
   const CacheLimits limits = NEARFS_TRY(resolve_limits(*disk, folder, settings));
   if (settings.mirror_dir) mirror_lock = NEARFS_TRY(CacheFolder::lock_mirror(*settings.mirror_dir));
+  NEARFS_TRY(pair_with_mirror(folder.path(), settings.mirror_dir.value_or("")));
   const JournalFolders folders =
       journal_folders(folder.path(), settings.mirror_dir.value_or(""), disk);
   std::vector<FoundJournal> journals = NEARFS_TRY(find_journals(folders, true));

@@ -16,6 +16,12 @@ function(nearfs_layer name)
   list(REMOVE_ITEM sources "" ${ARG_EXCLUDE})
   add_library(nearfs_${name} STATIC ${sources} ${PROJECT_BINARY_DIR}/precompiled.cc)
 
+  # The files are many and small, and each would instantiate the same templates.
+  if(NOT DEFINED CMAKE_UNITY_BUILD)
+    set_target_properties(nearfs_${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 12)
+  endif()
+  target_compile_options(nearfs_${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+
   set(view ${PROJECT_BINARY_DIR}/include/${name})
   file(MAKE_DIRECTORY ${view})
   file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${view}/${name} SYMBOLIC)

@@ -64,6 +64,7 @@ Result<> on_setxattr(const Request& request, fuse_ino_t id, const char* name, co
   if (std::string_view(name) == "security.capability")
     NEARFS_TRY(request.fs().write_back.destager.drain(request.inode(id)));
   NEARFS_TRY(request.fs().xattrs.set_xattr(request.inode(id), name, {value, size}, flags));
+  request.fs().write_back.editor.note_new_ctime(request.inode(id));
   // An ACL changes the mode, and the kernel expects only a new ctime.
   request.mount().invalidator.invalidate_attributes(request.node(id));
   return request.reply_done();

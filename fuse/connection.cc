@@ -85,6 +85,7 @@ cache::Setup<std::unique_ptr<Connection>> Connection::mount(const fuse_lowlevel_
                                                             void* state,
                                                             const SessionOptions& options) {
   const CapturedErrors errors;
+  fuse_set_log_func(nullptr);  // an earlier mount of this daemon has set it
   fuse_session* const session = new_session(operations, state, options);
   if (session == nullptr) {
     return cache::refuse_usage(errors.one_line() + "; mount.fuse3(8) lists what -o takes");

@@ -166,7 +166,6 @@ void DataCache::describe(Status& status) {
   status.file_level = {.used_bytes = space_.used(Level::kFile), .items = file_level_.files()};
   status.block_level = {.used_bytes = space_.used(Level::kBlock), .items = block_level_.pages()};
   status.metadata_bytes += janitor_.folder_bytes();
-  status.write_back.disk_bytes = space_.dirty_bytes();
   status.used_bytes = status.file_level.used_bytes + status.block_level.used_bytes +
                       status.metadata_bytes + status.write_back.disk_bytes;
   const PinRoom pin_room = space_.pins();

@@ -158,7 +158,8 @@ ContentRef OpenFile::content(const Terms* admitting) {
 bool OpenFile::allows_passthrough() {
   if (writable_ || (flags_ & O_DIRECT) != 0) return false;
   const Terms now = terms();
-  return !now.bypasses && now.decision.treatment.allows_passthrough();
+  return !now.bypasses && now.write_mode != config::WriteMode::kLocal &&
+         now.decision.treatment.allows_passthrough();
 }
 
 std::unique_ptr<KernelCopy> OpenFile::kernel_copy() {

@@ -48,6 +48,7 @@ Result<std::vector<DirectoryEntry>> Lister::list(Inode& folder) {
     return std::move(*entries);
   }
 
+  names_.try_to_close_moves();
   const std::shared_lock paths(names_.paths());
   const std::shared_lock operation(folder.operation);
   const std::scoped_lock listing(folder.listing);
@@ -65,6 +66,7 @@ Result<std::vector<DirectoryEntry>> Lister::list(Inode& folder) {
 }
 
 Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder, const std::string& path) {
+  NEARFS_TRY(names_.check_no_open_moves());
   std::unique_lock lock(folder.mutex);
   const std::uint32_t pruned_before = folder.entries_pruned;
   lock.unlock();
@@ -156,7 +158,7 @@ bool Lister::note_stale_lookup(Inode& folder, config::Duration revalidate) {
   const std::shared_lock paths(names_.paths());
   const std::shared_lock operation(folder.operation);
   const std::unique_lock listing(folder.listing, std::try_to_lock);
-  if (!listing) return false;
+  if (!listing || !names_.check_no_open_moves()) return false;
   std::vector<DirectoryEntry> entries = known_entries(folder, affordable + 1);
   const Result<std::string> path = names_.path_of(folder);
   if (entries.size() > affordable || !path) return false;

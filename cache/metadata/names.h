@@ -79,6 +79,19 @@ class Names {
   void distrust_path(const Link& link);
   // Loses all tags but those of the files that are in memory. `all` share their tags.
   static void start_afresh(std::span<Names* const> all);
+  // While it is unknown whether the origin has carried out a move of dirty files, nothing else is
+  // learnt from it: such a file could be found under its new name as a second, clean one.
+  void set_resolver(std::function<void()> resolve) { resolve_ = std::move(resolve); }
+  void set_has_open_moves(bool has_some) { has_open_moves_ = has_some; }
+  // With no lock held.
+  void try_to_close_moves() const {
+    if (has_open_moves_ && !is_resolver) resolve_();
+  }
+  Result<> check_no_open_moves() const {
+    return has_open_moves_ && !is_resolver ? fail(ETIMEDOUT) : Result<>();
+  }
+  static inline thread_local bool is_resolver = false;
+
   bool is_anchored(const Inode& inode);
   // Of those of its links whose folders are known.
   std::vector<std::string> paths_of(Inode& inode);
@@ -103,6 +116,8 @@ class Names {
   InodeTable& inodes_;
   Versions& versions_;
   FairSharedMutex paths_;
+  std::function<void()> resolve_;
+  std::atomic<bool> has_open_moves_ = false;
   // Held while names change. Readers go without, and take a half-done change for a miss.
   std::mutex mutex_;
 

@@ -9,11 +9,14 @@ namespace nearfs::cache {
 Result<TreeEditor::Created> TreeEditor::create(Place place, int flags, mode_t mode, Creator creator,
                                                policy::Caller* caller) {
   NEARFS_TRY(write_back_.names.resolve());
-  const OperationLocks locks(names_, {&place.folder});
-  const std::string path = NEARFS_TRY(names_.path_of(place));
-  if (rules_.decide({.path = path, .caller = caller}).write_mode() == config::WriteMode::kLocal)
+  if (rules_.tell_files_apart() &&
+      rules_.decide({.path = NEARFS_TRY(names_.path_of(place)), .caller = caller}).write_mode() ==
+          config::WriteMode::kLocal) {
     return Created{
         view_.describe(NEARFS_TRY(write_back_.editor.create_local(place, mode, creator)))};
+  }
+  const OperationLocks locks(names_, {&place.folder});
+  const std::string path = NEARFS_TRY(names_.path_of(place));
   if (const InodeRef known = names_.find(place).inode; known && names_.is_anchored(*known))
     return fail(EEXIST);
   OriginFileRef file = NEARFS_TRY(edited(place, origin_.create(path, flags, mode, creator)));
@@ -59,6 +62,10 @@ Result<Entry> TreeEditor::link(const InodeRef& inode, Place place) {
 Result<Entry> TreeEditor::link_locked(const InodeRef& inode, Place place) {
   const OperationLocks locks(names_, {&place.folder, inode.get()});
   const DirtyRef dirty = dirty_file_of(*inode);
+  if (dirty && write_back_.names.leaves_local_rule(*inode, names_.path_of(*inode).value_or(""),
+                                                   NEARFS_TRY(names_.path_of(place)))) {
+    NEARFS_TRY(write_back_.names.publish(*dirty));
+  }
   if (is_local(*inode)) {
     if (names_.find(place).inode) return fail(EEXIST);
     names_.attach(place, *inode);

@@ -118,7 +118,8 @@ Result<> TreeEditor::rename_locked(Place from, Place to, unsigned flags, Inode& 
     return fail(EINVAL);
   }
   if (target_holds_dirty && replaced->is_folder()) return fail(ENOTEMPTY);
-  if (write_back_.names.leaves_local_rule(moved, renaming.from, renaming.to))
+  if (write_back_.names.leaves_local_rule(moved, renaming.from, renaming.to,
+                                          replaced != nullptr && !is_only_in_cache(*replaced)))
     NEARFS_TRY(write_back_.names.publish(*dirty_file_of(moved)));
 
   Bystander source(view_, versions_);

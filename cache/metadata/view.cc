@@ -64,6 +64,7 @@ Result<Entry> View::lookup(Place place) {
   if (!place.folder.is_folder()) return fail(ENOTDIR);
   Entry entry = peek(place);
   if (entry.name_trust.count() > 0) return entry;
+  names_.try_to_close_moves();
 
   // What was never known, or was changed by us, says nothing about the rest of the folder.
   Inode& subject = entry.inode ? *entry.inode : place.folder;
@@ -87,6 +88,7 @@ Result<Entry> View::lookup(Place place) {
 }
 
 Result<Entry> View::ask_origin(Place place) {
+  NEARFS_TRY(names_.check_no_open_moves());
   const std::string path = NEARFS_TRY(names_.path_of(place));
   const Asked asked = versions_.ask();
   const ForOwner rights = for_owner_of(place.folder);
@@ -127,6 +129,7 @@ Result<Entry> View::attributes(const InodeRef& inode, config::Duration revalidat
 
 Result<> View::revalidate_now(Inode& inode) {
   if (is_root(inode.id)) return revalidate_root(inode);
+  names_.try_to_close_moves();
   std::unique_lock lock(inode.mutex);
   // Each round confirms a name or removes it, unless the file is being renamed all the while.
   for (std::size_t rounds = inode.record.links.size() + 4;

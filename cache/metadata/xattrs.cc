@@ -78,6 +78,12 @@ Result<Xattrs::AclTag> Xattrs::fetch_acls(Inode& inode) {
   return acls;
 }
 
+Result<std::string> Xattrs::access_acl(Inode& inode) {
+  std::string acl = NEARFS_TRY(acls_of(inode)).access;
+  if (acl.empty()) return fail(ENODATA);
+  return acl;
+}
+
 Result<std::string> Xattrs::get_xattr(Inode& inode, const std::string& name) {
   if (name == kAccessAcl || name == kDefaultAcl) {
     const Result<AclTag> acls = acls_of(inode);

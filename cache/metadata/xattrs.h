@@ -16,6 +16,8 @@ class Xattrs {
   // Makes sure that access to it, and to the folders above it, can be decided without the origin.
   void remember_acls(const InodeRef& inode);
 
+  // Fails with ENODATA only if it is known to have none.
+  Result<std::string> access_acl(Inode& inode);
   Result<std::string> get_xattr(Inode& inode, const std::string& name);
   // Each name ends with a NUL.
   Result<std::string> list_xattrs(Inode& inode);

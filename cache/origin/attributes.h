@@ -4,6 +4,7 @@
 
 #include <sys/stat.h>
 
+#include <algorithm>
 #include <compare>
 #include <cstdint>
 
@@ -18,6 +19,11 @@ struct FileTime {
   auto operator<=>(const FileTime&) const = default;
   static auto fields(auto& self, auto& visit) { return visit(self.seconds, self.nanoseconds); }
 };
+
+inline WallTime to_wall_time(FileTime time) {
+  return WallTime(std::chrono::seconds(std::clamp<std::int64_t>(time.seconds, 0, UINT32_MAX)) +
+                  std::chrono::nanoseconds(time.nanoseconds));
+}
 
 inline FileTime file_time_now() {
   const WallTime now = wall_now();

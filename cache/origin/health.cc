@@ -47,6 +47,11 @@ SteadyTime Health::answered_at() const {
   return answered_at_;
 }
 
+WallTime Health::late_return_at() const {
+  const std::scoped_lock lock(mutex_);
+  return late_return_at_;
+}
+
 void Health::note_probe(const Result<>& outcome, std::chrono::nanoseconds took) {
   const std::scoped_lock lock(mutex_);
   outage_ = outcome ? std::nullopt : std::optional(outcome.error());
@@ -77,6 +82,7 @@ void Health::note_returned(StuckId id, bool has_run) {
   const std::scoped_lock lock(mutex_);
   auto returned = stuck_.contains(id) ? stuck_.extract(id) : written_off_.extract(id);
   if (!has_run) return;
+  late_return_at_ = wall_now();
   stalled_until_ = {};
   has_late_change_ = has_late_change_ || returned.mapped().changes;
 }

@@ -35,6 +35,8 @@ class Health {
   std::optional<Errno> obstacle(const std::string& subject, Timeout timeout) const;
   bool has_stuck_change() const;
   SteadyTime answered_at() const;
+  // When a call that had been given up on last returned.
+  WallTime late_return_at() const;
 
   void note_probe(const Result<>& outcome, std::chrono::nanoseconds took);
   // Neither a call nor a probe has been answered for a whole timeout.
@@ -56,6 +58,7 @@ class Health {
   // Its root answers, from a cache in front of it, but little else does.
   SteadyTime stalled_until_;
   SteadyTime answered_at_;
+  WallTime late_return_at_;
   std::uint64_t last_stuck_ = 0;
   std::map<StuckId, StuckCall> stuck_;
   std::map<StuckId, StuckCall> written_off_;

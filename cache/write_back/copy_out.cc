@@ -14,13 +14,13 @@ namespace {
 
 namespace fs = std::filesystem;
 
-struct Target {
+struct CopyTarget {
   fs::path path;
   Descriptor file;
 };
 
 // Only its owner may read it, since the folders that guarded it are not made as they were.
-Result<Target> create_target(const fs::path& wanted) {
+Result<CopyTarget> create_target(const fs::path& wanted) {
   std::error_code error;
   fs::create_directories(wanted.parent_path(), error);
   if (error) return fail(error.value());
@@ -28,7 +28,7 @@ Result<Target> create_target(const fs::path& wanted) {
     fs::path path = number == 0 ? wanted.native() : wanted.native() + "." + std::to_string(number);
     Result<Descriptor> file = Descriptor::adopt(
         ::open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR));
-    if (!failed_with(file, EEXIST)) return Target{std::move(path), NEARFS_TRY(std::move(file))};
+    if (!failed_with(file, EEXIST)) return CopyTarget{std::move(path), NEARFS_TRY(std::move(file))};
   }
 }
 
@@ -117,8 +117,8 @@ Result<CopiedFile> copy_journal(const JournalFolders& folders, const FoundJourna
   const fs::path name = fs::path(copied.path).lexically_normal().relative_path();
   const bool is_named = !name.empty() && *name.begin() != "..";
   const fs::path nameless = into / ("nameless-" + std::to_string(std::to_underlying(found.id)));
-  Result<Target> attempt = create_target(is_named ? into / name : nameless);
-  const Target target = NEARFS_TRY(attempt ? std::move(attempt) : create_target(nameless));
+  Result<CopyTarget> attempt = create_target(is_named ? into / name : nameless);
+  const CopyTarget target = NEARFS_TRY(attempt ? std::move(attempt) : create_target(nameless));
   copied.copy = target.path;
   NEARFS_TRY(found.journal ? copy_data(*found.journal, target.file, copied)
                            : copy_segments(folders, found, target.file, copied));

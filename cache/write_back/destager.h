@@ -35,6 +35,11 @@ class Destager {
 
   // From a round.
   void note_write(std::uint64_t bytes, std::chrono::nanoseconds took);
+  // With the ctime of a file that the origin has just changed.
+  void note_origin_time(FileTime changed) {
+    clock_lead_ = std::max(to_wall_time(changed) - wall_now(), config::Duration());
+  }
+  config::Duration clock_lead() const { return clock_lead_; }
   void note_conflict(Conflict conflict);
   // Whether a file whose cached data would only have been written may have any.
   bool admits_written_only(FileId file);
@@ -54,6 +59,7 @@ class Destager {
   DirtyTable& table_;
   WriteSpace& space_;
   std::atomic<config::Duration> delay_{};
+  std::atomic<config::Duration> clock_lead_{};
   std::atomic<policy::Pace> pace_ = policy::Pace::kIdle;
   std::stop_source stop_;
   std::atomic<std::size_t> in_flight_ = 0;

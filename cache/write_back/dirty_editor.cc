@@ -65,7 +65,10 @@ Result<> DirtyEditor::change(const InodeRef& inode, AttributeChange& change) {
 
 void DirtyEditor::note_new_ctime(Inode& inode) {
   const DirtyRef file = dirty_file_of(inode);
-  if (file && file->journal->reshape([](Shape&) {})) fs_.write_back.table.note_change(*file);
+  if (!file) return;
+  std::ignore = file->journal->reshape([](Shape&) {});
+  std::ignore = fs_.write_back.table.edit_home(
+      *file, true, [&inode](Home& home) { take_access(home.base, attributes_of(inode)); });
 }
 
 Result<bool> DirtyEditor::apply(const InodeRef& inode, const Request& request, const Edit& edit) {

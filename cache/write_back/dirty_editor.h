@@ -38,7 +38,7 @@ class DirtyEditor {
   // When a handle has gone.
   void drop_if_deleted(Inode& inode);
 
-  // An empty local file. The caller holds the folder's `operation`.
+  // An empty local file.
   Result<InodeRef> create_local(Place place, mode_t mode, Creator creator);
 
  private:

@@ -1,13 +1,44 @@
 // Files under `write: local`, which have nothing but their journal.
+#include <endian.h>
 #include <fcntl.h>
-#include <unistd.h>
+#include <linux/posix_acl.h>
+#include <linux/posix_acl_xattr.h>
+
+#include <cstring>
 
 #include "cache/file_system.h"
 #include "cache/io/open_file.h"
 
 namespace nearfs::cache {
+namespace {
+
+// A local file has no ACL, so it gets no right that any part of its folder's default would deny.
+mode_t mode_allowed_by(const Result<std::string>& inherited, mode_t mask) {
+  if (failed_with(inherited, ENODATA)) return ~mask;
+  if (!inherited) return S_IRWXU & ~mask;
+  mode_t allowed = ALLPERMS;
+  for (std::size_t at = sizeof(posix_acl_xattr_header);
+       at + sizeof(posix_acl_xattr_entry) <= inherited->size();
+       at += sizeof(posix_acl_xattr_entry)) {
+    posix_acl_xattr_entry entry{};
+    std::memcpy(&entry, &(*inherited)[at], sizeof(entry));
+    const mode_t denied = ~mode_t{le16toh(entry.e_perm)} & S_IRWXO;
+    const int tag = le16toh(entry.e_tag);
+    if (tag == ACL_USER_OBJ) allowed &= ~(denied << 6U);
+    if (tag != ACL_USER_OBJ && tag != ACL_OTHER) allowed &= ~(denied << 3U);
+    if (tag == ACL_OTHER || tag == ACL_USER || tag == ACL_GROUP) allowed &= ~denied;
+  }
+  return allowed;
+}
+
+}  // namespace
 
 Result<InodeRef> DirtyEditor::create_local(Place place, mode_t mode, Creator creator) {
+  mode &= mode_allowed_by(fs_.xattrs.get_xattr(place.folder, "system.posix_acl_default"),
+                          creator.umask);
+  // Before the locks, since it may wait for a destage.
+  const WriteSpace::Grant grant = NEARFS_TRY(admit(true, 0));
+  const OperationLocks locks(fs_.names, {&place.folder});
   if (fs_.names.find(place).inode) return fail(EEXIST);
   const std::string path = NEARFS_TRY(fs_.names.path_of(place));
   const Attributes folder = attributes_of(place.folder);
@@ -15,7 +46,7 @@ Result<InodeRef> DirtyEditor::create_local(Place place, mode_t mode, Creator cre
   Home home = home_for({.version = {.modified = now, .changed = now},
                         .accessed = now,
                         .born = now,
-                        .mode = S_IFREG | (mode & ~creator.umask),
+                        .mode = S_IFREG | mode,
                         .user = creator.user,
                         .group = (folder.mode & S_ISGID) != 0 ? folder.group : creator.group,
                         .links = 1});
@@ -23,7 +54,6 @@ Result<InodeRef> DirtyEditor::create_local(Place place, mode_t mode, Creator cre
   home.is_local = true;
   home.is_at_origin = false;
 
-  const WriteSpace::Grant grant = NEARFS_TRY(admit(true, 0));
   std::unique_ptr<Journal> journal =
       NEARFS_TRY(Journal::create(fs_.write_back.folders, home, {0, now, now}, 0));
   // Nothing else changes the folder's names meanwhile, and nobody else can reach the new file.

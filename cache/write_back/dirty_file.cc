@@ -57,6 +57,7 @@ bool DirtyTable::remove(const DirtyRef& file, std::optional<Journal::Mark> unles
   // Before any other write can reach the origin, which the journal must never be laid over.
   if (const Result<> removed = file->journal->remove(); !removed)
     removal_warning_.log("cannot delete a journal that is done with: " + describe(removed.error()));
+  if (!file->journal->is_closed()) return false;
   {
     const std::scoped_lock lock(file->mutex);
     file->is_gone = true;

@@ -19,7 +19,8 @@ struct DirtyFile {
   std::mutex home_mutex;
   std::optional<Names::Anchor> anchor;    // guarded by home_mutex
   std::atomic<bool> stays_local = false;  // as the inode says, for those who hold the table's mutex
-  // After a crash in mid-destage: a change at the origin later than this was not ours.
+  // After a round that was cut short: a change at the origin later than this was not ours, unless
+  // a call of ours was stuck there until then. It belongs to the round.
   std::optional<WallTime> ours_until;
 
   std::mutex mutex;  // guards the three that follow
@@ -51,6 +52,12 @@ using DirtyRef = std::shared_ptr<DirtyFile>;
 inline DirtyRef dirty_file_of(Inode& inode) {
   const std::scoped_lock lock(inode.mutex);
   return inode.dirty ? inode.dirty->file : nullptr;
+}
+
+inline void take_access(Attributes& into, const Attributes& from) {
+  into.mode = from.mode;
+  into.user = from.user;
+  into.group = from.group;
 }
 
 // Whether waiting for the origin will not mend it.

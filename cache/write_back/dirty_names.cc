@@ -34,6 +34,16 @@ std::vector<std::string> paths_after(const DirtyNames::Renaming& renaming,
 
 }  // namespace
 
+DirtyNames::DirtyNames(FileSystem& file_system) : fs_(file_system) {
+  fs_.names.set_resolver([this] { std::ignore = resolve(); });
+}
+
+void DirtyNames::leave_open(const Affected& files) {
+  const std::scoped_lock lock(mutex_);
+  unresolved_.insert(unresolved_.end(), files.begin(), files.end());
+  fs_.names.set_has_open_moves(!unresolved_.empty());
+}
+
 Result<DirtyNames::Affected> DirtyNames::announce(const Renaming& renaming) {
   DirtyTable& table = fs_.write_back.table;
   Affected files;
@@ -72,8 +82,7 @@ Result<DirtyNames::Affected> DirtyNames::announce(const Renaming& renaming) {
 
 void DirtyNames::conclude(const Affected& files, const Result<>& outcome) {
   if (met_outage(outcome) || failed_with(outcome, EINTR)) {
-    const std::scoped_lock lock(mutex_);
-    unresolved_.insert(unresolved_.end(), files.begin(), files.end());
+    leave_open(files);
     return;
   }
   for (const DirtyRef& file : files) fs_.write_back.table.note_names(*file);
@@ -88,10 +97,15 @@ Result<> DirtyNames::resolve() {
   while (!unresolved_.empty()) {
     const DirtyRef file = unresolved_.front();
     lock.unlock();
-    if (const std::optional<Move> move = file->journal->home().move)
-      NEARFS_TRY(resolve_one(file, *move));
+    const std::optional<Move> move = file->journal->home().move;
+    Names::is_resolver = true;
+    const Result<> resolved = move ? resolve_one(file, *move) : Result<>();
+    Names::is_resolver = false;
+    if (met_outage(resolved)) return resolved;
+    if (!resolved) fs_.write_back.table.note_names(*file);  // at worst the destage finds a conflict
     lock.lock();
     std::erase(unresolved_, file);
+    fs_.names.set_has_open_moves(!unresolved_.empty());
   }
   return {};
 }
@@ -111,12 +125,15 @@ Result<> DirtyNames::resolve_one(const DirtyRef& file, const Move& move) {
   return {};
 }
 
-bool DirtyNames::leaves_local_rule(Inode& inode, const std::string& from, const std::string& to) {
-  const auto is_for_local = [&](const std::string& path) {
-    return fs_.rules.decide({.path = path, .size = size_of(inode)}).write_mode() ==
-           config::WriteMode::kLocal;
-  };
-  return is_local(inode) && is_for_local(from) && !is_for_local(to);
+bool DirtyNames::leaves_local_rule(Inode& inode, const std::string& from, const std::string& to,
+                                   bool replaces_origin_file) {
+  if (!is_local(inode)) return false;
+  const std::uint64_t size = size_of(inode);
+  const Verdict after = fs_.rules.decide({.path = to, .size = size});
+  if (after.write_mode() == config::WriteMode::kLocal) return false;
+  // A rule for its writer may have made it local, and may hold there too.
+  return replaces_origin_file || !after.rules->rule_depends_on_caller({.path = to, .size = size}) ||
+         fs_.rules.decide({.path = from, .size = size}).write_mode() == config::WriteMode::kLocal;
 }
 
 Result<> DirtyNames::publish(DirtyFile& file) {
@@ -137,6 +154,14 @@ Result<> DirtyNames::publish(DirtyFile& file) {
     }
     base = NEARFS_TRY(created->stat());
     if (base.version.size > 0 || !S_ISREG(base.mode)) return fail(EEXIST);
+  } else if (const Result<OriginFileRef> hidden = fs_.origin.open(paths.front(), O_PATH);
+             !failed_with(hidden, ENOENT)) {
+    const Attributes seen = NEARFS_TRY(NEARFS_TRY(hidden)->stat());
+    AttributeChange change;
+    if (seen.mode != base.mode) change.mode = base.mode;
+    if (seen.user != base.user) change.user = base.user;
+    if (seen.group != base.group) change.group = base.group;
+    if (S_ISREG(seen.mode)) NEARFS_TRY((*hidden)->change(change));
   }
   NEARFS_TRY(fs_.write_back.table.edit_home(file, false, [&](Home& home) {
     home.base = base;

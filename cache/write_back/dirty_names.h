@@ -20,7 +20,7 @@ class DirtyNames {
   };
   using Affected = std::vector<DirtyRef>;
 
-  explicit DirtyNames(FileSystem& file_system) : fs_(file_system) {}
+  explicit DirtyNames(FileSystem& file_system);
 
   // For these, the caller holds the locks for the change.
 
@@ -30,8 +30,10 @@ class DirtyNames {
   void conclude(const Affected& files, const Result<>& outcome);
   // Makes a local file one that is destaged.
   Result<> publish(DirtyFile& file);
-  // Whether a local file that was at `from` is no longer under a rule for such.
-  bool leaves_local_rule(Inode& inode, const std::string& from, const std::string& to);
+  // Whether a local file that was at `from` is no longer under a rule for such. One that takes the
+  // place of an origin's file gets no benefit of the doubt.
+  bool leaves_local_rule(Inode& inode, const std::string& from, const std::string& to,
+                         bool replaces_origin_file = false);
 
   // For these, the caller holds no lock.
 
@@ -48,6 +50,7 @@ class DirtyNames {
 
  private:
   Result<> resolve_one(const DirtyRef& file, const Move& move);
+  void leave_open(const Affected& files);
   InodeRef inode_for(const Home& home);
 
   FileSystem& fs_;

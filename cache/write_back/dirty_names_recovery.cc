@@ -6,8 +6,8 @@
 namespace nearfs::cache {
 namespace {
 
-// For a round that was under way, and for an origin whose clock is ahead.
-constexpr std::chrono::minutes kLongestRound{10};
+// For what was on its way at the crash, and for the log's mtime, which reaches the disk late.
+constexpr std::chrono::minutes kAfterLastProgress{1};
 
 Observation never_checked(Versions& versions, const Attributes& attributes) {
   return {.asked = {.ticket = versions.ask().ticket, .at = kUnchecked}, .attributes = attributes};
@@ -115,13 +115,14 @@ bool DirtyNames::take_in(FoundJournal& found) {
     const std::scoped_lock lock(inode->mutex);
     if (home.is_local || !inode->record.attributes.version.has_same_data(home.base.version))
       fs_.versions.rebase(*inode, home.base);
+    // The tags can be older, and nothing is revalidated while it is dirty.
+    take_access(inode->record.attributes, home.base);
   }
   const DirtyRef file = fs_.write_back.table.add(inode, std::move(found.journal));
-  file->ours_until = found.written_at + kLongestRound;
+  file->ours_until = found.written_at + kAfterLastProgress;
 
   if (home.move && !home.move->witness.empty()) {
-    const std::scoped_lock lock(mutex_);
-    unresolved_.push_back(file);
+    leave_open({file});
   } else if (home.move || fs_.names.paths_of(*inode) != home.paths) {
     std::ignore = rename_in_cache(file, home.paths, [] {});  // it keeps its first name at the least
   }

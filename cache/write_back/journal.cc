@@ -219,6 +219,7 @@ Result<> Journal::append(JournalEntry entry, bool forced) {
   for (Replica& replica : replicas_) {
     if (replica.is_abandoned) continue;
     const Result<> written = replica.folder->append_log(id_, frame, log_bytes_);
+    if (written && entry.home) replica.may_say_unsure = entry.home->unsure.has_value();
     if (written) continue;
     if (forced) {
       replica.is_abandoned = true;
@@ -292,11 +293,37 @@ Result<> Journal::remove() {
   const std::scoped_lock syncing(sync_mutex_);
   const std::scoped_lock lock(mutex_);
   Result<> removed;
+  Home nameless = state_.home;
+  nameless.paths.clear();
+  nameless.move.reset();
+  const std::string tombstone =
+      frame_entry(id_, {.sequence = state_.sequence + 1, .home = nameless});
   // The mirror first: a journal that is only there is taken for one that the cache has lost.
   for (auto replica = replicas_.rbegin(); replica != replicas_.rend(); ++replica) {
-    if (const Result<> one = replica->folder->remove(id_, segment_sizes_); !one) removed = one;
+    JournalFolder& folder = *replica->folder;
+    const Result<> one = folder.remove(id_, segment_sizes_);
+    const bool is_buried =
+        one || (!replica->is_abandoned && folder.append_log(id_, tombstone, log_bytes_) &&
+                folder.sync(id_, {}, false));
+    replica->is_abandoned = true;
+    if (is_buried) {
+      replica->may_say_unsure = false;
+    } else {
+      removed = one;
+    }
   }
+  is_closed_ = std::ranges::none_of(replicas_, &Replica::may_say_unsure);
   return removed;
+}
+
+bool Journal::is_closed() const {
+  const std::shared_lock lock(mutex_);
+  return is_closed_;
+}
+
+void Journal::note_progress() {
+  const std::shared_lock lock(mutex_);
+  for (const Replica& replica : replicas_) replica.folder->touch(id_);
 }
 
 }  // namespace nearfs::cache

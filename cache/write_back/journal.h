@@ -106,13 +106,18 @@ class Journal {
 
   // With a mark, only if nothing has changed since. Returns whether it is closed.
   bool close(std::optional<Mark> unless_changed_since);
-  // Once it is closed.
+  // Once it is closed. If that fails and a later mount could take the origin's changes for those of
+  // a destage, it is open again.
   Result<> remove();
+  bool is_closed() const;
+  // So that after a crash it is known until when the origin was being written.
+  void note_progress();
 
  private:
   struct Replica {
     std::shared_ptr<JournalFolder> folder;
     bool is_abandoned = false;
+    bool may_say_unsure = false;  // its log, as a later mount would find it
   };
 
   Journal(const JournalFolders& folders, JournalId id);
@@ -137,7 +142,8 @@ class Journal {
   std::vector<Replica> replicas_;
   JournalState state_;
   std::map<Segment, std::uint64_t> segment_sizes_;
-  Segment head_ = 0;  // where the next data goes
+  Segment head_ = 0;            // where the next data goes
+  Segment cleaned_before_ = 0;  // earlier ones may have yet to be deleted
   std::uint64_t log_bytes_ = 0;
   std::uint64_t changes_ = 0;                     // by programs
   std::optional<std::uint64_t> cut_since_batch_;  // the next cut

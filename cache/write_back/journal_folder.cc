@@ -128,17 +128,24 @@ void JournalFolder::cut_log(JournalId id, std::uint64_t size) {
     std::ignore = ::ftruncate((*file)->get(), static_cast<off_t>(size));
 }
 
-Result<> JournalFolder::replace_log(JournalId id, std::span<const char> bytes) {
-  NEARFS_TRY(create_folder());
-  const fs::path unfinished = file_path(id, "new");
-  const Descriptor file = NEARFS_TRY(create_data_file(unfinished));
-  Result<> done = disk_->write(file, bytes, 0);
-  if (done) done = checked(::fdatasync(file.get()));
-  if (done) done = checked(::rename(unfinished.c_str(), file_path(id, "log").c_str()));
-  if (!done) ::unlink(unfinished.c_str());
-  open_.close({id, kLog});
-  return done ? sync_directory(path_) : done;
+void JournalFolder::touch(JournalId id) {
+  if (const Result<SharedFile> file = open(id, kLog, false)) ::futimens((*file)->get(), nullptr);
 }
+
+Result<> JournalFolder::prepare_log(JournalId id, std::span<const char> bytes) {
+  NEARFS_TRY(create_folder());
+  const Descriptor file = NEARFS_TRY(create_data_file(file_path(id, "new")));
+  NEARFS_TRY(disk_->write(file, bytes, 0));
+  return checked(::fdatasync(file.get()));
+}
+
+Result<> JournalFolder::replace_log(JournalId id) {
+  NEARFS_TRY(checked(::rename(file_path(id, "new").c_str(), file_path(id, "log").c_str())));
+  open_.close({id, kLog});
+  return sync_directory(path_);
+}
+
+void JournalFolder::drop_prepared_log(JournalId id) { ::unlink(file_path(id, "new").c_str()); }
 
 Result<> JournalFolder::write(JournalId id, Segment segment, std::span<const char> bytes,
                               std::uint64_t offset) {
@@ -199,7 +206,7 @@ Result<> JournalFolder::remove(JournalId id, const std::map<Segment, std::uint64
   open_.close({id, kLog});
   if (had_log) NEARFS_TRY(sync_directory(path_));
   for (const auto& [segment, size] : segments) remove_segment(id, segment);
-  ::unlink(file_path(id, "new").c_str());
+  drop_prepared_log(id);
   if (!segments.empty() && had_log) std::ignore = sync_directory(path_);
   ::unlink(mark.c_str());
   return {};

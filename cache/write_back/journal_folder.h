@@ -35,8 +35,11 @@ class JournalFolder {
   // If it fails, the log ends at `offset` again.
   Result<> append_log(JournalId id, std::span<const char> bytes, std::uint64_t offset);
   void cut_log(JournalId id, std::uint64_t size);
-  // Durably, and all or nothing.
-  Result<> replace_log(JournalId id, std::span<const char> bytes);
+  void touch(JournalId id);
+  // In two steps, durably, and all or nothing.
+  Result<> prepare_log(JournalId id, std::span<const char> bytes);
+  Result<> replace_log(JournalId id);
+  void drop_prepared_log(JournalId id);
 
   Result<> write(JournalId id, Segment segment, std::span<const char> bytes, std::uint64_t offset);
   // Fails with EBADMSG if it is missing, short or changed.

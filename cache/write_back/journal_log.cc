@@ -97,7 +97,9 @@ std::string frame_entry(JournalId id, const JournalEntry& entry) {
 Result<Replayed> replay(JournalFolder& folder, JournalId id, const JournalFolder::Listed& listed) {
   const std::string bytes = NEARFS_TRY(folder.read_log(id));
   const ParsedLog log = parse_log(id, bytes);
-  Replayed result{.log_bytes = bytes.size(), .next_segment = log.cleaned_before};
+  Replayed result{.log_bytes = bytes.size(),
+                  .next_segment = log.cleaned_before,
+                  .durable_through = log.durable_through};
   JournalState& state = result.state;
   bool has_garbage = false;
   bool is_after_garbage = false;

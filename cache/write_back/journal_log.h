@@ -18,6 +18,7 @@ struct Replayed {
   bool has_lost_tail = false;
   std::uint64_t log_bytes = 0;
   Segment next_segment = 0;  // at the least
+  std::uint64_t durable_through = 0;
 };
 
 // Changes nothing on disk.

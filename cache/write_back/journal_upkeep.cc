@@ -8,21 +8,31 @@ namespace {
 
 constexpr std::uint64_t kLongestMove = std::uint64_t{1} << 20;
 
-auto merit_of(const Journal::Found& found) {
-  const bool is_usable = found.replayed && found.replayed->has_home;
-  return std::tuple(is_usable, is_usable && !found.replayed->state.has_gap,
-                    is_usable ? found.replayed->state.sequence : 0);
+// An intact log is better than a damaged one, unless it lacks what that has synced.
+const Replayed& best_of(const std::vector<Journal::Found>& found) {
+  std::uint64_t durable = 0;
+  for (const Journal::Found& one : found) {
+    if (one.replayed) durable = std::max(durable, one.replayed->durable_through);
+  }
+  const auto merit = [durable](const Journal::Found& one) {
+    if (!one.replayed) return std::tuple(false, false, false, std::uint64_t{0});
+    const JournalState& state = one.replayed->state;
+    return std::tuple(true, state.sequence >= durable, !state.has_gap, state.sequence);
+  };
+  return std::ranges::max_element(found, {}, merit)->replayed.value();
 }
 
 }  // namespace
 
 Journal::Journal(const JournalFolders& folders, JournalId id, const std::vector<Found>& found)
     : Journal(folders, id) {
-  const Replayed& best = std::ranges::max_element(found, {}, merit_of)->replayed.value();
+  const Replayed& best = best_of(found);
   state_ = best.state;
   log_bytes_ = best.log_bytes;
   synced_sequence_ = state_.sequence;
   was_synced_ = true;
+  cleaned_before_ = best.next_segment;
+  for (Replica& replica : replicas_) replica.may_say_unsure = state_.home.unsure.has_value();
   for (const Found& one : found) {
     for (const auto& [segment, size] : one.listed.segment_sizes) {
       segment_sizes_[segment] = std::max(segment_sizes_[segment], size);
@@ -61,6 +71,7 @@ Journal::Batch Journal::take_batch(std::uint64_t bytes) {
   Segment end = head_;
   std::uint64_t taken = 0;
   for (const auto& [segment, size] : segment_sizes_) {
+    if (segment < cleaned_before_) continue;
     end = segment + 1;
     taken += size;
     if (taken >= bytes) break;
@@ -78,6 +89,7 @@ Journal::Batch Journal::take_batch(std::uint64_t bytes) {
 void Journal::clean(const Batch& batch, const Home& home) {
   std::unique_lock lock(mutex_);
   if (is_closed_) return;
+  cleaned_before_ = batch.mark.before;
   // A forced entry cannot fail.
   std::ignore =
       append({.home = home, .cleaned = Cleaned{batch.mark.before, cut_since_batch_}}, true);
@@ -170,12 +182,17 @@ Result<> Journal::rewrite_log() {
   if (const auto last = segment_sizes_.rbegin(); last != segment_sizes_.rend())
     note.extents = {{.piece = {last->first, static_cast<std::uint32_t>(last->second)}}};
   bytes += frame_entry(id_, note);
+  for (const Replica& replica : replicas_) {
+    const Result<> synced = replica.folder->sync_segments(id_, unsynced_segments_);
+    has_failed_sync_ = has_failed_sync_ || (!synced && !failed_with(synced, EMFILE));
+    const Result<> prepared = synced ? replica.folder->prepare_log(id_, bytes) : synced;
+    if (prepared) continue;
+    for (const Replica& any : replicas_) any.folder->drop_prepared_log(id_);
+    return prepared;
+  }
   for (Replica& replica : replicas_) {
-    Result<> done = replica.folder->sync_segments(id_, unsynced_segments_);
-    if (done) done = replica.folder->replace_log(id_, bytes);
-    if (done) continue;
-    // Its log is either the old one or the new, and there is no telling where that ends.
-    replica.is_abandoned = true;
+    // Else its log is either the old one or the new, and there is no telling where that ends.
+    if (!replica.folder->replace_log(id_)) replica.is_abandoned = true;
   }
   state_.apply(note);
   log_bytes_ = bytes.size();

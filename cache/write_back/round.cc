@@ -33,9 +33,17 @@ class Round {
   Round(FileSystem& fs, const DirtyRef& file, const RoundTerms& terms)
       : fs_(fs), file_(file), journal_(*file->journal), inode_(*file->inode), terms_(terms) {}
 
+  Round(const Round&) = delete;
+  Round& operator=(const Round&) = delete;
+  ~Round() { set_delivered(0); }
+
   Result<Delivery> run();
 
  private:
+  void set_delivered(std::uint64_t bytes) {
+    fs_.write_back.space.replace_delivered(fs_.inodes.partition(), std::exchange(delivered_, bytes),
+                                           bytes);
+  }
   Result<> begin();
   Result<> deliver();
   Result<> write_run(ByteRange run);
@@ -58,6 +66,7 @@ class Round {
   Journal::Batch batch_;
   bool has_shape_ = false;
   std::uint64_t size_ = 0;  // at the origin
+  std::uint64_t delivered_ = 0;
   std::optional<policy::Decision> admission_;
   std::vector<char> buffer_;
 };
@@ -73,7 +82,9 @@ Result<Delivery> Round::run() {
   const Result<> delivered = deliver();
   const Result<Attributes> after =
       delivered ? target_.file->stat() : std::unexpected(delivered.error());
+  file_->ours_until = wall_now();
   if (!after) note_failure();
+  if (after) fs_.write_back.destager.note_origin_time(after->version.changed);
   NEARFS_TRY(end(NEARFS_TRY(after)));
   return Delivery{batch_.mark, batch_.is_everything, has_shape_};
 }
@@ -135,6 +146,7 @@ Result<> Round::deliver() {
 // With the bytes as they are now, which may be newer than the batch.
 Result<> Round::write_run(ByteRange run) {
   if (terms_.stop.stop_requested()) return fail(ECANCELED);
+  journal_.note_progress();
   buffer_.resize(run.size());
   std::span<const char> left =
       std::span(buffer_).first(NEARFS_TRY(journal_.read(buffer_, run.begin)).size);
@@ -147,6 +159,7 @@ Result<> Round::write_run(ByteRange run) {
         follow(std::max(size_, written.end), true, [&](const ContentRef& content, bool admits) {
           fs_.data.updater().wrote(content, written.begin, left.first(written.size()), admits);
         }));
+    set_delivered(delivered_ + written.size());
     left = left.subspan(written.size());
     run.begin = written.end;
   }
@@ -209,6 +222,7 @@ void Round::note_failure() {
 }
 
 Result<> Round::end(const Attributes& after) {
+  bool is_done = false;
   {
     const OperationLocks locks(fs_.names, {&inode_});
     if (dirty_file_of(inode_) != file_) return fail(ECANCELED);
@@ -225,18 +239,20 @@ Result<> Round::end(const Attributes& after) {
                              now.user == after.user && now.group == after.group;
       change.finish(is_latest ? after : target_.file->stat().value_or(after));
     }
-    const bool has_move = journal_.home().move.has_value();
-    if (batch_.is_everything && !has_move && fs_.write_back.table.remove(file_, batch_.mark))
-      return {};
+    is_done = batch_.is_everything && !journal_.home().move;
+    if (is_done && fs_.write_back.table.remove(file_, batch_.mark)) return {};
   }
   {
     const std::scoped_lock lock(file_->home_mutex);
     Home home = journal_.home();
     home.base = after;
+    take_access(home.base, attributes_of(inode_));
     home.unsure.reset();
     journal_.clean(batch_, home);
   }
   journal_.free_before(batch_.mark.before);
+  // All is delivered, and it is still there: its disk will not let it be deleted.
+  if (is_done && journal_.mark().changes == batch_.mark.changes) return fail(EROFS);
   return {};
 }
 

@@ -8,6 +8,7 @@ namespace nearfs::cache {
 namespace {
 
 constexpr std::uint64_t kMostCompared = config::kMiB;
+constexpr std::chrono::seconds kClockSlack{1};
 
 // A program may write to a file that it has made read-only, through the descriptor that it has.
 Result<OriginFileRef> reopen_for_writing(OriginFile& file, mode_t mode) {
@@ -53,9 +54,12 @@ Result<bool> is_still_ours(FileSystem& fs, const DirtyFile& file, const Home& ho
   if (fs.origin.has_stable_inodes() && !has_same_origin_inode(home.base, seen)) return false;
   if (home.base.version.has_same_data(seen.version)) return true;
   if (!home.unsure) return false;
-  const WallTime changed_at(
-      std::chrono::seconds(std::clamp<std::int64_t>(seen.version.changed.seconds, 0, UINT32_MAX)));
-  if (file.ours_until && changed_at > *file.ours_until) return false;
+  const Health& health = fs.origin.guard().health();
+  if (health.has_stuck_change()) return fail(ETIMEDOUT);
+  if (file.ours_until && to_wall_time(seen.version.changed) - fs.write_back.destager.clock_lead() >
+                             std::max(*file.ours_until, health.late_return_at()) + kClockSlack) {
+    return false;
+  }
   return holds_only_ours(file, *home.unsure, found);
 }
 
@@ -100,7 +104,6 @@ Result<Target> open_target(FileSystem& fs, const DirtyRef& file) {
     const Asked asked = fs.versions.ask();
     const Attributes seen = NEARFS_TRY(theirs->stat());
     if (home.paths.empty() || NEARFS_TRY(is_still_ours(fs, *file, home, *theirs, seen))) {
-      file->ours_until.reset();
       note_base(fs, inode, {asked, seen});
       // With no lock: an origin may take long over it, and it leads to this very file.
       operation.unlock();

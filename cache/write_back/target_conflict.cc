@@ -82,12 +82,23 @@ Result<bool> read_base(FileSystem& fs, const ContentRef& content, const RangeSet
   return is_whole;
 }
 
+// It was made private, and stays so unless it can be given the very same rights.
+void give_access(OriginFile& made, mode_t mode, const Result<std::string>& acl) {
+  constexpr const char* kName = "system.posix_acl_access";
+  if (acl) {
+    std::ignore = made.set_xattr(kName, *acl, 0);
+  } else if (failed_with(acl, ENODATA)) {
+    std::ignore = made.remove_xattr(kName);  // the folder may have handed one down
+    std::ignore = made.change({.mode = mode & ACCESSPERMS});
+  }
+}
+
 Result<OriginFileRef> create_beside(FileSystem& fs, const Attributes& own, bool may_keep_name,
                                     Conflict& conflict) {
   for (int attempt = may_keep_name ? 0 : 1;; ++attempt) {
     conflict.kept_as = attempt == 0 ? conflict.path : conflict_path(conflict.path, attempt);
     const auto create = [&] {
-      return fs.origin.create(conflict.kept_as, O_WRONLY, own.mode & ACCESSPERMS,
+      return fs.origin.create(conflict.kept_as, O_WRONLY, own.mode & S_IRWXU,
                               {own.user, own.group});
     };
     Result<OriginFileRef> made = create();
@@ -114,6 +125,7 @@ Result<Target> keep_both(FileSystem& fs, const DirtyRef& file, const OriginFileR
 
   Conflict conflict{.path = home.paths.front()};
   const OriginFileRef made = NEARFS_TRY(create_beside(fs, own, may_keep_name, conflict));
+  give_access(*made, own.mode, fs.xattrs.access_acl(inode));
   Result<bool> is_whole =
       read_base(fs, content, ranges, theirs,
                 [&](std::span<const char> bytes, std::uint64_t offset) -> Result<> {

@@ -68,10 +68,15 @@ WriteSpace::Limits WriteSpace::limits() {
 
 WriteSpace::Verdict WriteSpace::judge(const Account& account, std::uint64_t bytes) {
   const Limits limit = limits();
-  if (has_room_in(account.dirty, bytes, limit.each) && has_room_in(total_.dirty, bytes, limit.all))
+  const auto fits = [bytes](const JournalUsage& used, std::uint64_t delivered,
+                            const JournalUsage& most) {
+    const std::uint64_t lent = most.disk_bytes / 8;
+    return has_room_in(used, bytes + lent - std::min(lent, delivered), most);
+  };
+  if (fits(account.dirty, account.delivered, limit.each) &&
+      fits(total_.dirty, total_.delivered, limit.all))
     return Verdict::kAdmit;
-  const bool can_be_freed =
-      has_room_in(account.stuck, bytes, limit.each) && has_room_in(total_.stuck, bytes, limit.all);
+  const bool can_be_freed = fits(account.stuck, 0, limit.each) && fits(total_.stuck, 0, limit.all);
   // Several origins in trouble can fill all of it, and that must not stop a healthy one.
   const bool is_bystander = has_partitions_ && account.dirty.disk_bytes == 0;
   return can_be_freed && !is_bystander && !account.is_hurried ? Verdict::kWait : Verdict::kRefuse;
@@ -158,6 +163,14 @@ void WriteSpace::recharge(Partition partition, const Charge& old_charge, const C
     freed_.notify_all();
 }
 
+void WriteSpace::replace_delivered(Partition partition, std::uint64_t old_bytes,
+                                   std::uint64_t new_bytes) {
+  const std::scoped_lock lock(mutex_);
+  accounts_[partition].delivered += new_bytes - old_bytes;
+  total_.delivered += new_bytes - old_bytes;
+  if (new_bytes > old_bytes) freed_.notify_all();
+}
+
 void WriteSpace::hurry(Partition partition) {
   const std::scoped_lock lock(mutex_);
   accounts_[partition].is_hurried = true;
@@ -175,7 +188,6 @@ WriteSpace::Figures WriteSpace::figures(Partition partition) {
           .fullness = account.waiters.empty() ? fullness : 1};
 }
 
-// Room comes back a segment at a time, so a writer at the limit waits for one.
 std::uint64_t WriteSpace::segment_bytes() {
   const std::scoped_lock lock(mutex_);
   return std::clamp(std::bit_floor(limits().each.disk_bytes / 8), 256 * config::kKiB,

@@ -59,6 +59,9 @@ class WriteSpace {
   // For moving data within a journal, which frees more than it takes.
   std::optional<Space::Reservation> borrow(std::uint64_t bytes);
   void recharge(Partition partition, const Charge& old_charge, const Charge& new_charge);
+  // Room comes back a segment at a time, but writers should not wait for that long. So the last
+  // eighth of a limit is lent against what rounds under way have delivered.
+  void replace_delivered(Partition partition, std::uint64_t old_bytes, std::uint64_t new_bytes);
   // Its writers wait no longer.
   void hurry(Partition partition);
 
@@ -69,6 +72,7 @@ class WriteSpace {
   struct Account {
     JournalUsage dirty;  // with what is stuck, and what is granted
     JournalUsage stuck;
+    std::uint64_t delivered = 0;
     std::deque<std::uint64_t> waiters;
     bool is_hurried = false;
   };

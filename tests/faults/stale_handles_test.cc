@@ -48,6 +48,7 @@ TEST_F(StaleHandles, AReaderGoesOnAndKeepsWhatItHadCached) {
   across_a_remount([&](const Pause& remount) {
     const OpenFile file = open_for_random_reads(view("file"));
     file.read_at(0, kPage);
+    nearfs().flush();  // a fetch is kept only once the version has been checked after it
     remount();
     drop_pages(file);
     EXPECT_TRUE(same_bytes(file.read_all(), bytes()));
