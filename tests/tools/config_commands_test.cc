@@ -146,5 +146,15 @@ TEST_F(ConfigCommandsTest, RecoverNeedsASourceAndADestinationOutsideIt) {
   EXPECT_TRUE(std::filesystem::is_empty(temp_.path()));
 }
 
+TEST_F(ConfigCommandsTest, RecoverTellsAnEmptyCacheFromAnotherFolder) {
+  const std::filesystem::path source = temp_.path() / "source";
+  test::write_file(source / "notes", "");
+  EXPECT_EQ(run({"recover", source, temp_.path() / "out"}), 1);
+  EXPECT_THAT(err_, HasSubstr("is not a cache folder"));
+  test::write_file(source / "nearfs-cache", "");
+  EXPECT_EQ(run({"recover", source, temp_.path() / "out", "--json"}), 0);
+  EXPECT_EQ(out_, "[]\n");
+}
+
 }  // namespace
 }  // namespace nearfs::tools

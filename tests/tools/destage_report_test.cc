@@ -38,10 +38,12 @@ TEST(DestageReportTest, SaysWhereEachVersionOfAConflictIs) {
 TEST(EndingTest, ForceLastsOnlyAsLongAsItsCommand) {
   Ending ending;
   {
-    const Ending::Force first(ending);
-    {
-      const Ending::Force second(ending);
-    }
+    bool is_there = true;
+    const Ending::Force first(ending, [&] { return is_there; });
+    EXPECT_FALSE(ending.waits_for_origin());
+    is_there = false;
+    EXPECT_TRUE(ending.waits_for_origin());
+    const Ending::Force second(ending, [] { return true; });
     EXPECT_FALSE(ending.waits_for_origin());
   }
   EXPECT_TRUE(ending.waits_for_origin());

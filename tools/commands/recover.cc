@@ -37,6 +37,13 @@ cache::Setup<std::filesystem::path> source_folder(const std::filesystem::path& p
                              "; name a cache folder or a mirror folder");
 }
 
+// Either sign will do, since a mirror has no marker and a damaged cache may have lost it.
+bool looks_like_cache(const std::filesystem::path& folder) {
+  std::error_code error;
+  return std::filesystem::exists(folder / "nearfs-cache", error) ||
+         std::filesystem::exists(folder / "dirty", error) || error;
+}
+
 cache::Setup<cache::CopyOutOptions> copy_out_options(const Arguments& arguments) {
   const MountTable table = NEARFS_TRY(MountTable::read());
   const bool discards = arguments.has("--discard");
@@ -63,6 +70,11 @@ cache::Setup<cache::CopyOutOptions> copy_out_options(const Arguments& arguments)
 cache::Setup<> run_recover(const Arguments& arguments, const Console& console) {
   const cache::CopyOutOptions options = NEARFS_TRY(copy_out_options(arguments));
   const std::vector<cache::CopiedFile> files = NEARFS_TRY(cache::copy_out(options));
+  // A slip in the path must not read as "nothing was lost".
+  if (files.empty() && !looks_like_cache(options.cache_dir) && options.mirror_dir.empty()) {
+    return cache::refuse(quote(options.cache_dir) +
+                         " is not a cache folder, nor a mirror that has held data; check the path");
+  }
   console.results << (arguments.has("--json") ? recovery_json(files) : recovery_screen(files))
                   << std::flush;
   const auto incomplete = static_cast<std::uint64_t>(std::ranges::count_if(

@@ -15,7 +15,9 @@ std::string scrub_summary(const cache::ScrubTally& tally) {
   if (tally.tags_damaged) return "the tags were damaged, so the cache has started afresh";
   const std::string checked = "checked " + size_text(tally.checked_bytes) + " in " +
                               count_text(tally.checked_files, "file");
-  if (tally.damaged_pages == 0) return checked + "; nothing is damaged";
+  if (tally.damaged_pages == 0) {
+    return checked + (tally.damaged_dirty_files == 0 ? "; nothing is damaged" : "");
+  }
   return checked + "; dropped " + count_text(tally.damaged_pages, "damaged page") + " in " +
          count_text(tally.damaged_files, "file");
 }
@@ -33,8 +35,12 @@ cache::Setup<> run_scrub(const Arguments& arguments, const Console& console) {
       [&](const cache::ScrubTally& so_far) { draw("checked " + size_text(so_far.checked_bytes)); });
   draw("");
   const cache::ScrubTally tally = NEARFS_TRY(outcome);
-  console.results << (arguments.has("--json") ? json_text(tally) : scrub_summary(tally)) << '\n';
-  return {};
+  console.results << (arguments.has("--json") ? json_text(tally) : scrub_summary(tally)) << '\n'
+                  << std::flush;
+  if (tally.damaged_dirty_files == 0) return {};
+  return cache::refuse("data that the origin lacks is damaged in " +
+                       count_text(tally.damaged_dirty_files, "file") +
+                       "; the log has the names, and 'nearfs recover' copies out what is left");
 }
 
 }  // namespace

@@ -34,6 +34,7 @@ class Exchange {
   void report_progress(const Json& progress);
   // The client has gone, or the daemon is stopping. A long handler checks this between steps.
   bool cancelled() const { return draining_ || client_gone(); }
+  // Safe from any thread.
   bool client_gone() const { return channel_.peer_gone(); }
 
  private:

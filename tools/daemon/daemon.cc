@@ -68,14 +68,7 @@ class Daemon {
     cache_ = NEARFS_TRY(cache::Cache::open(cache_options_of(plan_)));
     reloader_.emplace(plan_,
                       [this](const config::Config& config) { return cache_->reload(config); });
-    for (ServedMount& mount : mounts_) {
-      NEARFS_TRY(mount.start({.plan = &plan_,
-                              .runtime = &runtime_,
-                              .signals = &signals_,
-                              .cache = cache_.get(),
-                              .reloader = &*reloader_,
-                              .log_file = log_file_}));
-    }
+    NEARFS_TRY(start_mounts());
     if (in_background) log_->capture_standard_streams();
     for (const PlannedMount& mount : plan_.mounts) {
       spdlog::info("mounted {} at {}, with the cache in {} (pid {})", quote(mount.origin),
@@ -119,6 +112,25 @@ class Daemon {
       log_file_.replace_extension(std::to_string(::getpid()) + "-log");
     }
     log_ = NEARFS_TRY(Log::start({.file = log_file_, .level = level, .transient = transient}));
+    return {};
+  }
+
+  cache::Setup<> start_mounts() {
+    const DaemonParts parts{.plan = &plan_,
+                            .runtime = &runtime_,
+                            .signals = &signals_,
+                            .cache = cache_.get(),
+                            .reloader = &*reloader_,
+                            .log_file = log_file_};
+    for (ServedMount& mount : mounts_) {
+      cache::Setup<> started = mount.start(parts);
+      if (started) continue;
+      if (plan_.is_from_list) {
+        started.error().message.insert(
+            0, "nothing is mounted, because of " + quote(mount.planned().mountpoint) + ": ");
+      }
+      return started;
+    }
     return {};
   }
 

@@ -54,7 +54,9 @@ void add_ending_handler(ControlServer::Options& options, cache::Cache& cache,
   options.handlers["watch-end"] = [&cache, origin,
                                    &ending](Exchange& exchange) -> cache::Setup<Json> {
     std::optional<Ending::Force> force;
-    if (exchange.request().at("force").get<bool>()) force.emplace(ending);
+    if (exchange.request().at("force").get<bool>()) {
+      force.emplace(ending, [&] { return !exchange.client_gone(); });
+    }
     std::optional<DestageReport> left;
     while (!left && !exchange.client_gone()) {
       exchange.report_progress(

@@ -1,8 +1,19 @@
 #include "tools/daemon/ending.h"
 
+#include <algorithm>
 #include <utility>
 
 namespace nearfs::tools {
+
+Ending::Force::Force(Ending& ending, std::function<bool()> is_wanted) : ending_(ending) {
+  const std::scoped_lock lock(ending_.mutex_);
+  place_ = ending_.forces_.insert(ending_.forces_.end(), std::move(is_wanted));
+}
+
+Ending::Force::~Force() {
+  const std::scoped_lock lock(ending_.mutex_);
+  ending_.forces_.erase(place_);
+}
 
 void Ending::begin() {
   const std::scoped_lock lock(mutex_);
@@ -18,6 +29,12 @@ bool Ending::has_begun() const {
 void Ending::await_beginning() const {
   std::unique_lock lock(mutex_);
   changed_.wait(lock, [this] { return has_begun_; });
+}
+
+bool Ending::waits_for_origin() const {
+  const std::scoped_lock lock(mutex_);
+  return !is_impatient_ &&
+         std::ranges::none_of(forces_, [](const auto& is_wanted) { return is_wanted(); });
 }
 
 void Ending::finish(DestageReport left) {

@@ -4,6 +4,8 @@
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
+#include <functional>
+#include <list>
 #include <mutex>
 #include <optional>
 
@@ -13,17 +15,18 @@ namespace nearfs::tools {
 
 class Ending {
  public:
-  // While one exists, an ending does not wait for the origin. It lasts only as long as the command
-  // that asked for it, so an `unmount --force` that fails changes nothing.
+  // While one exists and `is_wanted`, an ending does not wait for the origin. That is asked each
+  // time, so that an `unmount --force` that has failed has no say in the next unmount.
   class Force {
    public:
-    explicit Force(Ending& ending) : ending_(ending) { ++ending_.forces_; }
+    Force(Ending& ending, std::function<bool()> is_wanted);
     Force(const Force&) = delete;
     Force& operator=(const Force&) = delete;
-    ~Force() { --ending_.forces_; }
+    ~Force();
 
    private:
     Ending& ending_;
+    std::list<std::function<bool()>>::iterator place_;
   };
 
   void begin();
@@ -31,19 +34,19 @@ class Ending {
   void await_beginning() const;
 
   void stop_waiting() { is_impatient_ = true; }
-  bool waits_for_origin() const { return !is_impatient_ && forces_ == 0; }
+  bool waits_for_origin() const;
 
   void finish(DestageReport left);
   // Nothing if it has not finished in that time.
   std::optional<DestageReport> outcome(std::chrono::milliseconds patience = {}) const;
 
  private:
-  std::atomic<int> forces_ = 0;
   std::atomic<bool> is_impatient_ = false;
   mutable std::mutex mutex_;
   mutable std::condition_variable changed_;
-  bool has_begun_ = false;             // guarded by mutex_
-  std::optional<DestageReport> left_;  // guarded by mutex_
+  std::list<std::function<bool()>> forces_;  // guarded by mutex_
+  bool has_begun_ = false;                   // guarded by mutex_
+  std::optional<DestageReport> left_;        // guarded by mutex_
 };
 
 }  // namespace nearfs::tools

@@ -41,13 +41,14 @@ class ServedMount {
 
   cache::Setup<> start(const DaemonParts& daemon);
 
+  // Once start() has been called.
+  const PlannedMount& planned() const { return daemon_.plan->mounts[index_]; }
   Ending& ending() { return ending_; }
   bool has_ended() const { return has_ended_; }
   // Ends it without waiting for the origin, unless it has ended.
   void end_now();
 
  private:
-  const PlannedMount& planned() const { return daemon_.plan->mounts[index_]; }
   cache::Setup<> start_control(const std::string& device);
   Json status();
   void see_to_end();

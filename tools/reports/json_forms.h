@@ -31,8 +31,9 @@ namespace nearfs::cache {
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Tally, is_counting, total_files, total_bytes, done_files,
                                    done_bytes, fetched_bytes, excluded_files, pinned_files,
                                    busy_files, failed_files, first_failure)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ScrubTally, checked_files, checked_bytes, damaged_files,
-                                   damaged_pages, tags_damaged)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(ScrubTally, checked_files, checked_bytes,
+                                                damaged_files, damaged_pages, damaged_dirty_files,
+                                                tags_damaged)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(DestageProblem, path, cause, dirty_bytes, attempts, is_permanent)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Conflict, path, kept_as, is_whole)
 }  // namespace nearfs::cache
