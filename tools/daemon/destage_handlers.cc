@@ -38,7 +38,7 @@ void add_flush_handler(ControlServer::Options& options, cache::Cache& cache,
                        cache::Cache::OriginIndex origin, const std::filesystem::path& cache_dir) {
   options.handlers["flush"] = [&cache, origin,
                                cache_dir](Exchange& exchange) -> cache::Setup<Json> {
-    const Json report = NEARFS_TRY(destage_for(exchange, cache, origin));
+    Json report = NEARFS_TRY(destage_for(exchange, cache, origin));
     if (exchange.request().value("only_destage", false)) return report;
     const cache::Result<> flushed = cache.flush();
     if (flushed) return report;
