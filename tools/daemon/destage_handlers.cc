@@ -38,7 +38,7 @@ void add_flush_handler(ControlServer::Options& options, cache::Cache& cache,
                        cache::Cache::OriginIndex origin, const std::filesystem::path& cache_dir) {
   options.handlers["flush"] = [&cache, origin,
                                cache_dir](Exchange& exchange) -> cache::Setup<Json> {
-    const Json report = NEARFS_TRY(destage_for(exchange, cache, origin));
+    Json report = NEARFS_TRY(destage_for(exchange, cache, origin));
     if (exchange.request().value("only_destage", false)) return report;
     const cache::Result<> flushed = cache.flush();
     if (flushed) return report;
@@ -54,7 +54,9 @@ void add_ending_handler(ControlServer::Options& options, cache::Cache& cache,
   options.handlers["watch-end"] = [&cache, origin,
                                    &ending](Exchange& exchange) -> cache::Setup<Json> {
     std::optional<Ending::Force> force;
-    if (exchange.request().at("force").get<bool>()) force.emplace(ending);
+    if (exchange.request().at("force").get<bool>()) {
+      force.emplace(ending, [&] { return !exchange.client_gone(); });
+    }
     std::optional<DestageReport> left;
     while (!left && !exchange.client_gone()) {
       exchange.report_progress(
