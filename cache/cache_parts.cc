@@ -7,7 +7,14 @@
 namespace nearfs::cache {
 namespace {
 
+struct JournalCount {
+  std::uint64_t count = 0;
+
+  static auto fields(auto& self, auto& visit) { return visit(self.count); }
+};
+
 std::string run_key() { return state_key("run"); }
+std::string journals_key() { return state_key("journals"); }
 std::string origin_key(Partition partition) {
   return state_key("origin") + partition_suffix(partition);
 }
@@ -122,16 +129,23 @@ void Cache::Parts::take_in(std::vector<FoundJournal> journals) {
                             : printable(home.origin + "/" + home.paths.front())) +
         " cannot be destaged from this mount; it is kept, and 'nearfs recover' copies it out");
   }
+  // A local file whose journal was discarded or lost would still have its name in the tags.
+  const JournalCount left = tags->get<JournalCount>(journals_key()).value_or(JournalCount{});
+  if (journals.size() - stranded_files >= left.count) return;
+  for (const Served& one : served) one.file_system->rules.distrust_all();
 }
 
 Cache::Parts::~Parts() {
   if (!data) return;
   for (const Served& one : served) one.origin->guard().hurry();
   healer.reset();
+  JournalCount left;
   for (const Served& one : served) {
     one.file_system->steward.stop();
     one.file_system->write_back.stop();
+    left.count += one.file_system->write_back.table.all().size();
   }
+  tags->put(journals_key(), left);
   data->stop();
   for (Served& one : served) {
     Guard& guard = one.origin->guard();

@@ -60,6 +60,7 @@ Result<> TreeEditor::remove_locked(Place place, bool is_folder, Inode* inode) {
   write_back_.names.conclude(dirty, removed);
   NEARFS_TRY(removed);
   survivor.finish();
+  if (!dirty.empty()) write_back_.editor.note_new_ctime(*inode);
   rules_.marks().note_removal(path);
   return {};
 }
@@ -138,6 +139,7 @@ Result<> TreeEditor::rename_locked(Place from, Place to, unsigned flags, Inode& 
   if ((flags & RENAME_WHITEOUT) != 0 || (exchanges && replaced == nullptr)) names_.distrust(from);
   source.finish();
   target.finish();
+  if (target_holds_dirty) write_back_.editor.note_new_ctime(*replaced);
 
   if (moved.is_folder()) publish_moved(dirty, renaming);
   if (!exchanges) rules_.marks().note_move(renaming.from, renaming.to);

@@ -82,8 +82,21 @@ void Destager::launch_due(policy::Pace pace) {
   }
 }
 
+// An object store takes a file once, from start to end, and would refuse the rest.
+bool Destager::waits_for_close(Inode& inode) {
+  if (!fs_.origin.writes_whole_files() || pace_ == policy::Pace::kFull) return false;
+  const std::scoped_lock lock(inode.mutex);
+  return inode.writers > 0;
+}
+
 void Destager::run(const DirtyRef& file, std::uint64_t attempt, bool is_awaited) {
   const SteadyTime began = steady_now();
+  if (!is_awaited && waits_for_close(*file->inode)) {
+    const std::scoped_lock lock(table_.mutex_);
+    file->schedule.is_busy = false;
+    file->schedule.retry_at = began + (4 * kDestagerPeriod);
+    return;
+  }
   const std::uint64_t bytes = pace_ == policy::Pace::kFull ? 1 : kLargestRound;
   const Result<Delivery> done = destage_round(
       fs_, file, {.bytes = bytes, .is_awaited = is_awaited, .stop = stop_.get_token()});

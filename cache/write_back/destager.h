@@ -51,6 +51,7 @@ class Destager {
   static std::string words_for(Errno error);
   void tick();
   void launch_due(policy::Pace pace);
+  bool waits_for_close(Inode& inode);
   void run(const DirtyRef& file, std::uint64_t attempt, bool is_awaited);
   void note_failure(const DirtyRef& file, std::uint64_t attempt, Errno error);
   void drop_written_only();

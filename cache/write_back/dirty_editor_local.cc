@@ -79,7 +79,7 @@ Result<DirtyRef> DirtyEditor::make_local(const InodeRef& inode, std::uint64_t ke
     });
   }
   // A crash must not leave a part of it in place of the whole.
-  if (made && std::min(keeps, version.size) > 0) made = journal->sync_quietly();
+  if (made && std::min(keeps, version.size) > 0) made = journal->sync();
 
   const OperationLocks locks(fs_.names, {inode.get()});
   if (made && (is_dirty(*inode) || !attributes_of(*inode).version.has_same_data(version)))

@@ -58,6 +58,7 @@ inline void take_access(Attributes& into, const Attributes& from) {
   into.mode = from.mode;
   into.user = from.user;
   into.group = from.group;
+  into.links = from.links;
 }
 
 // Whether waiting for the origin will not mend it.

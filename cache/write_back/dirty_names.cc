@@ -8,13 +8,13 @@
 namespace nearfs::cache {
 namespace {
 
-// Only a program's fsync promises anything after a loss of power.
+// Also those that no program has synced: one that outlasted a loss of power under its old name
+// would bring that name back, or be taken for a conflict.
 Result<> sync_names(const DirtyNames::Affected& files) {
   constexpr std::size_t kAtOnce = 8;
   std::atomic<bool> has_failed = false;
   WorkerPool(kAtOnce).for_each(files.size(), kAtOnce, [&](std::size_t index) {
-    Journal& journal = *files[index]->journal;
-    if (journal.was_synced() && !journal.sync_log()) has_failed = true;
+    if (!files[index]->journal->sync_log()) has_failed = true;
   });
   return has_failed ? fail(EIO) : Result<>();
 }
@@ -44,13 +44,27 @@ void DirtyNames::leave_open(const Affected& files) {
   fs_.names.set_has_open_moves(!unresolved_.empty());
 }
 
+Result<std::string> DirtyNames::witness_of(const Renaming& renaming) {
+  for (const auto& [inode, path] :
+       {std::pair(&renaming.moved, renaming.from), std::pair(renaming.replaced, renaming.to)}) {
+    if (inode == nullptr) continue;
+    const DirtyRef file = dirty_file_of(*inode);
+    if (!file || !is_local(*inode)) return path;
+    if (!file->journal->home().is_at_origin) continue;
+    // The origin lacks the links that were made since it became local.
+    const Result<Attributes> found = fs_.origin.stat(path);
+    if (failed_with(found, ENOENT)) continue;
+    NEARFS_TRY(found);
+    return path;
+  }
+  return "";
+}
+
 Result<DirtyNames::Affected> DirtyNames::announce(const Renaming& renaming) {
   DirtyTable& table = fs_.write_back.table;
   Affected files;
-  std::string witness = renaming.from;
   if (const DirtyRef file = dirty_file_of(renaming.moved)) {
     files.push_back(file);
-    if (!file->journal->home().is_at_origin) witness.clear();
   } else if (fs_.names.is_anchored(renaming.moved)) {
     files = table.all();
     std::erase_if(files, [&](const DirtyRef& below) {
@@ -60,16 +74,21 @@ Result<DirtyNames::Affected> DirtyNames::announce(const Renaming& renaming) {
   }
   if (const DirtyRef file =
           renaming.replaced != nullptr ? dirty_file_of(*renaming.replaced) : nullptr)
-    files.push_back(file);
+    files.insert(files.begin(), file);
+  if (files.empty()) return files;
 
   const auto tell = [&]() -> Result<> {
+    const std::string witness = NEARFS_TRY(witness_of(renaming));
     for (const DirtyRef& file : files) {
+      const bool is_replaced = file->inode.get() == renaming.replaced;
       const Result<> told = table.edit_home(*file, false, [&](Home& home) {
         home.paths = fs_.names.paths_of(*file->inode);
-        home.move = {witness, paths_after(renaming, home.paths)};
-        if (file->inode.get() != renaming.replaced) home.named_at = wall_now();
+        home.move = {witness, paths_after(renaming, home.paths), is_replaced ? renaming.to : ""};
+        if (!is_replaced) home.named_at = wall_now();
       });
       if (!failed_with(told, ECANCELED)) NEARFS_TRY(told);
+      // The next entry is then the rename itself.
+      if (is_replaced && witness.empty()) NEARFS_TRY(sync_names({file}));
     }
     return sync_names(files);
   };
@@ -111,16 +130,16 @@ Result<> DirtyNames::resolve() {
 }
 
 Result<> DirtyNames::resolve_one(const DirtyRef& file, const Move& move) {
-  bool has_happened = move.witness.empty();
-  if (!has_happened) {
+  bool is_done = move.witness.empty();
+  if (!is_done) {
     if (fs_.origin.guard().health().has_stuck_change()) return fail(ETIMEDOUT);
     const Requester::Scope for_the_cache(nullptr);
     const ForOwner rights = for_owner_of(*file->inode);
     const Result<Attributes> witness = doubting_absence(fs_.origin, fs_.origin.stat(move.witness));
     if (met_outage(witness)) return std::unexpected(witness.error());
-    has_happened = failed_with(witness, ENOENT) || failed_with(witness, ENOTDIR);
+    is_done = failed_with(witness, ENOENT) || failed_with(witness, ENOTDIR);
   }
-  NEARFS_TRY(rename_in_cache(file, has_happened ? move.paths : file->journal->home().paths, [] {}));
+  NEARFS_TRY(rename_in_cache(file, is_done ? move.paths : file->journal->home().paths, [] {}));
   fs_.write_back.editor.drop_if_deleted(*file->inode);
   return {};
 }
@@ -136,37 +155,58 @@ bool DirtyNames::leaves_local_rule(Inode& inode, const std::string& from, const 
          fs_.rules.decide({.path = from, .size = size}).write_mode() == config::WriteMode::kLocal;
 }
 
+Result<Attributes> DirtyNames::make_at_origin(DirtyFile& file,
+                                              const std::vector<std::string>& paths) {
+  const Home before = file.journal->home();
+  std::string present;
+  std::vector<std::string> missing;
+  for (const std::string& path : paths) {
+    const Result<Attributes> found = fs_.origin.stat(path);
+    if (failed_with(found, ENOENT)) {
+      missing.push_back(path);
+      continue;
+    }
+    NEARFS_TRY(found);
+    if (!S_ISREG(found->mode) || (!before.is_at_origin && found->version.size > 0))
+      return fail(EEXIST);
+    present = path;
+  }
+  // First, or after a crash an empty file would lie in wait beneath it.
+  NEARFS_TRY(
+      fs_.write_back.table.edit_home(file, false, [](Home& home) { home.is_at_origin = true; }));
+  NEARFS_TRY(file.journal->sync_log());
+  Attributes base = before.base;
+  if (present.empty()) {
+    present = missing.back();
+    missing.pop_back();
+    NEARFS_TRY(
+        fs_.origin.create(present, O_WRONLY, base.mode & ACCESSPERMS, {base.user, base.group}));
+  }
+  for (const std::string& path : missing) NEARFS_TRY(fs_.origin.link(present, path));
+  const OriginFileRef made = NEARFS_TRY(fs_.origin.open(present, O_PATH));
+  const Attributes seen = NEARFS_TRY(made->stat());
+  // Its mode and owner may have changed while it was local.
+  AttributeChange change;
+  if (seen.mode != base.mode) change.mode = base.mode;
+  if (seen.user != base.user) change.user = base.user;
+  if (seen.group != base.group) change.group = base.group;
+  const Result<> changed = made->change(change);
+  if (before.is_at_origin) NEARFS_TRY(changed);
+  const Attributes now = NEARFS_TRY(made->stat());
+  // Any other is the file that it was copied from, and the destage looks for a change to that.
+  if (now.version.size == 0) return now;
+  base.links = now.links;
+  return base;
+}
+
 Result<> DirtyNames::publish(DirtyFile& file) {
   Inode& inode = *file.inode;
   const std::vector<std::string> paths = fs_.names.paths_of(inode);
-  const Home before = file.journal->home();
   if (paths.empty()) return {};
-  Attributes base = before.base;
-  if (!before.is_at_origin) {
-    const Creator creator{base.user, base.group};
-    Result<OriginFileRef> made =
-        fs_.origin.create(paths.front(), O_WRONLY, base.mode & ACCESSPERMS, creator);
-    // An empty one is what a crash leaves just here.
-    if (failed_with(made, EEXIST)) made = fs_.origin.open(paths.front(), O_PATH);
-    const OriginFileRef created = NEARFS_TRY(made);
-    for (const std::string& path : std::span(paths).subspan(1)) {
-      NEARFS_TRY(fs_.origin.link(paths.front(), path));
-    }
-    base = NEARFS_TRY(created->stat());
-    if (base.version.size > 0 || !S_ISREG(base.mode)) return fail(EEXIST);
-  } else if (const Result<OriginFileRef> hidden = fs_.origin.open(paths.front(), O_PATH);
-             !failed_with(hidden, ENOENT)) {
-    const Attributes seen = NEARFS_TRY(NEARFS_TRY(hidden)->stat());
-    AttributeChange change;
-    if (seen.mode != base.mode) change.mode = base.mode;
-    if (seen.user != base.user) change.user = base.user;
-    if (seen.group != base.group) change.group = base.group;
-    if (S_ISREG(seen.mode)) NEARFS_TRY((*hidden)->change(change));
-  }
+  const Attributes base = NEARFS_TRY(make_at_origin(file, paths));
   NEARFS_TRY(fs_.write_back.table.edit_home(file, false, [&](Home& home) {
     home.base = base;
     home.is_local = false;
-    home.is_at_origin = true;
   }));
   {
     const std::scoped_lock lock(inode.mutex);

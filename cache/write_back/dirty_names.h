@@ -49,6 +49,12 @@ class DirtyNames {
                            const std::function<void()>& edit);
 
  private:
+  // The path that the change takes from the origin, if any.
+  Result<std::string> witness_of(const Renaming& renaming);
+  // Nothing if only the origin can tell. Journals that were named later have been taken in.
+  std::optional<bool> has_happened(const Home& home);
+  // Gives a local file those of its names that the origin lacks. Returns its base.
+  Result<Attributes> make_at_origin(DirtyFile& file, const std::vector<std::string>& paths);
   Result<> resolve_one(const DirtyRef& file, const Move& move);
   void leave_open(const Affected& files);
   InodeRef inode_for(const Home& home);

@@ -20,7 +20,10 @@ Result<InodeRef> DirtyNames::folder_of(const std::string& path, const Attributes
   for (const std::filesystem::path& part : std::filesystem::path(path).parent_path()) {
     const Place place{*folder, part.native()};
     InodeRef next = fs_.names.find(place).inode;
-    if (!next) next = fs_.view.lookup(place).value_or(Entry{}).inode;
+    if (!next) {
+      next = fs_.view.lookup(place).value_or(Entry{}).inode;
+      fs_.names.tell_listener(place);  // the kernel may remember that there was nothing
+    }
     if (next && !next->is_folder() && is_dirty(*next)) return fail(ENOTDIR);
     if (!next || !next->is_folder()) {
       const std::scoped_lock operation(folder->operation);
@@ -93,9 +96,22 @@ InodeRef DirtyNames::inode_for(const Home& home) {
   return is_dirty(*inode) ? nullptr : inode;
 }
 
+std::optional<bool> DirtyNames::has_happened(const Home& home) {
+  if (!home.move) return false;
+  const Move& move = *home.move;
+  if (!move.yields.empty()) {
+    const Result<InodeRef> folder = folder_of(move.yields, home.base);
+    const std::string name = name_in(move.yields);
+    const InodeRef holder = folder ? fs_.names.find({**folder, name}).inode : nullptr;
+    if (holder && is_dirty(*holder)) return true;
+  }
+  return move.witness.empty() ? std::optional(move.yields.empty()) : std::nullopt;
+}
+
 bool DirtyNames::take_in(FoundJournal& found) {
   Home home = found.journal->home();
-  if (home.move && home.move->witness.empty()) home.paths = home.move->paths;
+  const std::optional<bool> has_moved = has_happened(home);
+  if (has_moved == true) home.paths = home.move->paths;
   if (home.paths.empty()) {
     std::ignore = found.journal->remove();  // it was deleted while it was open
     return true;
@@ -121,7 +137,7 @@ bool DirtyNames::take_in(FoundJournal& found) {
   const DirtyRef file = fs_.write_back.table.add(inode, std::move(found.journal));
   file->ours_until = found.written_at + kAfterLastProgress;
 
-  if (home.move && !home.move->witness.empty()) {
+  if (!has_moved.has_value()) {
     leave_open({file});
   } else if (home.move || fs_.names.paths_of(*inode) != home.paths) {
     std::ignore = rename_in_cache(file, home.paths, [] {});  // it keeps its first name at the least

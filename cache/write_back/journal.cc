@@ -234,11 +234,6 @@ Result<> Journal::append(JournalEntry entry, bool forced) {
 }
 
 Result<> Journal::sync() {
-  was_synced_ = true;
-  return sync_quietly();
-}
-
-Result<> Journal::sync_quietly() {
   const std::scoped_lock syncing(sync_mutex_);
   return sync_replicas(true);
 }

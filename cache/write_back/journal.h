@@ -67,8 +67,6 @@ class Journal {
   Mark mark() const;
   bool has_gap() const;
   std::optional<std::uint64_t> cut() const;
-  // Whether a crash must not cost it its name: a program has synced it.
-  bool was_synced() const { return was_synced_; }
   std::vector<Extent> extents_before(Segment end) const;
 
   // Fails with EBADMSG if no device has it undamaged.
@@ -83,8 +81,6 @@ class Journal {
   Result<> set_home(const Home& home, bool forced);
   // Once this has failed it always does, since the kernel may have dropped what it could not write.
   Result<> sync();
-  // The same, for the daemon's own sake.
-  Result<> sync_quietly();
   // Enough for a new name.
   Result<> sync_log();
 
@@ -135,7 +131,6 @@ class Journal {
   Result<> rewrite_log();
 
   const JournalId id_;
-  std::atomic<bool> was_synced_ = false;
   std::mutex sync_mutex_;  // held while files are synced, replaced or removed; taken first
 
   mutable std::shared_mutex mutex_;  // guards all that follows

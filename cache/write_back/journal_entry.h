@@ -47,8 +47,13 @@ struct Extent {
 struct Move {
   std::string witness;  // it has if this path is missing there, or is empty
   std::vector<std::string> paths;
+  // The name that it loses to the renamed file. After a crash, it has if another journal has that
+  // name, and without a witness only then.
+  std::string yields;
 
-  static auto fields(auto& self, auto& visit) { return visit(self.witness, self.paths); }
+  static auto fields(auto& self, auto& visit) {
+    return visit(self.witness, self.paths, self.yields);
+  }
 };
 
 // A destage has begun, so the origin's file is not as `base` says.

@@ -73,6 +73,7 @@ Result<std::map<JournalId, JournalFolder::Listed>> JournalFolder::list() const {
     }
     Listed& listed = found[JournalId{id}];
     listed.has_log = listed.has_log || suffix == ".log";
+    listed.was_synced = listed.was_synced || suffix == ".synced";
     listed.is_removed = listed.is_removed || suffix == ".done";
     listed.written_at = std::max(listed.written_at, WallTime(std::chrono::seconds(file.st_mtime)));
     if (Segment segment = 0; parse_whole(std::string_view(suffix).substr(1), segment))
@@ -142,7 +143,9 @@ Result<> JournalFolder::prepare_log(JournalId id, std::span<const char> bytes) {
 Result<> JournalFolder::replace_log(JournalId id) {
   NEARFS_TRY(checked(::rename(file_path(id, "new").c_str(), file_path(id, "log").c_str())));
   open_.close({id, kLog});
-  return sync_directory(path_);
+  NEARFS_TRY(sync_directory(path_));
+  mark_as_synced(id);
+  return {};
 }
 
 void JournalFolder::drop_prepared_log(JournalId id) { ::unlink(file_path(id, "new").c_str()); }
@@ -180,7 +183,16 @@ Result<> JournalFolder::sync(JournalId id, const std::set<Segment>& segments, bo
   }
   const SharedFile log = NEARFS_TRY(open(id, kLog, false));
   NEARFS_TRY(sync_file(*log));
-  return has_new_files ? sync_directory(path_) : Result<>();
+  if (!has_new_files) return {};
+  NEARFS_TRY(sync_directory(path_));
+  mark_as_synced(id);
+  return {};
+}
+
+// Only once the log is durable. The mark need not be: it matters only if the log is damaged later.
+void JournalFolder::mark_as_synced(JournalId id) const {
+  const Descriptor mark(::open(file_path(id, "synced").c_str(),
+                               O_RDONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, S_IRUSR | S_IWUSR));
 }
 
 Result<> JournalFolder::sync_segments(JournalId id, const std::set<Segment>& segments) {
@@ -207,6 +219,7 @@ Result<> JournalFolder::remove(JournalId id, const std::map<Segment, std::uint64
   if (had_log) NEARFS_TRY(sync_directory(path_));
   for (const auto& [segment, size] : segments) remove_segment(id, segment);
   drop_prepared_log(id);
+  ::unlink(file_path(id, "synced").c_str());
   if (!segments.empty() && had_log) std::ignore = sync_directory(path_);
   ::unlink(mark.c_str());
   return {};

@@ -17,6 +17,7 @@ class JournalFolder {
  public:
   struct Listed {
     bool has_log = false;
+    bool was_synced = false;  // so a log that cannot be read is damage, and no mere crash
     bool is_removed = false;  // and a crash left some of its files
     std::map<Segment, std::uint64_t> segment_sizes;
     WallTime written_at;
@@ -60,6 +61,7 @@ class JournalFolder {
   static constexpr Segment kLog = UINT32_MAX;
 
   std::filesystem::path file_path(JournalId id, const std::string& suffix) const;
+  void mark_as_synced(JournalId id) const;
   Result<SharedFile> open(JournalId id, Segment segment, bool creates);
 
   const std::filesystem::path path_;

@@ -109,9 +109,10 @@ Result<Replayed> replay(JournalFolder& folder, JournalId id, const JournalFolder
       has_garbage = is_after_garbage = true;
       continue;
     }
+    const bool is_opening = entry->home && entry->shape;
     // Numbers repeat only within a snapshot, which is synced as a whole.
     const bool misses_entries =
-        std::exchange(is_after_garbage, false) && (result.has_home || !entry->home);
+        std::exchange(is_after_garbage, false) && (result.has_home || !is_opening);
     if (misses_entries &&
         (state.sequence < log.durable_through || entry->sequence <= log.durable_through)) {
       state.has_gap = true;
@@ -125,7 +126,8 @@ Result<Replayed> replay(JournalFolder& folder, JournalId id, const JournalFolder
     // A new name is synced by itself, without the data before it.
     state.apply(result.has_lost_tail ? JournalEntry{.sequence = state.sequence, .home = entry->home}
                                      : *entry);
-    result.has_home = result.has_home || entry->home;
+    // A later name does not say what the file had to begin with, not even its size.
+    result.has_home = result.has_home || is_opening || (entry->home && state.has_gap);
   }
   result.has_lost_tail = result.has_lost_tail || is_after_garbage || has_unlogged_data(log, listed);
   result.is_settled = !has_garbage && !has_unsynced && !result.has_lost_tail;

@@ -1,5 +1,6 @@
 #include "cache/write_back/journal_store.h"
 
+#include "cache/base/log.h"
 #include "cache/base/printable.h"
 
 namespace nearfs::cache {
@@ -69,10 +70,17 @@ Setup<std::vector<FoundJournal>> find_journals(const JournalFolders& folders, bo
     const bool is_removed = std::ranges::any_of(
         found.by_folder, [](const Journal::Found& one) { return one.listed.is_removed; });
     if (!is_removed) NEARFS_TRY(read_journal(folders, found));
-    if (found.journal || (!is_removed && found.data_bytes() > 0)) {
+    const bool has_data = !is_removed && found.data_bytes() > 0;
+    const bool was_synced = std::ranges::any_of(
+        found.by_folder, [](const Journal::Found& one) { return one.listed.was_synced; });
+    if (found.journal || (has_data && (was_synced || !tidies))) {
       journals.push_back(std::move(found));
       continue;
     }
+    if (has_data)
+      log_warning(
+          "writes to a file that was never synced did not reach the cache disk whole, and are "
+          "lost");
     for (std::size_t index = 0; tidies && index < folders.size(); ++index) {
       // What stays is found again at the next mount.
       std::ignore = folders[index]->remove(id, found.by_folder[index].listed.segment_sizes);

@@ -21,7 +21,7 @@ JournalFolders journal_folders(const std::filesystem::path& cache_dir,
                                const std::shared_ptr<Disk>& disk);
 
 // The latest named first. With `tidies`, it deletes what is left of journals that were removed, or
-// that never had anything.
+// that a crash took before they were ever synced.
 Setup<std::vector<FoundJournal>> find_journals(const JournalFolders& folders, bool tidies);
 
 }  // namespace nearfs::cache

@@ -30,7 +30,6 @@ Journal::Journal(const JournalFolders& folders, JournalId id, const std::vector<
   state_ = best.state;
   log_bytes_ = best.log_bytes;
   synced_sequence_ = state_.sequence;
-  was_synced_ = true;
   cleaned_before_ = best.next_segment;
   for (Replica& replica : replicas_) replica.may_say_unsure = state_.home.unsure.has_value();
   for (const Found& one : found) {
@@ -151,7 +150,7 @@ Result<> Journal::compact_oldest(std::uint64_t segment_bytes) {
     first = last;
   }
   lock.unlock();
-  NEARFS_TRY(sync_quietly());
+  NEARFS_TRY(sync());
   lock.lock();
   NEARFS_TRY(check_writable());
   NEARFS_TRY(append({.cleaned = Cleaned{end, state_.cut}}, false));

@@ -27,7 +27,7 @@ void Keeper::look_after(const DirtyRef& file, const std::stop_token& stop) {
                       steady_now() - file->schedule.synced_at > kLongestUnsynced;
   if (is_due || summary.is_synced) file->schedule.synced_at = steady_now();
   lock.unlock();
-  if (is_due && !summary.is_synced) std::ignore = file->journal->sync_quietly();  // it remembers
+  if (is_due && !summary.is_synced) std::ignore = file->journal->sync();  // it remembers
   compact(file, false, stop);
   file->journal->shorten_log();
   if (file->journal->summary().usage.disk_bytes != summary.usage.disk_bytes)

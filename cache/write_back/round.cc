@@ -65,7 +65,8 @@ class Round {
   Target target_;
   Journal::Batch batch_;
   bool has_shape_ = false;
-  std::uint64_t size_ = 0;  // at the origin
+  bool is_untouched_ = false;  // the cached data is still that of the record's version
+  std::uint64_t size_ = 0;     // at the origin
   std::uint64_t delivered_ = 0;
   std::optional<policy::Decision> admission_;
   std::vector<char> buffer_;
@@ -95,14 +96,14 @@ Result<> Round::begin() {
     if (!home.unsure)
       home.unsure = {batch_.mark.before, std::min(batch_.cut.value_or(UINT64_MAX), size_)};
   }));
-  std::ignore = journal_.sync_quietly();  // a failing disk is all the more reason to go on
+  std::ignore = journal_.sync();  // a failing disk is all the more reason to go on
   admission_ = admission();
 
   const std::scoped_lock operation(inode_.operation);
   if (dirty_file_of(inode_) != file_) return fail(ECANCELED);
   const Versions::Change change(fs_.versions, inode_);
   const std::scoped_lock lock(inode_.mutex);
-  inode_.is_destaging = true;
+  is_untouched_ = !std::exchange(inode_.is_destaging, true);
   return {};
 }
 
@@ -201,6 +202,7 @@ Result<> Round::set_times() {
 Result<> Round::follow(std::uint64_t size, bool may_admit,
                        const std::function<void(const ContentRef&, bool)>& update) {
   size_ = size;
+  is_untouched_ = false;
   const std::scoped_lock operation(inode_.operation);
   if (dirty_file_of(inode_) != file_) return fail(ECANCELED);
   Versions::Change change(fs_.versions, inode_);
@@ -219,6 +221,15 @@ void Round::note_failure() {
     home.base = *after;
     home.unsure.reset();
   });
+  if (!is_untouched_ || !after->version.has_same_data(target_.attributes.version)) return;
+  // The origin took nothing, so the cached data can outlast the mount.
+  const std::scoped_lock operation(inode_.operation);
+  if (dirty_file_of(inode_) != file_) return;
+  Versions::Change change(fs_.versions, inode_);
+  std::unique_lock lock(inode_.mutex);
+  inode_.is_destaging = false;
+  lock.unlock();
+  change.finish(attributes_of(inode_));
 }
 
 Result<> Round::end(const Attributes& after) {

@@ -53,6 +53,8 @@ Result<bool> is_still_ours(FileSystem& fs, const DirtyFile& file, const Home& ho
   if (!S_ISREG(seen.mode)) return false;
   if (fs.origin.has_stable_inodes() && !has_same_origin_inode(home.base, seen)) return false;
   if (home.base.version.has_same_data(seen.version)) return true;
+  // An object store stamps a new file when it is closed, and an empty one has nothing to lose.
+  if (home.base.version.size == 0 && seen.version.size == 0) return true;
   if (!home.unsure) return false;
   const Health& health = fs.origin.guard().health();
   if (health.has_stuck_change()) return fail(ETIMEDOUT);

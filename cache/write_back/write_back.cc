@@ -24,7 +24,7 @@ void WriteBack::stop() {
   destager.stop();
   keeper.stop();
   for (const DirtyRef& file : table.all()) {
-    const Result<> synced = file->journal->sync_quietly();
+    const Result<> synced = file->journal->sync();
     const std::vector<std::string> paths =
         synced ? std::vector<std::string>() : file->journal->home().paths;
     if (paths.empty()) continue;

@@ -31,7 +31,7 @@ cache::Setup<DestageReport> destage_for(Exchange& exchange, cache::Cache& cache,
 }  // namespace
 
 DestageReport dirty_now(cache::Cache& cache, cache::Cache::OriginIndex origin) {
-  return destage_report(cache.status(origin).write_back);
+  return destage_report(cache.write_back_status(origin));
 }
 
 void add_flush_handler(ControlServer::Options& options, cache::Cache& cache,
