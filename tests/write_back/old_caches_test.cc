@@ -11,6 +11,9 @@ class OldCache : public WriteBackTest {
     run_checked({"tar", "-xzf", NEARFS_OLD_CACHES "/format_" + format + ".tar.gz",
                  "--no-same-owner", "-C", cache_.path()});
     mount_over("/mnt/nearfs-old-origin", {.cache_dir = cache_.path()});
+    // Before they are read, which may move them.
+    EXPECT_EQ(report_of("ls", "folder/copy").text("0.level"), "file");
+    EXPECT_EQ(report_of("ls", "pages").text("0.level"), "block");
   }
 
   static std::string counted_to(int last) { return run_checked({"seq", std::to_string(last)}); }
@@ -19,8 +22,6 @@ class OldCache : public WriteBackTest {
     EXPECT_TRUE(serves("link", counted_to(2000)));
     EXPECT_TRUE(serves("pinned", counted_to(500)));
     EXPECT_TRUE(report_of("ls", "pinned").flag("0.pinned"));
-    EXPECT_EQ(report_of("ls", "folder/copy").text("0.level"), "file");
-    EXPECT_EQ(report_of("ls", "pages").text("0.level"), "block");
     EXPECT_EQ(report_of("scrub").number("damaged_pages"), 0);
     EXPECT_EQ(reported("origin_read_bytes"), 0);
     EXPECT_EQ(reported("cache_resets"), 0);
