@@ -31,6 +31,7 @@ void ClockPolicy::admit(ItemKey key, Weight weight, Priority priority, Time now)
   turn_hands(now);
   priority = std::min(priority, kMaxPriority);
   SlabIndex index = items_.find(key);
+  const Weight before = index == kNoIndex ? 0 : items_[index].weight;
   if (index == kNoIndex) {
     index = items_.insert(key, {.flagged = passes_, .priority = priority});
     queue_of(index).push_front(items_, index);
@@ -41,6 +42,7 @@ void ClockPolicy::admit(ItemKey key, Weight weight, Priority priority, Time now)
     queue_of(index).push_front(items_, index);
   }
   queue_of(index).set_weight(items_, index, std::max<Weight>(weight, 1));
+  ledger_.reweigh(items_[index].usage, before, items_[index].weight);
 }
 
 void ClockPolicy::touch(ItemKey key, Time now) {
@@ -56,8 +58,8 @@ void ClockPolicy::touch(ItemKey key, Time now) {
 void ClockPolicy::erase(ItemKey key) {
   const SlabIndex index = items_.find(key);
   if (index == kNoIndex) return;
-  queue_of(index).remove(items_, index);
-  items_.erase(index);
+  ledger_.erase(items_[index].usage, items_[index].weight);
+  remove(index);
 }
 
 void ClockPolicy::set_pinned(ItemKey key, bool pinned) {
@@ -72,10 +74,20 @@ std::optional<ItemKey> ClockPolicy::evict(Priority at_most, Time now) {
     if (index == kNoIndex) continue;
     const ItemKey key = items_.key(index);
     hurry_hands(items_[index].weight, queues_.at(priority));
-    erase(key);
+    ledger_.evict(items_[index].usage, items_[index].weight);
+    remove(index);
     return key;
   }
   return std::nullopt;
+}
+
+bool ClockPolicy::mark(ItemKey key, UsageFlag flag) {
+  const SlabIndex index = items_.find(key);
+  if (index == kNoIndex) return false;
+  Item& item = items_[index];
+  const Usage before = item.usage;
+  item.usage = ledger_.mark(before, flag, item.weight);
+  return item.usage != before;
 }
 
 void ClockPolicy::remember(const std::function<void(Recollection)>& sink) const {
@@ -98,6 +110,7 @@ void ClockPolicy::recall(Recollection recollection, Time /*now*/) {
   Item& item = items_[index];
   const auto hands = static_cast<Pass>(hands_.size());
   item.used = (state & kClockUsedBit) != 0;
+  if (item.used) mark(recollection.key, UsageFlag::kHit);
   item.flagged = std::min(state & kClockFlagsMask, hands);
   if (!item.used && item.flagged != 0) item.flagged = hands;
   queue_of(index).push_back(items_, index);
@@ -106,6 +119,11 @@ void ClockPolicy::recall(Recollection recollection, Time /*now*/) {
 ClockPolicy::Queue& ClockPolicy::queue_of(SlabIndex index) {
   Queues& queues = queues_.at(items_[index].priority);
   return items_[index].used ? queues.used : queues.unused;
+}
+
+void ClockPolicy::remove(SlabIndex index) {
+  queue_of(index).remove(items_, index);
+  items_.erase(index);
 }
 
 std::uint32_t ClockPolicy::flags(const Item& item) const {

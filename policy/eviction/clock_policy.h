@@ -24,6 +24,7 @@ class ClockPolicy final : public EvictionPolicy {
   void erase(ItemKey key) override;
   void set_pinned(ItemKey key, bool pinned) override;
   std::optional<ItemKey> evict(Priority at_most, Time now) override;
+  bool mark(ItemKey key, UsageFlag flag) override;
 
   bool contains(ItemKey key) const override { return items_.find(key) != kNoIndex; }
   std::size_t resident_items() const override { return items_.size(); }
@@ -42,7 +43,9 @@ class ClockPolicy final : public EvictionPolicy {
     Priority priority = 0;
     Hold hold = Hold::kFree;
     bool used = false;  // since its admission
+    Usage usage = Usage::kFetch;
   };
+  static_assert(sizeof(Item) == 20);
   using Queue = EvictionQueue<Item>;
 
   // In either queue the flags never increase from front to back, so a victim is at a back.
@@ -58,6 +61,7 @@ class ClockPolicy final : public EvictionPolicy {
   };
 
   Queue& queue_of(SlabIndex index);
+  void remove(SlabIndex index);
   Pass age(Pass pass) const { return passes_ - pass; }
   std::uint32_t flags(const Item& item) const;
   SlabIndex victim(Queues& queues);

@@ -10,6 +10,7 @@
 #include <optional>
 
 #include "config/config.h"
+#include "policy/eviction/usage.h"
 
 namespace nearfs::policy {
 
@@ -46,6 +47,13 @@ class EvictionPolicy {
   // Removes and returns the item that should leave, of priority `at_most` or lower.
   virtual std::optional<ItemKey> evict(Priority at_most, Time now) = 0;
 
+  // Sets a flag, which has no bearing on what is evicted; touch() sets none. True if the item is
+  // resident and did not have it. An item starts with no flags, and keeps them until it leaves.
+  virtual bool mark(ItemKey key, UsageFlag flag) = 0;
+  // By weight. The departures are those since the last call.
+  const UsageTotals& resident_usage() const { return ledger_.resident(); }
+  Departures take_departures() { return ledger_.take_departures(); }
+
   virtual bool contains(ItemKey key) const = 0;
   virtual std::size_t resident_items() const = 0;
 
@@ -53,6 +61,9 @@ class EvictionPolicy {
   // A recollection may be out of date: its key may be gone, or its state from another release.
   virtual void remember(const std::function<void(Recollection)>& sink) const = 0;
   virtual void recall(Recollection recollection, Time now) = 0;
+
+ protected:
+  UsageLedger ledger_;
 };
 
 std::unique_ptr<EvictionPolicy> make_eviction_policy(const config::CacheSettings& settings);

@@ -10,16 +10,27 @@ constexpr std::uint32_t kLruState = 0;
 
 }  // namespace
 
-void LruPolicy::admit(ItemKey key, Weight /*weight*/, Priority priority, Time /*now*/) {
+void LruPolicy::Item::keep_weight(Weight weight) {
+  constexpr Weight kMostUnits = (1U << kUnitBits) - 1;
+  is_coarse = weight > kMostUnits;
+  if (is_coarse) weight >>= kCoarseShift;
+  units = weight & kMostUnits;
+}
+
+void LruPolicy::admit(ItemKey key, Weight weight, Priority priority, Time /*now*/) {
   priority = std::min(priority, kMaxPriority);
-  const SlabIndex index = items_.find(key);
-  if (index == kNoIndex) {
-    enqueue(items_.insert(key, {.priority = priority}));
-  } else if (items_[index].priority != priority) {
-    dequeue(index);
-    items_[index].priority = priority;
+  SlabIndex index = items_.find(key);
+  const bool is_new = index == kNoIndex;
+  if (is_new) index = items_.insert(key, Item());
+  Item& item = items_[index];
+  if (is_new || item.priority != priority) {
+    if (!is_new) dequeue(index);
+    item.priority = priority & 0xFU;
     enqueue(index);
   }
+  const Weight before = item.kept_weight();
+  item.keep_weight(std::max<Weight>(weight, 1));
+  ledger_.reweigh(item.usage, before, item.kept_weight());
 }
 
 void LruPolicy::touch(ItemKey key, Time /*now*/) {
@@ -32,6 +43,7 @@ void LruPolicy::touch(ItemKey key, Time /*now*/) {
 void LruPolicy::erase(ItemKey key) {
   const SlabIndex index = items_.find(key);
   if (index == kNoIndex) return;
+  ledger_.erase(items_[index].usage, items_[index].kept_weight());
   dequeue(index);
   items_.erase(index);
 }
@@ -46,11 +58,21 @@ std::optional<ItemKey> LruPolicy::evict(Priority at_most, Time /*now*/) {
     const SlabIndex index = queues_.at(priority).oldest(items_);
     if (index == kNoIndex) continue;
     const ItemKey key = items_.key(index);
+    ledger_.evict(items_[index].usage, items_[index].kept_weight());
     dequeue(index);
     items_.erase(index);
     return key;
   }
   return std::nullopt;
+}
+
+bool LruPolicy::mark(ItemKey key, UsageFlag flag) {
+  const SlabIndex index = items_.find(key);
+  if (index == kNoIndex) return false;
+  Item& item = items_[index];
+  const Usage before = item.usage;
+  item.usage = ledger_.mark(before, flag, item.kept_weight());
+  return item.usage != before;
 }
 
 void LruPolicy::remember(const std::function<void(Recollection)>& sink) const {

@@ -23,6 +23,7 @@ class AdaptivePolicy final : public EvictionPolicy {
   void erase(ItemKey key) override;
   void set_pinned(ItemKey key, bool pinned) override;
   std::optional<ItemKey> evict(Priority at_most, Time now) override;
+  bool mark(ItemKey key, UsageFlag flag) override;
 
   bool contains(ItemKey key) const override { return items_.find(key) != kNoIndex; }
   std::size_t resident_items() const override { return items_.size(); }
@@ -31,6 +32,8 @@ class AdaptivePolicy final : public EvictionPolicy {
   void recall(Recollection recollection, Time now) override;
 
  private:
+  using Item = Tier::Item;
+
   Tier& tier_of(SlabIndex index);
 
   Tier::Table items_;

@@ -29,8 +29,10 @@ class Tier {
     Priority priority = 0;
     Hold hold = Hold::kFree;
     Standing standing = Standing::kNewcomer;
-    bool second_chance = false;  // reused while proven
+    bool second_chance : 1 = false;  // reused while proven
+    Usage usage : 3 = Usage::kFetch;
   };
+  static_assert(sizeof(Item) == 20);
   using Table = ItemTable<Item>;
 
   // The table is shared with the other tiers, and outlives this one.
