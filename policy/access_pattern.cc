@@ -42,14 +42,15 @@ AccessPattern::Stream& AccessPattern::stream_at(std::uint64_t offset) {
   return streams_.front();
 }
 
-AccessPattern::Advice AccessPattern::on_request(std::uint64_t offset, std::uint64_t size) {
+AccessPattern::Advice AccessPattern::on_request(std::uint64_t offset, std::uint64_t size,
+                                                PrefetchScale scale) {
   Stream& stream = stream_at(offset);
   stream.end = std::max(stream.end, offset + size);
   stream.ahead = std::max(stream.ahead, stream.end);
   stream.requests = std::min(stream.requests + 1, kRequestsOfAStream);
 
   Advice advice{.ahead_begin = stream.ahead,
-                .ahead_end = std::max(stream.ahead, ahead_target(stream))};
+                .ahead_end = std::max(stream.ahead, ahead_target(stream, scale))};
   if (sequential_cutoff_) advice.admit_until = stream.begin + sequential_cutoff_->bytes;
   if (max_request_ && size > max_request_->bytes) advice.admit_until = 0;
   advice.admit = offset < advice.admit_until;
@@ -60,15 +61,16 @@ AccessPattern::Advice AccessPattern::on_request(std::uint64_t offset, std::uint6
   return advice;
 }
 
-std::uint64_t AccessPattern::ahead_target(const Stream& stream) const {
+std::uint64_t AccessPattern::ahead_target(const Stream& stream, PrefetchScale scale) const {
   std::uint64_t window = prefetch_.window.bytes;
   if (prefetch_.mode != config::PrefetchMode::kFixed) {
     const std::uint64_t length = stream.end - stream.begin;
     const bool is_stream = stream.requests >= kRequestsOfAStream && length >= kBytesOfAStream;
+    const auto scaled = static_cast<std::uint64_t>(
+        scale.factor * static_cast<double>(std::min(length, kLargestWindow)));
     // A stream is trusted to go as far again as it has come, so at most half is ever wasted.
-    window = is_stream && prefetch_.mode != config::PrefetchMode::kNone
-                 ? std::min(length, kLargestWindow)
-                 : 0;
+    window =
+        is_stream && prefetch_.mode != config::PrefetchMode::kNone ? std::min(length, scaled) : 0;
   }
   const std::uint64_t target = stream.end + window;
   return window > kWindowStep ? target - (target % kWindowStep) : target;  // few, whole requests

@@ -10,6 +10,11 @@
 
 namespace nearfs::policy {
 
+// Multiplies the window of `prefetch: auto`. Above 1 it only lets a long stream go further ahead.
+struct PrefetchScale {
+  double factor = 1;
+};
+
 class AccessPattern {
  public:
   struct Advice {
@@ -25,7 +30,7 @@ class AccessPattern {
 
   explicit AccessPattern(const config::Treatment& treatment);
 
-  Advice on_request(std::uint64_t offset, std::uint64_t size);
+  Advice on_request(std::uint64_t offset, std::uint64_t size, PrefetchScale scale = {});
   // How far the latest advice was followed. The rest is advised again.
   void followed_until(std::uint64_t offset) { streams_.front().ahead = offset; }
   // Reading a page piece by piece is one use of it.
@@ -42,7 +47,7 @@ class AccessPattern {
   };
 
   Stream& stream_at(std::uint64_t offset);
-  std::uint64_t ahead_target(const Stream& stream) const;
+  std::uint64_t ahead_target(const Stream& stream, PrefetchScale scale) const;
 
   config::Prefetch prefetch_;
   std::optional<config::ByteSize> max_request_;

@@ -31,6 +31,18 @@ TEST(AccessPattern, TheWindowGrowsWithTheStreamUpToALimit) {
   EXPECT_EQ(lead, 32 * kMiB);
 }
 
+TEST(AccessPattern, AScaleChangesTheWindowButNeverPastTheLengthOfTheStream) {
+  for (const auto& [factor, largest] : {std::pair(0.25, 8 * kMiB), std::pair(2.0, 64 * kMiB)}) {
+    AccessPattern pattern({});
+    std::uint64_t lead = 0;
+    for (std::uint64_t end = kMiB; end <= 200 * kMiB; end += kMiB) {
+      lead = pattern.on_request(end - kMiB, kMiB, {factor}).ahead_end - end;
+      ASSERT_LE(lead, end);
+    }
+    EXPECT_EQ(lead, largest);
+  }
+}
+
 TEST(AccessPattern, RandomReadsGetNoAdvice) {
   AccessPattern pattern({});
   std::mt19937_64 random(1);
