@@ -1,0 +1,143 @@
+#include "policy/monitoring/use_sampler.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace nearfs::policy {
+namespace {
+
+constexpr std::size_t kFadedForEachTag = 8;
+
+// SplitMix64's output function.
+std::uint64_t sampling_hash(std::uint64_t bits) {
+  bits += 0x9E3779B97F4A7C15;
+  bits = (bits ^ (bits >> 30U)) * 0xBF58476D1CE4E5B9;
+  bits = (bits ^ (bits >> 27U)) * 0x94D049BB133111EB;
+  return bits ^ (bits >> 31U);
+}
+
+// The coarsest grain at which the item is sampled: its size over a lot drawn from 0 to 1.
+float grain_limit_of(ItemKey key, std::uint64_t bytes) {
+  const float lot =
+      static_cast<float>((sampling_hash(std::to_underlying(key)) >> 1U) + 1) * 0x1p-63F;
+  return std::min(static_cast<float>(bytes) / lot, 0x1p60F);
+}
+
+std::uint32_t file_hash(std::uint64_t file) {
+  return static_cast<std::uint32_t>(sampling_hash(file));
+}
+
+struct FadedPlace {
+  std::size_t slot;
+  std::uint16_t fingerprint;  // never 0
+};
+
+// Hashed twice, as the first hash is small for every key that is sampled.
+FadedPlace faded_place(ItemKey key, std::size_t slots) {
+  const std::uint64_t hash = sampling_hash(sampling_hash(std::to_underlying(key)));
+  return {.slot = (hash >> 16U) % slots, .fingerprint = static_cast<std::uint16_t>(hash | 1U)};
+}
+
+}  // namespace
+
+UseSampler::UseSampler(std::uint64_t cache_bytes, std::size_t most_tags)
+    : most_tags_(std::max<std::size_t>(most_tags, 1)) {
+  resize(cache_bytes);
+}
+
+bool UseSampler::is_sampled(ItemKey key, std::uint64_t bytes) const {
+  return static_cast<std::uint64_t>(grain_limit_of(key, bytes)) >=
+         grain_.load(std::memory_order_relaxed);
+}
+
+void UseSampler::note(const Use& use) {
+  if (!is_sampled(use.key, use.bytes)) return;
+  const std::uint64_t stands_for = std::max(use.bytes, grain_.load());
+  const std::optional<TagStack::Found> found = stack_.take(use.key);
+  if (use.kind != Use::Kind::kStore) count(use, found, stands_for);
+  stack_.push({.key = use.key,
+               .bytes = stands_for,
+               .grain_limit = grain_limit_of(use.key, use.bytes),
+               .file = file_hash(use.file) & TagStack::kFileMask,
+               .is_at_file_level = use.level == Level::kFile});
+  keep_bounds();
+}
+
+void UseSampler::count(const Use& use, const std::optional<TagStack::Found>& found,
+                       std::uint64_t stands_for) {
+  const bool is_changed = found && found->tag.is_changed;
+  epoch_.curve.add_sample(
+      found && !is_changed ? std::optional(found->bytes_above + use.bytes) : std::nullopt,
+      stands_for);
+  if (use.kind != Use::Kind::kMiss) return;
+  const auto has_faded = [&] {
+    if (faded_.empty()) return false;
+    const FadedPlace place = faded_place(use.key, faded_.size());
+    return faded_[place.slot] == place.fingerprint;
+  };
+  if (is_changed) {
+    epoch_.misses.changed += stands_for;
+  } else if (found || has_faded()) {
+    epoch_.misses.capacity += stands_for;
+  } else {
+    epoch_.misses.first_touch += stands_for;
+  }
+}
+
+void UseSampler::keep_bounds() {
+  while (stack_.bytes() > epoch_.curve.horizon()) {
+    faded_.resize(kFadedForEachTag * most_tags_);
+    const FadedPlace place = faded_place(stack_.take_oldest().key, faded_.size());
+    faded_[place.slot] = place.fingerprint;
+  }
+  if (stack_.size() > most_tags_) coarsen();
+}
+
+// Drops an eighth of the tags, so that it is seldom needed.
+void UseSampler::coarsen() {
+  std::vector<float> limits;
+  stack_.filter([&](const TagStack::Tag& tag) {
+    limits.push_back(tag.grain_limit);
+    return true;
+  });
+  const auto last_dropped = limits.begin() + (std::ssize(limits) / 8);
+  std::ranges::nth_element(limits, last_dropped);
+  const std::uint64_t grain = static_cast<std::uint64_t>(*last_dropped) + 1;
+  grain_ = grain;
+  stack_.filter([&](TagStack::Tag& tag) {
+    tag.bytes = std::max(tag.bytes, grain);
+    return tag.grain_limit > *last_dropped;
+  });
+}
+
+void UseSampler::note_changed(std::uint64_t file) {
+  stack_.mark_changed(file_hash(file) & TagStack::kFileMask);
+}
+
+config::LevelShares UseSampler::level_shares(std::uint64_t bytes) const {
+  constexpr std::uint32_t kWhole = 1000;
+  const auto part = ratio_of(stack_.file_level_bytes(bytes), std::min(bytes, stack_.bytes()));
+  if (!part) return {};
+  // Neither gets none, as the next phase may be all at that level.
+  const auto file = std::clamp(static_cast<std::uint32_t>(*part * kWhole), 20U, kWhole - 20);
+  return {.file = file, .block = kWhole - file};
+}
+
+Sample UseSampler::close_epoch() {
+  epoch_.curve.add_reads(read_bytes_.exchange(0));
+  return std::exchange(epoch_, {.curve = MissRatioCurve(epoch_.curve.horizon())});
+}
+
+void UseSampler::resize(std::uint64_t cache_bytes) {
+  const std::uint64_t horizon = kHorizonInCaches * std::max<std::uint64_t>(cache_bytes, 1);
+  if (horizon == epoch_.curve.horizon()) return;
+  // The grain would be too coarse, and what it has passed over cannot be got back.
+  if (horizon < epoch_.curve.horizon() / 2) {
+    stack_ = {};
+    grain_ = 1;
+  }
+  read_bytes_ = 0;
+  epoch_ = {.curve = MissRatioCurve(horizon)};
+}
+
+}  // namespace nearfs::policy

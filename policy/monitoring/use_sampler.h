@@ -1,0 +1,83 @@
+// Follows a sample of one tenant's items, cached or not, to draw its miss-ratio curve and to say
+// why it misses. is_sampled() may be called at any time from any thread; the rest needs a lock.
+//
+// As in SHARDS, a hash of the key decides, so an item is followed on every use or on none. The
+// chance is the item's size over the *grain*, and a sampled item stands for a grain of bytes, or
+// for itself if it is larger. The grain starts at one byte and grows to keep the tags few enough.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <vector>
+
+#include "policy/monitoring/activity.h"
+#include "policy/monitoring/miss_ratio_curve.h"
+#include "policy/monitoring/tag_stack.h"
+#include "policy/placement.h"
+
+namespace nearfs::policy {
+
+struct Use {
+  enum class Kind : std::uint8_t {
+    kHit,
+    kMiss,
+    kStore,  // prefetched or written: it takes space, but is not a read
+  };
+
+  // Must outlast eviction and changes: a hash of the file's id and the page's number.
+  ItemKey key{};
+  std::uint64_t file = 0;
+  std::uint64_t bytes = 0;  // the item's size
+  Kind kind = Kind::kHit;
+  Level level = Level::kBlock;
+};
+
+// What was seen in one epoch.
+struct Sample {
+  MissRatioCurve curve;
+  // Only the proportions count.
+  MissCauses misses;
+};
+
+class UseSampler {
+ public:
+  static constexpr std::uint64_t kHorizonInCaches = 4;
+  static constexpr std::size_t kDefaultTags = 8192;
+
+  explicit UseSampler(std::uint64_t cache_bytes, std::size_t most_tags = kDefaultTags);
+
+  bool is_sampled(ItemKey key, std::uint64_t bytes) const;
+  // Ignores what is not sampled.
+  void note(const Use& use);
+  // For every read that note() could be told of, sampled or not, with the same `bytes`. Needs no
+  // lock either.
+  void count_read(std::uint64_t bytes) { read_bytes_.fetch_add(bytes, std::memory_order_relaxed); }
+  // The file has changed at the origin. Goes through every tag.
+  void note_changed(std::uint64_t file);
+
+  // How the levels would split `bytes` if they had one LRU order. For a tenant with a target: fixed
+  // shares would let one level keep a past phase's data while the other starves. Goes through the
+  // tags; ask about ten times in an epoch.
+  config::LevelShares level_shares(std::uint64_t bytes) const;
+
+  Sample close_epoch();
+  // For a new configured size. Drops the epoch so far. The tags stay, unless the cache has shrunk
+  // to under half.
+  void resize(std::uint64_t cache_bytes);
+  std::size_t tags() const { return stack_.size(); }
+
+ private:
+  void count(const Use& use, const std::optional<TagStack::Found>& found, std::uint64_t stands_for);
+  void keep_bounds();
+  void coarsen();
+
+  const std::size_t most_tags_;
+  std::atomic<std::uint64_t> grain_ = 1;
+  std::atomic<std::uint64_t> read_bytes_ = 0;
+  TagStack stack_;
+  // Fingerprints of tags that passed the horizon, so that their return is not a first touch.
+  std::vector<std::uint16_t> faded_;
+  Sample epoch_;
+};
+
+}  // namespace nearfs::policy
