@@ -1,0 +1,86 @@
+// Takes what each tenant did in an epoch, and says what each gets in the next. Keeps the figures
+// for monitoring too. Not thread-safe.
+#pragma once
+
+#include <chrono>
+#include <span>
+#include <vector>
+
+#include "policy/monitoring/use_sampler.h"
+#include "policy/tenants/prefetch_governor.h"
+#include "policy/tenants/target_controller.h"
+#include "policy/tenants/tenant.h"
+#include "policy/tenants/victim.h"
+
+namespace nearfs::policy {
+
+struct Observation {
+  Activity activity;  // in this epoch alone
+  Sample sample;      // from UseSampler::close_epoch()
+  std::uint64_t used_bytes = 0;
+  UsageTotals resident;  // in bytes, of both levels
+};
+
+enum class TargetState : std::uint8_t {
+  kNone,
+  kMet,
+  kGrowing,  // it has been granted its need and is filling it, or its phase is still new
+  kCannotBeMet,
+};
+
+struct Allotment {
+  // It holds data, or has been busy within the window. Otherwise it is entitled to nothing.
+  bool is_active = false;
+  std::uint64_t share_bytes = 0;  // what the shares alone would give
+  Claim claim;                    // for next_victim()
+  PrefetchScale prefetch;
+  TargetState target = TargetState::kNone;
+  // For the target. Empty if no size up to the curve's horizon is known to meet it.
+  std::optional<std::uint64_t> needed_bytes;
+};
+
+class Steward {
+ public:
+  explicit Steward(std::size_t window_epochs = 6) : window_epochs_(window_epochs) {}
+
+  // All spans are by id. What is known of an id is kept, but for its phases if its target changes.
+  void configure(std::span<const TenantTerms> tenants, std::uint64_t capacity);
+  // `capacity` is the room that there is for data. Tenants past the span's end did nothing.
+  void close_epoch(std::chrono::duration<double> length, std::uint64_t capacity,
+                   std::span<const Observation> observations);
+  // For a tenant that is not active and wants room, so that it has its share before the epoch ends.
+  void wake(TenantId tenant);
+
+  // Each of the above may change all of these.
+  const std::vector<Allotment>& allotments() const { return allotments_; }
+
+  const SlidingWindow& window(TenantId tenant) const { return at(tenant).window; }
+  const SlidingWindow& total_window() const { return total_; }
+  // Older reads count for less and less, so it follows the workload.
+  const MissRatioCurve& curve(TenantId tenant) const { return at(tenant).curve; }
+
+ private:
+  struct Tenant {
+    TenantTerms terms;
+    SlidingWindow window;
+    MissRatioCurve curve;
+    PrefetchGovernor prefetch;
+    std::optional<TargetController> controller;
+    bool is_busy = false;
+    std::uint64_t used_bytes = 0;
+    std::uint64_t well_used_bytes = 0;  // resident
+    double merit = 0;                   // the well-used part of what it holds or lately held
+  };
+
+  const Tenant& at(TenantId tenant) const { return tenants_.at(std::to_underlying(tenant)); }
+  static void observe(Tenant& tenant, const Period& epoch, const MissRatioCurve& curve);
+  void allot();
+
+  std::size_t window_epochs_;
+  std::uint64_t capacity_ = 0;
+  std::vector<Tenant> tenants_;
+  std::vector<Allotment> allotments_;
+  SlidingWindow total_{window_epochs_};
+};
+
+}  // namespace nearfs::policy
