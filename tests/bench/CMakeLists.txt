@@ -5,3 +5,4 @@ target_link_libraries(nearfs_bench PRIVATE nearfs_test_mounts)
 set_target_properties(nearfs_bench PROPERTIES
   UNITY_BUILD ON RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 add_subdirectory(rules)
+add_subdirectory(tenants)

@@ -1,1 +1,1 @@
-nearfs_tests(policy nearfs_policy)
+nearfs_tests(policy nearfs_policy nearfs_tenant_simulation)
