@@ -13,6 +13,7 @@
 namespace nearfs::cache {
 
 struct FileSystem;
+struct Monitoring;
 class Manager;
 class Disk;
 
@@ -47,6 +48,8 @@ class Cache {
   FileSystem& file_system(OriginIndex origin = 0);
   Manager& manager(OriginIndex origin = 0);
   Status status(OriginIndex origin = 0);
+  // Finding the paths of `files` hot files is most of its cost.
+  Monitoring monitoring(std::size_t files);
   // Returns once what was dirty before the call is at the origin, or each file that is left has
   // failed anew: status() says which. Fails with ECANCELED once `goes_on`, which is asked about ten
   // times a second, returns false.

@@ -10,6 +10,7 @@
 #include <filesystem>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "config/units.h"
@@ -60,6 +61,27 @@ inline constexpr std::uint8_t kHighestPriority = 9;
 // The values are stored on disk.
 enum class WriteMode : std::uint8_t { kThrough = 0, kAround = 1, kBack = 2, kLocal = 3 };
 
+// Stands for a tenant's name, on disk too. That of `default` is 0.
+enum class TenantKey : std::uint32_t {};
+
+inline constexpr std::string_view kDefaultTenant = "default";
+
+constexpr TenantKey tenant_key(std::string_view name) {
+  if (name == kDefaultTenant) return {};
+  std::uint32_t hash = 2166136261;  // FNV-1a
+  for (const char letter : name) hash = (hash ^ static_cast<unsigned char>(letter)) * 16777619;
+  return TenantKey{hash == 0 ? 1 : hash};
+}
+
+struct Tenant {
+  std::string name;
+  std::uint32_t shares = 1000;  // at least 1
+  std::optional<double> target_hit_ratio;
+  std::optional<std::uint32_t> max_iops;
+};
+
+inline constexpr std::size_t kMaxTenants = 256;
+
 // With kAlways, no read of the cache disk goes round the checksum.
 enum class Verify : std::uint8_t { kAuto, kAlways };
 
@@ -71,6 +93,7 @@ struct Treatment {
   Verify verify = Verify::kAuto;
   bool pin = false;
   WriteMode write = WriteMode::kThrough;
+  TenantKey tenant{};  // one of Config::tenants, or the default
   std::optional<ByteSize> page_size;  // a power of two; unset: kDefaultPageSize
   Compression compress;
   std::uint8_t priority = 5;
@@ -132,11 +155,19 @@ struct MountEntry {
 
 inline constexpr std::size_t kMaxMounts = 64;
 
+struct MonitoringSettings {
+  Duration epoch = std::chrono::seconds(10);  // at least 100 ms
+  std::optional<std::string> listen;          // ADDRESS:PORT, for metrics over HTTP
+};
+
 struct Config {
   CacheSettings cache;
   Duration revalidate = std::chrono::seconds(5);
   Duration origin_timeout = std::chrono::seconds(10);
   Duration destage_delay = std::chrono::seconds(5);
+  MonitoringSettings monitoring;
+  // No two have one key. `default` exists whether or not it is here.
+  std::vector<Tenant> tenants;
   std::vector<Matcher> exclude;
   std::vector<Rule> rules;
   std::vector<MountEntry> mounts;

@@ -78,6 +78,11 @@ struct WriteBackStatus {
   std::uint64_t stranded_files = 0;
 };
 
+struct TenantStatus {
+  std::string name;
+  std::uint64_t used_bytes = 0;
+};
+
 struct Status {
   std::uint64_t capacity_bytes = 0;
   std::uint64_t used_bytes = 0;      // the levels, the tags and dirty data together
@@ -89,6 +94,8 @@ struct Status {
   std::uint64_t unpinned_for_room_bytes = 0;
   LevelStatus file_level;
   LevelStatus block_level;
+  // `default` first. It has what the others do not of the levels, garbage included.
+  std::vector<TenantStatus> tenants;
   bool origin_online = true;
   Traffic traffic;
   WriteBackStatus write_back;
