@@ -59,6 +59,32 @@ Status Cache::status(OriginIndex origin) {
   return status;
 }
 
+Monitoring Cache::monitoring(std::size_t files) {
+  Monitor& monitor = parts_->data->monitor();
+  Users& users = parts_->data->sharing().users;
+  Monitoring report = monitor.snapshot();
+  report.apps = users.apps();
+  for (const Users::File& file : users.files(files)) {
+    const auto owner =
+        std::ranges::find(parts_->served, partition_of(file.id), &Parts::Served::partition);
+    FileSystem& fs = *owner->file_system;
+    const InodeRef inode = fs.inodes.find(file.id);
+    Result<std::string> path =
+        inode && inode->is_regular() ? fs.names.path_of(*inode) : fail(ESTALE);
+    if (!path) continue;  // it has been deleted
+    const Verdict verdict = fs.rules.decide(*inode, nullptr);
+    report.files.push_back({.origin = static_cast<OriginIndex>(owner - parts_->served.begin()),
+                            .path = std::move(*path),
+                            .tenant = monitor.name_of(file.tenant),
+                            .size = size_of(*inode),
+                            .is_pinned = verdict.decision.treatment.pin,
+                            .is_excluded = !verdict.admits(),
+                            .counts = file.counts,
+                            .heat = file.heat});
+  }
+  return report;
+}
+
 Setup<> Cache::reload(const config::Config& config) {
   const std::scoped_lock reloading(parts_->reloading);
   const auto rules = policy::RuleSet::compile(config);
@@ -87,7 +113,7 @@ Setup<> Cache::reload(const config::Config& config) {
   parts_->tags->resize(limits.capacity.bytes);
   parts_->write_space->configure(config.cache);
   parts_->data->reconfigure(
-      {.settings = config.cache, .capacity = limits.capacity, .min_free = limits.min_free});
+      {.config = config, .capacity = limits.capacity, .min_free = limits.min_free});
   for (const Parts::Served& one : parts_->served) one.file_system->steward.apply_settings({});
   return {};
 }

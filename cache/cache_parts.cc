@@ -40,7 +40,7 @@ Setup<> Cache::Parts::open(const CacheOptions& options, const RuleSetRef& rules)
   tags = std::make_unique<TagStore>(std::move(opened.database), folder.kept_tags());
   const bool may_have_orphans = begin_run();
   data = std::make_unique<DataCache>(folder, *tags, disk, *counters,
-                                     DataCache::Options{.settings = settings,
+                                     DataCache::Options{.config = options.config,
                                                         .capacity = limits.capacity,
                                                         .min_free = limits.min_free,
                                                         .era = run.era,

@@ -35,6 +35,7 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
   if (is_stale || node.retired) mount.invalidator.invalidate_attributes(node);
 
   const IoMode mode = NEARFS_TRY(grant).mode;
+  if (mode == IoMode::kPassthrough) opened->note_passthrough();
   const bool leaves_uncached_pages =
       mode == IoMode::kPageCache && (file.flags & O_DIRECT) == 0 && !opened->admits();
   bool keeps_pages = mode == IoMode::kPageCache && !is_stale;

@@ -30,6 +30,9 @@ constexpr bool is_root(FileId file) { return inode_number(file) == kRootNumber; 
 // The cached data of one file. Never reused, so that old pages cannot pass for new ones.
 enum class ContentId : std::uint64_t {};
 
+// An application, in this run of the daemon alone. 0 is none.
+enum class AppKey : std::uint32_t {};
+
 // A file of the block level. Never reused either.
 enum class ChunkId : std::uint64_t {};
 

@@ -28,8 +28,8 @@ void BlockLevel::put_slot(ChunkOffset where, const SlotTag& slot) {
 void BlockLevel::admit(const SlotTag& slot, policy::Time now) {
   const policy::ItemKey key = key_of_page({slot.content, slot.page});
   const std::scoped_lock lock(mutex_);
-  eviction_->admit(key, weight_of_slot(slot), slot.priority, now);
-  eviction_->set_pinned(key, slot.pinned);
+  eviction_.admit(slot.tenant, key, weight_of_slot(slot), slot.priority, now)
+      .set_pinned(key, slot.pinned);
 }
 
 void BlockLevel::release(PageAddress address, const PageTag& tag) {
@@ -49,22 +49,33 @@ void BlockLevel::forget(PageAddress address) {
   const policy::ItemKey key = key_of_page(address);
   const std::scoped_lock lock(mutex_);
   // A victim is no longer resident, and the policy may want to remember it.
-  if (!early_releases_ && eviction_->contains(key)) eviction_->erase(key);
+  if (auto* const holder = early_releases_ ? nullptr : eviction_.holder_of(key)) holder->erase(key);
 }
 
 void BlockLevel::touch(PageAddress address) {
+  const policy::ItemKey key = key_of_page(address);
   const std::scoped_lock lock(mutex_);
-  eviction_->touch(key_of_page(address), wall_seconds());
+  if (policy::EvictionPolicy* const holder = eviction_.holder_of(key)) {
+    holder->touch(key, wall_seconds());
+    holder->mark(key, policy::UsageFlag::kHit);
+  }
+}
+
+void BlockLevel::mark(PageAddress address, policy::Usage flags) {
+  const std::scoped_lock lock(mutex_);
+  eviction_.mark(key_of_page(address), flags);
 }
 
 void BlockLevel::favour(PageAddress address) {
   const std::scoped_lock lock(mutex_);
-  eviction_->favour(key_of_page(address), wall_seconds());
+  if (auto* const holder = eviction_.holder_of(key_of_page(address)))
+    holder->favour(key_of_page(address), wall_seconds());
 }
 
-std::optional<PageAddress> BlockLevel::take_victim(policy::Priority at_most, ContentId newest) {
+std::optional<PageAddress> BlockLevel::take_victim(TenantId tenant, policy::Priority at_most,
+                                                   ContentId newest) {
   const std::scoped_lock lock(mutex_);
-  const std::optional<policy::ItemKey> victim = eviction_->evict(at_most, wall_seconds());
+  const std::optional<policy::ItemKey> victim = eviction_.of(tenant).evict(at_most, wall_seconds());
   if (!victim) return std::nullopt;
   const std::uint64_t key = std::to_underlying(*victim);
   // The latest id with those low bits.
@@ -96,27 +107,39 @@ std::uint64_t BlockLevel::load() {
 
   const std::scoped_lock lock(mutex_);
   for (const Release& release : early_releases_.value()) {
-    if (!eviction_->contains(release.key)) continue;
-    eviction_->erase(release.key);
+    policy::EvictionPolicy* const holder = eviction_.holder_of(release.key);
+    if (holder == nullptr) continue;
+    holder->erase(release.key);
     chunks_.release(release.chunk, release.bytes);
   }
   early_releases_.reset();
   return total;
 }
 
-void BlockLevel::start_afresh(std::unique_ptr<policy::EvictionPolicy> eviction) {
+void BlockLevel::start_afresh() {
   const std::scoped_lock lock(mutex_);
-  eviction_.swap(eviction);
+  eviction_.clear();
 }
 
-void BlockLevel::with_policy(const std::function<void(policy::EvictionPolicy&)>& use) {
+std::vector<std::uint64_t> BlockLevel::used_bytes() {
   const std::scoped_lock lock(mutex_);
-  use(*eviction_);
+  return eviction_.used_bytes();
+}
+
+LevelUsage BlockLevel::usage(TenantId tenant, bool takes_departures) {
+  const std::scoped_lock lock(mutex_);
+  return eviction_.usage(tenant, takes_departures);
+}
+
+void BlockLevel::with_policy(TenantId tenant,
+                             const std::function<void(policy::EvictionPolicy&)>& use) {
+  const std::scoped_lock lock(mutex_);
+  use(eviction_.of(tenant));
 }
 
 std::uint64_t BlockLevel::pages() {
   const std::scoped_lock lock(mutex_);
-  return eviction_->resident_items();
+  return eviction_.items();
 }
 
 }  // namespace nearfs::cache

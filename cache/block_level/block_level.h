@@ -7,6 +7,7 @@
 #include "cache/block_level/chunk_store.h"
 #include "cache/data/data_tags.h"
 #include "cache/data/page_codec.h"
+#include "cache/tenants/shared_eviction.h"
 
 namespace nearfs::cache {
 
@@ -17,9 +18,11 @@ struct SlotTag {
   std::uint32_t bytes = 0;
   policy::Priority priority = 0;
   bool pinned = false;
+  config::TenantKey tenant{};
 
   static auto fields(auto& self, auto& visit) {
-    return visit(self.file, self.content, self.page, self.bytes, self.priority, self.pinned);
+    return visit(self.file, self.content, self.page, self.bytes, self.priority, self.pinned,
+                 Added{self.tenant});
   }
 };
 
@@ -28,7 +31,7 @@ class BlockLevel {
   // A page's key in the eviction policy has room for this many in a file.
   static constexpr std::uint64_t kMostPages = std::uint64_t{1} << 28;
 
-  BlockLevel(std::unique_ptr<policy::EvictionPolicy> eviction, TagStore& tags, ChunkStore& chunks)
+  BlockLevel(SharedEviction eviction, TagStore& tags, ChunkStore& chunks)
       : tags_(tags), chunks_(chunks), eviction_(std::move(eviction)) {}
 
   void put_slot(ChunkOffset where, const SlotTag& slot);
@@ -37,10 +40,13 @@ class BlockLevel {
   // The page's bytes are no longer wanted there. Its standing lasts until forget().
   void release(PageAddress address, const PageTag& tag);
   void forget(PageAddress address);
+  // A use, which is a hit too.
   void touch(PageAddress address);
+  void mark(PageAddress address, policy::Usage flags);
   void favour(PageAddress address);
   // `newest` is the last id that any content was given.
-  std::optional<PageAddress> take_victim(policy::Priority at_most, ContentId newest);
+  std::optional<PageAddress> take_victim(TenantId tenant, policy::Priority at_most,
+                                         ContentId newest);
 
   void for_each_slot(ChunkId chunk, const std::function<void(ChunkOffset, const SlotTag&)>& visit);
   // Of a chunk that is being removed.
@@ -49,8 +55,11 @@ class BlockLevel {
   // After a mount. Returns what the chunks take.
   std::uint64_t load();
   // Forgets all that it holds.
-  void start_afresh(std::unique_ptr<policy::EvictionPolicy> eviction);
-  void with_policy(const std::function<void(policy::EvictionPolicy&)>& use);
+  void start_afresh();
+  // By tenant, rounded up to disk blocks.
+  std::vector<std::uint64_t> used_bytes();
+  LevelUsage usage(TenantId tenant, bool takes_departures);
+  void with_policy(TenantId tenant, const std::function<void(policy::EvictionPolicy&)>& use);
   std::uint64_t pages();
 
  private:
@@ -64,7 +73,7 @@ class BlockLevel {
   ChunkStore& chunks_;
 
   std::mutex mutex_;  // guards all that follows
-  std::unique_ptr<policy::EvictionPolicy> eviction_;
+  SharedEviction eviction_;
   // Until the load ends, which may or may not have counted each.
   std::optional<std::vector<Release>> early_releases_{std::in_place};
 };

@@ -10,8 +10,9 @@ constexpr std::size_t kVictimsRemembered = 8;
 
 }  // namespace
 
-bool Collector::evict_page(policy::Priority at_most) {
-  const std::optional<PageAddress> victim = level_.take_victim(at_most, contents_.newest_id());
+bool Collector::evict_page(TenantId tenant, policy::Priority at_most) {
+  const std::optional<PageAddress> victim =
+      level_.take_victim(tenant, at_most, contents_.newest_id());
   if (!victim) return false;
   const std::optional<PageTag> seen = contents_.page_tag(*victim);
   // Without a tag it is being rewritten; without a content it goes with the other garbage.

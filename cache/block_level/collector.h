@@ -22,7 +22,7 @@ class Collector {
       : contents_(contents), level_(level), chunks_(chunks), counters_(counters) {}
 
   // Each returns false if it found nothing to do.
-  bool evict_page(policy::Priority at_most);
+  bool evict_page(TenantId tenant, policy::Priority at_most);
   bool collect_chunk(Urgency urgency);
 
   // What a collection writes before it frees anything. The cache keeps this much free.

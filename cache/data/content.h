@@ -23,6 +23,7 @@ struct Fetch;
 struct StagedPage {
   PageImageRef image;
   Stager::Charge charge;
+  policy::Usage usage{};
   bool queued = false;  // a job that has yet to look at it will write it
 };
 
@@ -60,6 +61,7 @@ struct Content {
   std::mutex disk_mutex;
   policy::CompressionBackoff backoff;        // guarded by disk_mutex
   std::atomic<std::uint64_t> hit_bytes = 0;  // at the block level
+  std::atomic<bool> was_hit = false;         // at the file level, since it came into memory
 
   std::shared_mutex mutex;  // guards all that follows; never held across reading or writing data
   ContentTag tag;

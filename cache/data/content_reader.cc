@@ -40,19 +40,22 @@ Result<ReadOutcome> ContentReader::read(const ContentRef& content, const ReadReq
   const PageSpan pages = content->format.pages_of(range);
   for (PageIndex page = pages.first; page < pages.end; ++page) copy_cached(content, page, progress);
 
+  std::uint64_t passed_bytes = 0;
   RangeSet hits(range);
   hits.remove(progress.missing);
   if (!progress.missing.empty()) {
     const FetchSource source = NEARFS_TRY(request.open_source());
     if (is_retired(*content)) return fail(ECANCELED);
     NEARFS_TRY(fetch_missing(content, source, request.admit, progress));
+    passed_bytes = progress.missing.size();
     NEARFS_TRY(read_missing(*source.file, progress));
   }
   if (has_read_ahead) claim_read_ahead(*content, range, hits);
 
   if (hits.size() < range.size()) counters_.add(&Traffic::miss_bytes, range.size() - hits.size());
   counters_.add(&Traffic::hit_bytes, hits.size());
-  return ReadOutcome{.size = progress.range.size(), .hits = std::move(hits)};
+  return ReadOutcome{
+      .size = progress.range.size(), .passed_bytes = passed_bytes, .hits = std::move(hits)};
 }
 
 ContentReader::Sources ContentReader::sources_of(Content& content, PageIndex page,
@@ -141,6 +144,10 @@ Result<> ContentReader::read_missing(OriginFile& file, Progress& progress) {
 // Takes what is now read for the first time out of `hits`, and out of memory.
 void ContentReader::claim_read_ahead(Content& content, ByteRange range, RangeSet& hits) {
   const std::scoped_lock lock(content.mutex);
+  for (const ByteRange ahead : content.read_ahead.ranges()) {
+    const PageSpan used = content.format.pages_of(ahead.within(range));
+    if (used.count() > 0) pages_.mark(content, used, policy::Usage::kHit);
+  }
   hits.remove(content.read_ahead);
   content.read_ahead.remove(range);
   if (content.read_ahead.ranges().size() > kMostReadAheadRanges) content.read_ahead = {};

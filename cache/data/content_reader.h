@@ -16,8 +16,9 @@ struct ReadRequest {
 };
 
 struct ReadOutcome {
-  std::size_t size = 0;  // short only at the end of the file
-  RangeSet hits;         // what was fetched neither now nor ahead of this read
+  std::size_t size = 0;            // short only at the end of the file
+  std::uint64_t passed_bytes = 0;  // came from the origin without being fetched into the cache
+  RangeSet hits;                   // what was fetched neither now nor ahead of this read
 };
 
 class ContentReader {
@@ -40,7 +41,7 @@ class ContentReader {
   Result<> fetch_missing(const ContentRef& content, const FetchSource& source, bool admit,
                          Progress& progress);
   static Result<> read_missing(OriginFile& file, Progress& progress);
-  static void claim_read_ahead(Content& content, ByteRange range, RangeSet& hits);
+  void claim_read_ahead(Content& content, ByteRange range, RangeSet& hits);
 
   ContentTable& contents_;
   PageStore& pages_;

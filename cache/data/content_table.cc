@@ -6,8 +6,9 @@ namespace {
 std::string last_content_key() { return state_key("last-content"); }
 
 SlotTag slot_for(const Content& content, PageIndex page, const PageTag& tag) {
-  return {content.file,     content.id,           page,
-          tag.stored_bytes, content.tag.priority, content.tag.is_pinned()};
+  return {content.file,      content.id,           page,
+          tag.stored_bytes,  content.tag.priority, content.tag.is_pinned(),
+          content.tag.tenant};
 }
 
 // A page and its slot change as one: a slot that a crash left alone would keep its chunk wanted.

@@ -77,7 +77,8 @@ void ContentUpdater::stage_write(const ContentRef& content, std::uint64_t offset
   content->forget_fetches(pages);
   for (PageIndex page = pages.first; page < pages.end; ++page) {
     if (charge) {
-      PageStore::stage(*content, page, std::move(images[page - pages.first]), *charge);
+      PageStore::stage(*content, page, std::move(images[page - pages.first]), *charge,
+                       policy::Usage::kWriteOnly);
     } else {
       pages_.drop(*content, page);
     }

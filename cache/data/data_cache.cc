@@ -6,35 +6,39 @@ DataCache::DataCache(const CacheFolder& folder, TagStore& tags, const std::share
                      Counters& counters, const Options& options)
     : folder_(folder),
       tags_(tags),
-      mounted_settings_(options.settings),
       disk_reader_(disk),
+      sharing_(options.capacity.bytes),
       space_(options.capacity.bytes,
-             [this](policy::Priority at_most) { return janitor_.reclaim(at_most); }),
-      stager_(options.settings.staging_memory.bytes),
-      file_level_(policy::make_eviction_policy(options.settings)),
+             [this](const RoomRequest& request) { return janitor_.reclaim(request); }),
+      stager_(options.config.cache.staging_memory.bytes),
+      file_level_({options.config.cache, sharing_.tenants}),
       chunk_folder_(folder.chunks()),
       chunks_(chunk_folder_, *disk, disk_reader_, tags, space_),
-      block_level_(policy::make_eviction_policy(options.settings), tags, chunks_),
+      block_level_({options.config.cache, sharing_.tenants}, tags, chunks_),
       contents_(tags, file_level_, block_level_, space_),
       copy_folder_(folder.files()),
       copies_(copy_folder_, *disk, disk_reader_, contents_, file_level_, space_, options.era),
-      pages_(contents_, copies_, chunks_, block_level_, stager_, counters),
+      pages_(contents_, copies_, chunks_, block_level_, file_level_, sharing_, stager_, counters),
       writer_({tags, contents_, pages_, copies_, file_level_, chunks_, block_level_, space_,
-               stager_, counters}),
+               stager_, counters, sharing_}),
       hand_out_(contents_, copies_, pages_, file_level_),
       collector_(contents_, block_level_, chunks_, counters),
-      reclaimer_({contents_, copies_, file_level_, hand_out_, collector_, space_, counters},
-                 options.settings.levels),
+      monitor_(sharing_, file_level_, block_level_, space_),
+      reclaimer_({contents_, copies_, file_level_, hand_out_, collector_, space_, counters,
+                  block_level_, monitor_}),
       janitor_(
           {tags, *disk, contents_, copy_folder_, copies_, file_level_, hand_out_, chunk_folder_,
-           block_level_, collector_, reclaimer_, space_, stager_},
+           block_level_, collector_, reclaimer_, space_, stager_, sharing_.tenants},
           {.folder = folder.path(), .min_free = options.min_free, .sweep = options.after_crash}),
-      placer_(contents_, writer_, file_level_, block_level_, space_, counters),
+      placer_(contents_, writer_, file_level_, block_level_, space_, counters, sharing_.users),
       updater_(contents_, pages_, writer_, copies_, hand_out_, placer_, space_),
-      fetcher_(contents_, pages_, writer_, stager_),
+      fetcher_(contents_, pages_, writer_, stager_, sharing_),
       filler_(fetcher_),
       reader_(contents_, pages_, fetcher_, counters),
       scrubber_(folder, contents_, pages_) {
+  stager_.set_level_shares(options.config.cache.levels);
+  monitor_.configure(options.config);
+  monitor_.start();
   janitor_.start();
 }
 
@@ -45,6 +49,7 @@ void DataCache::stop() {
   drain();
   stager_.stop();
   janitor_.stop();
+  monitor_.stop();
 }
 
 ContentRef DataCache::find(FileId file, const Version& version) {
@@ -70,6 +75,16 @@ bool DataCache::drop(FileId file) {
 
 void DataCache::unpin(FileId file) {
   if (const ContentRef content = contents_.find(file)) placer_.unpin(content);
+}
+
+void DataCache::note_changed(FileId file) {
+  if (const ContentRef content = contents_.find(file))
+    sharing_.tenants.of(tag_of(*content).tenant).note_changed(file);
+}
+
+Level DataCache::level_of(Content& content) {
+  const std::shared_lock lock(content.mutex);
+  return content.tag.level;
 }
 
 ContentTag DataCache::tag_of(Content& content) {
@@ -143,19 +158,20 @@ void DataCache::start_afresh() {
     copy_folder_.close_all();
     copy_folder_.for_each([this](ContentId id) { copy_folder_.remove(id); });
     chunks_.remove_all();
-    file_level_.start_afresh(policy::make_eviction_policy(mounted_settings_));
-    block_level_.start_afresh(policy::make_eviction_policy(mounted_settings_));
+    file_level_.start_afresh();
+    block_level_.start_afresh();
     space_.start_afresh();
   });
 }
 
 void DataCache::reconfigure(const Options& options) {
-  stager_.set_limit(options.settings.staging_memory.bytes);
+  stager_.set_limit(options.config.cache.staging_memory.bytes);
+  stager_.set_level_shares(options.config.cache.levels);
   janitor_.set_min_free(options.min_free);
   space_.exclusively([&] {
-    reclaimer_.set_shares(options.settings.levels);
     space_.set_capacity(options.capacity.bytes);
     chunks_.fit_to_capacity();
+    monitor_.configure(options.config);
   });
 }
 
@@ -173,6 +189,7 @@ void DataCache::describe(Status& status) {
   status.pinned_bytes = pin_room.pinned_sizes;
   status.pinnable_bytes = pin_room.pinnable;
   status.staged_bytes = stager_.used_bytes();
+  monitor_.describe(status);
 }
 
 }  // namespace nearfs::cache

@@ -22,7 +22,7 @@ struct Holding {
 class DataCache {
  public:
   struct Options {
-    config::CacheSettings settings;
+    config::Config config;
     config::ByteSize capacity;
     config::ByteSize min_free;
     Era era{};
@@ -43,6 +43,8 @@ class DataCache {
   // Returns whether it was pinned.
   bool drop(FileId file);
   void unpin(FileId file);
+  // At the origin, before it is dropped.
+  void note_changed(FileId file);
   void for_each_file(const std::function<bool(const ContentTag&)>& visit) {
     contents_.for_each_file(visit);
   }
@@ -51,6 +53,7 @@ class DataCache {
   // Whether every byte is stored.
   static bool is_complete(Content& content);
   static bool is_pinned(Content& content) { return tag_of(content).is_pinned(); }
+  static Level level_of(Content& content);
   static ContentTag tag_of(Content& content);
   Holding holding_of(Content& content);
   // False if it is pinned, or the kernel has it.
@@ -67,6 +70,9 @@ class DataCache {
   Filler& filler() { return filler_; }
   ContentUpdater& updater() { return updater_; }
   Placer& placer() { return placer_; }
+  Sharing& sharing() { return sharing_; }
+  Monitor& monitor() { return monitor_; }
+  PageStore& pages() { return pages_; }
   Scrubber& scrubber() { return scrubber_; }
   // Null unless the kernel can read it by itself.
   std::unique_ptr<KernelCopy> hand_out(const ContentRef& content) {
@@ -88,8 +94,8 @@ class DataCache {
  private:
   const CacheFolder& folder_;
   TagStore& tags_;
-  const config::CacheSettings mounted_settings_;
   DiskReader disk_reader_;
+  Sharing sharing_;
   Space space_;
   Stager stager_;
   FileLevel file_level_;
@@ -103,6 +109,7 @@ class DataCache {
   PageWriter writer_;
   HandOut hand_out_;
   Collector collector_;
+  Monitor monitor_;
   Reclaimer reclaimer_;
   Janitor janitor_;
   Placer placer_;

@@ -7,6 +7,7 @@
 #include "cache/base/byte_range.h"
 #include "cache/base/ids.h"
 #include "cache/origin/attributes.h"
+#include "cache/tags/encoding.h"
 #include "cache/tags/run_state.h"
 #include "policy/eviction/eviction_policy.h"
 #include "policy/placement.h"
@@ -111,7 +112,7 @@ struct ContentTag {
   config::Compression compression;
   bool by_caller = false;                    // that rule asks who opens the file
   std::optional<std::uint64_t> pinned_size;  // for which it is promised room
-  // Its pages at the block level may still have an earlier priority or pin.
+  // Its pages at the block level may still have an earlier priority, pin or tenant.
   bool ranks_are_stale = false;
   std::uint32_t opens = 0;  // while at the block level, up to a few
   // Unset while changes made through the mount are in neither the stored pages nor the version.
@@ -123,6 +124,8 @@ struct ContentTag {
   std::uint64_t chunk_bytes = 0;  // what those take there
   std::uint64_t plain_bytes = 0;  // of the valid bytes, uncompressed in the copy
   std::optional<CopyTag> copy;    // once the file level has a file for it
+  config::TenantKey tenant{};
+  AppKey admitted_by{};  // until it is read again
 
   bool is_pinned() const { return pinned_size.has_value(); }
   // For staging and for making room, where nothing may come before a pin.
@@ -132,7 +135,8 @@ struct ContentTag {
     return visit(self.id, self.file, self.format, self.level, self.mode, self.priority,
                  self.compression.codec, self.compression.level, self.by_caller, self.pinned_size,
                  self.ranks_are_stale, self.opens, self.version, self.size, self.valid_bytes,
-                 self.block_bytes, self.chunk_bytes, self.plain_bytes, self.copy);
+                 self.block_bytes, self.chunk_bytes, self.plain_bytes, self.copy,
+                 Added{self.tenant}, Added{self.admitted_by});
   }
 };
 

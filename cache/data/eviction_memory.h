@@ -6,14 +6,17 @@
 
 namespace nearfs::cache {
 
-// Gives access to the level's policy under its lock.
+// Gives access to a tenant's policy at a level under its lock.
 using WithPolicy = std::function<void(const std::function<void(policy::EvictionPolicy&)>&)>;
 
 // For each resident item, with those that are only remembered.
 inline constexpr std::uint64_t kRememberedBytesPerItem = 40;
 
-void save_eviction_memory(TagStore& tags, Level level, const WithPolicy& with_policy);
+void forget_eviction_memory(TagStore& tags);
+void save_eviction_memory(TagStore& tags, Level level, config::TenantKey tenant,
+                          const WithPolicy& with_policy);
 // Once the level has admitted all that it holds.
-void load_eviction_memory(TagStore& tags, Level level, const WithPolicy& with_policy);
+void load_eviction_memory(TagStore& tags, Level level, config::TenantKey tenant,
+                          const WithPolicy& with_policy);
 
 }  // namespace nearfs::cache

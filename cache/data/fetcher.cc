@@ -10,9 +10,9 @@ namespace {
 
 // Large enough to make the round trip cheap, small enough that the first reader does not wait long.
 constexpr std::uint64_t kLargestFetch = config::kMiB;
-constexpr std::uint64_t kMostPrefetching = 48 * config::kMiB;
-// Each may keep a descriptor open at the origin, after its reader has gone.
-constexpr std::uint64_t kMostPrefetches = 48;
+constexpr std::size_t kMostPrefetches = 48;
+// Of those, for a tenant however many others there are.
+constexpr std::size_t kFewestPrefetches = 4;
 // By then a page has been written to the cache disk, and a slow reader finds it there.
 constexpr std::chrono::seconds kReaderPatience{5};
 
@@ -37,6 +37,15 @@ Result<bool> read_images(PageFormat format, Fetch& fetch, OriginFile& file) {
 
 bool awaits_reader(FetchKind kind) {
   return kind == FetchKind::kAhead || kind == FetchKind::kAheadUnkept;
+}
+
+// With the content's mutex held. Its reader may have come for it already.
+policy::Usage usage_on_arrival(const Content& content, const Fetch& fetch, PageIndex page) {
+  if (fetch.kind == FetchKind::kDemand) return policy::Usage::kFetch;
+  const bool is_unread =
+      fetch.kind == FetchKind::kFill ||
+      content.read_ahead.covers(content.format.bytes_of(page).within(fetch.range));
+  return is_unread ? policy::Usage::kPrefetch : policy::Usage::kPrefetchHit;
 }
 
 // Returns whether the page was the fetch's.
@@ -73,8 +82,7 @@ std::optional<std::vector<FetchRef>> Fetcher::prefetch(const ContentRef& content
                                                        const FetchSource& source, FetchKind kind) {
   // The other half is for staging it when it comes, and for what readers are waiting for.
   const std::uint64_t staged = stager_.used_bytes();
-  const Lane& lane = lane_of(*content);
-  if (lane.prefetching >= kMostPrefetching || lane.prefetches >= kMostPrefetches ||
+  if (!may_prefetch(*content) ||
       (staged > 0 && staged + range.size() > stager_.limit_bytes() / 2)) {
     return std::nullopt;
   }
@@ -82,6 +90,17 @@ std::optional<std::vector<FetchRef>> Fetcher::prefetch(const ContentRef& content
   std::vector<PageIndex> pages(span.count());
   std::iota(pages.begin(), pages.end(), span.first);
   return start(content, pages, source, kind);
+}
+
+bool Fetcher::may_prefetch(Content& content) {
+  std::shared_lock reading(content.mutex);
+  const TenantId tenant = sharing_.tenants.of(content.tag.tenant).id;
+  reading.unlock();
+  Lane& lane = lane_of(content);
+  const std::scoped_lock lock(lane.mutex);
+  const auto own = lane.prefetches.find(tenant);
+  return own == lane.prefetches.end() ||
+         own->second < std::max(kMostPrefetches / lane.prefetches.size(), kFewestPrefetches);
 }
 
 RangeSet Fetcher::missing_from(const Content& content, PageIndex page) {
@@ -115,7 +134,9 @@ std::vector<FetchRef> Fetcher::start(const ContentRef& content, std::span<const 
         ByteRange::at(content->format.bytes_of(page).begin + hull.begin, hull.size());
     if (started.empty() || started.back()->range.end != range.begin ||
         started.back()->range.size() + range.size() > kLargestFetch) {
-      started.push_back(std::make_shared<Fetch>(ByteRange::at(range.begin, 0), page, kind));
+      started.push_back(std::make_shared<Fetch>(ByteRange::at(range.begin, 0), page, kind,
+                                                &sharing_.tenants.of(content->tag.tenant),
+                                                content->tag.level));
     }
     started.back()->range.end = range.end;
     by_page[index] = content->fetches[page] = started.back();
@@ -128,8 +149,8 @@ std::vector<FetchRef> Fetcher::start(const ContentRef& content, std::span<const 
 
   for (const FetchRef& fetch : started) {
     if (kind != FetchKind::kDemand) {
-      lane_of(*content).prefetching += fetch->range.size();
-      ++lane_of(*content).prefetches;
+      const std::scoped_lock counting(lane_of(*content).mutex);
+      ++lane_of(*content).prefetches[fetch->tenant->id];
       fetch->charge = stager_.overdraw(fetch->range.size());
     }
     lane_of(*content).pool->submit(
@@ -139,7 +160,14 @@ std::vector<FetchRef> Fetcher::start(const ContentRef& content, std::span<const 
 }
 
 void Fetcher::run(const ContentRef& content, Fetch& fetch, const FetchSource& source) {
-  const Result<bool> is_whole = read_images(content->format, fetch, *source.file);
+  const Result<bool> is_whole = [&] {
+    const IoGate::Turn turn(sharing_.origin_gate(content->file), *fetch.tenant, fetch.level,
+                            fetch.range.size());
+    return read_images(content->format, fetch, *source.file);
+  }();
+  if (is_whole)
+    fetch.tenant->count(
+        [&](policy::Activity& done) { done.origin_read_bytes += fetch.range.size(); });
   std::unique_lock lock(mutex_);
   const std::uint64_t arrival = next_arrival_++;
   arrived_.insert(arrival);
@@ -153,8 +181,9 @@ void Fetcher::run(const ContentRef& content, Fetch& fetch, const FetchSource& so
   if (fetch.kind == FetchKind::kFill) fetch.charge = {};  // staging counts it from here
   finish(content, fetch, is_whole && source.check_version(*source.file) && *is_whole);
   if (fetch.kind != FetchKind::kDemand) {
-    lane_of(*content).prefetching -= fetch.range.size();
-    --lane_of(*content).prefetches;
+    Lane& lane = lane_of(*content);
+    const std::scoped_lock counting(lane.mutex);
+    if (--lane.prefetches[fetch.tenant->id] == 0) lane.prefetches.erase(fetch.tenant->id);
   }
   lock.lock();
   arrived_.erase(arrival);
@@ -172,9 +201,12 @@ void Fetcher::finish(const ContentRef& content, const Fetch& fetch, bool is_good
   for (PageIndex page = pages.first; page < pages.end; ++page) {
     if (!is_good) unregister_fetch(content->awaiting_reader, page, fetch);
     if (unregister_fetch(content->fetches, page, fetch) && charge) {
-      PageStore::stage(*content, page, fetch.images[page - pages.first], *charge);
+      PageStore::stage(*content, page, fetch.images[page - pages.first], *charge,
+                       usage_on_arrival(*content, fetch, page));
     }
   }
+  if (charge && !content->retired)
+    sharing_.users.note_admitted(content->tag.admitted_by, fetch.range.size());
   writer_.enqueue(content, pages);
 }
 

@@ -32,6 +32,8 @@ struct Fetch {
   ByteRange range;
   PageIndex first_page = 0;
   FetchKind kind = FetchKind::kDemand;
+  Tenant* tenant = nullptr;
+  Level level = Level::kFile;
   Stager::Charge charge;  // of one that no reader has asked for
   std::promise<Result<>> arrived;
   // `images` may be read once this is ready. They know less than `range` if the file ended early.
@@ -48,8 +50,9 @@ using FetchRef = std::shared_ptr<Fetch>;
 
 class Fetcher {
  public:
-  Fetcher(ContentTable& contents, PageStore& pages, PageWriter& writer, Stager& stager)
-      : contents_(contents), pages_(pages), writer_(writer), stager_(stager) {}
+  Fetcher(ContentTable& contents, PageStore& pages, PageWriter& writer, Stager& stager,
+          Sharing& sharing)
+      : contents_(contents), pages_(pages), writer_(writer), stager_(stager), sharing_(sharing) {}
 
   // For each of `pages`, the fetch that brings what it lacks, or null if it lacks nothing.
   std::vector<FetchRef> fetch(const ContentRef& content, std::span<const PageIndex> pages,
@@ -66,8 +69,10 @@ class Fetcher {
  private:
   // One for each origin, so that one that hangs takes nothing from the others.
   struct Lane {
-    std::atomic<std::uint64_t> prefetching = 0;  // bytes on their way
-    std::atomic<std::uint64_t> prefetches = 0;
+    std::mutex mutex;
+    // On their way, by tenant. Each is at most 1 MiB, and may keep a descriptor open at the origin
+    // after its reader has gone. Guarded by mutex; none is 0.
+    std::map<TenantId, std::size_t> prefetches;
     std::optional<WorkerPool> pool{std::in_place, 128};
   };
   struct Unclaimed {
@@ -81,6 +86,7 @@ class Fetcher {
   Lane& lane_of(const Content& content) {
     return lanes_[std::to_underlying(partition_of(content.file))];
   }
+  bool may_prefetch(Content& content);
   RangeSet missing_from(const Content& content, PageIndex page);
   void run(const ContentRef& content, Fetch& fetch, const FetchSource& source);
   void finish(const ContentRef& content, const Fetch& fetch, bool is_good);
@@ -91,6 +97,7 @@ class Fetcher {
   PageStore& pages_;
   PageWriter& writer_;
   Stager& stager_;
+  Sharing& sharing_;
 
   std::mutex mutex_;  // guards the three that follow
   std::uint64_t next_arrival_ = 0;

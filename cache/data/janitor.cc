@@ -39,12 +39,11 @@ void Janitor::stop() {
   const std::uint64_t items = parts_.file_level.files() + parts_.block_level.pages();
   const auto room = parts_.space.reserve(items * kRememberedBytesPerItem, config::kHighestPriority);
   if (!room) return;
-  for (const Level level : {Level::kFile, Level::kBlock}) {
-    save_eviction_memory(parts_.tags, level, policy_of(level));
-  }
+  forget_eviction_memory(parts_.tags);
+  for_each_policy(save_eviction_memory);
 }
 
-bool Janitor::reclaim(policy::Priority at_most) {
+bool Janitor::reclaim(const RoomRequest& request) {
   // Where pages are tiny, their tags are most of the cache. Erasing a tag frees nothing until it is
   // compacted, and without this, eviction would go on until nothing was left.
   constexpr std::uint64_t kStepsPerLook = 1024;
@@ -57,7 +56,7 @@ bool Janitor::reclaim(policy::Priority at_most) {
     measure();
     return true;
   }
-  return parts_.reclaimer.reclaim(at_most);
+  return parts_.reclaimer.reclaim(request);
 }
 
 void Janitor::tidy() {
@@ -75,9 +74,7 @@ void Janitor::tidy() {
 void Janitor::load() {
   const Found found = load_contents();
   const std::uint64_t block_bytes = parts_.block_level.load();
-  for (const Level level : {Level::kFile, Level::kBlock}) {
-    load_eviction_memory(parts_.tags, level, policy_of(level));
-  }
+  for_each_policy(load_eviction_memory);
   parts_.space.open(found.copy_bytes, block_bytes, found.pins);
 
   // A file that was deleted while open kept its data for a close that never came.
@@ -141,11 +138,14 @@ void Janitor::measure() {
   }
 }
 
-WithPolicy Janitor::policy_of(Level level) const {
-  return [this, level](const auto& use) {
-    level == Level::kFile ? parts_.file_level.with_policy(use)
-                          : parts_.block_level.with_policy(use);
-  };
+void Janitor::for_each_policy(decltype(&save_eviction_memory) visit) const {
+  for (std::size_t id = 0; id < parts_.tenants.size(); ++id) {
+    const Tenant& tenant = parts_.tenants.at(static_cast<TenantId>(id));
+    visit(parts_.tags, Level::kFile, tenant.key,
+          [&](const auto& use) { parts_.file_level.with_policy(tenant.id, use); });
+    visit(parts_.tags, Level::kBlock, tenant.key,
+          [&](const auto& use) { parts_.block_level.with_policy(tenant.id, use); });
+  }
 }
 
 }  // namespace nearfs::cache

@@ -27,6 +27,7 @@ class Janitor {
     Reclaimer& reclaimer;
     Space& space;
     Stager& stager;
+    TenantTable& tenants;
   };
   struct Options {
     std::filesystem::path folder;
@@ -41,7 +42,7 @@ class Janitor {
   void start();
   void set_min_free(config::ByteSize bytes) { min_free_ = bytes.bytes; }
   // Space's Reclaim.
-  bool reclaim(policy::Priority at_most);
+  bool reclaim(const RoomRequest& request);
   // Frees all garbage now.
   void tidy();
   // Keeps what eviction has learnt for the next mount.
@@ -64,7 +65,8 @@ class Janitor {
   };
   Found load_contents();
   void measure();
-  WithPolicy policy_of(Level level) const;
+  // Calls save_eviction_memory or load_eviction_memory for every tenant at each level.
+  void for_each_policy(decltype(&save_eviction_memory) visit) const;
 
   const Parts parts_;
   const Options options_;

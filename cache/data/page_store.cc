@@ -21,6 +21,14 @@ bool is_damage(Errno error) {
 
 Result<> PageStore::load(const ContentRef& content, PageIndex page, const PageTag& tag,
                          std::span<char> into) {
+  std::optional<IoGate::Turn> turn;
+  if (sharing_.tenants.size() > 1) {
+    std::shared_lock lock(content->mutex);
+    Tenant& tenant = sharing_.tenants.of(content->tag.tenant);
+    lock.unlock();
+    turn.emplace(sharing_.disk_gate, tenant, tag.place ? Level::kBlock : Level::kFile,
+                 tag.stored_bytes);
+  }
   const Result<> loaded = decode_page(
       tag, {content->id, page}, content->format,
       [&](std::span<char> payload) {
@@ -28,6 +36,7 @@ Result<> PageStore::load(const ContentRef& content, PageIndex page, const PageTa
                          : copies_.read_page(*content, page, tag, payload);
       },
       into);
+  turn.reset();
   if (loaded) return {};
   std::unique_lock lock(content->mutex);
   if (content->retired || contents_.page_tag(*content, page) != tag) return fail(EAGAIN);
@@ -53,14 +62,32 @@ std::optional<Stager::Charge> PageStore::reserve(Content& content, PageSpan page
   }
   std::shared_lock lock(content.mutex);
   const policy::Priority priority = content.tag.urgency();
+  const Tenant& tenant = sharing_.tenants.of(content.tag.tenant);
   lock.unlock();
-  std::optional<Stager::Charge> charge = stager_.reserve(bytes, priority);
-  if (!charge) counters_.add(&Traffic::skipped_pages, pages.count());
+  std::optional<Stager::Charge> charge = stager_.reserve(bytes, priority, tenant.id, tenant.shares);
+  if (!charge) note_skipped(tenant.key, pages.count());
   return charge;
 }
 
-void PageStore::stage(Content& content, PageIndex page, PageImageRef image,
-                      Stager::Charge& charge) {
+void PageStore::note_skipped(config::TenantKey tenant, std::uint64_t pages) {
+  counters_.add(&Traffic::skipped_pages, pages);
+  sharing_.tenants.of(tenant).count(
+      [pages](policy::Activity& done) { done.skipped_promotions += pages; });
+}
+
+void PageStore::mark(Content& content, PageSpan pages, policy::Usage flags) {
+  for (PageIndex page = pages.first; page < pages.end; ++page) {
+    if (const auto staged = content.staged.find(page); staged != content.staged.end()) {
+      staged->second.usage = staged->second.usage | flags;
+    } else if (content.tag.block_bytes > 0) {
+      block_level_.mark({content.id, page}, flags);
+    }
+  }
+  if (content.tag.copy && !content.retired) file_level_.mark(content.file, flags);
+}
+
+void PageStore::stage(Content& content, PageIndex page, PageImageRef image, Stager::Charge& charge,
+                      policy::Usage usage) {
   StagedPage& staged = content.staged[page];
   if (staged.image) {
     auto merged = std::make_shared<PageImage>(*staged.image);
@@ -68,6 +95,7 @@ void PageStore::stage(Content& content, PageIndex page, PageImageRef image,
     image = std::move(merged);
   }
   staged.image = std::move(image);
+  staged.usage = staged.usage | usage;
   staged.charge = charge.split(staging_bytes(content.format, page, content.tag.size));
 }
 

@@ -8,6 +8,7 @@
 #include "cache/data/content_table.h"
 #include "cache/file_level/copy_store.h"
 #include "cache/stats/counters.h"
+#include "cache/tenants/sharing.h"
 
 namespace nearfs::cache {
 
@@ -17,11 +18,13 @@ bool is_damage(Errno error);
 class PageStore {
  public:
   PageStore(ContentTable& contents, CopyStore& copies, ChunkStore& chunks, BlockLevel& block_level,
-            Stager& stager, Counters& counters)
+            FileLevel& file_level, Sharing& sharing, Stager& stager, Counters& counters)
       : contents_(contents),
         copies_(copies),
         chunks_(chunks),
         block_level_(block_level),
+        file_level_(file_level),
+        sharing_(sharing),
         stager_(stager),
         counters_(counters) {}
 
@@ -33,7 +36,11 @@ class PageStore {
   // Staging memory for `pages` of a file of that size, or nothing if they have to be skipped.
   std::optional<Stager::Charge> reserve(Content& content, PageSpan pages, std::uint64_t size);
   // With the content's mutex held. `image` goes over what is staged. The caller enqueues it.
-  static void stage(Content& content, PageIndex page, PageImageRef image, Stager::Charge& charge);
+  static void stage(Content& content, PageIndex page, PageImageRef image, Stager::Charge& charge,
+                    policy::Usage usage);
+  // With the content's mutex held. Gives the pages those flags, wherever they are.
+  void mark(Content& content, PageSpan pages, policy::Usage flags);
+  void note_skipped(config::TenantKey tenant, std::uint64_t pages);
   // Moves what is stored of the page into staging, so that it can be stored anew. The caller holds
   // disk_mutex, and then writes or enqueues it.
   void absorb(const ContentRef& content, PageIndex page);
@@ -45,6 +52,8 @@ class PageStore {
   CopyStore& copies_;
   ChunkStore& chunks_;
   BlockLevel& block_level_;
+  FileLevel& file_level_;
+  Sharing& sharing_;
   Stager& stager_;
   Counters& counters_;
   RepeatedWarning damage_warning_;

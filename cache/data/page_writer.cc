@@ -19,13 +19,18 @@ void PageWriter::enqueue(const ContentRef& content, PageSpan pages) {
     }
     ++jobs.back().end;
   }
+  const Tenant& tenant = parts_.sharing.tenants.of(content->tag.tenant);
   for (const PageSpan job : jobs) {
-    parts_.stager.enqueue({.priority = content->tag.urgency(),
-                           .write =
-                               [this, content, job] {
-                                 if (!write(content, job, Source::kStaged)) skip(*content, job);
-                               },
-                           .skip = [this, content, job] { skip(*content, job); }});
+    parts_.stager.enqueue(
+        {.priority = content->tag.urgency(),
+         .write =
+             [this, content, job] {
+               if (!write(content, job, Source::kStaged)) skip(*content, job);
+             },
+         .skip = [this, content, job] { skip(*content, job); },
+         .lane = {tenant.id, content->tag.level},
+         .shares = tenant.shares,
+         .bytes = std::min(job.count() * content->format.page_size, content->tag.size)});
   }
 }
 
@@ -52,13 +57,16 @@ Result<> PageWriter::write(const ContentRef& content, PageSpan pages, Source sou
   std::shared_lock lock(content->mutex);
   if (content->retired) return fail(ECANCELED);
   const policy::Priority priority = content->tag.urgency();
+  std::optional<TenantId> asker = parts_.sharing.tenants.of(content->tag.tenant).id;
+  if (content->tag.is_pinned()) asker.reset();
   if (content->tag.level == Level::kFile) parts_.file_level.set_filling(content->file, true);
   lock.unlock();
 
   // Enough for either level, since the content may change levels while this waits.
   const std::uint64_t bytes = pages.count() * content->format.page_size;
   const std::optional<Space::Reservation> room = parts_.space.reserve(
-      std::max(CopyStore::room_for(bytes), parts_.chunks.room_for(bytes, pages.count())), priority);
+      std::max(CopyStore::room_for(bytes), parts_.chunks.room_for(bytes, pages.count())), priority,
+      asker);
   const Result<> written = room ? write_reserved(content, pages, source) : fail(ECANCELED);
   if (failed_with(written, ENOENT)) parts_.contents.retire(content);
   if (!written && !failed_with(written, ECANCELED)) {
@@ -128,6 +136,7 @@ Result<> PageWriter::write_page(Content& content, PageIndex page, CopyStore::Edi
     if (appended) parts_.chunks.release(appended->where().chunk, tag.stored_bytes);
     return {};
   }
+  const policy::Usage usage = staged->second.usage;
   content.staged.erase(staged);
   if (tag.valid_units == 0) {
     parts_.contents.save(content);
@@ -135,6 +144,11 @@ Result<> PageWriter::write_page(Content& content, PageIndex page, CopyStore::Edi
     parts_.contents.put_page(content, page, tag,
                              appended ? std::optional(appended->where()) : std::nullopt);
     if (content.favoured && appended) parts_.block_level.favour({content.id, page});
+    if (appended) {
+      parts_.block_level.mark({content.id, page}, usage);
+    } else {
+      copy->note_usage(usage);
+    }
   }
   return {};
 }
@@ -144,7 +158,7 @@ void PageWriter::skip(Content& content, PageSpan pages) {
   for (PageIndex page = pages.first; page < pages.end; ++page) {
     if (!content.staged.contains(page)) continue;
     parts_.pages.drop(content, page);
-    parts_.counters.add(&Traffic::skipped_pages);
+    parts_.pages.note_skipped(content.tag.tenant, 1);
   }
 }
 

@@ -18,6 +18,7 @@ class PageWriter {
     Space& space;
     Stager& stager;
     Counters& counters;
+    Sharing& sharing;
   };
 
   explicit PageWriter(const Parts& parts) : parts_(parts) {}

@@ -35,6 +35,8 @@ ContentRef Placer::create(const Admission& admission) {
   const config::Treatment& treatment = admission.decision.treatment;
   ContentTag tag{.file = admission.file, .version = admission.version, .size = admission.size};
   copy_terms(tag, admission.decision);
+  tag.tenant = treatment.tenant;
+  tag.admitted_by = admission.app;
   tag.opens = 1;
   tag.format.page_size =
       static_cast<std::uint32_t>(treatment.page_size.value_or(config::kDefaultPageSize).bytes);
@@ -49,6 +51,24 @@ ContentRef Placer::create(const Admission& admission) {
   const ContentRef content = contents_.create(tag);
   if (content && pins) pin(content);
   return content;
+}
+
+void Placer::give_to(Content& content, config::TenantKey tenant) {
+  ContentTag& tag = content.tag;
+  if (std::exchange(tag.tenant, tenant) == tenant) return;
+  if (tag.block_bytes > 0) tag.ranks_are_stale = true;
+  contents_.save(content);
+  if (tag.copy) file_level_.admit(tag);
+}
+
+void Placer::note_reread(Content& content) {
+  ContentTag& tag = content.tag;
+  if (tag.admitted_by == AppKey{} || tag.level != Level::kFile) return;
+  std::uint64_t bytes = tag.valid_bytes;
+  for (const auto& [page, staged] : content.staged) bytes += staged.image->known.size();
+  if (bytes == 0) return;
+  users_.note_reread(std::exchange(tag.admitted_by, {}), bytes);
+  contents_.save(content);
 }
 
 void Placer::take_terms(Content& content, const policy::Decision& decision) {
@@ -75,7 +95,9 @@ void Placer::set_pin(Content& content, std::optional<std::uint64_t> size) {
 }
 
 void Placer::rank_pages(Content& content) {
-  const auto rank = [&content] { return std::pair(content.tag.priority, content.tag.is_pinned()); };
+  const auto rank = [&content] {
+    return std::tuple(content.tag.priority, content.tag.is_pinned(), content.tag.tenant);
+  };
   std::unique_lock lock(content.mutex);
   while (content.tag.ranks_are_stale && !content.retired) {
     const auto wanted = rank();
@@ -116,6 +138,9 @@ void Placer::note_open(const ContentRef& content, const policy::Decision& decisi
   // Or a reader without a rule of its own would end the pin that an application's rule has made.
   if (!content->tag.is_pinned() || decision.treatment.pin) take_terms(*content, decision);
   ContentTag& tag = content->tag;
+  // A file that two tenants use stays with the first, or each open would move it.
+  if (tag.tenant == config::TenantKey{}) give_to(*content, decision.treatment.tenant);
+  note_reread(*content);
   if (tag.ranks_are_stale && !was_stale) {
     movers_.submit([this, content](const std::stop_token&) { rank_pages(*content); });
   }
@@ -132,6 +157,7 @@ void Placer::apply(const ContentRef& content, const policy::Decision& decision) 
   std::unique_lock lock(content->mutex);
   if (content->retired) return;
   take_terms(*content, decision);
+  give_to(*content, decision.treatment.tenant);
   set_pin(*content, pins ? std::optional(content->tag.size) : std::nullopt);
   if (content->tag.mode == config::CacheMode::kFile) review(content, false);
   lock.unlock();
@@ -159,7 +185,16 @@ void Placer::note_read_whole(const ContentRef& content) {
 void Placer::note_hits(const ContentRef& content, std::uint64_t bytes,
                        std::span<const PageIndex> uses) {
   std::shared_lock reading(content->mutex);
-  if (content->tag.level != Level::kBlock) return;
+  if (content->tag.level != Level::kBlock) {
+    const bool is_unproven = content->tag.admitted_by != AppKey{};
+    reading.unlock();
+    if (uses.empty() || content->was_hit.exchange(true)) return;
+    file_level_.mark(content->file, policy::Usage::kHit);
+    if (const std::scoped_lock lock(content->mutex); is_unproven) note_reread(*content);
+    return;
+  }
+  if (!uses.empty())
+    users_.note_reread(content->tag.admitted_by, uses.size() * content->format.page_size);
   const bool may_move = content->tag.mode == config::CacheMode::kAuto;
   reading.unlock();
   for (const PageIndex page : uses) block_level_.touch({content->id, page});
@@ -221,6 +256,7 @@ void Placer::move_up(const ContentRef& content, bool is_hot, const std::stop_tok
   });
   // Its pages had earned their place, and the copy must not start as a stranger.
   if (is_hot) file_level_.favour(content->file);
+  if (is_hot) file_level_.mark(content->file, policy::Usage::kHit);
   const std::scoped_lock lock(content->mutex);
   content->moving = false;
 }

@@ -17,18 +17,20 @@ struct Admission {
   std::uint64_t size = 0;
   std::optional<Version> version;  // unset while the file is being changed
   policy::Decision decision;
+  AppKey app{};
 };
 
 class Placer {
  public:
   Placer(ContentTable& contents, PageWriter& writer, FileLevel& file_level, BlockLevel& block_level,
-         Space& space, Counters& counters)
+         Space& space, Counters& counters, Users& users)
       : contents_(contents),
         writer_(writer),
         file_level_(file_level),
         block_level_(block_level),
         space_(space),
-        counters_(counters) {}
+        counters_(counters),
+        users_(users) {}
 
   // The file must have no content. Null if there is no room for it at either level.
   ContentRef create(const Admission& admission);
@@ -55,6 +57,8 @@ class Placer {
  private:
   // With the content's mutex held.
   void review(const ContentRef& content, bool read_whole);
+  void give_to(Content& content, config::TenantKey tenant);
+  void note_reread(Content& content);
   void take_terms(Content& content, const policy::Decision& decision);
   void set_pin(Content& content, std::optional<std::uint64_t> size);
 
@@ -68,6 +72,7 @@ class Placer {
   BlockLevel& block_level_;
   Space& space_;
   Counters& counters_;
+  Users& users_;
   TaskGroup movers_{1};
 };
 

@@ -2,10 +2,10 @@
 
 namespace nearfs::cache {
 
-bool Reclaimer::reclaim(policy::Priority at_most) {
-  if (free_garbage(Urgency::kNeeded) || evict(at_most)) return true;
+bool Reclaimer::reclaim(const RoomRequest& request) {
+  if (free_garbage(Urgency::kNeeded) || evict(request)) return true;
   parts_.hand_out.take_back_unused();
-  return evict(at_most) || free_garbage(Urgency::kLastResort);
+  return evict(request) || free_garbage(Urgency::kLastResort);
 }
 
 bool Reclaimer::free_garbage(Urgency urgency) {
@@ -17,23 +17,58 @@ bool Reclaimer::free_garbage(Urgency urgency) {
   return true;
 }
 
-// Priority comes first, and the levels' shares decide among equals.
-bool Reclaimer::evict(policy::Priority at_most) {
-  const Level first = policy::level_over_its_share(parts_.space.used(Level::kFile),
-                                                   parts_.space.used(Level::kBlock), shares_);
-  const Level second = first == Level::kFile ? Level::kBlock : Level::kFile;
-  for (policy::Priority priority = 0; priority <= at_most; ++priority) {
-    if (evict_from(first, priority) || evict_from(second, priority)) return true;
+bool Reclaimer::evict(const RoomRequest& request) {
+  const std::shared_ptr<const Monitor::Plan> plan = parts_.monitor.plan_for(request.tenant);
+  const std::size_t tenants = plan->claims.size();
+  if (tenants == 1) {
+    return evict_from(
+        policy::kDefaultTenant,
+        policy::level_over_its_share(parts_.space.used(Level::kFile),
+                                     parts_.space.used(Level::kBlock), plan->level_shares.front()),
+        request.at_most);
+  }
+  std::vector<std::uint64_t> copies = parts_.file_level.used_bytes();
+  std::vector<std::uint64_t> pages = parts_.block_level.used_bytes();
+  copies.resize(tenants);
+  pages.resize(tenants);
+  std::vector<policy::Holding> holdings(tenants);
+  for (std::size_t id = 0; id < tenants; ++id)
+    holdings[id] = {plan->claims[id], copies[id] + pages[id]};
+  std::optional<policy::Asker> asker;
+  if (request.tenant) asker = {*request.tenant, request.bytes};
+
+  while (const std::optional<policy::Victim> victim = policy::next_victim(holdings, asker)) {
+    const std::size_t id = std::to_underlying(victim->tenant);
+    const Level first = policy::level_over_its_share(copies[id], pages[id], plan->level_shares[id]);
+    if (evict_from(victim->tenant, first,
+                   victim->is_taken_back ? config::kHighestPriority : request.at_most))
+      return true;
+    holdings[id].can_evict = false;
+    // Its own copies may only be spared for a moment. That is no reason to take another's share.
+    if (victim->tenant == request.tenant) {
+      for (policy::Holding& other : holdings) {
+        other.can_evict = other.can_evict && other.used_bytes > other.claim.entitlement;
+      }
+    }
   }
   return false;
 }
 
-bool Reclaimer::evict_from(Level level, policy::Priority at_most) {
-  return level == Level::kFile ? evict_copy(at_most) : parts_.collector.evict_page(at_most);
+// Priority comes first, and the levels' shares decide among equals.
+bool Reclaimer::evict_from(TenantId tenant, Level first, policy::Priority at_most) {
+  const auto evict_at = [&](Level level, policy::Priority priority) {
+    return level == Level::kFile ? evict_copy(tenant, priority)
+                                 : parts_.collector.evict_page(tenant, priority);
+  };
+  const Level second = first == Level::kFile ? Level::kBlock : Level::kFile;
+  for (policy::Priority priority = 0; priority <= at_most; ++priority) {
+    if (evict_at(first, priority) || evict_at(second, priority)) return true;
+  }
+  return false;
 }
 
-bool Reclaimer::evict_copy(policy::Priority at_most) {
-  const std::optional<FileId> victim = parts_.file_level.take_victim(at_most);
+bool Reclaimer::evict_copy(TenantId tenant, policy::Priority at_most) {
+  const std::optional<FileId> victim = parts_.file_level.take_victim(tenant, at_most);
   if (!victim) return false;
   const ContentRef content = parts_.contents.find(*victim);
   if (!content) return true;

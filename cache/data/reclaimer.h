@@ -4,6 +4,7 @@
 
 #include "cache/block_level/collector.h"
 #include "cache/file_level/hand_out.h"
+#include "cache/tenants/monitor.h"
 
 namespace nearfs::cache {
 
@@ -17,25 +18,24 @@ class Reclaimer {
     Collector& collector;
     Space& space;
     Counters& counters;
+    BlockLevel& block_level;
+    Monitor& monitor;
   };
 
-  Reclaimer(const Parts& parts, config::LevelShares shares) : parts_(parts), shares_(shares) {}
+  explicit Reclaimer(const Parts& parts) : parts_(parts) {}
 
   // Each takes one step, or returns false if there is none left to take.
-  bool reclaim(policy::Priority at_most);
+  bool reclaim(const RoomRequest& request);
   bool free_garbage(Urgency urgency);
 
-  void set_shares(config::LevelShares shares) { shares_ = shares; }
-
  private:
-  bool evict(policy::Priority at_most);
-  bool evict_from(Level level, policy::Priority at_most);
-  bool evict_copy(policy::Priority at_most);
+  bool evict(const RoomRequest& request);
+  bool evict_from(TenantId tenant, Level first, policy::Priority at_most);
+  bool evict_copy(TenantId tenant, policy::Priority at_most);
   // Of a content that has pages at the block level too, which stay. False if it has none.
   bool shed_copy(const ContentRef& content);
 
   const Parts parts_;
-  config::LevelShares shares_;
 };
 
 }  // namespace nearfs::cache

@@ -18,13 +18,14 @@ Space::Reservation::~Reservation() {
   space_.reserved_ -= bytes_;
 }
 
-std::optional<Space::Reservation> Space::reserve(std::uint64_t bytes, policy::Priority priority) {
+std::optional<Space::Reservation> Space::reserve(std::uint64_t bytes, policy::Priority priority,
+                                                 std::optional<policy::TenantId> tenant) {
   opened_.wait();
   if (try_reserve(bytes)) return Reservation(*this, bytes);
   if (bytes > room().total) return std::nullopt;
   const std::scoped_lock reclaiming(reclaim_mutex_);
   while (!try_reserve(bytes)) {
-    if (!reclaim_(priority)) return std::nullopt;
+    if (!reclaim_({bytes, priority, tenant})) return std::nullopt;
   }
   return Reservation(*this, bytes);
 }

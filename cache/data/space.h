@@ -12,6 +12,7 @@
 #include <utility>
 
 #include "cache/data/data_tags.h"
+#include "policy/tenants/tenant.h"
 
 namespace nearfs::cache {
 
@@ -26,6 +27,13 @@ struct PinRoom {
   bool is_overdrawn = false;
 
   std::uint64_t free() const { return pinnable - std::min(pinnable, pinned); }
+};
+
+struct RoomRequest {
+  std::uint64_t bytes = 0;
+  policy::Priority at_most = 0;  // of what may be evicted for it
+  // Unset for what is bound by no share: a pin, dirty data, or a cache that has shrunk.
+  std::optional<policy::TenantId> tenant;
 };
 
 class Space {
@@ -47,14 +55,15 @@ class Space {
     std::uint64_t bytes_;
   };
 
-  // Frees something of at most that priority, or returns false. One runs at a time.
-  using Reclaim = std::function<bool(policy::Priority)>;
+  // Frees something, or returns false. One runs at a time.
+  using Reclaim = std::function<bool(const RoomRequest&)>;
 
   Space(std::uint64_t capacity, Reclaim reclaim)
       : capacity_(capacity), reclaim_(std::move(reclaim)) {}
 
   // May evict, so the caller holds no content's lock.
-  std::optional<Reservation> reserve(std::uint64_t bytes, policy::Priority priority);
+  std::optional<Reservation> reserve(std::uint64_t bytes, policy::Priority priority,
+                                     std::optional<policy::TenantId> tenant = {});
   // Evicts until all fits.
   void enforce() { reserve(0, config::kHighestPriority); }
   // Runs `task` while nothing is being reclaimed.

@@ -22,7 +22,9 @@ Result<> for_each_extent(PageFormat format, PageIndex page, const PageTag& tag,
 }  // namespace
 
 CopyStore::Edit::~Edit() {
-  if (file_) store_.account(content_, *file_, true);
+  if (!file_) return;
+  store_.account(content_, *file_, true);
+  if (usage_ != policy::Usage::kFetch) store_.level_.mark(content_.file, usage_);
 }
 
 Result<> CopyStore::Edit::write(std::span<const char> bytes, std::uint64_t offset) {

@@ -35,11 +35,14 @@ class CopyStore {
 
     Result<> write(std::span<const char> bytes, std::uint64_t offset);
     Result<> write_page(PageIndex page, const PageTag& tag, std::span<const char> payload);
+    // A new copy has no flags to set until it has been counted.
+    void note_usage(policy::Usage usage) { usage_ = usage_ | usage; }
 
    private:
     CopyStore& store_;
     Content& content_;
     std::shared_ptr<const Descriptor> file_;
+    policy::Usage usage_{};
   };
 
   // Makes the file if there is none, and gives it the content's size.

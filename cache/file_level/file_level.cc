@@ -18,23 +18,33 @@ void FileLevel::admit(const ContentTag& tag) {
       std::clamp<std::uint64_t>(tag.copy.value_or(CopyTag{}).disk_bytes / kDiskBlock, 1,
                                 std::numeric_limits<policy::Weight>::max()));
   const std::scoped_lock lock(mutex_);
-  eviction_->admit(key_of_copy(tag.file), weight, tag.priority, wall_seconds());
+  policy::EvictionPolicy& eviction =
+      eviction_.admit(tag.tenant, key_of_copy(tag.file), weight, tag.priority, wall_seconds());
   if (tag.is_pinned()) {
     pinned_.insert(tag.file);
   } else {
     pinned_.erase(tag.file);
   }
-  eviction_->set_pinned(key_of_copy(tag.file), tag.is_pinned() || holds_.contains(tag.file));
+  eviction.set_pinned(key_of_copy(tag.file), tag.is_pinned() || holds_.contains(tag.file));
 }
 
 void FileLevel::touch(FileId file) {
   const std::scoped_lock lock(mutex_);
-  eviction_->touch(key_of_copy(file), wall_seconds());
+  if (policy::EvictionPolicy* const holder = eviction_.holder_of(key_of_copy(file))) {
+    holder->touch(key_of_copy(file), wall_seconds());
+    holder->mark(key_of_copy(file), policy::UsageFlag::kHit);
+  }
+}
+
+void FileLevel::mark(FileId file, policy::Usage flags) {
+  const std::scoped_lock lock(mutex_);
+  eviction_.mark(key_of_copy(file), flags);
 }
 
 void FileLevel::favour(FileId file) {
   const std::scoped_lock lock(mutex_);
-  eviction_->favour(key_of_copy(file), wall_seconds());
+  if (auto* const holder = eviction_.holder_of(key_of_copy(file)))
+    holder->favour(key_of_copy(file), wall_seconds());
 }
 
 void FileLevel::erase(FileId file) {
@@ -42,12 +52,12 @@ void FileLevel::erase(FileId file) {
   holds_.erase(file);
   pinned_.erase(file);
   // A victim is no longer resident, and the policy may want to remember it.
-  if (eviction_->contains(key_of_copy(file))) eviction_->erase(key_of_copy(file));
+  if (auto* const holder = eviction_.holder_of(key_of_copy(file))) holder->erase(key_of_copy(file));
 }
 
-std::optional<FileId> FileLevel::take_victim(policy::Priority at_most) {
+std::optional<FileId> FileLevel::take_victim(TenantId tenant, policy::Priority at_most) {
   const std::scoped_lock lock(mutex_);
-  const std::optional<policy::ItemKey> victim = eviction_->evict(at_most, wall_seconds());
+  const std::optional<policy::ItemKey> victim = eviction_.of(tenant).evict(at_most, wall_seconds());
   if (!victim) return std::nullopt;
   return FileId{std::to_underlying(*victim)};
 }
@@ -77,25 +87,37 @@ void FileLevel::set_handed_out(FileId file, bool handed_out) {
 
 FileLevel::Holds::iterator FileLevel::apply(Holds::iterator hold) {
   const bool held = hold->second.filling_at || hold->second.handed_out;
-  eviction_->set_pinned(key_of_copy(hold->first), held || pinned_.contains(hold->first));
+  if (auto* const holder = eviction_.holder_of(key_of_copy(hold->first)))
+    holder->set_pinned(key_of_copy(hold->first), held || pinned_.contains(hold->first));
   return held ? std::next(hold) : holds_.erase(hold);
 }
 
-void FileLevel::start_afresh(std::unique_ptr<policy::EvictionPolicy> eviction) {
+void FileLevel::start_afresh() {
   const std::scoped_lock lock(mutex_);
-  eviction_.swap(eviction);
+  eviction_.clear();
   holds_.clear();
   pinned_.clear();
 }
 
-void FileLevel::with_policy(const std::function<void(policy::EvictionPolicy&)>& use) {
+std::vector<std::uint64_t> FileLevel::used_bytes() {
   const std::scoped_lock lock(mutex_);
-  use(*eviction_);
+  return eviction_.used_bytes();
+}
+
+LevelUsage FileLevel::usage(TenantId tenant, bool takes_departures) {
+  const std::scoped_lock lock(mutex_);
+  return eviction_.usage(tenant, takes_departures);
+}
+
+void FileLevel::with_policy(TenantId tenant,
+                            const std::function<void(policy::EvictionPolicy&)>& use) {
+  const std::scoped_lock lock(mutex_);
+  use(eviction_.of(tenant));
 }
 
 std::uint64_t FileLevel::files() {
   const std::scoped_lock lock(mutex_);
-  return eviction_->resident_items();
+  return eviction_.items();
 }
 
 }  // namespace nearfs::cache

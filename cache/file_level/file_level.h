@@ -10,21 +10,22 @@
 
 #include "cache/base/clock.h"
 #include "cache/data/data_tags.h"
-#include "policy/eviction/eviction_policy.h"
+#include "cache/tenants/shared_eviction.h"
 
 namespace nearfs::cache {
 
 class FileLevel {
  public:
-  explicit FileLevel(std::unique_ptr<policy::EvictionPolicy> eviction)
-      : eviction_(std::move(eviction)) {}
+  explicit FileLevel(SharedEviction eviction) : eviction_(std::move(eviction)) {}
 
   // Also when the copy has grown or shrunk, or its priority or pin has changed.
   void admit(const ContentTag& tag);
+  // A use, which is a hit too.
   void touch(FileId file);
+  void mark(FileId file, policy::Usage flags);
   void favour(FileId file);
   void erase(FileId file);
-  std::optional<FileId> take_victim(policy::Priority at_most);
+  std::optional<FileId> take_victim(TenantId tenant, policy::Priority at_most);
 
   // A copy that is being filled is spared for a moment, or fills would evict one another.
   void set_filling(FileId file, bool filling);
@@ -33,8 +34,11 @@ class FileLevel {
   void set_handed_out(FileId file, bool handed_out);
 
   // Forgets all that it holds.
-  void start_afresh(std::unique_ptr<policy::EvictionPolicy> eviction);
-  void with_policy(const std::function<void(policy::EvictionPolicy&)>& use);
+  void start_afresh();
+  // By tenant, rounded up to disk blocks.
+  std::vector<std::uint64_t> used_bytes();
+  LevelUsage usage(TenantId tenant, bool takes_departures);
+  void with_policy(TenantId tenant, const std::function<void(policy::EvictionPolicy&)>& use);
   std::uint64_t files();
 
  private:
@@ -48,7 +52,7 @@ class FileLevel {
   Holds::iterator apply(Holds::iterator hold);
 
   std::mutex mutex_;  // guards all that follows
-  std::unique_ptr<policy::EvictionPolicy> eviction_;
+  SharedEviction eviction_;
   Holds holds_;
   std::unordered_set<FileId> pinned_;  // by the user
 };

@@ -26,6 +26,7 @@ OpenFile::OpenFile(FileSystem& file_system, InodeRef inode, int flags,
       inode_(std::move(inode)),
       flags_(flags),
       writable_((flags & O_ACCMODE) != O_RDONLY),
+      meter_(fs_.data.sharing(), inode_->id, caller.get()),
       caller_(std::move(caller)),
       verdict_(fs_.rules.decide(*inode_, caller_.get())) {
   // Waits for an unlink that has already counted the handles.
@@ -47,6 +48,7 @@ Result<std::unique_ptr<OpenFile>> OpenFile::open(FileSystem& file_system, const 
 
 Result<> OpenFile::prepare(OriginFileRef created) {
   const Terms now = terms();
+  meter_.note_open(*now.tenant);
   if (const std::scoped_lock lock(inode_->mutex); writable_) inode_->write_mode = now.write_mode;
   if (created) {
     fs_.xattrs.remember_acls(inode_);
@@ -137,7 +139,8 @@ OpenFile::Terms OpenFile::terms() {
   }
   const bool bypasses = goes_round_the_cache(verdict_.decision.treatment, flags_);
   const Terms terms{verdict_.decision, bypasses, !bypasses && verdict_.admits(),
-                    verdict_.write_mode()};
+                    verdict_.write_mode(),
+                    &fs_.data.sharing().tenants.of(verdict_.decision.treatment.tenant)};
   lock.unlock();
 
   if (has_changed && terms.admits && terms.decision.by_caller) {
@@ -151,14 +154,19 @@ OpenFile::Terms OpenFile::terms() {
 ContentRef OpenFile::content(const Terms* admitting) {
   const std::scoped_lock lock(inode_->mutex);
   return admitting != nullptr && admitting->admits
-             ? fs_.versions.admit(*inode_, admitting->decision)
+             ? fs_.versions.admit(*inode_, admitting->decision, meter_.app())
              : fs_.versions.content_of(*inode_);
 }
 
 bool OpenFile::allows_passthrough() {
   if (writable_ || (flags_ & O_DIRECT) != 0) return false;
   const Terms now = terms();
-  return !now.bypasses && now.decision.treatment.allows_passthrough();
+  return !now.bypasses && !now.tenant->has_cap() && now.decision.treatment.allows_passthrough();
+}
+
+void OpenFile::note_passthrough() {
+  if (const ContentRef cached = content(nullptr))
+    meter_.note_passthrough(*terms().tenant, size_of(*inode_), cached->format);
 }
 
 std::unique_ptr<KernelCopy> OpenFile::kernel_copy() {

@@ -9,6 +9,7 @@
 
 #include "cache/data/fill_progress.h"
 #include "cache/file_level/kernel_copy.h"
+#include "cache/io/meter.h"
 #include "cache/metadata/inode.h"
 #include "cache/rules/rules.h"
 #include "policy/access_pattern.h"
@@ -37,6 +38,7 @@ class OpenFile {
   Result<std::uint64_t> seek(std::uint64_t offset, int whence);
   // Null unless this handle could be served by the kernel alone.
   std::unique_ptr<KernelCopy> kernel_copy();
+  void note_passthrough();
   // Whether its rule lets the kernel serve it.
   bool allows_passthrough();
   // Whether what it reads and writes is cached.
@@ -64,6 +66,7 @@ class OpenFile {
     bool bypasses = false;  // reads go to the origin even if they are cached
     bool admits = false;
     config::WriteMode write_mode{};
+    Tenant* tenant = nullptr;
   };
 
   OpenFile(FileSystem& file_system, InodeRef inode, int flags,
@@ -88,13 +91,19 @@ class OpenFile {
   std::shared_ptr<Content> content(const Terms* admitting);
 
   // open_file_read.cc
+  Result<std::size_t> read_dirty_or_clean(std::span<char> into, std::uint64_t offset,
+                                          const Terms& now, Meter::Read& metered);
   // What the origin has, or would have if there were nothing dirty.
-  Result<std::size_t> read_clean(std::span<char> into, std::uint64_t offset);
-  Result<std::size_t> read_once(std::span<char> into, std::uint64_t offset);
+  Result<std::size_t> read_clean(std::span<char> into, std::uint64_t offset, const Terms& now,
+                                 Meter::Read& metered);
+  Result<std::size_t> read_once(std::span<char> into, std::uint64_t offset, const Terms& now,
+                                Meter::Read& metered);
   FetchSource fetch_source(OriginFileRef opened);
-  Result<std::size_t> read_uncached(std::span<char> into, std::uint64_t offset);
+  Result<std::size_t> read_uncached(std::span<char> into, std::uint64_t offset, const Terms& now,
+                                    Meter::Read& metered);
   bool follow_pattern(const std::shared_ptr<Content>& content, const Terms& terms, ByteRange read);
-  void note_hits(const std::shared_ptr<Content>& content, ByteRange read, const RangeSet& hits);
+  void note_hits(const std::shared_ptr<Content>& content, ByteRange read, const RangeSet& hits,
+                 Tenant& tenant, Level level);
 
   // open_file_write.cc
   template <typename Edit>
@@ -122,6 +131,8 @@ class OpenFile {
   OriginFileRef writer_;
   std::uint32_t foreign_changes_ = 0;  // the inode's, like the next
   std::uint32_t rehomings_ = 0;
+
+  Meter meter_;
 
   std::mutex mutex_;  // guards all that follows
   std::unique_ptr<policy::Caller> caller_;

@@ -15,30 +15,43 @@ constexpr std::chrono::seconds kOneUse{30};
 }  // namespace
 
 Result<std::size_t> OpenFile::read(std::span<char> into, std::uint64_t offset) {
+  const SteadyTime began = steady_now();
+  const Terms now = terms();
+  NEARFS_TRY(now.tenant->await_turn());
+  Meter::Read metered{.is_excluded = !now.admits};
+  const Result<std::size_t> count = read_dirty_or_clean(into, offset, now, metered);
+  meter_.note_read(*now.tenant, metered, steady_now() - began);
+  return count;
+}
+
+Result<std::size_t> OpenFile::read_dirty_or_clean(std::span<char> into, std::uint64_t offset,
+                                                  const Terms& now, Meter::Read& metered) {
   const DirtyRef dirty = dirty_file_of(*inode_);
   // The journal first: what leaves it afterwards is at the origin by then.
   const Result<Journal::Read> journalled =
       dirty ? dirty->journal->read(into, offset) : fail(ECANCELED);
-  if (failed_with(journalled, ECANCELED)) return read_clean(into, offset);
+  if (failed_with(journalled, ECANCELED)) return read_clean(into, offset, now, metered);
   if (failed_with(journalled, EBADMSG)) return fail(EIO);
   const Journal::Read read = NEARFS_TRY(journalled);
   for (const ByteRange gap : read.from_origin.ranges()) {
     const std::span<char> part = gap.relative_to(offset).of(into);
-    std::ranges::fill(part.subspan(NEARFS_TRY(read_clean(part, gap.begin))), 0);
+    std::ranges::fill(part.subspan(NEARFS_TRY(read_clean(part, gap.begin, now, metered))), 0);
   }
   fs_.counters.add(&Traffic::hit_bytes, read.size - read.from_origin.size());
+  metered.hit_bytes += read.size - read.from_origin.size();
   return read.size;
 }
 
-Result<std::size_t> OpenFile::read_clean(std::span<char> into, std::uint64_t offset) {
-  const Result<std::size_t> count = read_once(into, offset);
+Result<std::size_t> OpenFile::read_clean(std::span<char> into, std::uint64_t offset,
+                                         const Terms& now, Meter::Read& metered) {
+  const Result<std::size_t> count = read_once(into, offset, now, metered);
   const bool may_have_died = !count && !failed_with(count, ETIMEDOUT) && !failed_with(count, EINTR);
-  return may_have_died && has_stale_reader() ? read_once(into, offset) : count;
+  return may_have_died && has_stale_reader() ? read_once(into, offset, now, metered) : count;
 }
 
-Result<std::size_t> OpenFile::read_once(std::span<char> into, std::uint64_t offset) {
-  const Terms now = terms();
-  if (now.bypasses) return read_uncached(into, offset);
+Result<std::size_t> OpenFile::read_once(std::span<char> into, std::uint64_t offset,
+                                        const Terms& now, Meter::Read& metered) {
+  if (now.bypasses) return read_uncached(into, offset, now, metered);
   const ByteRange range = ByteRange::at(offset, into.size());
   bool admit = now.admits;
   for (int attempt = 0; attempt < kReadAttempts; ++attempt) {
@@ -54,19 +67,32 @@ Result<std::size_t> OpenFile::read_once(std::span<char> into, std::uint64_t offs
                                         }});
     if (failed_with(outcome, ECANCELED)) continue;
     if (!outcome) return std::unexpected(outcome.error());
-    if (admit) note_hits(cached, ByteRange::at(offset, outcome->size), outcome->hits);
+    metered.level = DataCache::level_of(*cached);
+    metered.is_excluded = !admit;
+    metered.hit_bytes += outcome->hits.size();
+    metered.miss_bytes += outcome->size - outcome->hits.size();
+    metered.passed_bytes += outcome->passed_bytes;
+    if (admit)
+      note_hits(cached, ByteRange::at(offset, outcome->size), outcome->hits, *now.tenant,
+                metered.level);
     return outcome->size;
   }
-  const std::size_t count = NEARFS_TRY(read_uncached(into, offset));
+  const std::size_t count = NEARFS_TRY(read_uncached(into, offset, now, metered));
   if (admit) {
-    fs_.counters.add(&Traffic::skipped_pages,
-                     PageFormat().pages_of(ByteRange::at(offset, count)).count());
+    fs_.data.pages().note_skipped(now.tenant->key,
+                                  PageFormat().pages_of(ByteRange::at(offset, count)).count());
   }
   return count;
 }
 
-Result<std::size_t> OpenFile::read_uncached(std::span<char> into, std::uint64_t offset) {
-  const std::size_t count = NEARFS_TRY(NEARFS_TRY(reader())->read({&into, 1}, offset));
+Result<std::size_t> OpenFile::read_uncached(std::span<char> into, std::uint64_t offset,
+                                            const Terms& now, Meter::Read& metered) {
+  const OriginFileRef file = NEARFS_TRY(reader());
+  const IoGate::Turn turn(fs_.data.sharing().origin_gate(inode_->id), *now.tenant, Level::kFile,
+                          into.size());
+  const std::size_t count = NEARFS_TRY(file->read({&into, 1}, offset));
+  metered.miss_bytes += count;
+  metered.passed_bytes += count;
   fs_.counters.add(&Traffic::miss_bytes, count);
   return count;
 }
@@ -86,7 +112,8 @@ bool OpenFile::follow_pattern(const ContentRef& content, const Terms& terms, Byt
   const std::uint64_t size = attributes_of(*inode_).version.size;
 
   const std::scoped_lock lock(mutex_);
-  const policy::AccessPattern::Advice advice = reads_.on_request(read.begin, read.size());
+  const policy::AccessPattern::Advice advice =
+      reads_.on_request(read.begin, read.size(), terms.tenant->prefetch);
   // Disk images and databases are opened for writing, and often read from their start at first.
   if (advice.is_read_whole && !writable_) fs_.data.placer().note_read_whole(content);
   if (!file) return advice.admit;
@@ -121,6 +148,8 @@ Result<> OpenFile::fetch_whole(const std::stop_token& stop, const FillProgress& 
   if (!cached || (now.decision.treatment.pin && !DataCache::is_pinned(*cached)))
     return fail(ENOSPC);
   fs_.data.placer().favour(cached);
+  meter_.note_pages(*now.tenant, cached->format.pages_of({0, size}), size, cached->format,
+                    policy::Use::Kind::kStore, DataCache::level_of(*cached));
   if (DataCache::is_complete(*cached)) {
     progress(size, 0);
     return {};
@@ -128,16 +157,20 @@ Result<> OpenFile::fetch_whole(const std::stop_token& stop, const FillProgress& 
   return fs_.data.filler().fill(cached, fetch_source(NEARFS_TRY(reader())), stop, progress);
 }
 
-void OpenFile::note_hits(const ContentRef& content, ByteRange read, const RangeSet& hits) {
+void OpenFile::note_hits(const ContentRef& content, ByteRange read, const RangeSet& hits,
+                         Tenant& tenant, Level level) {
   const PageFormat format = content->format;
   const PageSpan pages = format.pages_of(read);
+  const std::uint64_t size = size_of(*inode_);
   std::vector<PageIndex> uses;
   std::unique_lock lock(mutex_);
   for (PageIndex page = pages.first; page < pages.end; ++page) {
     const ByteRange part = format.bytes_of(page).within(read);
-    if (reads_.is_new_use(page, part.begin == format.bytes_of(page).begin) && hits.covers(part)) {
-      uses.push_back(page);
-    }
+    if (!reads_.is_new_use(page, part.begin == format.bytes_of(page).begin)) continue;
+    const bool is_hit = hits.covers(part);
+    if (is_hit) uses.push_back(page);
+    meter_.note_pages(tenant, {page, page + 1}, size, format,
+                      is_hit ? policy::Use::Kind::kHit : policy::Use::Kind::kMiss, level);
   }
   const bool is_copy_used_again = hits.covers(read) && steady_now() - used_at_ >= kOneUse;
   if (is_copy_used_again) used_at_ = steady_now();

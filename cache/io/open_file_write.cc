@@ -67,14 +67,28 @@ Result<std::size_t> OpenFile::write(std::span<const char> bytes, std::uint64_t o
   lock.unlock();
   if (!writable_) return fail(EBADF);
   if (bytes.empty()) return 0;
-  const WriteTerms write_terms{now.write_mode, admit ? std::optional(now.decision) : std::nullopt};
+  NEARFS_TRY(now.tenant->await_turn());
+  const PageFormat format{static_cast<std::uint32_t>(
+      now.decision.treatment.page_size.value_or(config::kDefaultPageSize).bytes)};
+  const auto metered = [&](std::size_t count, bool is_through) {
+    const ByteRange range = ByteRange::at(offset, count);
+    meter_.note_write(*now.tenant, range, format, is_through);
+    if (admit)
+      meter_.note_pages(*now.tenant, format.pages_of(range), size_of(*inode_), format,
+                        policy::Use::Kind::kStore, Level::kFile);
+    return count;
+  };
+  const WriteTerms write_terms{now.write_mode, admit ? std::optional(now.decision) : std::nullopt,
+                               now.tenant->key};
   while (!NEARFS_TRY(fs_.write_back.editor.write(inode_, write_terms, bytes,
                                                  appends ? std::nullopt : std::optional(offset)))) {
+    const IoGate::Turn turn(fs_.data.sharing().origin_gate(inode_->id), *now.tenant, Level::kFile,
+                            bytes.size());
     const Result<std::size_t> count = write_through(bytes, offset, appends, admit ? &now : nullptr);
-    if (!failed_with(count, EINPROGRESS)) return count;
+    if (!failed_with(count, EINPROGRESS)) return metered(NEARFS_TRY(count), true);
   }
   if ((flags_ & O_DSYNC) != 0) NEARFS_TRY(fs_.write_back.editor.sync(*inode_));
-  return bytes.size();
+  return metered(bytes.size(), false);
 }
 
 Result<std::size_t> OpenFile::write_through(std::span<const char> bytes, std::uint64_t offset,

@@ -181,6 +181,7 @@ bool Versions::observe(Inode& inode, const Observation& seen, bool is_revalidati
   Record& record = inode.record;
   const bool has_changed = seen.attributes.version != record.attributes.version;
   if (has_changed) ++inode.foreign_changes;
+  if (has_changed && inode.is_regular()) data_.note_changed(inode.id);
   const bool is_outdated = has_changed || (is_revalidation && is_doubt_due(inode));
   const bool differs = record.attributes != seen.attributes;
   record.attributes = seen.attributes;
@@ -247,7 +248,7 @@ ContentRef Versions::content_of(Inode& inode) {
   return inode.content;
 }
 
-ContentRef Versions::admit(Inode& inode, const policy::Decision& decision) {
+ContentRef Versions::admit(Inode& inode, const policy::Decision& decision, AppKey app) {
   if (ContentRef content = content_of(inode)) return content;
   // Data is found again only through a record, and this one may have been pruned.
   if (!inode.is_stored) inodes_.save(inode);
@@ -256,7 +257,8 @@ ContentRef Versions::admit(Inode& inode, const policy::Decision& decision) {
       data_.create({.file = inode.id,
                     .size = version.size,
                     .version = is_in_flux(inode) ? std::nullopt : std::optional(version),
-                    .decision = decision});
+                    .decision = decision,
+                    .app = app});
   return inode.content;
 }
 

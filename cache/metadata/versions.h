@@ -84,7 +84,7 @@ class Versions {
   // Its content, if it has one that is current.
   ContentRef content_of(Inode& inode);
   // The same, making one if need be. Null if the file cannot be cached.
-  ContentRef admit(Inode& inode, const policy::Decision& decision);
+  ContentRef admit(Inode& inode, const policy::Decision& decision, AppKey app = {});
   // Lets go of what only handles and changes need, if there are none.
   void release_if_idle(Inode& inode);
 

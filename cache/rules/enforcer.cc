@@ -6,7 +6,8 @@ namespace {
 bool bears_no_rule(const ContentTag& tag) {
   const config::Treatment usual;
   return tag.mode == usual.cache && tag.priority == usual.priority &&
-         tag.compression == usual.compress && !tag.is_pinned() && !tag.ranks_are_stale;
+         tag.compression == usual.compress && tag.tenant == usual.tenant && !tag.is_pinned() &&
+         !tag.ranks_are_stale;
 }
 
 }  // namespace

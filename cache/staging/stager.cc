@@ -1,7 +1,6 @@
 #include "cache/staging/stager.h"
 
 #include <algorithm>
-#include <limits>
 #include <utility>
 
 namespace nearfs::cache {
@@ -32,15 +31,19 @@ Stager::Charge Stager::Charge::split(std::uint64_t bytes) {
   return {total_, taken};
 }
 
-std::optional<Stager::Charge> Stager::reserve(std::uint64_t bytes, policy::Priority priority) {
+std::optional<Stager::Charge> Stager::reserve(std::uint64_t bytes, policy::Priority priority,
+                                              policy::TenantId tenant, std::uint32_t shares) {
   while (true) {
     std::uint64_t used = used_;
     // A request larger than the whole limit gets its turn when nothing else is staged.
     if (used + bytes <= limit_ || used == 0) {
       if (used_.compare_exchange_weak(used, used + bytes)) return Charge(&used_, bytes);
-    } else if (!skip_one_below(priority)) {
-      return std::nullopt;
+      continue;
     }
+    std::unique_lock lock(mutex_);
+    const std::optional<Sequence> lesser = next_to_skip(bytes, priority, tenant, shares);
+    if (!lesser) return std::nullopt;
+    skip(lock, *lesser);
   }
 }
 
@@ -53,7 +56,12 @@ void Stager::enqueue(Job job) {
   {
     const std::scoped_lock lock(mutex_);
     const Sequence sequence = next_++;
-    ranking_.emplace(job.priority, sequence);
+    Backlog& backlog = backlogs_[job.lane.tenant];
+    backlog.by_level.at(std::to_underlying(job.lane.level)).emplace(job.priority, sequence);
+    backlog.bytes += job.bytes + kJobBytes;
+    backlog.shares = job.shares;
+    turns_.set_shares(job.lane.tenant, job.shares);
+    turns_.push(job.lane);
     unfinished_.insert(sequence);
     queued_.emplace(sequence, Queued{.job = std::move(job), .charge = overdraw(kJobBytes)});
   }
@@ -75,8 +83,13 @@ void Stager::drain() {
 
 void Stager::stop() {
   threads_.clear();
-  while (skip_one_below(std::numeric_limits<unsigned>::max())) {
-  }
+  for (std::unique_lock lock(mutex_); !queued_.empty(); lock.lock())
+    skip(lock, queued_.begin()->first);
+}
+
+void Stager::set_level_shares(config::LevelShares shares) {
+  const std::scoped_lock lock(mutex_);
+  turns_.set_level_shares(shares);
 }
 
 void Stager::work(const std::stop_token& stop) {
@@ -84,10 +97,9 @@ void Stager::work(const std::stop_token& stop) {
     std::unique_lock lock(mutex_);
     work_arrived_.wait(lock, stop, [this] { return !queued_.empty(); });
     if (stop.stop_requested()) return;
-    const Sequence oldest = queued_.begin()->first;
-    const Sequence sequence = oldest < awaited_ ? oldest : ranking_.rbegin()->second;
+    const Sequence sequence = next_to_write();
     {
-      const Queued next = take(sequence);
+      const Queued next = take(sequence, true);
       lock.unlock();
       next.job.write();
     }
@@ -95,23 +107,58 @@ void Stager::work(const std::stop_token& stop) {
   }
 }
 
-Stager::Queued Stager::take(Sequence sequence) {
+std::pair<policy::Priority, Stager::Sequence> Stager::Backlog::lowest() const {
+  const auto& [first, second] = by_level;
+  if (first.empty() || second.empty()) return *(first.empty() ? second : first).begin();
+  return std::min(*first.begin(), *second.begin());
+}
+
+Stager::Sequence Stager::next_to_write() {
+  if (queued_.begin()->first < awaited_) return queued_.begin()->first;
+  const policy::Lane lane = turns_.next().value();
+  const auto& by_level = backlogs_.at(lane.tenant).by_level;
+  const Ranking& own = by_level.at(std::to_underlying(lane.level));
+  const Ranking& other = by_level.at(1U - std::to_underlying(lane.level));
+  const bool is_outranked = !other.empty() && other.rbegin()->first > own.rbegin()->first;
+  return (is_outranked ? other : own).rbegin()->second;
+}
+
+std::optional<Stager::Sequence> Stager::next_to_skip(std::uint64_t bytes, policy::Priority priority,
+                                                     policy::TenantId tenant,
+                                                     std::uint32_t shares) {
+  const auto own = backlogs_.find(tenant);
+  double highest =
+      static_cast<double>(bytes + (own == backlogs_.end() ? 0 : own->second.bytes)) / shares;
+  std::optional<Sequence> lesser;
+  for (const auto& [id, backlog] : backlogs_) {
+    const double load = static_cast<double>(backlog.bytes) / backlog.shares;
+    if (id == tenant || load <= highest) continue;
+    highest = load;
+    lesser = backlog.lowest().second;
+  }
+  if (lesser || own == backlogs_.end() || own->second.lowest().first >= priority) return lesser;
+  return own->second.lowest().second;
+}
+
+Stager::Queued Stager::take(Sequence sequence, bool is_written) {
   Queued taken = std::move(queued_.extract(sequence).mapped());
-  ranking_.erase({taken.job.priority, sequence});
+  const Job& job = taken.job;
+  Backlog& backlog = backlogs_.at(job.lane.tenant);
+  backlog.by_level.at(std::to_underlying(job.lane.level)).erase({job.priority, sequence});
+  backlog.bytes -= job.bytes + kJobBytes;
+  if (backlog.bytes == 0) backlogs_.erase(job.lane.tenant);
+  turns_.pop(job.lane, is_written ? job.bytes + kJobBytes : 0);
   return taken;
 }
 
-bool Stager::skip_one_below(unsigned priority) {
-  std::unique_lock lock(mutex_);
-  if (ranking_.empty() || ranking_.begin()->first >= priority) return false;
-  const Sequence sequence = ranking_.begin()->second;
+// Lets the lock go.
+void Stager::skip(std::unique_lock<std::mutex>& lock, Sequence sequence) {
   {
-    const Queued lowest = take(sequence);
+    const Queued lowest = take(sequence, false);
     lock.unlock();
     lowest.job.skip();
   }
   finish(sequence);
-  return true;
 }
 
 void Stager::finish(Sequence sequence) {

@@ -21,6 +21,12 @@ namespace nearfs::cache {
 template <typename T>
 concept Number = std::is_integral_v<T> || std::is_enum_v<T>;
 
+// A last field that an earlier format lacks. A tag that ends before it leaves it as it is.
+template <typename T>
+struct Added {
+  T& value;
+};
+
 class Encoder {
  public:
   template <typename... Fields>
@@ -33,6 +39,10 @@ class Encoder {
   void put_number(std::uint64_t value);
   void put(const std::string& text);
   void put(WallTime time) { put(time.time_since_epoch().count()); }
+  template <typename T>
+  void put(const Added<T>& field) {
+    put(field.value);
+  }
   template <typename T>
   void put(const std::optional<T>& value) {
     put(value.has_value());
@@ -60,7 +70,7 @@ class Decoder {
   explicit Decoder(std::string_view bytes) : bytes_(bytes) {}
 
   template <typename... Fields>
-  void operator()(Fields&... fields) {
+  void operator()(Fields&&... fields) {
     (get(fields), ...);
   }
   bool succeeded() const { return !failed_ && bytes_.empty(); }
@@ -72,6 +82,10 @@ class Decoder {
   void get(std::string& text);
   void get(WallTime& time) {
     time = WallTime(std::chrono::nanoseconds(static_cast<std::int64_t>(get_number())));
+  }
+  template <typename T>
+  void get(Added<T>& field) {
+    if (!bytes_.empty()) get(field.value);
   }
   template <typename T>
   void get(std::optional<T>& value) {

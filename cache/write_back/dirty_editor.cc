@@ -100,6 +100,7 @@ Result<bool> DirtyEditor::try_to_apply(const InodeRef& inode, const Request& req
   if (request.terms != nullptr) {
     const std::scoped_lock lock(file->mutex);
     file->admission = request.terms->admission;
+    file->tenant = request.terms->tenant;
   }
   const Result<> edited = edit(*file->journal);
   fs_.write_back.table.note_change(*file);

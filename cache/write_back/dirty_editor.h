@@ -15,6 +15,7 @@ struct WriteTerms {
   config::WriteMode mode = config::WriteMode::kThrough;
   // Under which it is cached once it has been destaged, if it is.
   std::optional<policy::Decision> admission;
+  config::TenantKey tenant{};
 };
 
 inline bool stays_in_cache(config::WriteMode mode) {

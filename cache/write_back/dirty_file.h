@@ -19,6 +19,7 @@ struct DirtyFile {
   std::mutex home_mutex;
   std::optional<Names::Anchor> anchor;    // guarded by home_mutex
   std::atomic<bool> stays_local = false;  // as the inode says, for those who hold the table's mutex
+  std::atomic<config::TenantKey> tenant{};  // of its latest writer
   // After a crash in mid-destage: a change at the origin later than this was not ours.
   std::optional<WallTime> ours_until;
 

@@ -39,6 +39,7 @@ class Round {
   Result<> begin();
   Result<> deliver();
   Result<> write_run(ByteRange run);
+  Result<ByteRange> write_at_origin(std::span<const char> bytes, std::uint64_t offset);
   Result<> zero(ByteRange range);
   Result<> resize(std::uint64_t size);
   Result<> set_times();
@@ -139,10 +140,7 @@ Result<> Round::write_run(ByteRange run) {
   std::span<const char> left =
       std::span(buffer_).first(NEARFS_TRY(journal_.read(buffer_, run.begin)).size);
   while (!left.empty()) {
-    const SteadyTime began = steady_now();
-    const ByteRange written = NEARFS_TRY(target_.file->write(left, run.begin));
-    if (written.empty()) return fail(EIO);
-    fs_.write_back.destager.note_write(written.size(), steady_now() - began);
+    const ByteRange written = NEARFS_TRY(write_at_origin(left, run.begin));
     NEARFS_TRY(
         follow(std::max(size_, written.end), true, [&](const ContentRef& content, bool admits) {
           fs_.data.updater().wrote(content, written.begin, left.first(written.size()), admits);
@@ -151,6 +149,18 @@ Result<> Round::write_run(ByteRange run) {
     run.begin = written.end;
   }
   return {};
+}
+
+Result<ByteRange> Round::write_at_origin(std::span<const char> bytes, std::uint64_t offset) {
+  Sharing& sharing = fs_.data.sharing();
+  Tenant& tenant = sharing.tenants.of(file_->tenant);
+  const IoGate::Turn turn(sharing.origin_gate(inode_.id), tenant, Level::kFile, bytes.size());
+  const SteadyTime began = steady_now();
+  const ByteRange written = NEARFS_TRY(target_.file->write(bytes, offset));
+  if (written.empty()) return fail(EIO);
+  fs_.write_back.destager.note_write(written.size(), steady_now() - began);
+  tenant.count([&](policy::Activity& done) { done.origin_written_bytes += written.size(); });
+  return written;
 }
 
 Result<> Round::zero(ByteRange range) {

@@ -32,6 +32,10 @@ constexpr Usage operator|(Usage usage, UsageFlag flag) {
   return static_cast<Usage>(std::to_underlying(usage) | std::to_underlying(flag));
 }
 
+constexpr Usage operator|(Usage usage, Usage other) {
+  return static_cast<Usage>(std::to_underlying(usage) | std::to_underlying(other));
+}
+
 // A policy counts in weights. times() turns those into bytes.
 struct UsageTotals {
   std::array<std::uint64_t, kUsageNames.size()> by_state{};

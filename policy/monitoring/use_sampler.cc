@@ -123,6 +123,12 @@ config::LevelShares UseSampler::level_shares(std::uint64_t bytes) const {
   return {.file = file, .block = kWhole - file};
 }
 
+Sample UseSampler::so_far() const {
+  Sample sample = epoch_;
+  sample.curve.add_reads(read_bytes_);
+  return sample;
+}
+
 Sample UseSampler::close_epoch() {
   epoch_.curve.add_reads(read_bytes_.exchange(0));
   return std::exchange(epoch_, {.curve = MissRatioCurve(epoch_.curve.horizon())});

@@ -60,6 +60,7 @@ class UseSampler {
   // tags; ask about ten times in an epoch.
   config::LevelShares level_shares(std::uint64_t bytes) const;
 
+  Sample so_far() const;
   Sample close_epoch();
   // For a new configured size. Drops the epoch so far. The tags stay, unless the cache has shrunk
   // to under half.

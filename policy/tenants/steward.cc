@@ -15,7 +15,15 @@ constexpr double kLeastMerit = 0.125;
 // Room for a tenant to grow into before the next epoch shows that it has.
 constexpr double kUsefulHeadroom = 1.25;
 
-// The sample gives the proportions, and the counters the amounts.
+TargetState target_state(const TargetController& controller, std::uint64_t entitlement) {
+  if (controller.is_met()) return TargetState::kMet;
+  const auto& [need, is_learning] = controller.request();
+  return is_learning || (need && entitlement >= need->least) ? TargetState::kGrowing
+                                                             : TargetState::kCannotBeMet;
+}
+
+}  // namespace
+
 MissCauses split_misses(const Observation& seen) {
   const MissCauses& sampled = seen.sample.misses;
   const std::uint64_t missed = seen.activity.miss_bytes;
@@ -29,15 +37,6 @@ MissCauses split_misses(const Observation& seen) {
   split.first_touch = missed - std::min(missed, split.capacity + split.changed);
   return split;
 }
-
-TargetState target_state(const TargetController& controller, std::uint64_t entitlement) {
-  if (controller.is_met()) return TargetState::kMet;
-  const auto& [need, is_learning] = controller.request();
-  return is_learning || (need && entitlement >= need->least) ? TargetState::kGrowing
-                                                             : TargetState::kCannotBeMet;
-}
-
-}  // namespace
 
 void Steward::configure(std::span<const TenantTerms> tenants, std::uint64_t capacity) {
   capacity_ = capacity;

@@ -21,6 +21,9 @@ struct Observation {
   UsageTotals resident;  // in bytes, of both levels
 };
 
+// The sample gives the proportions, and the counters the amounts.
+MissCauses split_misses(const Observation& seen);
+
 enum class TargetState : std::uint8_t {
   kNone,
   kMet,

@@ -1,0 +1,125 @@
+#include "cache/tenants/users.h"
+
+#include <random>
+
+namespace nearfs::cache {
+namespace {
+
+constexpr std::size_t kFilesPerShard = 512;
+constexpr std::size_t kWrittenPagesKept = std::size_t{1} << 18;
+
+// What a report could make of it, once it has cooled.
+double trouble_of(const Users::File& file) {
+  const IoCounts& counts = file.counts;
+  const std::uint64_t rewrites = counts.page_writes - counts.pages_written;
+  return static_cast<double>((counts.opens > 1 ? counts.miss_bytes : 0) +
+                             (rewrites * config::kMinPageSize.bytes));
+}
+
+// Keeps the `count` that are most worth it: half for their heat, and half for their trouble.
+void keep_most_notable(std::vector<Users::File>& files, std::size_t count) {
+  count = std::min(count, files.size());
+  const auto middle = files.begin() + static_cast<std::ptrdiff_t>((count + 1) / 2);
+  const auto end = files.begin() + static_cast<std::ptrdiff_t>(count);
+  std::ranges::partial_sort(files, middle, std::greater(), &Users::File::heat);
+  std::ranges::partial_sort(middle, end, files.end(), std::greater(), [](const Users::File& file) {
+    return std::pair(trouble_of(file), file.heat);
+  });
+  files.resize(count);
+}
+
+}  // namespace
+
+Users::Users() : first_key_((std::random_device()() / 2) + 1), written_pages_(kWrittenPagesKept) {}
+
+AppKey Users::app_named(std::string_view name) {
+  if (name.empty()) return AppKey{first_key_};
+  if (const std::shared_lock lock(names_mutex_); by_name_.contains(name))
+    return by_name_.find(name)->second;
+  const std::scoped_lock lock(names_mutex_);
+  const std::size_t index = by_name_.size() + 1;
+  if (index == kMostApps) return AppKey{first_key_};
+  const auto [found, is_new] = by_name_.try_emplace(
+      std::string(name), AppKey{first_key_ + static_cast<std::uint32_t>(index)});
+  if (const std::scoped_lock naming(apps_[index].mutex); is_new) apps_[index].report.name = name;
+  return found->second;
+}
+
+Users::App* Users::app_of(AppKey key) {
+  const std::uint32_t index = std::to_underlying(key) - first_key_;
+  return index < kMostApps ? &apps_[index] : nullptr;
+}
+
+void Users::note_io(AppKey app, FileId file, TenantId tenant, const IoCounts& counts) {
+  if (App* const known = app_of(app)) {
+    const std::scoped_lock lock(known->mutex);
+    known->report.counts += counts;
+  }
+  Shard& shard = shards_[std::to_underlying(file) % shards_.size()];
+  const std::scoped_lock lock(shard.mutex);
+  if (shard.files.size() >= kFilesPerShard && !shard.files.contains(file)) {
+    std::vector<File> files;
+    files.reserve(shard.files.size());
+    for (const auto& [id, followed] : shard.files) files.push_back(followed);
+    keep_most_notable(files, kFilesPerShard / 2);
+    shard.files.clear();
+    for (const File& kept : files) shard.files.emplace(kept.id, kept);
+  }
+  File& followed = shard.files.try_emplace(file, file).first->second;
+  followed.tenant = tenant;
+  followed.counts += counts;
+  followed.heat += static_cast<double>(counts.hit_bytes + counts.miss_bytes + counts.written_bytes);
+}
+
+void Users::note_admitted(AppKey app, std::uint64_t bytes) {
+  App* const known = app_of(app);
+  if (known == nullptr) return;
+  const std::scoped_lock lock(known->mutex);
+  known->report.admitted_bytes += bytes;
+}
+
+void Users::note_reread(AppKey app, std::uint64_t bytes) {
+  App* const known = app_of(app);
+  if (known == nullptr) return;
+  const std::scoped_lock lock(known->mutex);
+  AppReport& report = known->report;
+  report.reread_bytes = std::min(report.reread_bytes + bytes, report.admitted_bytes);
+}
+
+bool Users::note_page_write(FileId file, std::uint64_t page) {
+  const std::uint64_t hash = page_hash(file, page);
+  const auto print = static_cast<std::uint32_t>(hash >> 32U) | 1U;
+  return written_pages_[hash % kWrittenPagesKept].exchange(print, std::memory_order_relaxed) !=
+         print;
+}
+
+void Users::close_epoch() {
+  for (Shard& shard : shards_) {
+    const std::scoped_lock lock(shard.mutex);
+    for (auto& [id, file] : shard.files) file.heat /= 2;
+  }
+}
+
+std::vector<AppReport> Users::apps() {
+  std::vector<AppReport> reports;
+  for (App& app : apps_) {
+    const std::scoped_lock lock(app.mutex);
+    if (app.report.counts.opens > 0) reports.push_back(app.report);
+  }
+  std::ranges::stable_sort(reports, std::greater(), [](const AppReport& app) {
+    return app.counts.hit_bytes + app.counts.miss_bytes + app.counts.written_bytes;
+  });
+  return reports;
+}
+
+std::vector<Users::File> Users::files(std::size_t most) {
+  std::vector<File> files;
+  for (Shard& shard : shards_) {
+    const std::scoped_lock lock(shard.mutex);
+    for (const auto& [id, file] : shard.files) files.push_back(file);
+  }
+  keep_most_notable(files, most);
+  return files;
+}
+
+}  // namespace nearfs::cache
