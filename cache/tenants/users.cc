@@ -30,7 +30,7 @@ void keep_most_notable(std::vector<Users::File>& files, std::size_t count) {
 
 }  // namespace
 
-Users::Users() : first_key_((std::random_device()() / 2) + 1), written_pages_(kWrittenPagesKept) {}
+Users::Users() : first_key_((std::random_device{}() / 2) + 1), written_pages_(kWrittenPagesKept) {}
 
 AppKey Users::app_named(std::string_view name) {
   if (name.empty()) return AppKey{first_key_};

@@ -47,7 +47,12 @@ TEST_P(WholeFiles, ANewOneMayTakeLongerToWriteThanTheDelay) {
   expect_to_arrive("new", bytes);
 }
 
-TEST_P(WholeFiles, ANewOneMayBeLargerThanTheWriteSpace) {
+// Without a cache of its own, rclone takes a file only in one go.
+using GrowingFiles = EveryOriginTest;
+INSTANTIATE_TEST_SUITE_P(, GrowingFiles, testing::Values("mirror", "coarse", "local", "sshfs"),
+                         [](const auto& test) { return test.param; });
+
+TEST_P(GrowingFiles, ANewOneMayBeLargerThanTheWriteSpace) {
   mount_with(kHeld, "write_space: 1MiB");
   expect_to_arrive("new", put("new", 3 * kMiB));
 }
