@@ -8,7 +8,7 @@
 namespace nearfs::cache {
 namespace {
 
-class RandomOperations : public CacheFixture, public testing::WithParamInterface<int> {
+class RandomOperations : public CacheFixture, public testing::WithParamInterface<std::tuple<config::WriteMode, int>> {
  protected:
   static constexpr std::size_t kLargest = 3 * kMiB;
 
@@ -67,6 +67,13 @@ class RandomOperations : public CacheFixture, public testing::WithParamInterface
         fs().data.drain();
         copy = open(subject.name)->kernel_copy();
         if (copy) ++copies_handed_out_;
+      } else if (choice < 52) {
+        const std::string old_name = subject.name;
+        subject.name.back() = subject.name.back() == 'a' ? 'b' : 'a';
+        must(fs().tree.rename({*find(""), old_name}, {*find(""), subject.name}, 0));
+      } else if (choice < 54) {
+        must(file->sync(false));
+        copy.reset();  // while the kernel has one, writes go through
       } else {
         const std::size_t offset = std::min(subject.pick(kLargest), subject.bytes.size());
         const std::size_t size = 1 + subject.pick(400 * kKiB);
@@ -74,14 +81,23 @@ class RandomOperations : public CacheFixture, public testing::WithParamInterface
       }
       if (copy) expect_copy_is_right(*copy, subject);
     }
-    ASSERT_TRUE(test::read_file(origin() / subject.name) == subject.bytes);
+  }
+
+  void expect_origin_has(const std::vector<Subject>& subjects) {
+    must(cache().destage());
+    EXPECT_EQ(cache().status().write_back.conflict_count, 0U);
+    for (const Subject& subject : subjects) {
+      EXPECT_TRUE(test::read_file(origin() / subject.name) == subject.bytes) << subject.name;
+    }
   }
 
   std::atomic<int> copies_handed_out_ = 0;
 };
 
 TEST_P(RandomOperations, GiveTheBytesOfAPlainFile) {
-  const auto seed = static_cast<std::uint64_t>(GetParam());
+  const config::WriteMode mode = std::get<0>(GetParam());
+  const auto seed = static_cast<std::uint64_t>(std::get<1>(GetParam()));
+  config_.destage_delay = std::chrono::milliseconds(seed % 3 * 30);
   const config::ByteSize size{(seed % 2 == 0 ? 8 : 64) * kMiB};
   config_.cache.size = size;
   config_.cache.staging_memory = config::ByteSize{(seed % 3 == 0 ? 1 : 32) * kMiB};
@@ -95,14 +111,15 @@ TEST_P(RandomOperations, GiveTheBytesOfAPlainFile) {
        .compress = {config::Codec::kZstd}},
       {.cache = config::CacheMode::kAuto},
   }};
-  for (const config::Treatment& treatment : kTreatments) {
+  for (config::Treatment treatment : kTreatments) {
+    treatment.write = mode;
     config_.rules.push_back(
-        {.match = {.names = {std::to_string(config_.rules.size())}}, .treatment = treatment});
+        {.match = {.names = {std::to_string(config_.rules.size()) + "?"}}, .treatment = treatment});
   }
   std::vector<Subject> subjects;
   subjects.reserve(kTreatments.size());
   for (std::uint64_t number = 0; number < kTreatments.size(); ++number) {
-    subjects.push_back({.name = std::to_string(number),
+    subjects.push_back({.name = std::to_string(number) + "a",
                         .random = std::mt19937_64((seed * kTreatments.size()) + number)});
   }
 
@@ -113,6 +130,8 @@ TEST_P(RandomOperations, GiveTheBytesOfAPlainFile) {
     threads.reserve(subjects.size());
     for (Subject& subject : subjects) threads.emplace_back([&] { operate(subject, 150); });
     threads.clear();
+    // Copying the folder is like a crash only while no round changes it.
+    if (round >= kCrashRound) expect_origin_has(subjects);
     // After a crash, tags may lead to data that never reached the disk.
     if (round <= kCrashRound) EXPECT_EQ(cache().status().traffic.damaged_pages, 0U);
     if (round == kCrashRound) {
@@ -120,11 +139,12 @@ TEST_P(RandomOperations, GiveTheBytesOfAPlainFile) {
       continue;
     }
     status();
-    EXPECT_LE(test::disk_usage(folder()), status().used_bytes + (256 * kKiB));
+    // A round between the two would free what the first has counted.
+    if (status().write_back.dirty_files == 0) EXPECT_LE(test::disk_usage(folder()), status().used_bytes + (256 * kKiB));
     EXPECT_LE(status().used_bytes, size.bytes);
     close();
   }
-  EXPECT_GT(copies_handed_out_, 0);
+  if (mode == config::WriteMode::kThrough) EXPECT_GT(copies_handed_out_, 0);
 
   for (const Subject& subject : subjects) must(fs().tree.remove({*find(""), subject.name}, false));
   EXPECT_EQ(status().file_level.used_bytes, 0U);
@@ -133,7 +153,10 @@ TEST_P(RandomOperations, GiveTheBytesOfAPlainFile) {
   EXPECT_TRUE(data_files().empty());
 }
 
-INSTANTIATE_TEST_SUITE_P(Seeds, RandomOperations, testing::Range(0, 6));
+INSTANTIATE_TEST_SUITE_P(Through, RandomOperations,
+                         testing::Combine(testing::Values(config::WriteMode::kThrough), testing::Range(0, 6)));
+INSTANTIATE_TEST_SUITE_P(Back, RandomOperations,
+                         testing::Combine(testing::Values(config::WriteMode::kBack), testing::Range(0, 6)));
 
 }  // namespace
 }  // namespace nearfs::cache

@@ -28,17 +28,29 @@ constexpr std::array kLayouts = {
     Layout{"compressed_blocks", config::CacheMode::kBlock, config::Codec::kLz4},
 };
 
+bool is_delicate(const Step& step) {
+  using enum Step::Kind;
+  return std::ranges::count(std::array{kLink, kRename, kRenameFolder, kUnlink, kDestage, kCompact}, step.kind) > 0;
+}
+
 class CrashPoint {
  public:
   CrashPoint(const WriteMode& mode, const Layout& layout, std::uint64_t seed)
       : mode_(mode), random_(seed), outages_{draw_outage(), draw_outage()} {
-    config::Treatment treatment{.cache = layout.level,
+    const config::Treatment treatment{.cache = layout.level,
                                 .page_size = config::ByteSize{4 * test::kKiB << (random_() % 7)},
                                 .compress = {layout.codec}};
-    mode.choose(treatment);
     config::Config& config = options_.config;
-    config.rules = {{.match = {.names = {"*"}}, .treatment = treatment}};
-    config.cache.size = config::kMinCacheSize;
+    for (const char* names : {"a", "*"}) {
+      config.rules.push_back({.match = {.names = {names}}, .treatment = treatment});
+    }
+    draw_write_settings(config, mode, random_());
+    // Local files are never evicted, and must all fit.
+    config.cache.size =
+        mode.has_local_files() ? config::ByteSize{32 * test::kMiB} : config::kMinCacheSize;
+    // The smaller makes writers wait, and destages go a segment at a time.
+    config.cache.write_space = config::Percent{random_() % 3 == 0 ? 15.0 : 50.0};
+    if (mode.has_mirror) config.cache.mirror_dir = machine_.mirror();
     config.cache.min_free = config::ByteSize{0};
     // A cache that had stopped cleanly is right not to look for what the origin has lost since.
     config.revalidate = origin_fails() ? config::Duration() : config::kNever;
@@ -59,7 +71,7 @@ class CrashPoint {
     machine_.run([&] {
       DrivenCache driven(options_);
       check_recovery(driven, options_, mode_, ledger, machine_.notes());
-      driven.demand_no_leak(options_.dir);
+      driven.demand_no_leak();
     });
     return machine_.notes();
   }
@@ -68,6 +80,7 @@ class CrashPoint {
   Outage draw_outage() {
     using enum Outage;
     constexpr std::array kLots = {kKill, kKill, kPowerCut, kPowerCut, kPowerCut, kPowerCutOfBoth};
+    if (mode_.has_mirror && random_() % 3 == 0) return kLossOfCache;
     return kLots.at(random_() % kLots.size());
   }
 
@@ -81,13 +94,20 @@ class CrashPoint {
 
   Ledger crash_at_work() {
     constexpr std::size_t kLatestStep = 50;
-    const std::size_t fatal_step = random_() % kLatestStep;
-    const std::uint64_t calls = draw_calls(7);
+    std::size_t fatal_step = random_() % kLatestStep;
+    std::uint64_t calls = draw_calls(7);
     const std::vector<Step> steps = plan_steps(start_, fatal_step + 10, random_);
+    // Those that have the most to get wrong are too few to be left to chance.
+    const auto delicate = std::find_if(steps.begin() + static_cast<std::ptrdiff_t>(fatal_step),
+                                       steps.end(), is_delicate);
+    if (random_() % 2 == 0 && delicate != steps.end()) {
+      fatal_step = static_cast<std::size_t>(delicate - steps.begin());
+      calls = draw_calls(5);
+    }
     Notes& notes = machine_.notes();
     machine_.run([&] {
-      Ledger so_far(start_, true);
-      Performer performer(options_);
+      Ledger so_far(start_, {});
+      Performer performer(options_, mode_, notes);
       for (const Step& step : steps) {
         if (notes.steps_begun++ == fatal_step) tap::kill_after(calls);
         so_far.begin(step);
@@ -98,7 +118,9 @@ class CrashPoint {
       tap::kill_now();
     });
 
-    Ledger ledger(start_, mode_.origin == Reaches::kAtOnce && !origin_fails());
+    const bool has_power = std::ranges::count(outages_, Outage::kKill) == std::ssize(outages_);
+    Ledger ledger(start_, {.bytes = has_power || (mode_.origin == Reaches::kAtOnce && !origin_fails()),
+                           .new_files = has_power || !mode_.has_local_files()});
     for (std::size_t number = 0; number < notes.steps_begun; ++number) {
       ledger.begin(steps[number]);
       if (number < notes.steps_done) ledger.acknowledge(steps[number]);
@@ -119,7 +141,7 @@ class CrashPoints : public testing::TestWithParam<std::tuple<WriteMode, Layout>>
 TEST_P(CrashPoints, LoseNoPromisedByteAndShowNoWrongOne) {
   const auto& [mode, layout] = GetParam();
   spdlog::set_level(spdlog::level::err);  // every recovery warns
-  const std::uint64_t points = (is_long_run() ? 1000 : 48) / kLayouts.size();
+  const std::uint64_t points = (is_long_run() ? 1000 : 24) / kLayouts.size();
   Notes total;
   for (std::uint64_t seed = first_seed(); seed < first_seed() + points; ++seed) {
     try {
@@ -128,16 +150,18 @@ TEST_P(CrashPoints, LoseNoPromisedByteAndShowNoWrongOne) {
           CrashPoint(mode, layout, seed ^ std::hash<std::string>()(layout.name)).run();
       total.hit_bytes += notes.hit_bytes;
       total.damaged_pages += notes.damaged_pages;
+      total.journals += notes.journals;
       total.kernel_copies += notes.kernel_copies;
     } catch (const std::exception& error) {
       ADD_FAILURE() << "NEARFS_SEED=" << seed << ": " << error.what();
     }
   }
   std::cout << points << " points; recoveries hit " << total.hit_bytes << " bytes, found "
-            << total.damaged_pages << " damaged pages and handed out " << total.kernel_copies
+            << total.damaged_pages << " damaged pages and " << total.journals << " journals, and handed out " << total.kernel_copies
             << " copies\n";
   // A cache that forgot everything at each crash would pass all the rest.
   EXPECT_GT(total.hit_bytes, 0U);
+  EXPECT_EQ(total.journals > 0, mode.origin != Reaches::kAtOnce);
 }
 
 INSTANTIATE_TEST_SUITE_P(

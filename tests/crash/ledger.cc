@@ -36,7 +36,7 @@ bool holds_at(const std::string& version, std::size_t offset, std::string_view p
 
 }  // namespace
 
-Ledger::Ledger(const Tree& start, bool durable_at_once) : durable_at_once_(durable_at_once) {
+Ledger::Ledger(const Tree& start, AtOnce at_once) : at_once_(at_once) {
   for (const auto& [path, bytes] : start) {
     names_[path] = bytes ? std::optional(versions_.size()) : std::nullopt;
     if (bytes) versions_.push_back({*bytes});
@@ -60,6 +60,7 @@ void Ledger::begin(const Step& step) {
     std::string& next = next_version(step.file);
     next.replace(step.offset, step.size, std::min(step.size, next.size() - step.offset), '\0');
   } else if (step.kind == kCreate) {
+    if (!at_once_.new_files) unpromised_files_.insert(versions_.size());
     names_[step.to] = versions_.size();
     versions_.emplace_back(1);
   } else if (step.kind == kLink) {
@@ -73,15 +74,26 @@ void Ledger::begin(const Step& step) {
 
 void Ledger::acknowledge(const Step& step) {
   acknowledged_names_ = names_;
-  if (!durable_at_once_ && step.kind != Step::Kind::kSync) return;
+  if (step.kind == Step::Kind::kSync) unpromised_files_.erase(step.file);
+  if (!at_once_.bytes && step.kind != Step::Kind::kSync) return;
   Versions& versions = versions_.at(step.file);
   versions.erase(versions.begin(), versions.end() - 1);
 }
 
-void Ledger::demand_allows(const Tree& found) const {
-  const Names& names = has_names(found, names_) ? names_ : acknowledged_names_;
+Ledger::Names Ledger::without_lost_files(Names names, const Tree& found) const {
+  std::erase_if(names, [&](const Names::value_type& name) {
+    return name.second && unpromised_files_.contains(*name.second) && !found.contains(name.first);
+  });
+  return names;
+}
+
+Ledger::Names Ledger::demand_allows(const Tree& found) const {
+  Names names = without_lost_files(acknowledged_names_, found);
+  if (!has_names(found, names)) names = without_lost_files(names_, found);
   std::string listing;
   for (const auto& [path, bytes] : found) listing += " " + path;
+  listing += ", for";
+  for (const auto& [path, file] : names_) listing += " " + path;
   demand(has_names(found, names), "the names are wrong:" + listing);
 
   std::map<std::size_t, const std::string*> seen;
@@ -91,6 +103,7 @@ void Ledger::demand_allows(const Tree& found) const {
     demand_mixture(bytes, versions_[*file], path);
     demand_same_bytes(bytes, *seen.emplace(*file, &bytes).first->second, "the link " + path);
   }
+  return names;
 }
 
 void Ledger::demand_mixture(const std::string& found, const Versions& versions,

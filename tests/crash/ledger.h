@@ -1,6 +1,7 @@
 // What a program was promised by the steps so far, and so what it may find after a crash.
 #pragma once
 
+#include <set>
 #include <vector>
 
 #include "common/tree.h"
@@ -13,8 +14,13 @@ class Ledger {
   // By path: a file's number, or nothing for a folder.
   using Names = std::map<std::string, std::optional<std::size_t>>;
 
-  // Unless `durable_at_once`, bytes are promised only by fsync. Names always are at once.
-  Ledger(const Tree& start, bool durable_at_once);
+  // What is promised at once, and not only by fsync. Other changes of names always are.
+  struct AtOnce {
+    bool bytes = true;
+    bool new_files = true;
+  };
+
+  Ledger(const Tree& start, AtOnce at_once);
 
   // From now on, the step may have taken effect, wholly or in part.
   void begin(const Step& step);
@@ -27,17 +33,20 @@ class Ledger {
   std::size_t files() const { return versions_.size(); }
 
   // Throws if a name is wrong, a promised byte is lost, or a byte has a value that it never had.
-  void demand_allows(const Tree& found) const;
+  // Returns the names that it has.
+  Names demand_allows(const Tree& found) const;
 
  private:
   // The first is the one that was promised. Each byte may be that of any of them.
   using Versions = std::vector<std::string>;
 
   std::string& next_version(std::size_t file);
+  Names without_lost_files(Names names, const Tree& found) const;
   static void demand_mixture(const std::string& found, const Versions& versions,
                              const std::string& path);
 
-  bool durable_at_once_;
+  AtOnce at_once_;
+  std::set<std::size_t> unpromised_files_;
   Names names_;
   Names acknowledged_names_;
   std::vector<Versions> versions_;

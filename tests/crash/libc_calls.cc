@@ -100,6 +100,16 @@ REPLACE(fallocate, int, int fd, int mode, off_t offset, off_t length) {
 }
 ALSO_AS(fallocate64, fallocate);
 
+REPLACE(utimensat, int, int folder, const char* path, const timespec* times, int flags) {
+  const Call call = system_call(SYS_utimensat, folder, path, times, flags);
+  const int fd = static_cast<int>(::syscall(SYS_openat, folder, path, O_PATH | O_CLOEXEC));
+  const long result = resize(fd, 0, 0, call);
+  const int error = errno;
+  ::close(fd);
+  errno = error;
+  return static_cast<int>(result);
+}
+
 REPLACE(fsync, int, int fd) {
   return static_cast<int>(sync(fd, Event::Kind::kSync, system_call(SYS_fsync, fd)));
 }

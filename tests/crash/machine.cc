@@ -18,10 +18,12 @@ namespace nearfs::cache {
 
 Machine::Machine(const Tree& origin_files) {
   std::filesystem::create_directory(folder());
+  std::filesystem::create_directory(mirror());
   for (const auto& [path, bytes] : origin_files) {
     if (bytes) test::write_file(origin() / path, *bytes);
   }
   volumes_.emplace_back(folder());
+  volumes_.emplace_back(mirror());
   volumes_.emplace_back(origin());
   void* const shared =
       ::mmap(nullptr, sizeof(Notes), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
@@ -34,7 +36,7 @@ Machine::~Machine() { ::munmap(notes_, sizeof(Notes)); }
 void Machine::be_child(const std::function<void()>& work, int journal) {
   ::prctl(PR_SET_PDEATHSIG, SIGKILL);
   ::alarm(static_cast<unsigned>(test::kPatience.count()));
-  tap::start({folder(), origin()}, journal);
+  tap::start({folder(), mirror(), origin()}, journal);
   try {
     work();
   } catch (const std::exception& error) {
@@ -71,7 +73,10 @@ void Machine::replay(std::string_view journal) {
 
 void Machine::suffer(Outage outage, std::uint64_t seed) {
   Luck luck(seed);
-  if (outage != Outage::kKill) volumes_.front().lose_unsynced_names_and_data(luck);
+  if (outage == Outage::kKill) return;
+  volumes_[0].lose_unsynced_names_and_data(luck);
+  volumes_[1].lose_unsynced_names_and_data(luck);
+  if (outage == Outage::kLossOfCache) volumes_[0].lose_everything();
   if (outage != Outage::kPowerCutOfBoth) return;
   // No machine is back within one tick of its clock.
   std::this_thread::sleep_for(kFineTick);

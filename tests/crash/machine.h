@@ -5,6 +5,7 @@
 
 #include <functional>
 
+#include "cache/origin/attributes.h"
 #include "tests/support/files.h"
 #include "volume.h"
 
@@ -12,8 +13,9 @@ namespace nearfs::cache {
 
 enum class Outage : std::uint8_t {
   kKill,            // the kernel keeps what was not synced, and a later power cut can still take it
-  kPowerCut,        // of the cache's disk
+  kPowerCut,        // of the cache's disk, and its mirror's
   kPowerCutOfBoth,  // the origin too loses what was not synced
+  kLossOfCache,     // a power cut that leaves nothing of the cache folder
 };
 
 // In memory that the processes share with the test.
@@ -24,6 +26,9 @@ struct Notes {
   std::uint64_t hit_bytes = 0;
   std::uint64_t damaged_pages = 0;
   std::uint64_t kernel_copies = 0;
+  std::uint64_t journals = 0;
+  // By file: the mtime that it had when it was synced, unless it has changed since.
+  std::array<std::optional<FileTime>, 128> synced_mtimes{};
   std::array<char, 1024> failure{};
 };
 
@@ -36,6 +41,7 @@ class Machine {
 
   std::filesystem::path folder() const { return temp_.path() / "cache"; }
   std::filesystem::path origin() const { return temp_.path() / "origin"; }
+  std::filesystem::path mirror() const { return temp_.path() / "mirror"; }
   Notes& notes() { return *notes_; }
 
   // Runs `work` in a process of its own, which the tap kills at its end if not before. Throws what
@@ -48,7 +54,7 @@ class Machine {
   void replay(std::string_view journal);
 
   test::TempDir temp_;
-  std::vector<Volume> volumes_;  // the cache's, then the origin's
+  std::vector<Volume> volumes_;  // the cache's, the mirror's and the origin's
   Notes* notes_;
 };
 

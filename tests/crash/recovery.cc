@@ -5,6 +5,7 @@
 
 #include "cache/base/data_files.h"
 #include "tests/support/process.h"
+#include "workload.h"
 
 namespace nearfs::cache {
 namespace {
@@ -59,15 +60,26 @@ void demand_tidy(DrivenCache& driven, const std::filesystem::path& folder) {
          "the cache takes more than its size");
 }
 
+void demand_synced_mtimes(DrivenCache& driven, const Ledger::Names& names, const Notes& notes) {
+  for (const auto& [path, file] : names) {
+    const std::optional<FileTime> wanted = file ? notes.synced_mtimes.at(*file) : std::nullopt;
+    demand(!wanted || driven.stat(path).version.modified == wanted,
+           path + " has lost the mtime that was synced");
+  }
+}
+
 }  // namespace
 
 void check_recovery(DrivenCache& driven, const CacheOptions& options, const WriteMode& mode,
                     const Ledger& ledger, Notes& notes) {
+  notes.journals += driven.fs().write_back.table.all().size();
+  driven.demand_no_trouble();
   demand_tidy(driven, options.dir);
   // Before any read, which would find the damage and remove it.
   const Tree copies = kernel_copies(driven);
   const Tree found = driven.tree();
-  ledger.demand_allows(found);
+  const Ledger::Names names = ledger.demand_allows(found);
+  demand_synced_mtimes(driven, names, notes);
   for (const auto& [path, bytes] : copies) {
     demand_same_bytes(*bytes, found.at(path).value(), "the kernel's copy of " + path);
   }
@@ -76,9 +88,15 @@ void check_recovery(DrivenCache& driven, const CacheOptions& options, const Writ
   notes.damaged_pages += traffic.damaged_pages;
   notes.kernel_copies += copies.size();
 
+  driven.destage();
   must(driven.cache().flush());
-  if (mode.origin != Reaches::kNever)
-    demand_same_tree(tree_of(options.origin), found, "the origin");
+  demand_synced_mtimes(driven, names, notes);
+  const Tree at_origin = tree_of(options.origins[0].path);
+  if (mode.origin == Reaches::kNever) demand_no_new_bytes(at_origin, first_files());
+  if (!mode.has_local_files()) {
+    demand_same_tree(at_origin, found, "the origin");
+    driven.demand_times_of_origin();
+  }
   // Now from what was fetched again, beside what was kept.
   for (const auto& [path, bytes] : kernel_copies(driven)) {
     demand_same_bytes(*bytes, found.at(path).value(), "the kernel's new copy of " + path);

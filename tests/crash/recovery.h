@@ -7,7 +7,7 @@
 
 namespace nearfs::cache {
 
-// Names, sizes and bytes, by every way to read them; and the room that the folder takes.
+// Names, sizes, mtimes and bytes, by every way to read them; and the room that the folder takes.
 void check_recovery(DrivenCache& driven, const CacheOptions& options, const WriteMode& mode,
                     const Ledger& ledger, Notes& notes);
 

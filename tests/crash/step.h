@@ -24,6 +24,10 @@ struct Step {
     kEvict,
     kCommit,  // the tags reach the disk, and the data that they tell of need not
     kFlush,
+    kStartRounds,  // which race with the steps that follow
+    kDestage,
+    kCompact,
+    kReload,  // `seed` chooses the write modes and the delay
   };
 
   Kind kind{};
@@ -34,5 +38,10 @@ struct Step {
   std::uint64_t size = 0;
   std::uint64_t seed = 0;  // of the bytes
 };
+
+inline bool changes_bytes(const Step& step) {
+  using enum Step::Kind;
+  return step.kind == kWrite || step.kind == kTruncate || step.kind == kPunch;
+}
 
 }  // namespace nearfs::cache

@@ -28,7 +28,7 @@ struct Name {
 bool watches(int fd);
 // For a watched descriptor. A negative offset is the descriptor's own. `flags` are pwritev2's.
 long write(int fd, std::string_view bytes, off_t offset, int flags);
-// A call that may change the size, and that zeroes a range, which may be empty.
+// A call that may change the size or the mtime, and that zeroes a range, which may be empty.
 long resize(int fd, off_t zeroed_from, off_t zeroed_length, const Call& call);
 // Only noted: what is durable is for the journal's reader to say.
 long sync(int fd, Event::Kind kind, const Call& call);

@@ -118,6 +118,12 @@ Tree Volume::latest() const {
   return tree;
 }
 
+void Volume::lose_everything() {
+  std::filesystem::remove_all(root_);
+  std::filesystem::create_directory(root_);
+  *this = Volume(root_);
+}
+
 void Volume::lose_unsynced_names_and_data(Luck& luck) {
   std::filesystem::remove_all(root_);
   std::filesystem::create_directory(root_);

@@ -21,6 +21,7 @@ class Volume {
   // What the folder holds if the journals have missed nothing.
   Tree latest() const;
 
+  void lose_everything();
   // Both change the real folder to what a power cut could leave.
   void lose_unsynced_names_and_data(Luck& luck);
   // As on a file server, whose names are durable at once. Files keep their inodes.

@@ -13,7 +13,7 @@ Step draw_step(const Ledger& ledger, std::mt19937_64& random) {
       kRead,   kRead,   kRead,  kReadWhole,    kReadWhole, kReadWhole, kReadWhole, kWrite,  kWrite,
       kWrite,  kWrite,  kWrite, kWrite,        kTruncate,  kPunch,     kSync,      kSync,   kSync,
       kClose,  kCreate, kLink,  kRenameFolder, kRename,    kUnlink,    kCommit,    kCommit, kCommit,
-      kCommit, kEvict,  kEvict, kEvict,        kEvict,     kFlush,     kStart};
+      kCommit, kEvict,  kEvict, kEvict,        kEvict,     kFlush,     kStart, kWrite, kWrite, kTruncate, kSync, kCreate, kRename, kRename, kRenameFolder, kStartRounds, kStartRounds, kStartRounds, kDestage, kDestage, kCompact, kCompact, kReload, kReload};
   std::vector<std::string> files;
   std::string folder;
   for (const auto& [path, file] : ledger.names()) {
@@ -54,7 +54,7 @@ Tree first_files() {
 }
 
 std::vector<Step> plan_steps(const Tree& start, std::size_t count, std::mt19937_64& random) {
-  Ledger ledger(start, true);
+  Ledger ledger(start, {});
   std::vector<Step> steps = {{.kind = Step::Kind::kStart}};
   while (steps.size() < count) {
     Step step = steps.emplace_back(draw_step(ledger, random));
@@ -70,6 +70,12 @@ std::vector<Step> plan_steps(const Tree& start, std::size_t count, std::mt19937_
   return steps;
 }
 
+void draw_write_settings(config::Config& config, const WriteMode& mode, std::uint64_t seed) {
+  std::mt19937_64 random(seed);
+  for (config::Rule& rule : config.rules) rule.treatment.write = mode.draw(random());
+  config.destage_delay = draw_destage_delay(random());
+}
+
 OpenFile& Performer::handle(const Step& step) {
   std::unique_ptr<OpenFile>& file = handles_[step.file];
   if (!file) file = driven_->open(step.path, O_RDWR);
@@ -78,6 +84,7 @@ OpenFile& Performer::handle(const Step& step) {
 
 void Performer::perform(const Step& step, const Ledger& ledger) {
   const std::string& wanted = ledger.bytes(step.file);
+  if (changes_bytes(step)) notes_.synced_mtimes.at(step.file).reset();
   switch (step.kind) {
     using enum Step::Kind;
     case kStart:
@@ -94,13 +101,15 @@ void Performer::perform(const Step& step, const Ledger& ledger) {
       return DrivenCache::write(handle(step), some_bytes(step.size, step.seed), step.offset);
     case kTruncate:
       must(driven_->fs().attributes.change(handle(step).inode(), {.size = step.offset},
-                                           must(handle(step).writer())));
+                                           handle(step).truncator()));
       return;
     case kPunch:
       return must(handle(step).allocate(FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
                                         ByteRange::at(step.offset, step.size)));
     case kSync:
-      return must(handle(step).sync(step.seed % 2 == 0));
+      must(handle(step).sync(step.seed % 2 == 0));
+      notes_.synced_mtimes.at(step.file) = driven_->stat(step.path).version.modified;
+      return;
     case kClose:
       handles_.erase(step.file);
       return;
@@ -123,6 +132,16 @@ void Performer::perform(const Step& step, const Ledger& ledger) {
       return must(driven_->fs().tags.sync());
     case kFlush:
       return must(driven_->cache().flush());
+    case kStartRounds:
+      return driven_->fs().write_back.destager.wake();
+    case kDestage:
+      return driven_->destage();
+    case kCompact:
+      driven_->fs().write_back.keeper.free_garbage();
+      return;
+    case kReload:
+      draw_write_settings(options_.config, mode_, step.seed);
+      return demand(driven_->cache().reload(options_.config).has_value(), "cannot reload");
   }
 }
 

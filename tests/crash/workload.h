@@ -5,6 +5,7 @@
 
 #include "common/driven_cache.h"
 #include "ledger.h"
+#include "machine.h"
 
 namespace nearfs::cache {
 
@@ -13,9 +14,13 @@ Tree first_files();
 // Each step can succeed after those before it. The first starts the cache.
 std::vector<Step> plan_steps(const Tree& start, std::size_t count, std::mt19937_64& random);
 
+// Chooses the write mode of each rule, and the delay.
+void draw_write_settings(config::Config& config, const WriteMode& mode, std::uint64_t seed);
+
 class Performer {
  public:
-  explicit Performer(CacheOptions options) : options_(std::move(options)) {}
+  Performer(CacheOptions options, const WriteMode& mode, Notes& notes)
+      : options_(std::move(options)), mode_(mode), notes_(notes) {}
 
   // `ledger` has begun the step. Throws if it fails, or reads a wrong byte.
   void perform(const Step& step, const Ledger& ledger);
@@ -23,7 +28,9 @@ class Performer {
  private:
   OpenFile& handle(const Step& step);
 
-  const CacheOptions options_;
+  CacheOptions options_;
+  const WriteMode mode_;
+  Notes& notes_;
   std::optional<DrivenCache> driven_;
   std::map<std::size_t, std::unique_ptr<OpenFile>> handles_;  // by file, until kClose
 };

@@ -4,6 +4,7 @@
 // RapidCheck's own settings, overrides both.
 #include <gtest/gtest.h>
 #include <rapidcheck.h>
+#include <spdlog/spdlog.h>
 
 #include "twins.h"
 
@@ -27,6 +28,7 @@ constexpr std::array kActions = std::to_array<Command::Action>({
     {"truncate", 5, &Twins::truncate},
     {"allocate", 5, &Twins::allocate},
     {"sync", 2, &Twins::sync},
+    {"set_time", 2, &Twins::set_time},
     {"open", 6, &Twins::open},
     {"close", 3, &Twins::close},
     {"create", 6, &Twins::create},
@@ -35,13 +37,15 @@ constexpr std::array kActions = std::to_array<Command::Action>({
     {"rename", 7, &Twins::rename},
     {"remove", 3, &Twins::remove},
     {"list", 4, &Twins::list},
-    {"stat", 6, &Twins::stat},
+    {"stat", 10, &Twins::stat},
     {"edit_at_origin", 2, &Twins::edit_at_origin},
     {"replace_at_origin", 1, &Twins::replace_at_origin},
     {"rename_at_origin", 1, &Twins::rename_at_origin},
     {"remove_at_origin", 1, &Twins::remove_at_origin},
     {"drain", 5, &Twins::drain},
     {"flush", 1, &Twins::flush},
+    {"start_rounds", 8, &Twins::start_rounds},
+    {"compact", 2, &Twins::compact},
     {"evict", 2, &Twins::evict},
     {"pin", 1, &Twins::pin},
     {"unpin", 1, &Twins::unpin},
@@ -85,6 +89,7 @@ TEST_P(CommandLists, LeaveTheCacheLikeAPlainDirectory) {
       (is_long_run() ? " max_success=500 max_size=400" : " max_success=12 max_size=250");
   ::setenv("RC_PARAMS", parameters.c_str(), 0);  // NOLINT(concurrency-mt-unsafe): no threads yet
 
+  spdlog::set_level(spdlog::level::err);  // lost tags warn
   Coverage coverage;
   ASSERT_TRUE(rc::check([&] {
     const std::uint32_t settings = *below(10000).as("settings");
@@ -94,7 +99,10 @@ TEST_P(CommandLists, LeaveTheCacheLikeAPlainDirectory) {
     twins.finish();
   }));
   EXPECT_GT(coverage.hit_bytes, 0U);
-  EXPECT_GT(coverage.evictions, 0U);
+  const WriteMode& mode = GetParam();
+  if (!mode.has_local_files()) EXPECT_GT(coverage.evictions, 0U);
+  EXPECT_EQ(coverage.restarts_with_journals > 0, mode.origin != Reaches::kAtOnce);
+  EXPECT_EQ(coverage.destaged_bytes > 0, mode.origin != Reaches::kAtOnce && mode.origin != Reaches::kNever);
   EXPECT_GT(coverage.kernel_copies, 0U);
 }
 

@@ -16,6 +16,11 @@ config::Config seeded_config(const WriteMode& mode, std::uint32_t seed) {
 
   config::Config config;
   config.cache.size = ByteSize{one_of({8 * kMiB, 8 * kMiB, 12 * kMiB, 64 * kMiB})};
+  // Local files are never evicted, and must all fit.
+  if (mode.has_local_files()) config.cache.size = ByteSize{64 * kMiB};
+  config.destage_delay = draw_destage_delay(random());
+  // The smaller makes writers wait, and destages go a segment at a time.
+  config.cache.write_space = config::Percent{one_of({50.0, 50.0, 15.0})};
   config.cache.min_free = ByteSize{0};
   config.cache.staging_memory = ByteSize{one_of({kMiB, 32 * kMiB, 32 * kMiB})};
   // Anything between would make the outcome depend on the time.
@@ -27,7 +32,8 @@ config::Config seeded_config(const WriteMode& mode, std::uint32_t seed) {
         .compress = {one_of({config::Codec::kNone, config::Codec::kNone, config::Codec::kLz4,
                              config::Codec::kZstd})},
         .prefetch = {one_of({config::PrefetchMode::kAuto, config::PrefetchMode::kNone})}};
-    mode.choose(treatment);
+    treatment.write = mode.draw(random());
+    if (treatment.cache == kNone && treatment.write >= config::WriteMode::kBack) treatment.cache = kAuto;
     config.rules.push_back({.match = {.names = {names}}, .treatment = treatment});
   }
   return config;

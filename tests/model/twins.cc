@@ -6,7 +6,7 @@
 namespace nearfs::cache {
 
 Twins::Twins(const WriteMode& mode, std::uint32_t settings, Coverage& coverage)
-    : mode_(mode), coverage_(coverage), config_(seeded_config(mode, settings)) {
+    : mode_(mode), coverage_(coverage), config_(config_for(settings)) {
   for (const Path& root : {plain(), origin()}) {
     // Together, more than the smallest cache has room for.
     std::size_t size = 3000;
@@ -15,7 +15,14 @@ Twins::Twins(const WriteMode& mode, std::uint32_t settings, Coverage& coverage)
       size = std::min(size * 23, 2 * test::kMiB) - 1;
     }
   }
+  first_files_ = tree_of(origin());
   restart({});
+}
+
+config::Config Twins::config_for(std::uint32_t settings) const {
+  config::Config config = seeded_config(mode_, settings);
+  if (mode_.has_mirror) config.cache.mirror_dir = temp_.path() / "mirror";
+  return config;
 }
 
 void Twins::run(const Command& command) {
@@ -36,7 +43,7 @@ void Twins::finish() {
   restart({});
   demand_same_tree(driven_->tree(), wanted, "the restarted cache");
   flush({});
-  driven_->demand_no_leak(folder());
+  driven_->demand_no_leak();
   stop();
 }
 
@@ -63,13 +70,21 @@ Twins::Path Twins::choose_place(std::uint32_t choice) const {
 void Twins::drain(const Command& /*command*/) { driven_->fs().data.drain(); }
 
 void Twins::flush(const Command& /*command*/) {
+  driven_->destage();
   must(driven_->cache().flush());
-  if (mode_.origin != Reaches::kNever) {
+  if (mode_.origin == Reaches::kNever) demand_no_new_bytes(tree_of(origin()), first_files_);
+  if (!mode_.has_local_files()) {
     demand_same_tree(tree_of(origin()), tree_of(plain()), "the origin");
+    driven_->demand_times_of_origin();
   }
   demand(test::disk_usage(folder()) <= driven_->cache().status().capacity_bytes,
          "the cache takes more than its size");
 }
+
+// They race with the commands that follow.
+void Twins::start_rounds(const Command& /*command*/) { driven_->fs().write_back.destager.wake(); }
+
+void Twins::compact(const Command& /*command*/) { driven_->fs().write_back.keeper.free_garbage(); }
 
 void Twins::evict(const Command& command) {
   const Path path = choose(Among::kBoth, command.subject).value_or("");
@@ -89,7 +104,7 @@ void Twins::unpin(const Command& command) {
 }
 
 void Twins::reload(const Command& command) {
-  const config::Config next = seeded_config(mode_, command.variant);
+  const config::Config next = config_for(command.variant);
   // A change at the origin that is not seen by now would rightly never be.
   if (config_.revalidate != config::kNever && next.revalidate == config::kNever) driven_->walk();
   const Setup<> reloaded = driven_->cache().reload(next);
@@ -100,18 +115,25 @@ void Twins::reload(const Command& command) {
   }
 }
 
-void Twins::restart(const Command& /*command*/) {
+void Twins::restart(const Command& command) {
   if (driven_) stop();
+  if (mode_.has_mirror && command.variant % 3 == 1) std::filesystem::remove_all(folder());
+  // Dirty and local files must not need their tags.
+  if (command.variant % 8 == 2) std::filesystem::remove_all(folder() / "tags");
   driven_.emplace(CacheOptions{.origins = {{origin()}}, .dir = folder(), .config = config_});
+  if (!driven_->fs().write_back.table.all().empty()) ++coverage_.restarts_with_journals;
 }
 
 void Twins::stop() {
   handles_.clear();
-  const Traffic traffic = driven_->cache().status().traffic;
+  driven_->demand_no_trouble();
+  const Status status = driven_->cache().status();
+  const Traffic& traffic = status.traffic;
   // A page that fails its checksum is fetched again, which would hide the fault from every read.
   demand(traffic.damaged_pages == 0, "a page was damaged");
   coverage_.hit_bytes += traffic.hit_bytes;
   coverage_.evictions += traffic.evictions;
+  coverage_.destaged_bytes += status.write_back.destaged_bytes;
   driven_.reset();
 }
 

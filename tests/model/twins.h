@@ -3,6 +3,7 @@
 
 #include "command.h"
 #include "common/driven_cache.h"
+#include "mtimes.h"
 #include "tests/support/files.h"
 #include "tests/support/open_file.h"
 
@@ -13,6 +14,8 @@ struct Coverage {
   std::uint64_t hit_bytes = 0;
   std::uint64_t evictions = 0;
   std::uint64_t kernel_copies = 0;
+  std::uint64_t destaged_bytes = 0;
+  std::uint64_t restarts_with_journals = 0;
 };
 
 class Twins {
@@ -34,6 +37,7 @@ class Twins {
   void truncate(const Command& command);
   void allocate(const Command& command);
   void sync(const Command& command);
+  void set_time(const Command& command);
 
   // twins_names.cc
   void create(const Command& command);
@@ -53,6 +57,8 @@ class Twins {
   // twins.cc
   void drain(const Command& command);
   void flush(const Command& command);
+  void start_rounds(const Command& command);
+  void compact(const Command& command);
   void evict(const Command& command);
   void pin(const Command& command);
   void unpin(const Command& command);
@@ -84,6 +90,7 @@ class Twins {
   HandleRef choose_handle(std::uint32_t choice, int access);
   // `change` gets the root of the origin, and then that of the plain directory.
   void change_behind(const std::function<void(const Path&)>& change);
+  config::Config config_for(std::uint32_t settings) const;
   void stop();
 
   const WriteMode mode_;
@@ -92,6 +99,8 @@ class Twins {
   config::Config config_;
   std::optional<DrivenCache> driven_;
   std::vector<HandleRef> handles_;
+  Mtimes mtimes_;
+  Tree first_files_;
 };
 
 }  // namespace nearfs::cache

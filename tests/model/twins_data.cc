@@ -75,6 +75,7 @@ void Twins::write(const Command& command) {
   if (!handle) return;
   const std::uint64_t offset = offset_in(handle->plain, command);
   const std::string bytes = some_bytes(command.size + 1, command.variant);
+  mtimes_.note_write(handle->plain.stat().st_ino);
   handle->plain.write_at(offset, bytes);
   DrivenCache::write(*handle->cached, bytes, offset);
 }
@@ -84,6 +85,7 @@ void Twins::append(const Command& command) {
   if (!handle) return;
   const auto end = static_cast<std::uint64_t>(handle->plain.stat().st_size);
   const std::string bytes = some_bytes(command.size + 1, command.variant);
+  mtimes_.note_write(handle->plain.stat().st_ino);
   handle->plain.write_at(end, bytes);
   DrivenCache::write(*handle->cached, bytes, end, true);
 }
@@ -95,12 +97,14 @@ void Twins::truncate(const Command& command) {
   if (command.variant % 2 == 0) {
     handle = choose_handle(command.subject, O_WRONLY);
     if (!handle) return;
+    mtimes_.note_write(handle->plain.stat().st_ino);
     handle->plain.truncate(command.offset);
     inode = handle->cached->inode();
-    writer = must(handle->cached->writer());
+    writer = handle->cached->truncator();
   } else {
     const std::optional<Path> path = choose(Among::kFiles, command.subject);
     if (!path) return;
+    mtimes_.note_write(test::OpenFile(plain() / *path, O_RDONLY).stat().st_ino);
     std::filesystem::resize_file(plain() / *path, command.offset);
     inode = driven_->find(*path);
     demand(inode != nullptr, "cannot find " + path->native());
@@ -120,12 +124,21 @@ void Twins::allocate(const Command& command) {
   // tmpfs cannot zero a range.
   if (failed_with(wanted, EOPNOTSUPP)) return;
   must(wanted);
+  mtimes_.note_possible_change(handle->plain.stat().st_ino);
   must(handle->cached->allocate(mode, range));
 }
 
 void Twins::sync(const Command& command) {
   const HandleRef handle = choose_handle(command.subject, O_WRONLY);
   if (handle) must(handle->cached->sync(command.variant % 2 == 0));
+}
+
+void Twins::set_time(const Command& command) {
+  const HandleRef handle = choose_handle(command.subject, O_RDONLY);
+  if (!handle) return;
+  const timespec time{1'000'000'000 + command.offset, command.size};
+  mtimes_.note_set(handle->plain.stat().st_ino, {time.tv_sec, command.size});
+  must(driven_->fs().attributes.change(handle->cached->inode(), {.modified = time}, nullptr));
 }
 
 }  // namespace nearfs::cache

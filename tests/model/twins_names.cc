@@ -17,11 +17,12 @@ void demand_same_outcome(const Result<>& wanted, const std::function<Result<>()>
   }
 }
 
-void demand_same_attributes(const Attributes& found, const struct stat& wanted,
+void demand_same_attributes(const Attributes& found, const struct stat& wanted, Mtimes& mtimes,
                             const std::string& what) {
   demand(found.type() == (wanted.st_mode & S_IFMT), what + " has the wrong type");
   if (S_ISDIR(wanted.st_mode)) return;
   demand(std::cmp_equal(found.version.size, wanted.st_size), what + " has the wrong size");
+  mtimes.demand_allows(wanted.st_ino, found.version.modified, what);
   demand(found.links == wanted.st_nlink, what + " has " + std::to_string(found.links) +
                                              " links for " + std::to_string(wanted.st_nlink));
 }
@@ -33,6 +34,7 @@ void Twins::create(const Command& command) {
   if (std::filesystem::exists(plain() / path)) return;
   const auto handle = std::make_shared<Handle>();
   handle->plain = test::OpenFile(plain() / path, O_RDWR | O_CREAT);
+  mtimes_.note_write(handle->plain.stat().st_ino);
   handle->cached = driven_->create(path);
   handle->flags = O_RDWR;
   const std::string bytes = some_bytes(command.offset, command.variant);
@@ -60,9 +62,15 @@ void Twins::rename(const Command& command) {
   const Path to = choose_place(command.target);
   if (!from || from->native().starts_with(to.native() + "/")) return;
   const unsigned flags = command.variant % 4 == 3 ? RENAME_EXCHANGE : 0;
-  demand_same_outcome(checked(::renameat2(AT_FDCWD, (plain() / *from).c_str(), AT_FDCWD,
-                                          (plain() / to).c_str(), flags)),
-                      [&] { return driven_->rename(*from, to, flags); });
+  const auto rename_plain = [&] {
+    return checked(::renameat2(AT_FDCWD, (plain() / *from).c_str(), AT_FDCWD, (plain() / to).c_str(), flags));
+  };
+  demand_same_outcome(rename_plain(), [&] {
+    const Result<> renamed = driven_->rename(*from, to, flags);
+    // Local files cannot be exchanged, and a second exchange undoes the first.
+    const bool is_refused = flags != 0 && mode_.has_local_files() && failed_with(renamed, EINVAL);
+    return is_refused ? rename_plain() : renamed;
+  });
 }
 
 void Twins::remove(const Command& command) {
@@ -86,13 +94,13 @@ void Twins::stat(const Command& command) {
   const Path path = choose_place(command.target);
   struct stat wanted{};
   if (::stat((plain() / path).c_str(), &wanted) == 0) {
-    demand_same_attributes(driven_->stat(path), wanted, path);
+    demand_same_attributes(driven_->stat(path), wanted, mtimes_, path);
   } else {
     demand(!driven_->find(path), path.native() + " should not exist");
   }
   if (const HandleRef handle = choose_handle(command.subject, O_RDONLY)) {
     demand_same_attributes(must(driven_->fs().view.attributes(handle->cached->inode())).attributes,
-                           handle->plain.stat(), "an open file");
+                           handle->plain.stat(), mtimes_, "an open file");
   }
 }
 

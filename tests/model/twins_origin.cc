@@ -7,13 +7,14 @@
 namespace nearfs::cache {
 
 void Twins::change_behind(const std::function<void(const Path&)>& change) {
-  if (mode_.origin == Reaches::kNever) return;
+  if (mode_.has_local_files()) return;
   // Two hosts must not write at once, so ours ends its writes first, and lets their tick pass.
-  if (mode_.origin == Reaches::kAfterFlush) must(driven_->cache().flush());
+  driven_->destage();
   driven_->walk();
   std::this_thread::sleep_for(kFineTick);
   change(origin());
   change(plain());
+  mtimes_.forget();
 
   if (config_.revalidate != config::kNever) {
     // A handle is promised the new bytes only once a stat has seen the change.

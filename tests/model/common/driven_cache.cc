@@ -4,11 +4,12 @@
 
 #include <algorithm>
 
+#include "tests/support/open_file.h"
 #include "tests/support/process.h"
 
 namespace nearfs::cache {
 
-DrivenCache::DrivenCache(const CacheOptions& options) {
+DrivenCache::DrivenCache(const CacheOptions& options) : options_(options) {
   Setup<std::unique_ptr<Cache>> opened = Cache::open(options);
   if (!opened) demand(false, opened.error().message);
   cache_ = std::move(*opened);
@@ -127,7 +128,41 @@ Result<> DrivenCache::remove(const Path& path) {
                           inode->is_folder());
 }
 
-void DrivenCache::demand_no_leak(const Path& folder) {
+void DrivenCache::demand_no_trouble() {
+  const WriteBackStatus status = cache().status().write_back;
+  for (const Conflict& conflict : status.conflicts) {
+    demand(false, conflict.path + " met a conflict, and is kept as " + conflict.kept_as);
+  }
+  for (const DestageProblem& problem : status.problems) {
+    demand(false, problem.path + " cannot be destaged: " + problem.cause);
+  }
+  demand(status.stranded_files == 0, "a journal is stranded");
+}
+
+void DrivenCache::destage() {
+  const Result<> destaged = cache().destage();
+  demand_no_trouble();
+  must(destaged);
+  for (const DirtyRef& file : fs().write_back.table.all()) {
+    const std::vector<std::string> paths = file->journal->home().paths;
+    if (paths.empty() || file->stays_local) continue;
+    demand(file->journal->summary().dirty_bytes == 0, paths.front() + " is still dirty");
+  }
+}
+
+void DrivenCache::demand_times_of_origin() {
+  for (const std::string& path : walk()) {
+    const struct stat found = test::OpenFile(options_.origins[0].path / path, O_RDONLY).stat();
+    const FileTime wanted{found.st_mtim.tv_sec, static_cast<std::uint32_t>(found.st_mtim.tv_nsec)};
+    demand(S_ISDIR(found.st_mode) || stat(path).version.modified == wanted,
+           path + " has another mtime at the origin");
+  }
+}
+
+void DrivenCache::demand_no_leak() {
+  std::vector<Path> folders = {options_.dir / "files", options_.dir / "chunks",
+                               options_.dir / "dirty", options_.origins[0].path};
+  if (const auto& mirror = options_.config.cache.mirror_dir) folders.push_back(*mirror / "dirty");
   for (std::vector<std::string> paths = walk(); !paths.empty(); paths.pop_back()) {
     must(remove(paths.back()));
   }
@@ -137,19 +172,19 @@ void DrivenCache::demand_no_leak(const Path& folder) {
       [&] {
         must(cache().flush());
         const Status status = cache().status();
-        const std::uint64_t counted = status.file_level.used_bytes + status.block_level.used_bytes;
+        const std::uint64_t counted = status.file_level.used_bytes + status.block_level.used_bytes + status.write_back.disk_bytes;
         left = counted == 0 ? "" : " " + std::to_string(counted) + " counted bytes";
-        for (const char* level : {"files", "chunks"}) {
+        for (const Path& folder : folders) {
           std::error_code none;
           for (const auto& entry :
-               std::filesystem::recursive_directory_iterator(folder / level, none)) {
+               std::filesystem::recursive_directory_iterator(folder, none)) {
             if (entry.is_regular_file(none)) left += " " + entry.path().native();
           }
         }
         return left.empty();
       },
       std::chrono::seconds(5));
-  demand(is_empty, "with every file deleted, the cache still has" + left);
+  demand(is_empty, "with every file deleted, there is still" + left);
 }
 
 }  // namespace nearfs::cache

@@ -57,12 +57,19 @@ class DrivenCache {
   Result<> rename(const Path& from, const Path& to, unsigned flags = 0);
   Result<> remove(const Path& path);
 
-  // Deletes every file, and demands that no cached data is left in `folder`, the cache's.
-  void demand_no_leak(const Path& folder);
+  // Nobody else writes to a dirty file, so none may meet a conflict, fail or be stranded.
+  void demand_no_trouble();
+  // Demands that it leaves nothing dirty.
+  void destage();
+  // Demands that each file has the mtime that it has at the origin.
+  void demand_times_of_origin();
+  // Deletes every file, and demands that no data is left in the cache, its mirror or the origin.
+  void demand_no_leak();
 
  private:
   InodeRef existing(const Path& path);
 
+  const CacheOptions options_;
   std::unique_ptr<Cache> cache_;
 };
 

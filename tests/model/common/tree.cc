@@ -35,4 +35,11 @@ void demand_same_tree(const Tree& found, const Tree& wanted, const std::string& 
   }
 }
 
+void demand_no_new_bytes(const Tree& found, const Tree& known) {
+  for (const auto& [path, bytes] : found) {
+    demand(!bytes || std::ranges::count(known, bytes, &Tree::value_type::second) > 0,
+           path + " has bytes that should be only in the cache");
+  }
+}
+
 }  // namespace nearfs::cache

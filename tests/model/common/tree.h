@@ -13,9 +13,11 @@ using Tree = std::map<std::string, std::optional<std::string>>;
 
 Tree tree_of(const std::filesystem::path& folder);
 
-// Both throw, and say where `what` first differs.
+// These throw, and say where `what` first differs.
 void demand_same_bytes(const std::string& found, const std::string& wanted,
                        const std::string& what);
 void demand_same_tree(const Tree& found, const Tree& wanted, const std::string& what);
+// Each file has the bytes of one of `known`, under whatever name.
+void demand_no_new_bytes(const Tree& found, const Tree& known);
 
 }  // namespace nearfs::cache

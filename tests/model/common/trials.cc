@@ -2,10 +2,22 @@
 
 #include <cstdlib>
 #include <stdexcept>
+#include <utility>
 
 #include "tests/support/files.h"
 
 namespace nearfs::cache {
+
+config::WriteMode WriteMode::draw(std::uint64_t choice) const {
+  const std::uint64_t lowest = std::to_underlying(first);
+  return static_cast<config::WriteMode>(lowest + (choice % (std::to_underlying(last) - lowest + 1)));
+}
+
+config::Duration draw_destage_delay(std::uint64_t choice) {
+  constexpr std::array<config::Duration, 3> kDelays = {
+      config::Duration(), std::chrono::milliseconds(20), std::chrono::hours(1)};
+  return kDelays.at(choice % kDelays.size());
+}
 
 bool is_long_run() { return std::getenv("NEARFS_LONG") != nullptr; }
 

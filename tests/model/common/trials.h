@@ -11,22 +11,41 @@
 namespace nearfs::cache {
 
 // When the origin has what was written through the cache.
-enum class Reaches : std::uint8_t { kAtOnce, kAfterFlush, kNever };
+enum class Reaches : std::uint8_t { kAtOnce, kAfterDestage, kPerhaps, kNever };
 
-// A way to write, and what it promises. Bytes outlast a crash once they have reached the origin
-// at once, or have been through fsync.
+// A way to write, and what it promises. Bytes outlast a kill once they are acknowledged, and a power
+// cut once they have reached the origin at once, or have been through fsync.
 struct WriteMode {
   const char* name;
-  void (*choose)(config::Treatment&);
+  // Each rule of each config draws its own from this range.
+  config::WriteMode first;
+  config::WriteMode last;
   Reaches origin;
+  bool has_mirror = false;
+
+  config::WriteMode draw(std::uint64_t choice) const;
+  bool has_local_files() const { return last == config::WriteMode::kLocal; }
 };
 
 inline void PrintTo(const WriteMode& mode, std::ostream* stream) { *stream << mode.name; }
 
 // Both tests run once for each.
-inline constexpr std::array kWriteModes = {
-    WriteMode{"through", [](config::Treatment&) {}, Reaches::kAtOnce},
-};
+inline constexpr std::array kWriteModes = [] {
+  using enum config::WriteMode;
+  return std::to_array<WriteMode>({
+      {"through", kThrough, kThrough, Reaches::kAtOnce},
+      {"around", kAround, kAround, Reaches::kAtOnce},
+      {"back", kBack, kBack, Reaches::kAfterDestage},
+      {"mirrored", kBack, kBack, Reaches::kAfterDestage, true},
+      {"switching", kThrough, kBack, Reaches::kAfterDestage},
+      {"local", kLocal, kLocal, Reaches::kNever},
+      // A rename can take a file out of its rule, and so to the origin.
+      {"partly_local", kBack, kLocal, Reaches::kPerhaps},
+  });
+}();
+
+// None, one that ends between two steps, or one that never ends.
+config::Duration draw_destage_delay(std::uint64_t choice);
 
 // Whether $NEARFS_LONG is set.
 bool is_long_run();
