@@ -6,8 +6,9 @@ namespace nearfs::cache {
 
 DirtyFixture::DirtyFixture() {
   config_.destage_delay = std::chrono::hours(1);
-  config_.rules = {{.match = {.names = {"*.tmp"}}, .treatment = {.write = config::WriteMode::kLocal}},
-                   {.match = {.names = {"*"}}, .treatment = {.write = config::WriteMode::kBack}}};
+  config_.rules = {
+      {.match = {.names = {"*.tmp"}}, .treatment = {.write = config::WriteMode::kLocal}},
+      {.match = {.names = {"*"}}, .treatment = {.write = config::WriteMode::kBack}}};
 }
 
 void DirtyFixture::write(const std::filesystem::path& path, const std::string& bytes,

@@ -75,10 +75,12 @@ class JournalDamage : public DirtyFixture {
     for (std::size_t offset = 0; offset < wanted_.size(); offset += kPart) {
       std::string bytes(kPart, '?');
       const Result<std::size_t> count = file->read(bytes, offset);
-      EXPECT_TRUE(count ? bytes == wanted_.substr(offset, kPart) : failed_with(count, EIO)) << offset;
+      EXPECT_TRUE(count ? bytes == wanted_.substr(offset, kPart) : failed_with(count, EIO))
+          << offset;
       has_failed = has_failed || !count;
     }
-    EXPECT_EQ(must(cache().scrub([](const ScrubTally&) { return true; })).damaged_dirty_files, has_failed ? 1U : 0U);
+    EXPECT_EQ(must(cache().scrub([](const ScrubTally&) { return true; })).damaged_dirty_files,
+              has_failed ? 1U : 0U);
     EXPECT_EQ(cache().destage().has_value(), !has_failed);
     EXPECT_EQ(status().write_back.failing_files, has_failed ? 1U : 0U);
     EXPECT_TRUE(has_failed || test::read_file(origin() / "file") == wanted_);
@@ -87,7 +89,8 @@ class JournalDamage : public DirtyFixture {
   void expect_copy_right_or_reported() {
     const CopiedFile copied = copy_the_file();
     std::string expected = wanted_;
-    for (const ByteRange range : copied.damaged) std::ranges::fill(range.of(std::span(expected)), 0);
+    for (const ByteRange range : copied.damaged)
+      std::ranges::fill(range.of(std::span(expected)), 0);
     EXPECT_TRUE(copied.has_lost_writes || test::read_file(copied.copy) == expected);
   }
 

@@ -8,7 +8,8 @@
 namespace nearfs::cache {
 namespace {
 
-class RandomOperations : public CacheFixture, public testing::WithParamInterface<std::tuple<config::WriteMode, int>> {
+class RandomOperations : public CacheFixture,
+                         public testing::WithParamInterface<std::tuple<config::WriteMode, int>> {
  protected:
   static constexpr std::size_t kLargest = 3 * kMiB;
 
@@ -140,7 +141,8 @@ TEST_P(RandomOperations, GiveTheBytesOfAPlainFile) {
     }
     status();
     // A round between the two would free what the first has counted.
-    if (status().write_back.dirty_files == 0) EXPECT_LE(test::disk_usage(folder()), status().used_bytes + (256 * kKiB));
+    if (status().write_back.dirty_files == 0)
+      EXPECT_LE(test::disk_usage(folder()), status().used_bytes + (256 * kKiB));
     EXPECT_LE(status().used_bytes, size.bytes);
     close();
   }
@@ -154,9 +156,11 @@ TEST_P(RandomOperations, GiveTheBytesOfAPlainFile) {
 }
 
 INSTANTIATE_TEST_SUITE_P(Through, RandomOperations,
-                         testing::Combine(testing::Values(config::WriteMode::kThrough), testing::Range(0, 6)));
+                         testing::Combine(testing::Values(config::WriteMode::kThrough),
+                                          testing::Range(0, 6)));
 INSTANTIATE_TEST_SUITE_P(Back, RandomOperations,
-                         testing::Combine(testing::Values(config::WriteMode::kBack), testing::Range(0, 6)));
+                         testing::Combine(testing::Values(config::WriteMode::kBack),
+                                          testing::Range(0, 6)));
 
 }  // namespace
 }  // namespace nearfs::cache

@@ -36,7 +36,7 @@ bool holds_at(const std::string& version, std::size_t offset, std::string_view p
 
 }  // namespace
 
-Ledger::Ledger(const Tree& start, AtOnce at_once) : at_once_(at_once) {
+Ledger::Ledger(const Tree& start, AtOnce at_once) : start_(start), at_once_(at_once) {
   for (const auto& [path, bytes] : start) {
     names_[path] = bytes ? std::optional(versions_.size()) : std::nullopt;
     if (bytes) versions_.push_back({*bytes});

@@ -27,6 +27,7 @@ class Ledger {
   // It has returned.
   void acknowledge(const Step& step);
 
+  const Tree& start() const { return start_; }
   // As they are without a crash.
   const Names& names() const { return names_; }
   const std::string& bytes(std::size_t file) const { return versions_.at(file).back(); }
@@ -45,6 +46,7 @@ class Ledger {
   static void demand_mixture(const std::string& found, const Versions& versions,
                              const std::string& path);
 
+  const Tree& start_;
   AtOnce at_once_;
   std::set<std::size_t> unpromised_files_;
   Names names_;

@@ -5,7 +5,6 @@
 
 #include "cache/base/data_files.h"
 #include "tests/support/process.h"
-#include "workload.h"
 
 namespace nearfs::cache {
 namespace {
@@ -92,7 +91,7 @@ void check_recovery(DrivenCache& driven, const CacheOptions& options, const Writ
   must(driven.cache().flush());
   demand_synced_mtimes(driven, names, notes);
   const Tree at_origin = tree_of(options.origins[0].path);
-  if (mode.origin == Reaches::kNever) demand_no_new_bytes(at_origin, first_files());
+  if (mode.origin == Reaches::kNever) demand_no_new_bytes(at_origin, ledger.start());
   if (!mode.has_local_files()) {
     demand_same_tree(at_origin, found, "the origin");
     driven.demand_times_of_origin();

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <ostream>
 #include <string>
 
 namespace nearfs::cache {
@@ -38,6 +39,8 @@ struct Step {
   std::uint64_t size = 0;
   std::uint64_t seed = 0;  // of the bytes
 };
+
+std::ostream& operator<<(std::ostream& stream, const Step& step);
 
 inline bool changes_bytes(const Step& step) {
   using enum Step::Kind;

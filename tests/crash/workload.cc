@@ -1,6 +1,9 @@
 #include "workload.h"
 
 #include <linux/falloc.h>
+#include <unistd.h>
+
+#include "tests/support/open_file.h"
 
 namespace nearfs::cache {
 namespace {
@@ -10,10 +13,14 @@ using config::kKiB;
 Step draw_step(const Ledger& ledger, std::mt19937_64& random) {
   using enum Step::Kind;
   static constexpr std::array kLots = {
-      kRead,   kRead,   kRead,  kReadWhole,    kReadWhole, kReadWhole, kReadWhole, kWrite,  kWrite,
-      kWrite,  kWrite,  kWrite, kWrite,        kTruncate,  kPunch,     kSync,      kSync,   kSync,
-      kClose,  kCreate, kLink,  kRenameFolder, kRename,    kUnlink,    kCommit,    kCommit, kCommit,
-      kCommit, kEvict,  kEvict, kEvict,        kEvict,     kFlush,     kStart, kWrite, kWrite, kTruncate, kSync, kCreate, kRename, kRename, kRenameFolder, kStartRounds, kStartRounds, kStartRounds, kDestage, kDestage, kCompact, kCompact, kReload, kReload};
+      kRead,         kRead,        kRead,        kReadWhole, kReadWhole, kReadWhole, kReadWhole,
+      kWrite,        kWrite,       kWrite,       kWrite,     kWrite,     kWrite,     kTruncate,
+      kPunch,        kSync,        kSync,        kSync,      kClose,     kCreate,    kLink,
+      kRenameFolder, kRename,      kUnlink,      kCommit,    kCommit,    kCommit,    kCommit,
+      kEvict,        kEvict,       kEvict,       kEvict,     kFlush,     kStart,     kWrite,
+      kWrite,        kTruncate,    kSync,        kCreate,    kRename,    kRename,    kRenameFolder,
+      kStartRounds,  kStartRounds, kStartRounds, kDestage,   kDestage,   kCompact,   kCompact,
+      kReload,       kReload};
   std::vector<std::string> files;
   std::string folder;
   for (const auto& [path, file] : ledger.names()) {
@@ -79,6 +86,7 @@ void draw_write_settings(config::Config& config, const WriteMode& mode, std::uin
 OpenFile& Performer::handle(const Step& step) {
   std::unique_ptr<OpenFile>& file = handles_[step.file];
   if (!file) file = driven_->open(step.path, O_RDWR);
+  looked_up_.insert(file->inode());
   return *file;
 }
 
@@ -89,6 +97,10 @@ void Performer::perform(const Step& step, const Ledger& ledger) {
     using enum Step::Kind;
     case kStart:
       handles_.clear();
+      looked_up_.clear();
+      // A new mount cannot know what the origin has not synced, and would lay journals over it.
+      if (mode_.origin != Reaches::kAtOnce)
+        must(checked(::syncfs(test::OpenFile(options_.origins[0].path, O_RDONLY).fd())));
       driven_.emplace(options_);
       return;
     case kRead:

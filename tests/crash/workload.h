@@ -32,6 +32,7 @@ class Performer {
   const WriteMode mode_;
   Notes& notes_;
   std::optional<DrivenCache> driven_;
+  std::set<InodeRef> looked_up_;                              // which the kernel would hold
   std::map<std::size_t, std::unique_ptr<OpenFile>> handles_;  // by file, until kClose
 };
 

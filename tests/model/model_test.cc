@@ -102,7 +102,8 @@ TEST_P(CommandLists, LeaveTheCacheLikeAPlainDirectory) {
   const WriteMode& mode = GetParam();
   if (!mode.has_local_files()) EXPECT_GT(coverage.evictions, 0U);
   EXPECT_EQ(coverage.restarts_with_journals > 0, mode.origin != Reaches::kAtOnce);
-  EXPECT_EQ(coverage.destaged_bytes > 0, mode.origin != Reaches::kAtOnce && mode.origin != Reaches::kNever);
+  EXPECT_EQ(coverage.destaged_bytes > 0,
+            mode.origin != Reaches::kAtOnce && mode.origin != Reaches::kNever);
   EXPECT_GT(coverage.kernel_copies, 0U);
 }
 

@@ -33,7 +33,8 @@ config::Config seeded_config(const WriteMode& mode, std::uint32_t seed) {
                              config::Codec::kZstd})},
         .prefetch = {one_of({config::PrefetchMode::kAuto, config::PrefetchMode::kNone})}};
     treatment.write = mode.draw(random());
-    if (treatment.cache == kNone && treatment.write >= config::WriteMode::kBack) treatment.cache = kAuto;
+    if (treatment.cache == kNone && treatment.write >= config::WriteMode::kBack)
+      treatment.cache = kAuto;
     config.rules.push_back({.match = {.names = {names}}, .treatment = treatment});
   }
   return config;

@@ -63,7 +63,8 @@ void Twins::rename(const Command& command) {
   if (!from || from->native().starts_with(to.native() + "/")) return;
   const unsigned flags = command.variant % 4 == 3 ? RENAME_EXCHANGE : 0;
   const auto rename_plain = [&] {
-    return checked(::renameat2(AT_FDCWD, (plain() / *from).c_str(), AT_FDCWD, (plain() / to).c_str(), flags));
+    return checked(
+        ::renameat2(AT_FDCWD, (plain() / *from).c_str(), AT_FDCWD, (plain() / to).c_str(), flags));
   };
   demand_same_outcome(rename_plain(), [&] {
     const Result<> renamed = driven_->rename(*from, to, flags);

@@ -48,7 +48,8 @@ WindowRun drive_window(DestageWindow& window, QueueingOrigin origin, std::size_t
     run.smallest = std::min(run.smallest, window.size());
     run.largest = std::max(run.largest, window.size());
   }
-  run.use_of_lanes = 0.5 * kWrites * origin.service / (now - halfway) / static_cast<double>(origin.lanes);
+  run.use_of_lanes =
+      0.5 * kWrites * origin.service / (now - halfway) / static_cast<double>(origin.lanes);
   return run;
 }
 

@@ -172,12 +172,12 @@ void DrivenCache::demand_no_leak() {
       [&] {
         must(cache().flush());
         const Status status = cache().status();
-        const std::uint64_t counted = status.file_level.used_bytes + status.block_level.used_bytes + status.write_back.disk_bytes;
+        const std::uint64_t counted = status.file_level.used_bytes + status.block_level.used_bytes +
+                                      status.write_back.disk_bytes;
         left = counted == 0 ? "" : " " + std::to_string(counted) + " counted bytes";
         for (const Path& folder : folders) {
           std::error_code none;
-          for (const auto& entry :
-               std::filesystem::recursive_directory_iterator(folder, none)) {
+          for (const auto& entry : std::filesystem::recursive_directory_iterator(folder, none)) {
             if (entry.is_regular_file(none)) left += " " + entry.path().native();
           }
         }

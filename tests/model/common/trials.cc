@@ -10,7 +10,8 @@ namespace nearfs::cache {
 
 config::WriteMode WriteMode::draw(std::uint64_t choice) const {
   const std::uint64_t lowest = std::to_underlying(first);
-  return static_cast<config::WriteMode>(lowest + (choice % (std::to_underlying(last) - lowest + 1)));
+  return static_cast<config::WriteMode>(lowest +
+                                        (choice % (std::to_underlying(last) - lowest + 1)));
 }
 
 config::Duration draw_destage_delay(std::uint64_t choice) {

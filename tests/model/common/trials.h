@@ -13,8 +13,8 @@ namespace nearfs::cache {
 // When the origin has what was written through the cache.
 enum class Reaches : std::uint8_t { kAtOnce, kAfterDestage, kPerhaps, kNever };
 
-// A way to write, and what it promises. Bytes outlast a kill once they are acknowledged, and a power
-// cut once they have reached the origin at once, or have been through fsync.
+// A way to write, and what it promises. Bytes outlast a kill once they are acknowledged, and a
+// power cut once they have reached the origin at once, or have been through fsync.
 struct WriteMode {
   const char* name;
   // Each rule of each config draws its own from this range.

@@ -1,0 +1,108 @@
+// Short scripts, each crashed at every call of its last step and once after it.
+#include <gtest/gtest.h>
+
+#include "crash_point.h"
+#include "ledger.h"
+
+namespace nearfs::cache {
+namespace {
+
+using enum Step::Kind;
+
+// Files named *.tmp are local, and the rest are written back.
+CrashPoint scripted(const std::vector<Step>& script) {
+  using enum config::WriteMode;
+  CrashPoint point{.mode = {"scripted", kBack, kLocal, Reaches::kPerhaps},
+                   .start = {{"in", std::nullopt},
+                             {"in/a", some_bytes(9000, 1)},
+                             {"b", some_bytes(9000, 2)},
+                             {"old.tmp", some_bytes(9000, 3)}},
+                   .steps = {{.kind = kStart}},
+                   .fatal_step = script.size()};
+  point.config.cache.size = config::kMinCacheSize;
+  point.config.cache.min_free = config::ByteSize{0};
+  point.config.destage_delay = std::chrono::hours(1);
+  point.config.rules = {{.match = {.names = {"*.tmp"}}, .treatment = {.write = kLocal}},
+                        {.match = {.names = {"*"}}, .treatment = {.write = kBack}}};
+  Ledger ledger(point.start, {});
+  for (Step step : script) {
+    if (ledger.names().contains(step.path)) step.file = ledger.names().at(step.path).value_or(0);
+    if (step.kind == kCreate) step.file = ledger.files();
+    step.size = 5000;
+    step.seed = point.steps.size();
+    ledger.begin(point.steps.emplace_back(step));
+  }
+  return point;
+}
+
+void expect_recovery_from_each_call(const std::vector<Step>& script, Outage outage) {
+  CrashPoint point = scripted(script);
+  point.outages = {outage, Outage::kKill};
+  for (bool is_past = false; !is_past; ++point.calls) {
+    point.luck = first_seed() * 1000 + point.calls;
+    point.calls_in_recovery = 2 * point.calls;
+    ASSERT_NO_THROW(is_past = point.run().steps_done == point.steps.size()) << point.calls;
+  }
+}
+
+Step on(Step::Kind kind, const char* path, const char* to = "") {
+  return {.kind = kind, .path = path, .to = to};
+}
+
+TEST(Scripted, AnUnsyncedFileKeepsNoOldNameAndStrandsNothing) {
+  expect_recovery_from_each_call({on(kWrite, "in/a"), on(kCreate, "", "in/c"), on(kWrite, "in/c"),
+                                  on(kRenameFolder, "in", "out")},
+                                 Outage::kPowerCut);
+}
+
+TEST(Scripted, ARenameOfOneDirtyFileOverAnotherIsAtomic) {
+  expect_recovery_from_each_call({on(kWrite, "in/a"), on(kWrite, "b"), on(kRename, "in/a", "b")},
+                                 Outage::kKill);
+}
+
+TEST(Scripted, ARenameOfOneLocalFileOverAnotherIsAtomic) {
+  for (const Outage outage : {Outage::kKill, Outage::kPowerCut}) {
+    expect_recovery_from_each_call(
+        {on(kCreate, "", "x.tmp"), on(kWrite, "x.tmp"), on(kSync, "x.tmp"),
+         on(kCreate, "", "y.tmp"), on(kWrite, "y.tmp"), on(kSync, "y.tmp"),
+         on(kRename, "x.tmp", "y.tmp")},
+        outage);
+  }
+}
+
+TEST(Scripted, ALocalFileLeavesNothingOfTheFileThatItReplaces) {
+  expect_recovery_from_each_call(
+      {on(kCreate, "", "x.tmp"), on(kWrite, "x.tmp"), on(kRename, "x.tmp", "old.tmp")},
+      Outage::kKill);
+}
+
+TEST(Scripted, ALocalFileLeavesItsRuleWithAllItsNamesOrNotAtAll) {
+  expect_recovery_from_each_call({on(kCreate, "", "x.tmp"), on(kWrite, "x.tmp"),
+                                  on(kLink, "x.tmp", "y.tmp"), on(kRename, "x.tmp", "c")},
+                                 Outage::kKill);
+}
+
+TEST(Scripted, ALinkToADirtyFileShowsItsDirtyBytes) {
+  expect_recovery_from_each_call({on(kWrite, "b"), on(kLink, "b", "in/c")}, Outage::kKill);
+}
+
+TEST(Scripted, ARoundMayEndAnywhere) {
+  expect_recovery_from_each_call(
+      {on(kReadWhole, "b"), on(kCommit, ""), on(kWrite, "b"), on(kSync, "b"), on(kDestage, "")},
+      Outage::kPowerCutOfBoth);
+}
+
+TEST(Scripted, ACompactionMayEndAnywhere) {
+  expect_recovery_from_each_call(
+      {on(kWrite, "old.tmp"), on(kWrite, "old.tmp"), on(kSync, "old.tmp"), on(kCompact, "")},
+      Outage::kPowerCut);
+}
+
+TEST(Scripted, AJournalNeverGoesOverWhatTheOriginCanStillLose) {
+  // A hole in a clean file is punched at the origin.
+  expect_recovery_from_each_call({on(kPunch, "b"), on(kWrite, "b"), on(kSync, "b")},
+                                 Outage::kPowerCutOfBoth);
+}
+
+}  // namespace
+}  // namespace nearfs::cache
