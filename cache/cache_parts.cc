@@ -2,11 +2,19 @@
 
 #include "cache/base/printable.h"
 #include "cache/tags/tag_folder.h"
+#include "cache/write_back/mirror_pairing.h"
 
 namespace nearfs::cache {
 namespace {
 
+struct JournalCount {
+  std::uint64_t count = 0;
+
+  static auto fields(auto& self, auto& visit) { return visit(self.count); }
+};
+
 std::string run_key() { return state_key("run"); }
+std::string journals_key() { return state_key("journals"); }
 std::string origin_key(Partition partition) {
   return state_key("origin") + partition_suffix(partition);
 }
@@ -31,6 +39,7 @@ Setup<> Cache::Parts::open(const CacheOptions& options, const RuleSetRef& rules)
   disk = options.disk_override ? options.disk_override : std::make_shared<Disk>();
   const CacheLimits limits = NEARFS_TRY(resolve_limits(*disk, folder, settings));
   if (settings.mirror_dir) mirror_lock = NEARFS_TRY(CacheFolder::lock_mirror(*settings.mirror_dir));
+  NEARFS_TRY(pair_with_mirror(folder.path(), settings.mirror_dir.value_or("")));
   const JournalFolders folders =
       journal_folders(folder.path(), settings.mirror_dir.value_or(""), disk);
   std::vector<FoundJournal> journals = NEARFS_TRY(find_journals(folders, true));
@@ -40,7 +49,7 @@ Setup<> Cache::Parts::open(const CacheOptions& options, const RuleSetRef& rules)
   tags = std::make_unique<TagStore>(std::move(opened.database), folder.kept_tags());
   const bool may_have_orphans = begin_run();
   data = std::make_unique<DataCache>(folder, *tags, disk, *counters,
-                                     DataCache::Options{.settings = settings,
+                                     DataCache::Options{.config = options.config,
                                                         .capacity = limits.capacity,
                                                         .min_free = limits.min_free,
                                                         .era = run.era,
@@ -120,16 +129,23 @@ void Cache::Parts::take_in(std::vector<FoundJournal> journals) {
                             : printable(home.origin + "/" + home.paths.front())) +
         " cannot be destaged from this mount; it is kept, and 'nearfs recover' copies it out");
   }
+  // A local file whose journal was discarded or lost would still have its name in the tags.
+  const JournalCount left = tags->get<JournalCount>(journals_key()).value_or(JournalCount{});
+  if (journals.size() - stranded_files >= left.count) return;
+  for (const Served& one : served) one.file_system->rules.distrust_all();
 }
 
 Cache::Parts::~Parts() {
   if (!data) return;
   for (const Served& one : served) one.origin->guard().hurry();
   healer.reset();
+  JournalCount left;
   for (const Served& one : served) {
     one.file_system->steward.stop();
     one.file_system->write_back.stop();
+    left.count += one.file_system->write_back.table.all().size();
   }
+  tags->put(journals_key(), left);
   data->stop();
   for (Served& one : served) {
     Guard& guard = one.origin->guard();

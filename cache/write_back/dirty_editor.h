@@ -15,6 +15,7 @@ struct WriteTerms {
   config::WriteMode mode = config::WriteMode::kThrough;
   // Under which it is cached once it has been destaged, if it is.
   std::optional<policy::Decision> admission;
+  config::TenantKey tenant{};
 };
 
 inline bool stays_in_cache(config::WriteMode mode) {
@@ -38,7 +39,7 @@ class DirtyEditor {
   // When a handle has gone.
   void drop_if_deleted(Inode& inode);
 
-  // An empty local file. The caller holds the folder's `operation`.
+  // An empty local file.
   Result<InodeRef> create_local(Place place, mode_t mode, Creator creator);
 
  private:

@@ -17,6 +17,7 @@ class JournalFolder {
  public:
   struct Listed {
     bool has_log = false;
+    bool was_synced = false;  // so a log that cannot be read is damage, and no mere crash
     bool is_removed = false;  // and a crash left some of its files
     std::map<Segment, std::uint64_t> segment_sizes;
     WallTime written_at;
@@ -35,8 +36,11 @@ class JournalFolder {
   // If it fails, the log ends at `offset` again.
   Result<> append_log(JournalId id, std::span<const char> bytes, std::uint64_t offset);
   void cut_log(JournalId id, std::uint64_t size);
-  // Durably, and all or nothing.
-  Result<> replace_log(JournalId id, std::span<const char> bytes);
+  void touch(JournalId id);
+  // In two steps, durably, and all or nothing.
+  Result<> prepare_log(JournalId id, std::span<const char> bytes);
+  Result<> replace_log(JournalId id);
+  void drop_prepared_log(JournalId id);
 
   Result<> write(JournalId id, Segment segment, std::span<const char> bytes, std::uint64_t offset);
   // Fails with EBADMSG if it is missing, short or changed.
@@ -57,6 +61,7 @@ class JournalFolder {
   static constexpr Segment kLog = UINT32_MAX;
 
   std::filesystem::path file_path(JournalId id, const std::string& suffix) const;
+  void mark_as_synced(JournalId id) const;
   Result<SharedFile> open(JournalId id, Segment segment, bool creates);
 
   const std::filesystem::path path_;

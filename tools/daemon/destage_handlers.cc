@@ -31,14 +31,14 @@ cache::Setup<DestageReport> destage_for(Exchange& exchange, cache::Cache& cache,
 }  // namespace
 
 DestageReport dirty_now(cache::Cache& cache, cache::Cache::OriginIndex origin) {
-  return destage_report(cache.status(origin).write_back);
+  return destage_report(cache.write_back_status(origin));
 }
 
 void add_flush_handler(ControlServer::Options& options, cache::Cache& cache,
                        cache::Cache::OriginIndex origin, const std::filesystem::path& cache_dir) {
   options.handlers["flush"] = [&cache, origin,
                                cache_dir](Exchange& exchange) -> cache::Setup<Json> {
-    const Json report = NEARFS_TRY(destage_for(exchange, cache, origin));
+    Json report = NEARFS_TRY(destage_for(exchange, cache, origin));
     if (exchange.request().value("only_destage", false)) return report;
     const cache::Result<> flushed = cache.flush();
     if (flushed) return report;
@@ -54,7 +54,9 @@ void add_ending_handler(ControlServer::Options& options, cache::Cache& cache,
   options.handlers["watch-end"] = [&cache, origin,
                                    &ending](Exchange& exchange) -> cache::Setup<Json> {
     std::optional<Ending::Force> force;
-    if (exchange.request().at("force").get<bool>()) force.emplace(ending);
+    if (exchange.request().at("force").get<bool>()) {
+      force.emplace(ending, [&] { return !exchange.client_gone(); });
+    }
     std::optional<DestageReport> left;
     while (!left && !exchange.client_gone()) {
       exchange.report_progress(
