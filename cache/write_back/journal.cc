@@ -253,13 +253,17 @@ Result<> Journal::sync_replicas(bool with_data) {
   const std::set<Segment> segments =
       with_data ? std::exchange(unsynced_segments_, {}) : std::set<Segment>();
   if (with_data) unsynced_bytes_ = 0;
+  const bool is_whole = !has_failed_sync_;
   const bool has_new_files = std::exchange(has_new_files_, false);
   lock.unlock();
 
   Result<> synced;
   for (const Replica& replica : replicas) {
     if (replica.is_abandoned) continue;
-    if (const Result<> one = replica.folder->sync(id_, segments, has_new_files); !one) synced = one;
+    const Result<> one = replica.folder->sync(id_, segments, has_new_files);
+    if (!one) synced = one;
+    if (one && is_whole)
+      replica.folder->mark_as_synced(id_, with_data ? std::optional(sequence) : std::nullopt);
   }
   lock.lock();
   if (is_closed_) return {};

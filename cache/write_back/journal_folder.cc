@@ -74,6 +74,7 @@ Result<std::map<JournalId, JournalFolder::Listed>> JournalFolder::list() const {
     Listed& listed = found[JournalId{id}];
     listed.has_log = listed.has_log || suffix == ".log";
     listed.was_synced = listed.was_synced || suffix == ".synced";
+    if (suffix == ".synced") listed.synced_through = static_cast<std::uint64_t>(file.st_size);
     listed.is_removed = listed.is_removed || suffix == ".done";
     listed.written_at = std::max(listed.written_at, WallTime(std::chrono::seconds(file.st_mtime)));
     if (Segment segment = 0; parse_whole(std::string_view(suffix).substr(1), segment))
@@ -143,9 +144,7 @@ Result<> JournalFolder::prepare_log(JournalId id, std::span<const char> bytes) {
 Result<> JournalFolder::replace_log(JournalId id) {
   NEARFS_TRY(checked(::rename(file_path(id, "new").c_str(), file_path(id, "log").c_str())));
   open_.close({id, kLog});
-  NEARFS_TRY(sync_directory(path_));
-  mark_as_synced(id);
-  return {};
+  return sync_directory(path_);
 }
 
 void JournalFolder::drop_prepared_log(JournalId id) { ::unlink(file_path(id, "new").c_str()); }
@@ -183,16 +182,15 @@ Result<> JournalFolder::sync(JournalId id, const std::set<Segment>& segments, bo
   }
   const SharedFile log = NEARFS_TRY(open(id, kLog, false));
   NEARFS_TRY(sync_file(*log));
-  if (!has_new_files) return {};
-  NEARFS_TRY(sync_directory(path_));
-  mark_as_synced(id);
-  return {};
+  return has_new_files ? sync_directory(path_) : Result<>();
 }
 
-// Only once the log is durable. The mark need not be: it matters only if the log is damaged later.
-void JournalFolder::mark_as_synced(JournalId id) const {
+// The number is the mark's size, which cannot be torn and takes no block. The mark need not be
+// durable: it matters only if the log is damaged later.
+void JournalFolder::mark_as_synced(JournalId id, std::optional<std::uint64_t> sequence) const {
   const Descriptor mark(::open(file_path(id, "synced").c_str(),
-                               O_RDONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, S_IRUSR | S_IWUSR));
+                               O_WRONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, S_IRUSR | S_IWUSR));
+  if (mark && sequence) std::ignore = ::ftruncate(mark.get(), static_cast<off_t>(*sequence));
 }
 
 Result<> JournalFolder::sync_segments(JournalId id, const std::set<Segment>& segments) {

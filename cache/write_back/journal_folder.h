@@ -17,8 +17,9 @@ class JournalFolder {
  public:
   struct Listed {
     bool has_log = false;
-    bool was_synced = false;  // so a log that cannot be read is damage, and no mere crash
-    bool is_removed = false;  // and a crash left some of its files
+    bool was_synced = false;           // so a log that cannot be read is damage, and no mere crash
+    std::uint64_t synced_through = 0;  // the log has had this entry, at the least
+    bool is_removed = false;           // and a crash left some of its files
     std::map<Segment, std::uint64_t> segment_sizes;
     WallTime written_at;
   };
@@ -53,6 +54,9 @@ class JournalFolder {
   // Passes over those that are missing, which reading them will show.
   Result<> sync_segments(JournalId id, const std::set<Segment>& segments);
 
+  // Once the log is durable, with the data of the entries up to `sequence` if one is given.
+  void mark_as_synced(JournalId id, std::optional<std::uint64_t> sequence) const;
+
   void remove_segment(JournalId id, Segment segment);
   // Once this has succeeded, no crash brings the journal back.
   Result<> remove(JournalId id, const std::map<Segment, std::uint64_t>& segments);
@@ -61,7 +65,6 @@ class JournalFolder {
   static constexpr Segment kLog = UINT32_MAX;
 
   std::filesystem::path file_path(JournalId id, const std::string& suffix) const;
-  void mark_as_synced(JournalId id) const;
   Result<SharedFile> open(JournalId id, Segment segment, bool creates);
 
   const std::filesystem::path path_;

@@ -96,7 +96,8 @@ std::string frame_entry(JournalId id, const JournalEntry& entry) {
 
 Result<Replayed> replay(JournalFolder& folder, JournalId id, const JournalFolder::Listed& listed) {
   const std::string bytes = NEARFS_TRY(folder.read_log(id));
-  const ParsedLog log = parse_log(id, bytes);
+  ParsedLog log = parse_log(id, bytes);
+  log.durable_through = std::max(log.durable_through, listed.synced_through);
   Replayed result{.log_bytes = bytes.size(),
                   .next_segment = log.cleaned_before,
                   .durable_through = log.durable_through};
@@ -129,7 +130,10 @@ Result<Replayed> replay(JournalFolder& folder, JournalId id, const JournalFolder
     // A later name does not say what the file had to begin with, not even its size.
     result.has_home = result.has_home || is_opening || (entry->home && state.has_gap);
   }
-  result.has_lost_tail = result.has_lost_tail || is_after_garbage || has_unlogged_data(log, listed);
+  const bool is_cut_short = state.sequence < listed.synced_through;
+  state.has_gap = state.has_gap || is_cut_short;
+  result.has_lost_tail =
+      result.has_lost_tail || is_cut_short || is_after_garbage || has_unlogged_data(log, listed);
   result.is_settled = !has_garbage && !has_unsynced && !result.has_lost_tail;
   return result;
 }

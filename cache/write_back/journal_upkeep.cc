@@ -191,7 +191,11 @@ Result<> Journal::rewrite_log() {
   }
   for (Replica& replica : replicas_) {
     // Else its log is either the old one or the new, and there is no telling where that ends.
-    if (!replica.folder->replace_log(id_)) replica.is_abandoned = true;
+    if (!replica.folder->replace_log(id_)) {
+      replica.is_abandoned = true;
+      continue;
+    }
+    replica.folder->mark_as_synced(id_, note.sequence);
   }
   state_.apply(note);
   log_bytes_ = bytes.size();
