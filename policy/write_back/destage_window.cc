@@ -11,8 +11,6 @@ constexpr double kShrinkAbove = 3;
 constexpr double kSmoothing = 0.125;
 // A write that a cache in front of the origin has taken is no measure of the origin.
 constexpr double kShortestSeconds = 0.001;
-// So that an origin that has become slower for good is measured anew.
-constexpr double kForgetting = 1.002;
 
 }  // namespace
 
@@ -22,9 +20,10 @@ void DestageWindow::note_write(std::uint64_t bytes, std::chrono::nanoseconds too
   const double cost = std::max(std::chrono::duration<double>(took).count(), kShortestSeconds) /
                       static_cast<double>(bytes);
   double& best = best_.at(static_cast<std::size_t>(std::bit_width(bytes)));
-  // Alone, it shows what the origin can do.
+  // Only alone does it show that the origin has become slower. Otherwise the time in the queue
+  // would pass for the origin's own, and the window would creep up for ever.
   if (in_flight <= 1 && best > 0) best += (cost - best) * kSmoothing;
-  best = best == 0 ? cost : std::min(cost, best * kForgetting);
+  best = best == 0 ? cost : std::min(cost, best);
   slowdown_ += (std::min(cost / best, 4 * kShrinkAbove) - slowdown_) * kSmoothing;
 
   if (slowdown_ > kShrinkAbove) {
