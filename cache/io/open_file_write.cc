@@ -183,9 +183,12 @@ Result<> OpenFile::flush() {
 }
 
 Result<> OpenFile::sync(bool data_only) {
-  const bool is_kept = is_dirty(*inode_) || stays_in_cache(terms().write_mode);
+  const bool was_dirty = is_dirty(*inode_);
+  const bool writes_to_cache = stays_in_cache(terms().write_mode);
   NEARFS_TRY(fs_.write_back.editor.sync(*inode_));
   std::unique_lock lock(inode_->mutex);
+  // Any other version may have been written through before a restart, and never synced.
+  const bool is_kept = was_dirty || (writes_to_cache && inode_->version_is_ours);
   const bool origin_has_unsynced = std::exchange(inode_->has_unsynced_writes, false);
   if (inode_->is_local() || (is_kept && !origin_has_unsynced && !has_lost_writes_)) return {};
   lock.unlock();

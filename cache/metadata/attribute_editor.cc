@@ -66,8 +66,10 @@ Result<> AttributeEditor::change_through(const InodeRef& inode, const AttributeC
     if (change.size) {
       const std::uint64_t size = *change.size;
       NEARFS_TRY(file->truncate(size));
-      if (const std::scoped_lock lock(inode->mutex); inode->writers > 0)
+      {
+        const std::scoped_lock lock(inode->mutex);
         inode->has_unsynced_writes = true;
+      }
       changing.apply(size,
                      [&](const ContentRef& content) { data_.updater().resized(content, size); });
     }

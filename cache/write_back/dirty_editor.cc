@@ -14,6 +14,15 @@ FileTime time_asked_for(timespec time) {
   return {time.tv_sec, static_cast<std::uint32_t>(time.tv_nsec)};
 }
 
+// A base that the origin lost in a power cut would look like a conflict. If this fails, the next
+// fsync tries again.
+void sync_base(FileSystem& fs, Inode& inode) {
+  const Result<OriginFileRef> file = fs.view.open_at_origin(inode, O_RDONLY);
+  if (!file || !(*file)->sync(false)) return;
+  const std::scoped_lock lock(inode.mutex);
+  inode.has_unsynced_writes = false;
+}
+
 }  // namespace
 
 Result<bool> DirtyEditor::write(const InodeRef& inode, const WriteTerms& terms,
@@ -142,6 +151,7 @@ Result<DirtyRef> DirtyEditor::make_dirty(const InodeRef& inode) {
   if (DirtyRef file = dirty_file_of(*inode)) return file;
   std::unique_lock lock(inode->mutex);
   if (inode->unsettled_writer) return fail(EAGAIN);
+  const bool is_unsynced = inode->has_unsynced_writes;
   const bool is_unchecked = inode->record.checked_at() == kUnchecked;
   // One that has lost its name at the origin is left to its descriptor there.
   const bool is_lost = inode->fate == Fate::kVanished ||
@@ -152,6 +162,7 @@ Result<DirtyRef> DirtyEditor::make_dirty(const InodeRef& inode) {
   if (is_lost || (content && fs_.data.is_in_kernel(content))) return nullptr;
   // A base that is only a guess would look like a conflict.
   if (is_unchecked && failed_with(fs_.view.open_at_origin(*inode, O_PATH), ESTALE)) return nullptr;
+  if (is_unsynced) sync_base(fs_, *inode);
 
   Home home = home_for(attributes_of(*inode));
   home.paths = fs_.names.paths_of(*inode);
