@@ -5,9 +5,7 @@
 #include <vector>
 
 namespace nearfs::config {
-namespace {
 
-// Insertions, deletions, substitutions and swaps of neighbours count one each.
 std::size_t edit_distance(std::string_view from, std::string_view to) {
   std::vector cost(from.size() + 1, std::vector<std::size_t>(to.size() + 1));
   for (std::size_t i = 0; i <= from.size(); ++i) {
@@ -25,8 +23,6 @@ std::size_t edit_distance(std::string_view from, std::string_view to) {
   }
   return cost.back().back();
 }
-
-}  // namespace
 
 Character first_character(std::string_view text) {
   const auto lead = static_cast<unsigned char>(text.front());

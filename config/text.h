@@ -34,6 +34,8 @@ std::string escape_controls(std::string_view text);
 
 // "a, b or c"
 std::string alternatives(std::span<const std::string_view> words);
+// Insertions, deletions, substitutions and swaps of neighbours count one each.
+std::size_t edit_distance(std::string_view from, std::string_view to);
 // The word that `text` is most likely a misspelling of, if any is close.
 std::optional<std::string_view> nearest_word(std::string_view text,
                                              std::span<const std::string_view> words);

@@ -5,8 +5,10 @@
 #include "config/reading/bounds.h"
 #include "config/reading/cache_keys.h"
 #include "config/reading/matcher_keys.h"
+#include "config/reading/monitoring_keys.h"
 #include "config/reading/mount_keys.h"
 #include "config/reading/rule_keys.h"
+#include "config/reading/tenant_keys.h"
 #include "config/reading/words.h"
 #include "config/text.h"
 
@@ -83,7 +85,9 @@ constexpr auto kTopKeys = std::to_array<Key<Config>>({
     {"destage_delay",
      [](auto& in, auto& key, auto& to) { in.value(key, to.destage_delay, parse_destage_delay); }},
     {"mounts", [](auto& in, auto& key, auto& to) { to.mounts = read_mount_entries(in, key); }},
-    {"tenants"},
+    {"tenants", [](auto& in, auto& key, auto& to) { to.tenants = read_tenants(in, key); }},
+    {"monitoring",
+     [](auto& in, auto& key, auto& to) { to.monitoring = read_monitoring_settings(in, key); }},
     {"shared"},
 });
 
@@ -92,6 +96,8 @@ constexpr auto kTopKeys = std::to_array<Key<Config>>({
 Config read_config(Reader& reader, const YamlNodePtr& root) {
   Config config;
   reader.mapping<Config>({.value = root}, *root, kTopKeys, config);
+  if (const Entry* rules = root->find("rules"))
+    add_tenants_of_rules(reader, *rules, config.tenants);
   return config;
 }
 

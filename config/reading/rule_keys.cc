@@ -4,6 +4,7 @@
 #include <bit>
 
 #include "config/reading/matcher_keys.h"
+#include "config/reading/tenant_keys.h"
 #include "config/reading/words.h"
 #include "config/text.h"
 
@@ -94,6 +95,12 @@ Parsed<ByteSize> parse_admission_limit(std::string_view text) {
   return size;
 }
 
+Parsed<TenantKey> parse_tenant_key(const std::string& text) {
+  const auto name = parse_tenant_name(text);
+  if (!name) return std::unexpected(name.error());
+  return tenant_key(*name);
+}
+
 template <auto Member, auto Parse>
 void read_treatment(Reader& reader, const Entry& entry, Rule& rule) {
   reader.value(entry, rule.treatment.*Member, Parse);
@@ -122,7 +129,7 @@ constexpr auto kRuleKeys = std::to_array<Key<Rule>>({
     {"sequential_cutoff", read_treatment<&Treatment::sequential_cutoff, parse_admission_limit>},
     {"cache_direct_io", read_treatment<&Treatment::cache_direct_io, parse_bool>},
     {"write", read_treatment<&Treatment::write, parse_write_mode>},
-    {"tenant"},
+    {"tenant", read_treatment<&Treatment::tenant, parse_tenant_key>},
 });
 
 // Keys such as `compress` only say how to cache, and may come from a merged mapping of defaults.

@@ -8,6 +8,7 @@
 #include "config/reading/reader.h"
 #include "config/review/cover_index.h"
 #include "config/review/futile_matchers.h"
+#include "config/review/tenant_slips.h"
 #include "config/text.h"
 
 namespace nearfs::config {
@@ -103,6 +104,7 @@ class Review {
 void find_warnings(const Config& config, const YamlNode& root, std::string_view text,
                    ProblemLog& log) {
   Review(config, root, text, log).run();
+  find_tenant_slips(root, log);
 }
 
 }  // namespace nearfs::config

@@ -104,11 +104,8 @@ revalidate: 6s
 }
 
 TEST_F(Loader, RefusesWhatALaterReleaseWillAccept) {
-  for (const std::string key : {"tenants", "shared"}) {
-    expect_refused({{key + ": x", "1:1: this release does not support '" + key}});
-  }
   expect_refused({
-      {"rules: [{tenant: x}]", "1:10: this release does not support 'tenant'"},
+      {"shared: x", "1:1: this release does not support 'shared'"},
       {"version: 2", "reads version 1, not '2'"},
   });
 }

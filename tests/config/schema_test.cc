@@ -17,6 +17,8 @@ class Schema : public Loader {
             {"cache", "cache: {@}"},
             {"levels", "cache: {levels: {@}}"},
             {"mount", "mounts: [{<<: {origin: /o, mountpoint: /m}, @}]"},
+            {"tenant", "tenants: {db: {@}}"},
+            {"monitoring", "monitoring: {@}"},
             {"rule", "rules: [{@}]"},
             {"matcher", "exclude: [{@}]"}};
   }
@@ -110,7 +112,11 @@ TEST_F(Schema, AcceptsTheExamples) {
 TEST_F(Schema, RejectsCommonMistakesAsTheLoaderDoes) {
   for (const char* text : {
            "version: 2",
-           "tenants: {}",
+           "shared: {}",
+           "tenants: [db]",
+           "tenants: {db: {shares: 0}}",
+           "tenants: {db: {target_hit_ratio: 95}}",
+           "monitoring: {listen: 'nas:9100'}",
            "revalidate: 5",
            "cache: /ssd",
            "cache: {size: 100}",
