@@ -7,6 +7,11 @@ cache:
   min_free: 20GiB # the builds need this disk too
 revalidate: 0 # a stale source would give a wrong build
 
+tenants:
+  sources: {shares: 2000, target_hit_ratio: 98%} # a flood of artifacts must not evict them
+monitoring:
+  listen: 9478 # /metrics, on loopback
+
 exclude:
   - name: ["*.tmp", "*.lock"]
   - cgroup: backup.service
@@ -31,3 +36,4 @@ rules:
     match: {path: /src, max_size: 1MiB}
     compress: lz4
     priority: 7
+    tenant: sources

@@ -122,6 +122,14 @@ TEST_F(ConfigCommandsTest, ExplainShowsTheWriteMode) {
   EXPECT_THAT(out_, HasSubstr(R"("write": "through")"));
 }
 
+TEST_F(ConfigCommandsTest, ExplainShowsTheTenant) {
+  test::write_file(file_, "rules: [{match: {name: a}, tenant: db}]");
+  EXPECT_EQ(run({"explain", "a", "--config", file_, "--json"}), 0);
+  EXPECT_THAT(out_, HasSubstr(R"("tenant": "db")"));
+  EXPECT_EQ(run({"explain", "b", "--config", file_, "--json"}), 0);
+  EXPECT_THAT(out_, HasSubstr(R"("tenant": "default")"));
+}
+
 TEST_F(ConfigCommandsTest, MountTakesBothOperandsOrAList) {
   const std::string gone = temp_.path() / "gone";
   test::write_file(file_, "cache: {dir: cache}");

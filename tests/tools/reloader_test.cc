@@ -63,6 +63,14 @@ TEST_F(ReloaderTest, WriteBackIsAppliedButNotItsMirrorOrTheMounts) {
   EXPECT_TRUE(applied_.mounts.empty());
 }
 
+TEST_F(ReloaderTest, TenantsAndTheEpochAreAppliedButNotTheListener) {
+  test::write_file(file_, "tenants: {db: {shares: 7}}\nmonitoring: {epoch: 2s, listen: 9478}");
+  EXPECT_THAT(reload().value().needs_remount, ElementsAre("monitoring.listen"));
+  EXPECT_EQ(applied_.tenants.at(0).shares, 7U);
+  EXPECT_EQ(applied_.monitoring.epoch, std::chrono::seconds(2));
+  EXPECT_FALSE(applied_.monitoring.listen);
+}
+
 TEST_F(ReloaderTest, OnlyAFileThatWasAppliedComesIntoForce) {
   const std::filesystem::path other = temp_.path() / "b.yaml";
   test::write_file(other, "nonsense: 1");

@@ -50,6 +50,15 @@ rules:
   #   page_size: 8KiB
   #   prefetch: none
   #   write: back              ## through, around, back or local
+  #   tenant: db
+
+## Who shares a full cache. Files that no rule gives to a tenant are `default`'s.
+tenants:
+  # db: {shares: 3000, target_hit_ratio: 95%}
+  # default: {shares: 1000}
+
+monitoring:
+  # listen: 9478               ## serves /metrics to Prometheus, on loopback
 
 ## For `nearfs mount --config FILE` alone: several origins on one cache.
 mounts:

@@ -118,6 +118,9 @@ std::vector<std::string> Reloader::keep_mounted_values(config::Config& config) c
   keep(&config::CacheSettings::clock_hands, "cache.clock_hands");
   keep(&config::CacheSettings::passthrough, "cache.passthrough");
   keep(&config::CacheSettings::mirror_dir, "cache.mirror_dir");
+  const auto& listen = plan_.config.monitoring.listen;
+  if (std::exchange(config.monitoring.listen, listen) != listen)
+    keys.emplace_back("monitoring.listen");
   const bool has_new_list =
       std::exchange(config.mounts, plan_.config.mounts) != plan_.config.mounts;
   if (has_new_list && plan_.is_from_list) keys.emplace_back("mounts");

@@ -54,6 +54,13 @@ std::string setting_text(config::Prefetch prefetch) {
   return prefetch.mode == kAuto ? "auto" : "none";
 }
 
+std::string tenant_text(const config::Config& config, config::TenantKey key) {
+  for (const config::Tenant& tenant : config.tenants) {
+    if (config::tenant_key(tenant.name) == key) return tenant.name;
+  }
+  return std::string(config::kDefaultTenant);
+}
+
 std::map<std::string, std::string> settings_in_force(const config::Config& config,
                                                      const policy::Decision& decision) {
   const config::Treatment& rule = decision.treatment;
@@ -71,6 +78,7 @@ std::map<std::string, std::string> settings_in_force(const config::Config& confi
       {"priority", std::to_string(rule.priority)},
       {"revalidate", duration_text(decision.revalidate)},
       {"sequential_cutoff", setting_text(rule.sequential_cutoff)},
+      {"tenant", tenant_text(config, rule.tenant)},
       {"verify", rule.verify == config::Verify::kAlways ? "always" : "auto"},
       {"write", setting_text(rule.write)},
   };

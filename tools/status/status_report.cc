@@ -65,8 +65,10 @@ nlohmann::json status_report(const MountStatus& status) {
   report["levels"]["file"]["files"] = cache.file_level.items;
   report["levels"]["block"]["used_bytes"] = cache.block_level.used_bytes;
   report["levels"]["block"]["pages"] = cache.block_level.items;
-  report["tenants"]["default"]["used_bytes"] =
-      cache.file_level.used_bytes + cache.block_level.used_bytes;
+  report["tenants"] = nlohmann::json::object();
+  for (const cache::TenantStatus& tenant : cache.tenants) {
+    report["tenants"][tenant.name]["used_bytes"] = tenant.used_bytes;
+  }
 
   report["origin_online"] = cache.origin_online;
   report["passthrough"] = status.passthrough.available;
