@@ -29,6 +29,7 @@ int main(int argc, char** argv) {
                    tools::unpin_command(), tools::warm_command(), tools::evict_command(),
                    tools::flush_command(), tools::scrub_command(), tools::recover_command(),
                    tools::check_command(), tools::init_command(), tools::reload_command(),
+                   tools::top_command(), tools::report_command(), tools::metrics_command(),
                    tools::simulate_command()},
   };
   const std::vector<std::string> words(argv + 1, argv + argc);

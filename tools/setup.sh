@@ -7,11 +7,12 @@ root=$(cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/.." && pwd)
 build_packages=(
   g++ cmake ninja-build ccache mold pkg-config fuse3 libfuse3-dev librocksdb-dev libyaml-cpp-dev
   libre2-dev libspdlog-dev libxxhash-dev liblz4-dev libzstd-dev libcli11-dev nlohmann-json3-dev
-  libabsl-dev zlib1g-dev
+  libabsl-dev zlib1g-dev prometheus-cpp-dev
 )
+# prometheus is for its promtool.
 test_packages=(
   libgtest-dev libgmock-dev libbenchmark-dev sshfs openssh-sftp-server sqlite3 git make attr
-  e2fsprogs util-linux libvalijson-dev librapidcheck-dev rclone acl
+  e2fsprogs util-linux libvalijson-dev librapidcheck-dev rclone acl prometheus curl tmux
 )
 lint_packages=(clang-format-19 clang-tidy-19 shellcheck)
 

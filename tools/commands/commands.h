@@ -21,6 +21,9 @@ Command recover_command();
 Command check_command();
 Command init_command();
 Command reload_command();
+Command top_command();
+Command report_command();
+Command metrics_command();
 Command simulate_command();
 
 }  // namespace nearfs::tools

@@ -51,6 +51,7 @@ class Daemon {
     for (std::size_t i = 0; cache_ && i < plan_.mounts.size(); ++i) cache_->hurry(i);
     if (reloader_) reloader_->stop();
     for (ServedMount& mount : mounts_) mount.end_now();
+    monitor_.reset();
     reloader_.reset();
     if (cache_) {
       cache_.reset();
@@ -68,6 +69,7 @@ class Daemon {
     cache_ = NEARFS_TRY(cache::Cache::open(cache_options_of(plan_)));
     reloader_.emplace(plan_,
                       [this](const config::Config& config) { return cache_->reload(config); });
+    NEARFS_TRY(monitor_.emplace(plan_, *cache_).start_listener());
     NEARFS_TRY(start_mounts());
     if (in_background) log_->capture_standard_streams();
     for (const PlannedMount& mount : plan_.mounts) {
@@ -121,6 +123,7 @@ class Daemon {
                             .signals = &signals_,
                             .cache = cache_.get(),
                             .reloader = &*reloader_,
+                            .monitor = &*monitor_,
                             .log_file = log_file_};
     for (ServedMount& mount : mounts_) {
       cache::Setup<> started = mount.start(parts);
@@ -152,6 +155,7 @@ class Daemon {
   std::unique_ptr<Log> log_;
   std::unique_ptr<cache::Cache> cache_;
   std::optional<Reloader> reloader_;
+  std::optional<Monitor> monitor_;
   std::list<ServedMount> mounts_;
   bool is_stopping_ = false;
 };

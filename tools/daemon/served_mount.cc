@@ -34,6 +34,7 @@ cache::Setup<> ServedMount::start(const DaemonParts& daemon) {
                          " was unmounted or covered while it started; mount again");
   }
   fuse::Session::raise_read_ahead(mount->device);
+  daemon.monitor->add_mount(index_, [this] { return status(); });
   NEARFS_TRY(start_control(mount->device));
   ender_ = std::thread([this] { see_to_end(); });
   return {};
@@ -54,17 +55,20 @@ cache::Setup<> ServedMount::start_control(const std::string& device) {
   ControlServer::Options options{
       .socket = daemon_.runtime->socket(device),
       .admits = [owner = ::getuid()](uid_t peer) { return peer == owner || peer == 0; }};
-  options.handlers["status"] = [this](Exchange&) -> cache::Setup<Json> { return status(); };
+  options.handlers["status"] = [this](Exchange&) -> cache::Setup<Json> {
+    return status_report(status());
+  };
   add_flush_handler(options, cache, index_, daemon_.plan->cache_dir);
   add_ending_handler(options, cache, index_, ending_);
   add_path_handlers(options, cache.manager(index_), planned().mountpoint);
   add_scrub_handler(options, cache);
   add_reload_handler(options, *daemon_.reloader);
+  daemon_.monitor->add_handlers(options);
   control_ = NEARFS_TRY(ControlServer::start(std::move(options)));
   return {};
 }
 
-Json ServedMount::status() {
+MountStatus ServedMount::status() {
   MountStatus status{.mountpoint = planned().mountpoint,
                      .origin = planned().origin,
                      .cache_dir = daemon_.plan->cache_dir,
@@ -76,7 +80,7 @@ Json ServedMount::status() {
                      .cache = daemon_.cache->status(index_)};
   const std::scoped_lock lock(session_mutex_);
   if (session_) status.passthrough = session_->passthrough();
-  return status_report(status);
+  return status;
 }
 
 void ServedMount::see_to_end() {
@@ -98,6 +102,7 @@ void ServedMount::see_to_end() {
   log_what_is_left(left);
   ending_.finish(std::move(left));
   if (control_) control_->drain();
+  daemon_.monitor->remove_mount(index_);
   has_ended_ = true;
   daemon_.signals->wake();
 }

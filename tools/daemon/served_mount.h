@@ -15,6 +15,7 @@
 #include "tools/control/server.h"
 #include "tools/daemon/claim.h"
 #include "tools/daemon/ending.h"
+#include "tools/daemon/monitor.h"
 #include "tools/daemon/reloader.h"
 #include "tools/daemon/signals.h"
 #include "tools/mounts/mount_plan.h"
@@ -28,6 +29,7 @@ struct DaemonParts {
   const Signals* signals = nullptr;  // woken when a mount has ended
   cache::Cache* cache = nullptr;
   Reloader* reloader = nullptr;
+  Monitor* monitor = nullptr;
   std::filesystem::path log_file;
 };
 
@@ -50,7 +52,7 @@ class ServedMount {
 
  private:
   cache::Setup<> start_control(const std::string& device);
-  Json status();
+  MountStatus status();
   void see_to_end();
   void destage();
   void log_what_is_left(const DestageReport& left) const;

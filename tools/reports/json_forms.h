@@ -4,24 +4,13 @@
 
 #include <nlohmann/json.hpp>
 
-#include <optional>
-
 #include "cache/stats/status.h"
 #include "tools/mounts/config_source.h"
 #include "tools/reports/destage_report.h"
 #include "tools/reports/explain_report.h"
 #include "tools/reports/file_entry.h"
+#include "tools/reports/json_optional.h"
 #include "tools/reports/task_report.h"
-
-template <typename T>
-struct nlohmann::adl_serializer<std::optional<T>> {
-  static void to_json(json& form, const std::optional<T>& value) {
-    form = value ? json(*value) : json(nullptr);
-  }
-  static void from_json(const json& form, std::optional<T>& value) {
-    value = form.is_null() ? std::nullopt : std::optional<T>(form.get<T>());
-  }
-};
 
 namespace nearfs::config {
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Problem, file, line, column, cause)

@@ -17,6 +17,11 @@ std::string percent_text(std::uint64_t part, std::uint64_t whole) {
   return std::to_string(static_cast<int>(percent)) + "%";
 }
 
+std::string ratio_text(std::optional<double> ratio) {
+  constexpr double kRoundingError = 1e-9;  // or 0.57 would be 56%
+  return ratio ? std::to_string(static_cast<int>((100 * *ratio) + kRoundingError)) + "%" : "-";
+}
+
 std::string duration_text(config::Duration duration) {
   namespace chrono = std::chrono;
   constexpr std::array<std::pair<config::Duration, const char*>, 7> kUnits{{

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -14,6 +15,8 @@ inline std::string size_text(std::uint64_t bytes) { return config::format_size({
 std::string count_text(std::uint64_t count, std::string_view noun);
 // "99%". Rounded down, so that 100% means all, as it does of nothing.
 std::string percent_text(std::uint64_t part, std::uint64_t whole);
+// The same of a ratio, and "-" for none.
+std::string ratio_text(std::optional<double> ratio);
 // "1h30m", as in a config file.
 std::string duration_text(config::Duration duration);
 // cache::printable(), but for the backslashes, which a pattern needs to stay readable.

@@ -1,0 +1,72 @@
+#include "tools/advice/findings.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "tools/advice/advisers.h"
+#include "tools/reports/wording.h"
+
+namespace nearfs::tools {
+namespace {
+
+constexpr std::uint64_t kLeastTrafficToJudge = 16 * config::kMiB;
+
+void explain_misses(const policy::MissCauses& misses, std::vector<Finding>& findings) {
+  const std::uint64_t all = misses.first_touch + misses.capacity + misses.changed + misses.excluded;
+  if (all == 0) return;
+  std::array<std::pair<std::uint64_t, const char*>, 4> causes{{
+      {misses.first_touch, "was read for the first time, which only 'nearfs warm' can spare"},
+      {misses.capacity, "had been read before, and there was no room to keep it"},
+      {misses.changed, "had changed at the origin"},
+      {misses.excluded, "is kept out of the cache by a rule"},
+  }};
+  std::ranges::stable_sort(causes, std::greater(), [](const auto& cause) { return cause.first; });
+  std::string text;
+  for (const auto& [bytes, cause] : causes) {
+    if (bytes == 0) continue;
+    text += fmt::format("{}{} ({}) {}.", text.empty() ? "" : " ", size_text(bytes),
+                        percent_text(bytes, all), cause);
+  }
+  findings.push_back({.kind = "misses",
+                      .title = size_text(all) + " of reads missed the cache.",
+                      .text = text,
+                      .bytes = all});
+}
+
+Finding nothing_to_improve(const Figures& total) {
+  return {.kind = "nothing_to_improve",
+          .title = "There is nothing to improve.",
+          .text = total.hit_ratio
+                      ? fmt::format("{} of what could be cached was a hit, and no change "
+                                    "to the config is likely to add much.",
+                                    ratio_text(total.hit_ratio))
+                      : "No change to the config is likely to help."};
+}
+
+}  // namespace
+
+std::vector<Finding> findings_of(const Snapshot& snapshot) {
+  const Figures& total = snapshot.total;
+  if (total.read_bytes() + total.origin_written_bytes < kLeastTrafficToJudge) {
+    return {{.kind = "too_little_read",
+             .title = "Too little has been read to judge.",
+             .text = fmt::format("nearfs has seen {} of reads since the mount. Run the usual work, "
+                                 "and ask again.",
+                                 size_text(total.read_bytes()))}};
+  }
+  std::vector<Finding> findings;
+  for (const auto advise : {advise_on_targets, advise_on_apps, advise_on_space, advise_on_pins,
+                            advise_on_rewrites, advise_on_prefetch, advise_on_staging}) {
+    advise(snapshot, findings);
+  }
+  // A target is what the user has said matters.
+  std::ranges::stable_sort(findings, std::greater(), [](const Finding& finding) {
+    return std::pair(finding.kind == "target", finding.bytes);
+  });
+  if (findings.empty()) findings.push_back(nothing_to_improve(total));
+  explain_misses(total.misses, findings);
+  return findings;
+}
+
+}  // namespace nearfs::tools

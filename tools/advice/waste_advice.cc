@@ -1,0 +1,110 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "tools/advice/advisers.h"
+#include "tools/advice/spelling.h"
+#include "tools/mounts/paths.h"
+#include "tools/reports/wording.h"
+
+namespace nearfs::tools {
+namespace {
+
+constexpr std::uint64_t kLeastWaste = 16 * config::kMiB;
+constexpr double kLeastUnreadPartOfRoom = 0.1;
+constexpr double kMostRereadPart = 0.1;
+constexpr double kLeastPrefetchHitRate = 0.5;
+constexpr std::uint64_t kLeastSkippedPages = 256;
+constexpr double kLeastSkippedPartOfMisses = 0.05;
+
+bool admits_in_vain(const Snapshot& snapshot, const cache::AppReport& app) {
+  const std::uint64_t unread = app.admitted_bytes - std::min(app.admitted_bytes, app.reread_bytes);
+  const std::uint64_t least =
+      std::max(kLeastWaste, policy::scale_bytes(snapshot.room_bytes, kLeastUnreadPartOfRoom));
+  // A loop that does not fit has no rereads either, but its misses are not first touches.
+  const bool is_mostly_new =
+      unread <= 2 * (snapshot.total.misses.first_touch + app.counts.written_bytes);
+  // One that mostly hits has a use for the cache.
+  const bool mostly_hits = app.counts.hit_bytes > app.admitted_bytes;
+  return !app.name.empty() && unread >= least && is_mostly_new && !mostly_hits &&
+         app.reread_bytes <= policy::scale_bytes(app.admitted_bytes, kMostRereadPart);
+}
+
+Finding unread_finding(const Snapshot& snapshot, const cache::AppReport& app) {
+  const std::uint64_t unread = app.admitted_bytes - app.reread_bytes;
+  Finding finding{.kind = "never_reread",
+                  .title = fmt::format("{} admitted {} that was never read again.", quote(app.name),
+                                       size_text(unread)),
+                  .text = snapshot.total.evicted.total() > 0
+                              ? "That takes room from data that is."
+                              : "Once the cache is full, that will take room from data that is.",
+                  .bytes = unread};
+  finding.text +=
+      " Unless its data is yet to be used, exclude it: it then still reads what is "
+      "cached, but adds nothing.";
+  if (const auto name = yaml_app(app.name)) {
+    finding.config = fmt::format("exclude:\n  - {{app: {}}}\n", *name);
+  } else {
+    finding.text += " 'app' cannot spell this name, so match its user or its cgroup.";
+  }
+  return finding;
+}
+
+// A rule of its own would have to repeat the matchers that make up a named tenant.
+std::string no_prefetch_lines(const TenantSnapshot& tenant) {
+  if (tenant.name == config::kDefaultTenant) {
+    return "rules:\n  # last, as it matches every file\n  - {prefetch: none}\n";
+  }
+  return fmt::format("# in each rule that has tenant: {}\n#   prefetch: none\n",
+                     yaml_string(tenant.name));
+}
+
+}  // namespace
+
+void advise_on_apps(const Snapshot& snapshot, std::vector<Finding>& findings) {
+  for (const cache::AppReport& app : snapshot.apps) {
+    if (admits_in_vain(snapshot, app)) findings.push_back(unread_finding(snapshot, app));
+  }
+}
+
+void advise_on_prefetch(const Snapshot& snapshot, std::vector<Finding>& findings) {
+  for (const TenantSnapshot& tenant : snapshot.tenants) {
+    // What is still resident may yet be used.
+    const std::uint64_t wasted = tenant.total.evicted.unused_prefetch();
+    const std::uint64_t all =
+        wasted + tenant.total.evicted.used_prefetch() + tenant.total.resident.used_prefetch();
+    if (wasted < kLeastWaste || policy::ratio_of(all - wasted, all) >= kLeastPrefetchHitRate) {
+      continue;
+    }
+    findings.push_back(
+        {.kind = "wasted_prefetch",
+         .title = fmt::format("{} that was prefetched for the tenant {} was evicted unread.",
+                              size_text(wasted), quote(tenant.name)),
+         .text = fmt::format("Only {} of what was fetched ahead was used. Turn prefetch off for "
+                             "files that are not read from start to end.",
+                             percent_text(all - wasted, all)),
+         .config = no_prefetch_lines(tenant),
+         .bytes = wasted});
+  }
+}
+
+void advise_on_staging(const Snapshot& snapshot, std::vector<Finding>& findings) {
+  const std::uint64_t pages = snapshot.total.skipped_promotions;
+  // Their sizes are not kept.
+  const std::uint64_t bytes = pages * config::kDefaultPageSize.bytes;
+  if (pages < kLeastSkippedPages ||
+      bytes < policy::scale_bytes(snapshot.total.miss_bytes, kLeastSkippedPartOfMisses)) {
+    return;
+  }
+  findings.push_back(
+      {.kind = "skipped_promotions",
+       .title = count_text(pages, "page") + " should have been cached, and were skipped.",
+       .text = "Either they came faster than the cache disk took them, or no room could be made. "
+               "More staging memory absorbs longer bursts; a steady flood needs a faster disk.",
+       .config = fmt::format(
+           "cache:\n  staging_memory: {}\n",
+           yaml_size(2 * std::max(snapshot.staging_memory_bytes, config::kMinStagingMemory.bytes))),
+       .bytes = std::min(bytes, snapshot.total.miss_bytes)});
+}
+
+}  // namespace nearfs::tools
