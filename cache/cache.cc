@@ -53,10 +53,42 @@ Status Cache::status(OriginIndex origin) {
   Status status{.origin_online = fs.origin.online(), .traffic = parts_->counters->snapshot()};
   status.metadata_bytes = parts_->folder.own_bytes();
   status.unpinned_for_room_bytes = fs.steward.unpinned_for_room_bytes();
+  status.write_back = write_back_status(origin);
   parts_->data->describe(status);
-  fs.write_back.describe(status.write_back);
-  status.write_back.stranded_files = parts_->stranded_files;
   return status;
+}
+
+WriteBackStatus Cache::write_back_status(OriginIndex origin) {
+  WriteBackStatus status{.disk_bytes = parts_->data->space().dirty_bytes(),
+                         .stranded_files = parts_->stranded_files};
+  file_system(origin).write_back.describe(status);
+  return status;
+}
+
+Monitoring Cache::monitoring(std::size_t files) {
+  Monitor& monitor = parts_->data->monitor();
+  Users& users = parts_->data->sharing().users;
+  Monitoring report = monitor.snapshot();
+  report.apps = users.apps();
+  for (const Users::File& file : users.files(files)) {
+    const auto owner =
+        std::ranges::find(parts_->served, partition_of(file.id), &Parts::Served::partition);
+    FileSystem& fs = *owner->file_system;
+    const InodeRef inode = fs.inodes.find(file.id);
+    Result<std::string> path =
+        inode && inode->is_regular() ? fs.names.path_of(*inode) : fail(ESTALE);
+    if (!path) continue;  // it has been deleted
+    const Verdict verdict = fs.rules.decide(*inode, nullptr);
+    report.files.push_back({.origin = static_cast<OriginIndex>(owner - parts_->served.begin()),
+                            .path = std::move(*path),
+                            .tenant = monitor.name_of(file.tenant),
+                            .size = size_of(*inode),
+                            .is_pinned = verdict.decision.treatment.pin,
+                            .is_excluded = !verdict.admits(),
+                            .counts = file.counts,
+                            .heat = file.heat});
+  }
+  return report;
 }
 
 Setup<> Cache::reload(const config::Config& config) {
@@ -87,7 +119,7 @@ Setup<> Cache::reload(const config::Config& config) {
   parts_->tags->resize(limits.capacity.bytes);
   parts_->write_space->configure(config.cache);
   parts_->data->reconfigure(
-      {.settings = config.cache, .capacity = limits.capacity, .min_free = limits.min_free});
+      {.config = config, .capacity = limits.capacity, .min_free = limits.min_free});
   for (const Parts::Served& one : parts_->served) one.file_system->steward.apply_settings({});
   return {};
 }

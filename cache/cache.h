@@ -48,6 +48,8 @@ class Cache {
   FileSystem& file_system(OriginIndex origin = 0);
   Manager& manager(OriginIndex origin = 0);
   Status status(OriginIndex origin = 0);
+  // That part of it, which never waits.
+  WriteBackStatus write_back_status(OriginIndex origin = 0);
   // Finding the paths of `files` hot files is most of its cost.
   Monitoring monitoring(std::size_t files);
   // Returns once what was dirty before the call is at the origin, or each file that is left has

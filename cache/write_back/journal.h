@@ -67,8 +67,6 @@ class Journal {
   Mark mark() const;
   bool has_gap() const;
   std::optional<std::uint64_t> cut() const;
-  // Whether a crash must not cost it its name: a program has synced it.
-  bool was_synced() const { return was_synced_; }
   std::vector<Extent> extents_before(Segment end) const;
 
   // Fails with EBADMSG if no device has it undamaged.
@@ -83,8 +81,6 @@ class Journal {
   Result<> set_home(const Home& home, bool forced);
   // Once this has failed it always does, since the kernel may have dropped what it could not write.
   Result<> sync();
-  // The same, for the daemon's own sake.
-  Result<> sync_quietly();
   // Enough for a new name.
   Result<> sync_log();
 
@@ -106,13 +102,18 @@ class Journal {
 
   // With a mark, only if nothing has changed since. Returns whether it is closed.
   bool close(std::optional<Mark> unless_changed_since);
-  // Once it is closed.
+  // Once it is closed. If that fails and a later mount could take the origin's changes for those of
+  // a destage, it is open again.
   Result<> remove();
+  bool is_closed() const;
+  // So that after a crash it is known until when the origin was being written.
+  void note_progress();
 
  private:
   struct Replica {
     std::shared_ptr<JournalFolder> folder;
     bool is_abandoned = false;
+    bool may_say_unsure = false;  // its log, as a later mount would find it
   };
 
   Journal(const JournalFolders& folders, JournalId id);
@@ -130,14 +131,14 @@ class Journal {
   Result<> rewrite_log();
 
   const JournalId id_;
-  std::atomic<bool> was_synced_ = false;
   std::mutex sync_mutex_;  // held while files are synced, replaced or removed; taken first
 
   mutable std::shared_mutex mutex_;  // guards all that follows
   std::vector<Replica> replicas_;
   JournalState state_;
   std::map<Segment, std::uint64_t> segment_sizes_;
-  Segment head_ = 0;  // where the next data goes
+  Segment head_ = 0;            // where the next data goes
+  Segment cleaned_before_ = 0;  // earlier ones may have yet to be deleted
   std::uint64_t log_bytes_ = 0;
   std::uint64_t changes_ = 0;                     // by programs
   std::optional<std::uint64_t> cut_since_batch_;  // the next cut

@@ -33,12 +33,21 @@ class Round {
   Round(FileSystem& fs, const DirtyRef& file, const RoundTerms& terms)
       : fs_(fs), file_(file), journal_(*file->journal), inode_(*file->inode), terms_(terms) {}
 
+  Round(const Round&) = delete;
+  Round& operator=(const Round&) = delete;
+  ~Round() { set_delivered(0); }
+
   Result<Delivery> run();
 
  private:
+  void set_delivered(std::uint64_t bytes) {
+    fs_.write_back.space.replace_delivered(fs_.inodes.partition(), std::exchange(delivered_, bytes),
+                                           bytes);
+  }
   Result<> begin();
   Result<> deliver();
   Result<> write_run(ByteRange run);
+  Result<ByteRange> write_at_origin(std::span<const char> bytes, std::uint64_t offset);
   Result<> zero(ByteRange range);
   Result<> resize(std::uint64_t size);
   Result<> set_times();
@@ -57,7 +66,9 @@ class Round {
   Target target_;
   Journal::Batch batch_;
   bool has_shape_ = false;
-  std::uint64_t size_ = 0;  // at the origin
+  bool is_untouched_ = false;  // the cached data is still that of the record's version
+  std::uint64_t size_ = 0;     // at the origin
+  std::uint64_t delivered_ = 0;
   std::optional<policy::Decision> admission_;
   std::vector<char> buffer_;
 };
@@ -73,7 +84,9 @@ Result<Delivery> Round::run() {
   const Result<> delivered = deliver();
   const Result<Attributes> after =
       delivered ? target_.file->stat() : std::unexpected(delivered.error());
+  file_->ours_until = wall_now();
   if (!after) note_failure();
+  if (after) fs_.write_back.destager.note_origin_time(after->version.changed);
   NEARFS_TRY(end(NEARFS_TRY(after)));
   return Delivery{batch_.mark, batch_.is_everything, has_shape_};
 }
@@ -84,14 +97,14 @@ Result<> Round::begin() {
     if (!home.unsure)
       home.unsure = {batch_.mark.before, std::min(batch_.cut.value_or(UINT64_MAX), size_)};
   }));
-  std::ignore = journal_.sync_quietly();  // a failing disk is all the more reason to go on
+  std::ignore = journal_.sync();  // a failing disk is all the more reason to go on
   admission_ = admission();
 
   const std::scoped_lock operation(inode_.operation);
   if (dirty_file_of(inode_) != file_) return fail(ECANCELED);
   const Versions::Change change(fs_.versions, inode_);
   const std::scoped_lock lock(inode_.mutex);
-  inode_.is_destaging = true;
+  is_untouched_ = !std::exchange(inode_.is_destaging, true);
   return {};
 }
 
@@ -135,22 +148,33 @@ Result<> Round::deliver() {
 // With the bytes as they are now, which may be newer than the batch.
 Result<> Round::write_run(ByteRange run) {
   if (terms_.stop.stop_requested()) return fail(ECANCELED);
+  journal_.note_progress();
   buffer_.resize(run.size());
   std::span<const char> left =
       std::span(buffer_).first(NEARFS_TRY(journal_.read(buffer_, run.begin)).size);
   while (!left.empty()) {
-    const SteadyTime began = steady_now();
-    const ByteRange written = NEARFS_TRY(target_.file->write(left, run.begin));
-    if (written.empty()) return fail(EIO);
-    fs_.write_back.destager.note_write(written.size(), steady_now() - began);
+    const ByteRange written = NEARFS_TRY(write_at_origin(left, run.begin));
     NEARFS_TRY(
         follow(std::max(size_, written.end), true, [&](const ContentRef& content, bool admits) {
           fs_.data.updater().wrote(content, written.begin, left.first(written.size()), admits);
         }));
+    set_delivered(delivered_ + written.size());
     left = left.subspan(written.size());
     run.begin = written.end;
   }
   return {};
+}
+
+Result<ByteRange> Round::write_at_origin(std::span<const char> bytes, std::uint64_t offset) {
+  Sharing& sharing = fs_.data.sharing();
+  Tenant& tenant = sharing.tenants.of(file_->tenant);
+  const IoGate::Turn turn(sharing.origin_gate(inode_.id), tenant, Level::kFile, bytes.size());
+  const SteadyTime began = steady_now();
+  const ByteRange written = NEARFS_TRY(target_.file->write(bytes, offset));
+  if (written.empty()) return fail(EIO);
+  fs_.write_back.destager.note_write(written.size(), steady_now() - began);
+  tenant.count([&](policy::Activity& done) { done.origin_written_bytes += written.size(); });
+  return written;
 }
 
 Result<> Round::zero(ByteRange range) {
@@ -188,6 +212,7 @@ Result<> Round::set_times() {
 Result<> Round::follow(std::uint64_t size, bool may_admit,
                        const std::function<void(const ContentRef&, bool)>& update) {
   size_ = size;
+  is_untouched_ = false;
   const std::scoped_lock operation(inode_.operation);
   if (dirty_file_of(inode_) != file_) return fail(ECANCELED);
   Versions::Change change(fs_.versions, inode_);
@@ -206,9 +231,19 @@ void Round::note_failure() {
     home.base = *after;
     home.unsure.reset();
   });
+  if (!is_untouched_ || !after->version.has_same_data(target_.attributes.version)) return;
+  // The origin took nothing, so the cached data can outlast the mount.
+  const std::scoped_lock operation(inode_.operation);
+  if (dirty_file_of(inode_) != file_) return;
+  Versions::Change change(fs_.versions, inode_);
+  std::unique_lock lock(inode_.mutex);
+  inode_.is_destaging = false;
+  lock.unlock();
+  change.finish(attributes_of(inode_));
 }
 
 Result<> Round::end(const Attributes& after) {
+  bool is_done = false;
   {
     const OperationLocks locks(fs_.names, {&inode_});
     if (dirty_file_of(inode_) != file_) return fail(ECANCELED);
@@ -225,18 +260,20 @@ Result<> Round::end(const Attributes& after) {
                              now.user == after.user && now.group == after.group;
       change.finish(is_latest ? after : target_.file->stat().value_or(after));
     }
-    const bool has_move = journal_.home().move.has_value();
-    if (batch_.is_everything && !has_move && fs_.write_back.table.remove(file_, batch_.mark))
-      return {};
+    is_done = batch_.is_everything && !journal_.home().move;
+    if (is_done && fs_.write_back.table.remove(file_, batch_.mark)) return {};
   }
   {
     const std::scoped_lock lock(file_->home_mutex);
     Home home = journal_.home();
     home.base = after;
+    take_access(home.base, attributes_of(inode_));
     home.unsure.reset();
     journal_.clean(batch_, home);
   }
   journal_.free_before(batch_.mark.before);
+  // All is delivered, and it is still there: its disk will not let it be deleted.
+  if (is_done && journal_.mark().changes == batch_.mark.changes) return fail(EROFS);
   return {};
 }
 
