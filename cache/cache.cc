@@ -150,6 +150,7 @@ void Cache::hurry(OriginIndex origin) {
   FileSystem& fs = file_system(origin);
   fs.origin.guard().hurry();
   fs.steward.pause();
+  fs.scout.pause();
   parts_->write_space->hurry(fs.inodes.partition());
 }
 

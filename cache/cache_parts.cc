@@ -141,6 +141,7 @@ Cache::Parts::~Parts() {
   healer.reset();
   JournalCount left;
   for (const Served& one : served) {
+    one.file_system->scout.stop();
     one.file_system->steward.stop();
     one.file_system->write_back.stop();
     left.count += one.file_system->write_back.table.all().size();

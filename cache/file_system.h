@@ -5,6 +5,7 @@
 #pragma once
 
 #include "cache/control/steward.h"
+#include "cache/io/scout.h"
 #include "cache/io/settler.h"
 #include "cache/metadata/attribute_editor.h"
 #include "cache/metadata/tree_editor.h"
@@ -51,6 +52,7 @@ struct FileSystem {
   AttributeEditor attributes;
   Xattrs xattrs;
   Settler settler;
+  Scout scout{*this};
   Steward steward{*this};
 };
 

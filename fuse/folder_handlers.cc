@@ -7,37 +7,33 @@ namespace {
 // "." and ".." come first.
 constexpr std::size_t kDotEntries = 2;
 
+void drop_folder_handle(MountState& mount, const fuse_file_info& file) {
+  mount.listings.release(*mount.folders.take(file));
+}
+
 Result<> on_opendir(const Request& request, fuse_ino_t id, fuse_file_info* file) {
-  request.fs().xattrs.remember_acls(request.node(id).inode);
-  HandleTable<FolderHandle>& folders = request.mount().folders;
-  folders.add(std::make_unique<FolderHandle>(), *file);
-  if (fuse_reply_open(request.raw(), file) != 0) folders.take(*file);
+  MountState& mount = request.mount();
+  Node& node = request.node(id);
+  mount.fs.xattrs.remember_acls(node.inode);
+  auto handle = std::make_unique<FolderHandle>(node.shared_from_this());
+  mount.listings.open(*handle, *file);
+  mount.folders.add(std::move(handle), *file);
+  if (fuse_reply_open(request.raw(), file) != 0) drop_folder_handle(mount, *file);
   return {};
 }
 
 Result<> on_releasedir(const Request& request, fuse_ino_t /*id*/, fuse_file_info* file) {
-  request.mount().folders.take(*file);
+  drop_folder_handle(request.mount(), *file);
   return request.reply_done();
 }
 
-cache::FileId parent_of(cache::Inode& folder) {
-  const std::scoped_lock lock(folder.mutex);
-  const bool has_parent = !cache::is_root(folder.id) && !folder.record.links.empty();
-  return has_parent ? folder.record.links.front().parent : folder.id;
-}
-
-Result<std::span<const cache::DirectoryEntry>> entries_from(const Request& request,
-                                                            cache::Inode& folder, off_t offset,
+Result<std::span<const cache::DirectoryEntry>> entries_from(MountState& mount, off_t offset,
                                                             const fuse_file_info& file) {
-  std::optional<std::vector<cache::DirectoryEntry>>& entries =
-      request.mount().folders.get(file).entries;
-  if (offset == 0 || !entries) {
-    entries = NEARFS_TRY(request.fs().lister.list(folder));
-    entries->insert(entries->begin(),
-                    {{".", folder.id, S_IFDIR}, {"..", parent_of(folder), S_IFDIR}});
-  }
-  return std::span<const cache::DirectoryEntry>(*entries).subspan(
-      std::min(static_cast<std::size_t>(offset), entries->size()));
+  FolderHandle& handle = mount.folders.get(file);
+  if (!handle.listing) mount.fs.scout.note_listing(*handle.node->inode);
+  NEARFS_TRY(mount.listings.prepare_read(handle, offset == 0));
+  const std::span entries = handle.listing->entries;
+  return entries.subspan(std::min(static_cast<std::size_t>(offset), entries.size()));
 }
 
 struct stat to_bare_stat(const cache::DirectoryEntry& entry) {
@@ -54,8 +50,7 @@ Result<> on_readdirplus(const Request& request, fuse_ino_t id, std::size_t room,
   std::vector<char> buffer(room);
   std::size_t filled = 0;
   std::vector<NodeRef> looked_up;
-  for (const cache::DirectoryEntry& listed :
-       NEARFS_TRY(entries_from(request, folder, offset, *file))) {
+  for (const cache::DirectoryEntry& listed : NEARFS_TRY(entries_from(mount, offset, *file))) {
     const char* const name = listed.name.c_str();
     if (fuse_add_direntry_plus(request.raw(), nullptr, 0, name, nullptr, 0) > room - filled) break;
     // As it is now: the name may have changed hands since it was listed.

@@ -6,7 +6,6 @@
 #include <unordered_map>
 
 #include "cache/io/open_file.h"
-#include "cache/metadata/names.h"
 #include "fuse/node_table.h"
 
 namespace nearfs::fuse {
@@ -16,12 +15,15 @@ struct FileHandle {
   std::unique_ptr<cache::OpenFile> file;
   IoMode mode = IoMode::kPageCache;
   bool leaves_uncached_pages = false;
+  bool hears_closes = true;  // the kernel sends FLUSH for it
 };
 
 // The kernel sends one request on it at a time.
 struct FolderHandle {
+  NodeRef node;
   // As at the last rewind, so that an offset stays good while the folder changes.
-  std::optional<std::vector<cache::DirectoryEntry>> entries;
+  ListingRef listing;
+  bool is_through_kernel = false;
 };
 
 // Owns handles until their RELEASE, which never comes if the mount ends first. Thread-safe.

@@ -30,6 +30,10 @@ void Invalidator::invalidate_attributes(const Node& node) const {
   fuse_lowlevel_notify_inval_inode(session_, node.id(), -1, 0);
 }
 
+void Invalidator::invalidate_listing(const Node& folder) const {
+  fuse_lowlevel_notify_inval_inode(session_, folder.id(), 0, 0);
+}
+
 void Invalidator::wait_until_clean(const Node& node) {
   if (!node.is_stale() || node.page_cache_opens == 0) return;
   const std::uint64_t awaited = node.outdated;

@@ -27,6 +27,8 @@ class Invalidator {
   void forget_name(const NodeRef& folder, std::string name);
   // Takes no lock in the kernel that a request can hold, so any thread may do it at once.
   void invalidate_attributes(const Node& node) const;
+  // For the request of the only handle that can hold a page of the folder's listing.
+  void invalidate_listing(const Node& folder) const;
   // Waits, though not for ever, until open handles can no longer read old pages.
   void wait_until_clean(const Node& node);
 

@@ -26,7 +26,11 @@ void on_lock_interrupted(fuse_req_t raw, void* waiter) {
   Request(raw).mount().locks.cancel(WaiterId{reinterpret_cast<std::uint64_t>(waiter)});
 }
 
-Result<> take_lock(const Request& request, fuse_ino_t id, const Lock& wanted, bool waits) {
+Result<> take_lock(const Request& request, fuse_ino_t id, Lock wanted,
+                   const fuse_file_info& through, bool waits) {
+  const FileHandle& handle = request.mount().files.get(through);
+  wanted.closes_unheard = !handle.hears_closes;
+  if (wanted.closes_unheard) request.mount().readers_lock = true;
   LockTable& locks = request.mount().locks;
   const cache::FileId file = request.inode(id).id;
   if (!waits) {
@@ -62,7 +66,7 @@ Result<> on_getlk(const Request& request, fuse_ino_t id, fuse_file_info* file,
 
 Result<> on_setlk(const Request& request, fuse_ino_t id, fuse_file_info* file, struct flock* asked,
                   int waits) {
-  return take_lock(request, id, to_record_lock(*asked, *file), waits != 0);
+  return take_lock(request, id, to_record_lock(*asked, *file), *file, waits != 0);
 }
 
 Result<> on_flock(const Request& request, fuse_ino_t id, fuse_file_info* file, int operation) {
@@ -73,7 +77,7 @@ Result<> on_flock(const Request& request, fuse_ino_t id, fuse_file_info* file, i
                     .type = type,
                     .owner = LockOwner{file->lock_owner},
                     .handle = HandleId{file->fh}};
-  return take_lock(request, id, wanted, (operation & LOCK_NB) == 0);
+  return take_lock(request, id, wanted, *file, (operation & LOCK_NB) == 0);
 }
 
 }  // namespace

@@ -106,7 +106,7 @@ bool LockSet::blocked_only_by_doubted(const Lock& wanted) const {
   bool blocked = false;
   for (const Held& held : held_) {
     if (!stands_in_way(held.lock, wanted)) continue;
-    if (held.doubted_at == 0) return false;
+    if (held.doubted_at == 0 && !held.lock.closes_unheard) return false;
     blocked = true;
   }
   return blocked;

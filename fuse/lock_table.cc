@@ -164,6 +164,8 @@ LockTable::~LockTable() {
   }
 }
 
+bool LockTable::may_have_locks(cache::FileId file) const { return state_->slot(file) > 0; }
+
 std::optional<Lock> LockTable::find_conflict(cache::FileId file, const Lock& wanted) const {
   std::unique_lock guard(state_->mutex);
   state_->await_releases(guard, file, wanted);

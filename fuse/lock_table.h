@@ -33,6 +33,8 @@ struct Lock {
   LockOwner owner{};
   HandleId handle{};  // through which it was asked for
   pid_t pid = 0;
+  // Nothing is heard of its handle's closes, so one may have happened at any time.
+  bool closes_unheard = false;
 };
 
 class LockTable {
@@ -43,6 +45,7 @@ class LockTable {
   LockTable();
   ~LockTable();
 
+  bool may_have_locks(cache::FileId file) const;
   std::optional<Lock> find_conflict(cache::FileId file, const Lock& wanted) const;
   // Fails with EAGAIN on a conflict.
   cache::Result<> try_lock(cache::FileId file, const Lock& wanted);

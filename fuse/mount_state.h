@@ -6,6 +6,7 @@
 #include "cache/file_system.h"
 #include "fuse/handles.h"
 #include "fuse/invalidator.h"
+#include "fuse/kernel_listings.h"
 #include "fuse/lock_table.h"
 
 namespace nearfs::fuse {
@@ -20,9 +21,12 @@ struct MountState {
   Passthrough passthrough;
   NodeTable nodes;
   Invalidator invalidator;
+  KernelListings listings{fs, invalidator};
   LockTable locks;
   HandleTable<FileHandle> files;
   HandleTable<FolderHandle> folders;
+  // A lock has been asked for through a handle that only reads, so all handles hear their closes.
+  std::atomic<bool> readers_lock = false;
   std::promise<void> initialised;
 };
 

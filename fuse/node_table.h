@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "cache/metadata/inode.h"
+#include "fuse/listing.h"
 #include "fuse/passthrough.h"
 
 namespace nearfs::fuse {
@@ -34,6 +35,9 @@ struct Node : std::enable_shared_from_this<Node> {
   // reaching us, and so the file from being cached.
   std::atomic<bool> has_uncached_pages = false;
   std::atomic<int> excluded_opens = 0;
+
+  // Of a folder: what the kernel may have a copy of. It belongs to KernelListings.
+  ListingRef listing;
 
   // Guarded by the table's mutex. An open counts from before its answer until its RELEASE.
   std::uint64_t lookups = 0;

@@ -16,6 +16,14 @@ Result<std::unique_ptr<cache::OpenFile>> open_for_caller(const Request& request,
                                std::move(created));
 }
 
+// To a reader, FLUSH is a round trip that only says when record locks end.
+bool needs_flush(MountState& mount, cache::Inode& inode, int flags) {
+  if ((flags & O_ACCMODE) != O_RDONLY || mount.readers_lock || mount.locks.may_have_locks(inode.id))
+    return true;
+  const std::scoped_lock lock(inode.mutex);
+  return inode.writers > 0;
+}
+
 // Fills in `file` for the answer.
 Result<OpenGrant> add_handle(const Request& request, Node& node,
                              std::unique_ptr<cache::OpenFile> opened, fuse_file_info& file) {
@@ -48,8 +56,10 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
   }
   file.keep_cache = keeps_pages ? 1 : 0;
   file.direct_io = mode == IoMode::kDirect || mode == IoMode::kDirectBesidePassthrough ? 1 : 0;
+  const bool hears_closes = needs_flush(mount, *node.inode, file.flags);
+  file.noflush = hears_closes ? 0 : 1;
   mount.files.add(std::make_unique<FileHandle>(node.shared_from_this(), std::move(opened), mode,
-                                               leaves_uncached_pages),
+                                               leaves_uncached_pages, hears_closes),
                   file);
   return grant;
 }

@@ -140,7 +140,10 @@ int Passthrough::reply_open(fuse_req_t request, const fuse_file_info& file, int 
     std::uint64_t handle;
     std::uint32_t flags;
     std::int32_t backing_id;
-  } answer{file.fh, kOpenPassthrough | (file.direct_io != 0 ? FOPEN_DIRECT_IO : 0U), backing_id};
+  } answer{file.fh,
+           kOpenPassthrough | (file.direct_io != 0 ? FOPEN_DIRECT_IO : 0U) |
+               (file.noflush != 0 ? FOPEN_NOFLUSH : 0U),
+           backing_id};
   static_assert(sizeof(answer) == sizeof(fuse_open_out));
   return fuse_reply_buf(request, reinterpret_cast<const char*>(&answer), sizeof(answer));
 }

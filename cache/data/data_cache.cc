@@ -128,6 +128,11 @@ bool DataCache::is_complete(Content& content) {
   return !content.retired && content.tag.valid_bytes == content.tag.size;
 }
 
+bool DataCache::awaits_first_reader(Content& content) {
+  const std::shared_lock lock(content.mutex);
+  return !content.read_ahead.empty() && content.read_ahead.covers({0, content.tag.size});
+}
+
 void DataCache::drain() {
   janitor_.wait_until_loaded();
   fetcher_.drain();

@@ -52,6 +52,8 @@ class DataCache {
 
   // Whether every byte is stored.
   static bool is_complete(Content& content);
+  // Whether all of it was fetched ahead, and none read since.
+  static bool awaits_first_reader(Content& content);
   static bool is_pinned(Content& content) { return tag_of(content).is_pinned(); }
   static Level level_of(Content& content);
   static ContentTag tag_of(Content& content);

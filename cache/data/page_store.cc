@@ -1,5 +1,7 @@
 #include "cache/data/page_store.h"
 
+#include <fcntl.h>
+
 #include "cache/data/page_codec.h"
 
 namespace nearfs::cache {
@@ -52,6 +54,12 @@ Result<> PageStore::load(const ContentRef& content, PageIndex page, const PageTa
   // The whole copy goes, or it could be completed around damage that has not been read yet.
   contents_.retire(content);
   return loaded;
+}
+
+void PageStore::expect_read(Content& content) {
+  if (const std::shared_lock lock(content.mutex); !content.tag.copy) return;
+  if (const Result<SharedFile> copy = copies_.file_of(content))
+    ::posix_fadvise((*copy)->get(), 0, 0, POSIX_FADV_WILLNEED);
 }
 
 std::optional<Stager::Charge> PageStore::reserve(Content& content, PageSpan pages,

@@ -33,6 +33,9 @@ class PageStore {
   Result<> load(const ContentRef& content, PageIndex page, const PageTag& tag,
                 std::span<char> into);
 
+  // Has the disk begin to read its copy, if it has one.
+  void expect_read(Content& content);
+
   // Staging memory for `pages` of a file of that size, or nothing if they have to be skipped.
   std::optional<Stager::Charge> reserve(Content& content, PageSpan pages, std::uint64_t size);
   // With the content's mutex held. `image` goes over what is staged. The caller enqueues it.

@@ -88,11 +88,13 @@ Result<> OpenFile::prepare_to_read(const Terms& now) {
   const bool is_whole = inode_->fate == Fate::kLinked &&
                         (size == 0 || (cached && !now.bypasses && DataCache::is_complete(*cached)));
   lock.unlock();
-  if (cached && now.admits) fs_.data.placer().note_open(cached, now.decision);
+  // What was fetched for this very open is no hit, or a scan would pass for a working set.
+  const bool is_first = cached && DataCache::awaits_first_reader(*cached);
+  if (cached && now.admits && !is_first) fs_.data.placer().note_open(cached, now.decision);
   if (now.decision.treatment.pin) terms();  // an unpin may have overtaken that
   if (caller_ && size > 0) {
     fs_.counters.add(&Traffic::read_opens);
-    if (is_whole) fs_.counters.add(&Traffic::cached_opens);
+    if (is_whole && !is_first) fs_.counters.add(&Traffic::cached_opens);
   }
   if (!is_whole && now.decision.treatment.pin && caller_) fs_.chores.add(inode_->id);
   if ((is_whole && size > 0) || is_dirty(*inode_)) return {};

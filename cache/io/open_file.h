@@ -26,6 +26,15 @@ class OpenFile {
   static Result<std::unique_ptr<OpenFile>> open(FileSystem& file_system, const InodeRef& inode,
                                                 int flags, std::unique_ptr<policy::Caller> caller,
                                                 OriginFileRef created = nullptr);
+  struct Ahead {
+    // While it is held, the first read of what was fetched is known not to be a hit.
+    std::shared_ptr<Content> content;
+    bool cost_the_origin = false;
+  };
+  // Gets a small file ready for a `caller` who is expected to read it, if its rule allows. That is
+  // no open, and no use.
+  static Result<Ahead> read_ahead(FileSystem& file_system, const InodeRef& inode,
+                                  std::unique_ptr<policy::Caller> caller);
   // Which of `flags` the origin's file is opened with.
   static int origin_flags(int flags);
   ~OpenFile();
@@ -101,6 +110,7 @@ class OpenFile {
   FetchSource fetch_source(OriginFileRef opened);
   Result<std::size_t> read_uncached(std::span<char> into, std::uint64_t offset, const Terms& now,
                                     Meter::Read& metered);
+  void tell_scout(const Terms& now);
   bool follow_pattern(const std::shared_ptr<Content>& content, const Terms& terms, ByteRange read);
   void note_hits(const std::shared_ptr<Content>& content, ByteRange read, const RangeSet& hits,
                  Tenant& tenant, Level level);

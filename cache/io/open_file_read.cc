@@ -1,4 +1,5 @@
 // Reading through a handle.
+#include <fcntl.h>
 #include <unistd.h>
 
 #include "cache/file_system.h"
@@ -12,16 +13,60 @@ constexpr int kReadAttempts = 3;
 // A copy that stays open is used again when it is read this long after its last use.
 constexpr std::chrono::seconds kOneUse{30};
 
+// A cap on a tenant's requests counts only those that it makes itself.
+bool lets_scout(bool admits, const policy::Decision& decision, const Tenant& tenant) {
+  return admits && decision.treatment.prefetch.mode != config::PrefetchMode::kNone &&
+         !tenant.has_cap();
+}
+
 }  // namespace
 
 Result<std::size_t> OpenFile::read(std::span<char> into, std::uint64_t offset) {
   const SteadyTime began = steady_now();
   const Terms now = terms();
   NEARFS_TRY(now.tenant->await_turn());
+  if (offset == 0) tell_scout(now);
   Meter::Read metered{.is_excluded = !now.admits};
   const Result<std::size_t> count = read_dirty_or_clean(into, offset, now, metered);
   meter_.note_read(*now.tenant, metered, steady_now() - began);
   return count;
+}
+
+void OpenFile::tell_scout(const Terms& now) {
+  if (writable_ || !caller_ || !lets_scout(now.admits, now.decision, *now.tenant) ||
+      size_of(*inode_) > Scout::kLargestFile) {
+    return;
+  }
+  const std::scoped_lock lock(mutex_);
+  fs_.scout.note_read(*inode_, *caller_);
+}
+
+Result<OpenFile::Ahead> OpenFile::read_ahead(FileSystem& file_system, const InodeRef& inode,
+                                             std::unique_ptr<policy::Caller> caller) {
+  OpenFile file(file_system, inode, O_RDONLY, std::move(caller));
+  const Terms now = file.terms();
+  if (!lets_scout(now.admits, now.decision, *now.tenant) || is_dirty(*inode) ||
+      !file.reads_.on_request(0, size_of(*inode)).admit) {
+    return Ahead();
+  }
+  if (ContentRef cached = file.content(nullptr)) {
+    file_system.data.pages().expect_read(*cached);
+    return Ahead{.content = std::move(cached)};
+  }
+  if (!file_system.origin.online()) return Ahead();
+  const OriginFileRef source = NEARFS_TRY(file.reader());
+  file_system.xattrs.remember_acls(inode);
+  file_system.versions.prepare_to_fetch(*inode);
+  const ByteRange range = ByteRange{0, size_of(*inode)}.within({0, Scout::kLargestFile});
+  ContentRef admitted = file.content(&now);
+  if (!admitted) return Ahead();
+  const std::optional<std::vector<FetchRef>> fetches = file_system.data.fetcher().prefetch(
+      admitted, range, file.fetch_source(source), FetchKind::kAhead);
+  // Meanwhile the reader may come, and shares this descriptor.
+  for (const FetchRef& fetch : fetches.value_or(std::vector<FetchRef>())) {
+    if (fetch) NEARFS_TRY(fetch->wait());
+  }
+  return Ahead{.content = std::move(admitted), .cost_the_origin = fetches.has_value()};
 }
 
 Result<std::size_t> OpenFile::read_dirty_or_clean(std::span<char> into, std::uint64_t offset,

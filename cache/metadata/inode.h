@@ -2,6 +2,7 @@
 // descriptor unless it is open. docs/architecture.md gives the order of its locks.
 #pragma once
 
+#include <atomic>
 #include <memory>
 #include <mutex>
 #include <shared_mutex>
@@ -97,6 +98,7 @@ struct Inode {
   std::weak_ptr<OriginFile> latest_writer;
 
   // Of a folder.
+  std::atomic<std::uint32_t> entry_changes = 0;  // counted once made; needs no lock
   std::uint32_t stale_lookups = 0;
   SteadyTime first_stale_lookup;
   std::uint32_t entries_pruned = 0;
@@ -110,7 +112,9 @@ inline Attributes Inode::shown_attributes() const {
   if (!dirty) return shown;
   const Shape& shape = dirty->shape;
   shown.version = {shape.size, shape.modified, shape.changed};
-  if (dirty->is_local) shown.links = static_cast<std::uint32_t>(record.links.size());
+  // After a crash, the journal can know of a name that the attributes have not counted.
+  const auto names = static_cast<std::uint32_t>(record.links.size());
+  shown.links = dirty->is_local ? names : std::max(shown.links, names);
   shown.accessed = shape.accessed.value_or(shown.accessed);
   const auto blocks_of = [](std::uint64_t bytes) { return round_up(bytes, S_BLKSIZE) / S_BLKSIZE; };
   shown.blocks = std::min(shown.blocks + blocks_of(dirty->dirty_bytes), blocks_of(shape.size));

@@ -61,12 +61,25 @@ Names::Found Names::find(Place place) {
 }
 
 void Names::for_each_entry(const Inode& folder,
-                           const std::function<bool(const DirectoryEntry&)>& visit) {
+                           const std::function<bool(const DirectoryEntry&)>& visit,
+                           std::string_view from) {
   const std::string prefix = entry_key(folder.id, "");
-  tags_.scan(prefix, [&](const TagRow& row) {
-    const std::optional<EntryTag> entry = tags_.decode_row<EntryTag>(row.value);
-    return !entry || visit({row.key.substr(prefix.size()), entry->file, entry->type});
-  });
+  tags_.scan(
+      prefix,
+      [&](const TagRow& row) {
+        const std::optional<EntryTag> entry = tags_.decode_row<EntryTag>(row.value);
+        return !entry || visit({row.key.substr(prefix.size()), entry->file, entry->type});
+      },
+      entry_key(folder.id, from));
+}
+
+void Names::set_entry(Place place, std::optional<EntryTag> entry) {
+  if (entry) {
+    tags_.put(entry_key(place), *entry);
+  } else {
+    tags_.erase(entry_key(place));
+  }
+  ++place.folder.entry_changes;
 }
 
 Result<std::string> Names::path_of(const Link& link) {
@@ -160,7 +173,7 @@ void Names::add_link(Place place, Inode& inode, WallTime checked_at) {
   if (links.size() == kMostLinks) links.pop_back();
   links.insert(links.begin(), {place.folder.id, place.name, checked_at});
   inodes_.save(inode);
-  tags_.put(entry_key(place), EntryTag{.file = inode.id, .type = inode.type});
+  set_entry(place, EntryTag{.file = inode.id, .type = inode.type});
 }
 
 void Names::drop_link(Place place, Inode& inode, Fate fate) {
@@ -182,7 +195,7 @@ void Names::drop_link(Place place, Inode& inode, Fate fate) {
 
 void Names::drop_entry(Place place, Fate fate) {
   InodeRef inode = find(place).inode;
-  tags_.erase(entry_key(place));
+  set_entry(place, std::nullopt);
   if (!inode) return;
   drop_link(place, *inode, fate);
   if (inode->is_folder()) drop_below(std::move(inode));
@@ -197,7 +210,7 @@ void Names::drop_below(InodeRef folder) {
       tags_.wait_for_room();
       const Place place{*emptied, entry.name};
       InodeRef child = find(place).inode;
-      tags_.erase(entry_key(place));
+      set_entry(place, std::nullopt);
       if (child) drop_link(place, *child, Fate::kVanished);
       if (child && child->is_folder()) folders.push_back(std::move(child));
       return true;
@@ -216,7 +229,7 @@ void Names::unbind(Place place, Asked asked) {
 
 void Names::note_unreadable(Place place) {
   const std::scoped_lock changing(mutex_);
-  if (!find(place).has_entry) tags_.put(entry_key(place), EntryTag{.file = natural_id(place)});
+  if (!find(place).has_entry) set_entry(place, EntryTag{.file = natural_id(place)});
 }
 
 void Names::attach(Place place, Inode& inode) {
@@ -244,9 +257,9 @@ void Names::move(Place from, Place to) {
     erase_link(moved.inode->record, from);
     add_link(to, *moved.inode, moved.checked_at);
   } else {
-    tags_.put(entry_key(to), EntryTag{.file = natural_id(to)});
+    set_entry(to, EntryTag{.file = natural_id(to)});
   }
-  tags_.erase(entry_key(from));
+  set_entry(from, std::nullopt);
 }
 
 void Names::exchange(Place first, Place second) {

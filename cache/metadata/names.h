@@ -53,7 +53,9 @@ class Names {
   FairSharedMutex& paths() { return paths_; }
 
   Found find(Place place);
-  void for_each_entry(const Inode& folder, const std::function<bool(const DirectoryEntry&)>& visit);
+  // In the order of their names, from the first that is not before `from`.
+  void for_each_entry(const Inode& folder, const std::function<bool(const DirectoryEntry&)>& visit,
+                      std::string_view from = "");
   // Fails with ESTALE if no name of it is known.
   Result<std::string> path_of(Inode& inode);
   Result<std::string> path_of(Place place);
@@ -105,6 +107,7 @@ class Names {
  private:
   InodeRef find_anchored(Place place);
   // With mutex_ held.
+  void set_entry(Place place, std::optional<EntryTag> entry);
   InodeRef create(Place place, const Observation& seen);
   InodeRef find_hard_link(const Attributes& seen);
   void add_link(Place place, Inode& inode, WallTime checked_at);

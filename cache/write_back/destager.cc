@@ -117,9 +117,11 @@ void Destager::run(const DirtyRef& file, std::uint64_t attempt, bool is_awaited)
 
 void Destager::note_failure(const DirtyRef& file, std::uint64_t attempt, Errno error) {
   const std::vector<std::string> paths = file->journal->home().paths;
-  failure_warning_.log("cannot destage " +
-                       (paths.empty() ? "a deleted file" : printable(paths[0])) +
-                       ", and tries again: " + words_for(error));
+  // One that was deleted in mid-round has nowhere to go.
+  if (!paths.empty()) {
+    failure_warning_.log("cannot destage " + printable(paths[0]) +
+                         ", and tries again: " + words_for(error));
+  }
   const std::scoped_lock lock(table_.mutex_);
   Schedule& schedule = file->schedule;
   // One who began to wait meanwhile is owed an attempt of their own.

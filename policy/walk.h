@@ -1,0 +1,54 @@
+// Decides how far to fetch ahead of a program that goes through a folder's entries, from how well
+// that has paid. Not thread-safe.
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+
+namespace nearfs::policy {
+
+// In entries.
+struct WalkLimits {
+  std::size_t visits_to_begin = 0;
+  std::size_t first_lead = 0;
+  std::size_t longest_lead = 0;
+};
+
+inline constexpr WalkLimits kFileWalk{.visits_to_begin = 3, .first_lead = 8, .longest_lead = 64};
+// Each may cost a stat for every entry in it, and is trusted only for a while.
+inline constexpr WalkLimits kFolderWalk{.visits_to_begin = 2, .first_lead = 2, .longest_lead = 6};
+
+// What became of the entries that were fetched ahead, over all folders.
+class WalkPayoff {
+ public:
+  using Time = std::chrono::steady_clock::time_point;
+
+  explicit WalkPayoff(WalkLimits limits) : usual_(limits) {}
+
+  void note_used(Time now);
+  void note_wasted(std::size_t entries);
+  // For a walk that begins now: bolder right after another that paid, and shyer after waste.
+  WalkLimits limits(Time now) const;
+
+ private:
+  WalkLimits usual_;
+  double used_share_ = 0.5;  // of the latest few dozen
+  Time used_at_;
+};
+
+// One folder's walk.
+class WalkLead {
+ public:
+  explicit WalkLead(WalkLimits limits) : limits_(limits), lead_(limits.first_lead) {}
+
+  void note_visit(bool was_fetched_ahead);
+  // How many more to fetch now, when `unvisited` have been fetched and not yet visited.
+  std::size_t wanted(std::size_t unvisited) const;
+
+ private:
+  WalkLimits limits_;
+  std::size_t visits_ = 0;
+  std::size_t lead_;
+};
+
+}  // namespace nearfs::policy
