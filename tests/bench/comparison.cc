@@ -13,17 +13,22 @@ namespace {
 double milliseconds_for(const Contender& contender) {
   test::report_progress();
   contender.prepare();
+  return milliseconds_of(contender.run);
+}
+
+}  // namespace
+
+double milliseconds_of(const std::function<void()>& work) {
   const auto start = std::chrono::steady_clock::now();
-  contender.run();
+  work();
   return std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start)
       .count();
 }
 
-double median_of(const std::vector<double>& sorted) {
-  return (sorted[(sorted.size() - 1) / 2] + sorted[sorted.size() / 2]) / 2;
+double median_of(std::vector<double> values) {
+  std::ranges::sort(values);
+  return (values[(values.size() - 1) / 2] + values[values.size() / 2]) / 2;
 }
-
-}  // namespace
 
 bool compare(const std::vector<Contender>& contenders, int rounds) {
   // A first, untimed run warms whatever lies below the page cache, such as a hypervisor's.

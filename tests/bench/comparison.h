@@ -16,6 +16,9 @@ struct Contender {
   std::optional<double> most_milliseconds;
 };
 
+double milliseconds_of(const std::function<void()>& work);
+double median_of(std::vector<double> values);
+
 // Runs the contenders in turns, so that a drift in the machine's speed reaches all alike, and
 // prints their medians and ratios. Returns whether every target was met.
 bool compare(const std::vector<Contender>& contenders, int rounds);

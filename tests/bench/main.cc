@@ -1,4 +1,13 @@
-// nearfs_bench [--rounds N] [--files N] [WORKLOAD...]
+// nearfs_bench [OPTION...] [WORKLOAD...]
+//
+//   --rounds N
+//   --data FOLDER           speed, growth: keep the generated files here, on the disk of $TMPDIR
+//   --rows GLOB,...         speed: only these rows
+//   --contestants NAME,...  speed: only these of nearfs, rclone, origin and disk
+//   --large-mib N           speed: the size of the large file
+//   --plot FILE             speed: also draw the results as SVG
+//   --files N               mount-time, growth: the most files
+//   --folder-files N        growth: the most files in one folder
 //
 // Runs the named workloads, or all, on the disk that holds $TMPDIR. Exits with 1 if a target is
 // missed. $NEARFS_PROGRAM chooses another build of nearfs.
@@ -7,6 +16,7 @@
 #include <array>
 #include <cstdlib>
 #include <iostream>
+#include <sstream>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -24,6 +34,9 @@ struct Workload {
 };
 
 constexpr std::array kWorkloads{
+    Workload{"speed", "nearfs, rclone, the bare origin and the cache's disk", speed_side_by_side},
+    Workload{"growth", "time for an operation, and memory, at 1, 10 and 100 times the files",
+             growth_with_files},
     Workload{"ssd-large", "a cached 512 MiB file, after a remount, with the page cache dropped",
              large_file_from_ssd},
     Workload{"page-memory", "the daemon's memory with about one and ten million cached pages",
@@ -39,21 +52,47 @@ struct Plan {
   std::vector<Workload> workloads;
 };
 
+std::vector<std::string> split_at_commas(const std::string& list) {
+  std::vector<std::string> items;
+  std::istringstream stream(list);
+  for (std::string item; std::getline(stream, item, ',');) items.push_back(item);
+  return items;
+}
+
+void set_option(Settings& settings, const std::string& option, const std::string& value) {
+  const auto number = [&] {
+    const int parsed = std::atoi(value.c_str());
+    if (parsed < 1) throw std::invalid_argument(option + " takes a positive number");
+    return static_cast<unsigned>(parsed);
+  };
+  if (option == "--rounds") {
+    settings.rounds = static_cast<int>(number());
+  } else if (option == "--files") {
+    settings.files = number();
+  } else if (option == "--folder-files") {
+    settings.folder_files = number();
+  } else if (option == "--large-mib") {
+    settings.large_mib = number();
+  } else if (option == "--rows") {
+    settings.rows = split_at_commas(value);
+  } else if (option == "--contestants") {
+    settings.contestants = split_at_commas(value);
+  } else if (option == "--data") {
+    settings.data = std::filesystem::absolute(value);
+  } else if (option == "--plot") {
+    settings.plot = value;
+  } else {
+    throw std::invalid_argument("no option is called " + option);
+  }
+}
+
 Plan parse_plan(const std::vector<std::string>& words) {
   Plan plan;
   for (auto word = words.begin(); word != words.end(); ++word) {
-    const auto number = [&] {
+    if (word->starts_with("--")) {
       const std::string& option = *word;
-      const int value = ++word == words.end() ? 0 : std::atoi(word->c_str());
-      if (value < 1) throw std::invalid_argument(option + " takes a positive number");
-      return value;
-    };
-    if (*word == "--rounds") {
-      plan.settings.rounds = number();
-      continue;
-    }
-    if (*word == "--files") {
-      plan.settings.files = static_cast<std::uint64_t>(number());
+      if (++word == words.end()) throw std::invalid_argument(option + " takes a value");
+      set_option(plan.settings, option, *word);
       continue;
     }
     const auto* workload = std::ranges::find(kWorkloads, *word, &Workload::name);

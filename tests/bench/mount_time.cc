@@ -1,50 +1,27 @@
 // How long a mount takes when the cache holds very many files.
 
-#include <fcntl.h>
-
 #include <cmath>
 #include <iostream>
 #include <stdexcept>
 
 #include "comparison.h"
 #include "tests/support/mount.h"
-#include "tests/support/sandbox.h"
+#include "tiny_files.h"
 #include "workloads.h"
 
 namespace nearfs::bench {
 namespace {
 
 constexpr double kLongestMountMilliseconds = 1000;
-constexpr std::uint64_t kFilesInAFolder = 5000;
-// A block for the copy, and enough more that no record is pruned.
-constexpr std::uint64_t kRoomForAFile = 16 * test::kKiB;
-constexpr std::chrono::minutes kLongestStep{5};
-
-// Each file is a hole of one byte, which takes no block at the origin.
-void cache_tiny_files(const std::filesystem::path& origin, const test::Mount& mount,
-                      std::uint64_t files) {
-  for (std::uint64_t first = 0; first < files; first += kFilesInAFolder) {
-    const std::string folder = std::to_string(first);
-    std::filesystem::create_directory(origin / folder);
-    for (std::uint64_t i = first; i < std::min(first + kFilesInAFolder, files); ++i) {
-      test::OpenFile(origin / folder / std::to_string(i), O_WRONLY | O_CREAT).truncate(1);
-    }
-    test::run_checked({test::nearfs_program(), "warm", mount.path() / folder}, kLongestStep);
-    test::report_progress();
-  }
-  const std::uint64_t cached = mount.status().number("levels.file.files");
-  if (cached != files) throw std::runtime_error("only " + std::to_string(cached) + " are cached");
-}
 
 }  // namespace
 
 bool time_to_mount(const Settings& settings) {
   const test::TempDir origin;
-  const test::MountOptions options{
-      .size = std::to_string((settings.files * kRoomForAFile) + (64 * test::kMiB)) + "B"};
+  const test::MountOptions options = room_for_tiny_files(settings.files);
   test::Mount empty(origin.path(), options);
   test::Mount full(origin.path(), options);
-  cache_tiny_files(origin.path(), full, settings.files);
+  cache_tiny_files(origin.path(), full, {.files = settings.files});
   std::cout << "  " << settings.files << " files, "
             << full.status().number("metadata_bytes") / test::kKiB << " KiB of tags\n";
 

@@ -28,16 +28,21 @@ bool has_resident_pages(const test::OpenFile& file) {
 
 }  // namespace
 
+bool drop_pages_of(const std::filesystem::path& path) {
+  const test::OpenFile file(path, O_RDONLY);
+  const auto drop = [&] {
+    ::posix_fadvise(file.fd(), 0, 0, POSIX_FADV_DONTNEED);
+    return !has_resident_pages(file);
+  };
+  if (drop()) return true;
+  file.sync();
+  return test::eventually(drop);
+}
+
 void drop_pages_under(const std::filesystem::path& folder) {
   for (const auto& entry : std::filesystem::recursive_directory_iterator(folder)) {
     if (!entry.is_regular_file()) continue;
-    const test::OpenFile file(entry.path(), O_RDONLY);
-    file.sync();
-    const bool dropped = test::eventually([&] {
-      ::posix_fadvise(file.fd(), 0, 0, POSIX_FADV_DONTNEED);
-      return !has_resident_pages(file);
-    });
-    if (!dropped) {
+    if (!drop_pages_of(entry.path())) {
       throw std::runtime_error(entry.path().string() + " stays in memory; put TMPDIR on a disk");
     }
   }

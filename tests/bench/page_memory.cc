@@ -9,6 +9,7 @@
 
 #include "tests/support/mount.h"
 #include "tests/support/sandbox.h"
+#include "usage.h"
 #include "workloads.h"
 
 namespace nearfs::bench {
@@ -31,17 +32,10 @@ struct Footprints {
   Footprint evicting;
 };
 
-// Resident and anonymous: the program's code and the kernel's caches are not the daemon's to bound.
-double memory_of(pid_t daemon) {
-  const std::string status = test::read_file("/proc/" + std::to_string(daemon) + "/status");
-  constexpr std::string_view kField = "RssAnon:";
-  return std::stod(status.substr(status.find(kField) + kField.size())) * test::kKiB;
-}
-
 Footprint report_footprint(const test::Mount& mount, std::string_view state) {
   const Footprint footprint{
       .pages = static_cast<double>(mount.status().number("levels.block.pages")),
-      .bytes = memory_of(mount.pid())};
+      .bytes = anonymous_memory_of(mount.pid())};
   std::cout << "  " << std::fixed << std::setprecision(0) << footprint.pages << " pages, " << state
             << ": " << std::setprecision(1) << footprint.bytes / test::kMiB << " MiB, "
             << footprint.bytes / footprint.pages << " bytes a page in all\n"

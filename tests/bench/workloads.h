@@ -3,14 +3,25 @@
 #pragma once
 
 #include <cstdint>
+#include <filesystem>
+#include <string>
+#include <vector>
 
 namespace nearfs::bench {
 
 struct Settings {
   int rounds = 9;
-  std::uint64_t files = 1'000'000;  // in the cache of mount-time
+  std::uint64_t files = 1'000'000;       // in the cache of mount-time, and the most of growth
+  std::uint64_t folder_files = 100'000;  // the most that growth puts in one folder
+  std::uint64_t large_mib = 512;         // the large file of speed, which writes a quarter as much
+  std::vector<std::string> rows;         // globs that choose among those of speed; none means all
+  std::vector<std::string> contestants;  // likewise
+  std::filesystem::path data;            // keeps the generated files between runs
+  std::filesystem::path plot;            // an SVG file for the results of speed
 };
 
+bool speed_side_by_side(const Settings& settings);
+bool growth_with_files(const Settings& settings);
 bool large_file_from_ssd(const Settings& settings);
 bool memory_per_page(const Settings& settings);
 bool time_to_mount(const Settings& settings);

@@ -13,7 +13,7 @@ target_compile_definitions(nearfs_slow_origin PRIVATE FUSE_USE_VERSION=312)
 target_link_libraries(nearfs_slow_origin
   PRIVATE nearfs_test_files PkgConfig::FUSE3 Threads::Threads)
 # Benchmarks measure through it.
-target_compile_options(nearfs_slow_origin PRIVATE -O1)
+target_compile_options(nearfs_slow_origin PRIVATE -O2)
 
 # The slow origin's remote control, the mounted program and the sandbox.
 find_package(nlohmann_json REQUIRED)

@@ -26,6 +26,7 @@ struct SlowOriginOptions {
   std::chrono::seconds kernel_cache{0};
   // Lets every user in, and checks each call as an NFS server would. Needs root.
   bool squashes_root = false;
+  std::filesystem::path backing;  // if empty, a temporary folder
 };
 
 // Selects calls. Every member that is set must hold, so {} selects them all.
@@ -43,7 +44,9 @@ class SlowOrigin {
   // The slow view: what nearfs is given.
   std::filesystem::path path() const { return folder_.path() / "origin"; }
   // The folder behind it, where a test prepares and inspects files without being counted.
-  std::filesystem::path backing() const { return folder_.path() / "backing"; }
+  std::filesystem::path backing() const {
+    return options_.backing.empty() ? folder_.path() / "backing" : options_.backing;
+  }
 
   // For one path from the root ("." is the root itself), or in total.
   OriginCounters counters(const std::string& path = "");

@@ -43,7 +43,8 @@ void on_read(fuse_req_t request, fuse_ino_t node, std::size_t size, off_t offset
                       .offset = static_cast<std::uint64_t>(offset),
                       .bytes = std::min(size, static_cast<std::size_t>(left))};
   serve(request, Call::kRead, range, [&](Tree&) {
-    std::string bytes(size, '\0');
+    thread_local std::string bytes;  // kept, as fresh pages would cost more than the copy
+    if (bytes.size() < size) bytes.resize(size);
     const std::size_t count = checked(::pread(descriptor_of(file), bytes.data(), size, offset));
     fuse_reply_buf(request, bytes.data(), count);
   });

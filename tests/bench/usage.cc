@@ -1,0 +1,32 @@
+#include "usage.h"
+
+#include <ctime>
+#include <stdexcept>
+#include <string>
+
+#include "tests/support/files.h"
+
+namespace nearfs::bench {
+namespace {
+
+double bytes_in_status(pid_t process, std::string_view field) {
+  const std::string status = test::read_file("/proc/" + std::to_string(process) + "/status");
+  return std::stod(status.substr(status.find(field) + field.size())) * test::kKiB;
+}
+
+}  // namespace
+
+double anonymous_memory_of(pid_t process) { return bytes_in_status(process, "RssAnon:"); }
+
+double peak_memory_of(pid_t process) { return bytes_in_status(process, "VmHWM:"); }
+
+double cpu_milliseconds_of(pid_t process) {
+  clockid_t clock{};
+  timespec used{};
+  if (::clock_getcpuclockid(process, &clock) != 0 || ::clock_gettime(clock, &used) != 0) {
+    throw std::runtime_error("cannot read the CPU time of process " + std::to_string(process));
+  }
+  return (static_cast<double>(used.tv_sec) * 1e3) + (static_cast<double>(used.tv_nsec) / 1e6);
+}
+
+}  // namespace nearfs::bench
