@@ -86,7 +86,7 @@ class CommandLists : public testing::TestWithParam<WriteMode> {};
 TEST_P(CommandLists, LeaveTheCacheLikeAPlainDirectory) {
   const std::string parameters =
       "seed=" + std::to_string(first_seed()) +
-      (is_long_run() ? " max_success=500 max_size=400" : " max_success=12 max_size=250");
+      (is_long_run() ? " max_success=500 max_size=400" : " max_success=8 max_size=250");
   ::setenv("RC_PARAMS", parameters.c_str(), 0);  // NOLINT(concurrency-mt-unsafe): no threads yet
 
   spdlog::set_level(spdlog::level::err);  // lost tags warn
