@@ -139,7 +139,10 @@ InodeRef Names::bind(Place place, const Observation& seen) {
   if (!inode) inode = create(place, seen);
   const std::scoped_lock lock(inode->mutex);
   versions_.observe(*inode, seen, true);
-  add_link(place, *inode, seen.asked.at);
+  // An answer that was passed over, perhaps for another file's change, vouches for nothing.
+  const bool is_passed_over = seen.asked.ticket < inode->observed &&
+                              seen.attributes.version != inode->record.attributes.version;
+  add_link(place, *inode, is_passed_over ? inode->record.checked_at() : seen.asked.at);
   return inode;
 }
 

@@ -100,7 +100,16 @@ Result<Entry> View::ask_origin(Place place) {
       return entry_for(std::move(kept), asked.at, rules_.revalidate(place, 0));
     return Entry{.name_trust = rules_.trust_left(asked.at, rules_.revalidate(place, 0))};
   }
-  return bind(place, {asked, NEARFS_TRY(attributes)});
+  const Entry entry = bind(place, {asked, NEARFS_TRY(attributes)});
+  std::unique_lock lock(entry.inode->mutex);
+  const bool is_passed_over = asked.ticket < entry.inode->observed &&
+                              attributes->version != entry.inode->record.attributes.version;
+  lock.unlock();
+  if (!is_passed_over) return entry;
+  // Now that it is held, only a change to this very file can overtake the answer.
+  const Asked again = versions_.ask();
+  attributes = origin_.stat(path);
+  return attributes ? bind(place, {again, *attributes}) : entry;
 }
 
 Entry View::bind(Place place, const Observation& seen) {
