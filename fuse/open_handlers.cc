@@ -43,7 +43,6 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
   if (is_stale || node.retired) mount.invalidator.invalidate_attributes(node);
 
   const IoMode mode = NEARFS_TRY(grant).mode;
-  if (mode == IoMode::kPassthrough) opened->note_passthrough();
   const bool leaves_uncached_pages =
       mode == IoMode::kPageCache && (file.flags & O_DIRECT) == 0 && !opened->admits();
   bool keeps_pages = mode == IoMode::kPageCache && !is_stale;
@@ -77,12 +76,16 @@ Result<> on_open(const Request& request, fuse_ino_t id, fuse_file_info* file) {
   Node& node = request.node(id);
   const OpenGrant grant = NEARFS_TRY(add_handle(
       request, node, NEARFS_TRY(open_for_caller(request, node.inode, file->flags)), *file));
-  if (grant.mode == IoMode::kPassthrough)
+  std::function<void()> finish_counting;
+  if (grant.mode == IoMode::kPassthrough) {
     mount.passthrough.count_open(cache::attributes_of(*node.inode).version.size);
+    finish_counting = mount.files.get(*file).file->note_passthrough();
+  }
   const int sent = grant.backing_id != 0
                        ? Passthrough::reply_open(request.raw(), *file, grant.backing_id)
                        : fuse_reply_open(request.raw(), file);
   if (sent != 0) drop_handle(mount, *file);
+  if (finish_counting) finish_counting();
   return {};
 }
 

@@ -1,6 +1,9 @@
 #include "fuse/process_caller.h"
 
-#include <filesystem>
+#include <unistd.h>
+
+#include <array>
+#include <climits>
 #include <fstream>
 #include <sstream>
 
@@ -39,8 +42,10 @@ std::uint64_t ProcessCaller::pending_signals() const {
 
 const std::string& ProcessCaller::executable() {
   if (executable_) return *executable_;
-  std::error_code ignored;
-  std::string path = std::filesystem::read_symlink(proc_path("exe"), ignored);
+  // At every open, and std::filesystem would stat it first.
+  std::array<char, PATH_MAX> target;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+  const ssize_t length = ::readlink(proc_path("exe").c_str(), target.data(), target.size());
+  std::string path(target.data(), static_cast<std::size_t>(std::max<ssize_t>(length, 0)));
   // A program keeps its rule when its package is upgraded under it.
   constexpr std::string_view kDeleted = " (deleted)";
   if (path.ends_with(kDeleted)) path.resize(path.size() - kDeleted.size());

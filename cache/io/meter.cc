@@ -3,7 +3,7 @@
 namespace nearfs::cache {
 namespace {
 
-// Following more would make the open slow.
+// Following more would take long.
 constexpr std::uint64_t kMostPagesOfAnOpen = std::uint64_t{1} << 18;
 
 AppKey app_of(Users& users, policy::Caller* caller) {
@@ -51,9 +51,12 @@ void Meter::note_write(Tenant& tenant, ByteRange range, PageFormat format, bool 
                           .pages_written = is_through ? new_pages : 0});
 }
 
-void Meter::note_passthrough(Tenant& tenant, std::uint64_t size, PageFormat format) {
+void Meter::note_passthrough(Tenant& tenant, std::uint64_t size) {
   tenant.count([size](policy::Activity& done) { done.file_hit_bytes += size; });
   sharing_.users.note_io(app_, file_, tenant.id, {.hit_bytes = size});
+}
+
+void Meter::note_whole_use(Tenant& tenant, std::uint64_t size, PageFormat format) const {
   PageSpan pages = format.pages_of({0, size});
   pages.end = std::min(pages.end, kMostPagesOfAnOpen);
   note_pages(tenant, pages, size, format, policy::Use::Kind::kHit, Level::kFile);

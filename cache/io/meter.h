@@ -25,7 +25,8 @@ class Meter {
   void note_read(Tenant& tenant, const Read& read, std::chrono::nanoseconds took);
   void note_write(Tenant& tenant, ByteRange range, PageFormat format, bool is_through);
   // The kernel reads it by itself, and there is no telling how much.
-  void note_passthrough(Tenant& tenant, std::uint64_t size, PageFormat format);
+  void note_passthrough(Tenant& tenant, std::uint64_t size);
+  void note_whole_use(Tenant& tenant, std::uint64_t size, PageFormat format) const;
   // For the miss-ratio curve.
   void note_pages(Tenant& tenant, PageSpan pages, std::uint64_t size, PageFormat format,
                   policy::Use::Kind kind, Level level) const;

@@ -167,9 +167,15 @@ bool OpenFile::allows_passthrough() {
          now.decision.treatment.allows_passthrough();
 }
 
-void OpenFile::note_passthrough() {
-  if (const ContentRef cached = content(nullptr))
-    meter_.note_passthrough(*terms().tenant, size_of(*inode_), cached->format);
+std::function<void()> OpenFile::note_passthrough() {
+  const ContentRef cached = content(nullptr);
+  if (!cached) return nullptr;
+  Tenant* const tenant = terms().tenant;
+  const std::uint64_t size = size_of(*inode_);
+  meter_.note_passthrough(*tenant, size);
+  return [meter = meter_, tenant, size, format = cached->format] {
+    meter.note_whole_use(*tenant, size, format);
+  };
 }
 
 std::unique_ptr<KernelCopy> OpenFile::kernel_copy() {

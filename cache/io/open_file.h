@@ -47,7 +47,8 @@ class OpenFile {
   Result<std::uint64_t> seek(std::uint64_t offset, int whence);
   // Null unless this handle could be served by the kernel alone.
   std::unique_ptr<KernelCopy> kernel_copy();
-  void note_passthrough();
+  // Returns the slow part of counting such an open, which can wait and needs no handle.
+  [[nodiscard]] std::function<void()> note_passthrough();
   // Whether its rule lets the kernel serve it.
   bool allows_passthrough();
   // Whether what it reads and writes is cached.

@@ -69,6 +69,7 @@ struct Inode {
   Ticket observed{};          // of the newest news in `record`
   bool is_changing = false;   // a change through the mount is under way
   bool version_is_ours = false;
+  bool lacks_capabilities = false;  // since we made it, which saves asking before each write
   // Set and unset with `operation` held too. The record stays the origin's all the while.
   std::optional<Overlay> dirty;
   // A destage has begun to change the origin's file, and none has ended since.

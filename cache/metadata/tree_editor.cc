@@ -25,7 +25,7 @@ Result<TreeEditor::Created> TreeEditor::create(Place place, int flags, mode_t mo
   names_.unbind(place, asked);
   Entry entry = view_.bind(place, {asked, attributes});
   const std::scoped_lock lock(entry.inode->mutex);
-  entry.inode->version_is_ours = true;
+  entry.inode->version_is_ours = entry.inode->lacks_capabilities = true;
   return Created{.entry = entry, .file = std::move(file)};
 }
 

@@ -209,7 +209,7 @@ void Versions::discard(Inode& inode) {
   inode.record.link_target.reset();
   inode.record.xattr_names.reset();
   inode.record.doubt = Doubt::kNone;
-  inode.version_is_ours = false;
+  inode.version_is_ours = inode.lacks_capabilities = false;
   inode.latest_writer.reset();
   if (!inode.is_regular()) return;
 

@@ -95,6 +95,10 @@ Result<std::string> Xattrs::get_xattr(Inode& inode, const std::string& name) {
     if (value.empty()) return fail(ENODATA);
     return value;
   }
+  if (const std::scoped_lock lock(inode.mutex);
+      inode.lacks_capabilities && name == "security.capability") {
+    return fail(ENODATA);
+  }
   // The kernel asks for these before every write, and `ls -l` for every file. Few files have any.
   const bool is_routine = name.starts_with("security.");
   Result<std::string> names;
@@ -160,6 +164,7 @@ Result<> Xattrs::edit_xattrs(Inode& inode, const std::function<Result<>(OriginFi
   changing.finish(file->stat());
   const std::scoped_lock lock(inode.mutex);
   inode.record.xattr_names.reset();
+  inode.lacks_capabilities = false;
   tags_.erase(tag_key(TagKind::kAcl, inode.id));
   return edited;
 }

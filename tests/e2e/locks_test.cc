@@ -6,6 +6,8 @@
 #include <unistd.h>
 
 #include <atomic>
+#include <csignal>
+#include <future>
 
 #include "fixture.h"
 
@@ -47,6 +49,36 @@ class Locks : public MountTest {
   }
   OpenFile open() { return {view("file"), O_RDWR}; }
 };
+
+TEST_F(Locks, AReaderClosesWithoutTheDaemon) {
+  OpenFile file(view("file"), O_RDONLY);
+  ::kill(nearfs().pid(), SIGSTOP);
+  auto closing = std::async(std::launch::async, [&] { file.close(); });
+  const bool is_done = closing.wait_for(kPatience) == std::future_status::ready;
+  ::kill(nearfs().pid(), SIGCONT);
+  EXPECT_TRUE(is_done);
+}
+
+TEST_F(Locks, ThoseOfReadersEndWithTheirHandlesThoughNoCloseIsHeard) {
+  std::vector<OpenFile> readers;
+  readers.reserve(200);
+  while (readers.size() < 200) readers.emplace_back(view("file"), O_RDONLY);
+  for (OpenFile& reader : readers) {
+    ASSERT_EQ(try_flock(reader, LOCK_EX), 0);
+    reader.close();
+  }
+}
+
+TEST_F(Locks, OnceAReaderHasLockedAnyCloseOfALaterOneEndsItsRecordLocks) {
+  EXPECT_EQ(lock_range(OpenFile(view("file"), O_RDONLY), F_SETLK, F_RDLCK, 0, 0), 0);
+  seed("other", 100);
+  const OpenFile reader(view("other"), O_RDONLY);
+  const OpenFile writer(view("other"), O_RDWR);
+  EXPECT_EQ(lock_range(reader, F_SETLK, F_RDLCK, 0, 0), 0);
+  EXPECT_FALSE(free_for_others(writer, F_WRLCK, 0, 0));
+  OpenFile(::dup(reader.fd())).close();
+  EXPECT_TRUE(free_for_others(writer, F_WRLCK, 0, 0));
+}
 
 TEST_F(Locks, FlockIsSharedOrExclusiveAndEndsWithItsHandle) {
   OpenFile first = open();

@@ -59,6 +59,8 @@ class Race {
     series.origin_bytes.push_back(static_cast<double>(used.bytes_read + used.bytes_written));
     origin_.set_speed({});  // what is left to send is not timed
     contestant.stop();
+    if (series.contestant == "nearfs")
+      stale_at_ = std::chrono::steady_clock::now() + kDefaultRevalidate;
   }
 
  private:
@@ -75,7 +77,9 @@ class Race {
     } else {
       read_subject(data_.folder, row_.subject, data_);  // the origin must not wait for our disk
     }
-    std::this_thread::sleep_until(stale_at_);
+    // Or it would be spared revalidating.
+    if (series.contestant == "nearfs" && row_.start == Start::kSsd)
+      std::this_thread::sleep_until(stale_at_);
     // The kernel must remember nothing of the origin from the turn before.
     origin_.kill();
     origin_.mount();
