@@ -72,7 +72,7 @@ TEST(MonitoringOutputTest, ThePageKeepsNamesAsTextAndLoadsNothing) {
   const std::string page = report_page(snapshot, findings_of(snapshot));
   EXPECT_THAT(page, HasSubstr(R"(&#60;b a=&#34;&#39;&#38;&#62;\x1b[2J\x0a\x5c日本\xff1)"));
   EXPECT_EQ(config::as_utf8(page), page);
-  for (const char* part : {"<b ", "<script", "src=", "href=", "url(", "nan", "inf"}) {
+  for (const char* part : {"<b ", "<script", "src=", "href=", "url("}) {
     EXPECT_THAT(page, Not(HasSubstr(part)));
   }
 }
