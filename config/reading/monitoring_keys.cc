@@ -18,12 +18,10 @@ Parsed<Duration> parse_epoch(std::string_view text) {
   return epoch;
 }
 
-// Not a host's name, so that a mount never waits for a name server.
-bool is_numeric_address(const std::string& address) {
-  in6_addr parsed{};
-  if (address.starts_with('[') && address.ends_with(']')) {
-    return ::inet_pton(AF_INET6, address.substr(1, address.size() - 2).c_str(), &parsed) == 1;
-  }
+// Not a host's name, so that a mount never waits for a name server. Not IPv6, which Debian's build
+// of the HTTP server lacks.
+bool is_ipv4_address(const std::string& address) {
+  in_addr parsed{};
   return ::inet_pton(AF_INET, address.c_str(), &parsed) == 1;
 }
 
@@ -39,9 +37,9 @@ Parsed<std::optional<std::string>> parse_listen(std::string_view spelled) {
   }
   std::string address = has_address ? text.substr(0, colon) : "localhost";
   if (address == "localhost") address = "127.0.0.1";
-  if (!is_numeric_address(address)) {
+  if (!is_ipv4_address(address)) {
     return std::unexpected(in_quotes(address) +
-                           " is not a numeric address; give one such as 0.0.0.0 or [::1], or only "
+                           " is not an IPv4 address; give one such as 0.0.0.0, or only "
                            "the port for loopback");
   }
   return address + ":" + std::to_string(*port);

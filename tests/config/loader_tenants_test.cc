@@ -79,12 +79,11 @@ TEST_F(Loader, ReadsMonitoring) {
   EXPECT_EQ(listen("9478"), "127.0.0.1:9478");
   EXPECT_EQ(listen("localhost:80"), "127.0.0.1:80");
   EXPECT_EQ(listen("0.0.0.0:9478"), "0.0.0.0:9478");
-  EXPECT_EQ(listen("'[::1]:9478'"), "[::1]:9478");
   EXPECT_EQ(accepted("monitoring: {epoch: 1m}").monitoring.epoch, std::chrono::minutes(1));
   expect_refused({{"monitoring: {listen: on}", "give PORT, ADDRESS:PORT or off"},
                   {"monitoring: {listen: 65536}", "no port"},
-                  {"monitoring: {listen: ':80'}", "not a numeric address"},
-                  {"monitoring: {listen: 'nas:80'}", "not a numeric address"},
+                  {"monitoring: {listen: '[::1]:80'}", "not an IPv4 address"},
+                  {"monitoring: {listen: 'nas:80'}", "not an IPv4 address"},
                   {"monitoring: {epoch: 99ms}", "from 100ms to 1h"},
                   {"monitoring: {epoch: never}", "from 100ms to 1h"}});
 }

@@ -1,6 +1,6 @@
 #include "tools/metrics/exposition.h"
 
-#include <netdb.h>
+#include <arpa/inet.h>
 #include <prometheus/collectable.h>
 #include <prometheus/exposer.h>
 #include <prometheus/metric_family.h>
@@ -55,19 +55,15 @@ class MetricsCollector final : public prometheus::Collectable {
 // The library says only that it has failed, so this learns why.
 cache::Result<> try_to_bind(const std::string& address) {
   const std::size_t colon = address.rfind(':');
-  const std::string host =
-      address.starts_with('[') ? address.substr(1, colon - 2) : address.substr(0, colon);
-  const addrinfo hints{.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
-  addrinfo* found = nullptr;
-  if (::getaddrinfo(host.c_str(), address.substr(colon + 1).c_str(), &hints, &found) != 0) {
-    return cache::fail(EADDRNOTAVAIL);
-  }
-  const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owned(found, ::freeaddrinfo);
-  const cache::Descriptor probe = NEARFS_TRY(
-      cache::Descriptor::adopt(::socket(found->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0)));
+  const auto port = static_cast<std::uint16_t>(std::stoul(address.substr(colon + 1)));
+  sockaddr_in wanted{.sin_family = AF_INET, .sin_port = htons(port)};
+  ::inet_pton(AF_INET, address.substr(0, colon).c_str(), &wanted.sin_addr);
+  const cache::Descriptor probe =
+      NEARFS_TRY(cache::Descriptor::adopt(::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)));
   constexpr int kOn = 1;
   ::setsockopt(probe.get(), SOL_SOCKET, SO_REUSEADDR, &kOn, sizeof kOn);
-  NEARFS_TRY(cache::checked(::bind(probe.get(), found->ai_addr, found->ai_addrlen)));
+  NEARFS_TRY(cache::checked(
+      ::bind(probe.get(), reinterpret_cast<const sockaddr*>(&wanted), sizeof wanted)));
   return {};
 }
 
