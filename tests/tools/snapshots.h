@@ -23,7 +23,7 @@ inline Snapshot healthy_snapshot() {
           .capacity_bytes = kGiB,
           .room_bytes = kGiB,
           .used_bytes = kGiB,
-          .pinnable_bytes = kGiB / 2,
+          .pinnable_bytes = kGiB,
           .staging_memory_bytes = kGiB / 4,
           .epoch_seconds = 10,
           .total = total,

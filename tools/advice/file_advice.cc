@@ -71,8 +71,9 @@ std::uint64_t rewritten_pages(const cache::HotFile& file) {
 }  // namespace
 
 void advise_on_pins(const Snapshot& snapshot, std::vector<Finding>& findings) {
-  const std::uint64_t room =
-      snapshot.pinnable_bytes - std::min(snapshot.pinnable_bytes, snapshot.pinned_bytes);
+  // Pins that took most of the cache would only move the misses to other files.
+  const std::uint64_t most = std::min(snapshot.pinnable_bytes, snapshot.room_bytes / 2);
+  const std::uint64_t room = most - std::min(most, snapshot.pinned_bytes);
   const auto refetched = [&](const cache::HotFile& file) -> std::uint64_t {
     const bool is_worth_it = !file.is_pinned && file.size > 0 && file.size <= room &&
                              file.counts.miss_bytes >= kLeastFetchesToPin * file.size &&

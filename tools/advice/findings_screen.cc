@@ -11,6 +11,9 @@ std::string wrapped_paragraph(const std::string& text, const std::string& indent
   std::string line;
   std::istringstream words(text);
   for (std::string word; std::getline(words, word, ' ');) {
+    const bool is_number = !word.empty() && word.back() >= '0' && word.back() <= '9';
+    if (std::string unit; is_number && std::getline(words, unit, ' '))
+      word.append(" ").append(unit);
     if (!line.empty() && indent.size() + line.size() + 1 + word.size() > kWidth) {
       lines.append(indent).append(std::exchange(line, {})).append("\n");
     }

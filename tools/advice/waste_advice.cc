@@ -36,8 +36,8 @@ Finding unread_finding(const Snapshot& snapshot, const cache::AppReport& app) {
                   .title = fmt::format("{} admitted {} that was never read again.", quote(app.name),
                                        size_text(unread)),
                   .text = snapshot.total.evicted.total() > 0
-                              ? "That takes room from data that is."
-                              : "Once the cache is full, that will take room from data that is.",
+                              ? "That crowds out useful data."
+                              : "Once the cache is full, that will crowd out useful data.",
                   .bytes = unread};
   finding.text +=
       " Unless its data is yet to be used, exclude it: it then still reads what is "

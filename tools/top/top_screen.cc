@@ -19,13 +19,16 @@ std::vector<ScreenLine> summary_lines(const Interval& interval, std::size_t widt
   for (const std::string& mountpoint : now.mountpoints)
     mounts += cache::printable(mountpoint) + " ";
   const std::string space =
-      fmt::format(" {} of {}, hits {} since the mount", size_text(now.used_bytes),
+      fmt::format(" {} of {}, {} hits so far", size_text(now.used_bytes),
                   size_text(now.capacity_bytes), ratio_text(now.total.hit_ratio));
+  const auto rate = [&](std::uint64_t before, std::uint64_t count) {
+    return count == before ? "0 B" : interval.rate_text(before, count);
+  };
   const std::string rates =
-      fmt::format("A second: read {}, from the origin {}, to it {}",
-                  interval.rate_text(then.read_bytes(), now.total.read_bytes()),
-                  interval.rate_text(then.origin_read_bytes, now.total.origin_read_bytes),
-                  interval.rate_text(then.origin_written_bytes, now.total.origin_written_bytes));
+      fmt::format("Reading {}/s; {}/s from the origin, {}/s to it",
+                  rate(then.read_bytes(), now.total.read_bytes()),
+                  rate(then.origin_read_bytes, now.total.origin_read_bytes),
+                  rate(then.origin_written_bytes, now.total.origin_written_bytes));
   // These are ASCII, so they can be cut anywhere.
   return {{fitted(mounts, width - std::min(width, space.size())) + space.substr(0, width)},
           {rates.substr(0, width)}};

@@ -10,7 +10,7 @@
 namespace nearfs::tools {
 namespace {
 
-constexpr std::size_t kSizeCells = 9;
+constexpr std::size_t kSizeCells = 10;  // "1023.9 KiB"
 
 // A count starts again when its file or tenant is forgotten and comes back.
 std::uint64_t growth(std::uint64_t then, std::uint64_t now) {
