@@ -93,7 +93,7 @@ struct Treatment {
   Verify verify = Verify::kAuto;
   bool pin = false;
   WriteMode write = WriteMode::kThrough;
-  TenantKey tenant{};  // one of Config::tenants, or the default
+  TenantKey tenant{};                 // one of Config::tenants, or the default
   std::optional<ByteSize> page_size;  // a power of two; unset: kDefaultPageSize
   Compression compress;
   std::uint8_t priority = 5;

@@ -88,7 +88,7 @@ TEST_F(TopTest, FollowsAResizeAndGivesTheTerminalBack) {
 
   tmux.type(top);
   ASSERT_TRUE(tmux.comes_to_show(HasSubstr("ENTITLED")));
-  tmux.tell({"resize-window", "-x", "50", "-y", "20"});
+  tmux.tell({"resize-window", "-x", "56", "-y", "20"});
   EXPECT_TRUE(tmux.comes_to_show(AllOf(HasSubstr("TARGET"), Not(HasSubstr("ENTITLED")))));
   leave_with("C-z");
   ASSERT_TRUE(tmux.comes_to_show(HasSubstr("Stopped")));

@@ -13,7 +13,7 @@ namespace {
 
 using HotFiles = std::vector<const cache::HotFile*>;
 
-constexpr std::size_t kMostFilesNamed = 10;
+constexpr std::size_t kMostFilesAdvised = 10;
 constexpr std::uint64_t kLeastFetchesToPin = 3;
 constexpr std::uint64_t kLeastRefetchedBytes = config::kMiB;
 constexpr std::uint64_t kLeastPageWrites = 256;
@@ -31,7 +31,7 @@ HotFiles files_by_worth(const Snapshot& snapshot,
     if (!file.is_excluded && worth(file) > 0 && yaml_path_glob(file.path)) files.push_back(&file);
   }
   std::ranges::stable_sort(files, std::greater(), [&](const auto* file) { return worth(*file); });
-  files.resize(std::min(files.size(), kMostFilesNamed));
+  files.resize(std::min(files.size(), kMostFilesAdvised));
   return files;
 }
 

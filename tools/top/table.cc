@@ -13,8 +13,8 @@ namespace {
 // Whatever the user's locale is, since the output is UTF-8 in any.
 std::size_t cells_of(char32_t code) {
   if (code < 0x80) return 1;
-  static const auto kUtf8 = ::newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
-  const locale_t before = ::uselocale(kUtf8);
+  static const auto utf8 = ::newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
+  const locale_t before = ::uselocale(utf8);
   const int cells = ::wcwidth(static_cast<wchar_t>(code));
   ::uselocale(before);
   return cells < 0 ? 2 : static_cast<std::size_t>(cells);
