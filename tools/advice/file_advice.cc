@@ -13,7 +13,7 @@ namespace {
 
 using HotFiles = std::vector<const cache::HotFile*>;
 
-constexpr std::size_t kMostFilesNamed = 10;
+constexpr std::size_t kMostFilesAdvised = 10;
 constexpr std::uint64_t kLeastFetchesToPin = 3;
 constexpr std::uint64_t kLeastRefetchedBytes = config::kMiB;
 constexpr std::uint64_t kLeastPageWrites = 256;
@@ -31,7 +31,7 @@ HotFiles files_by_worth(const Snapshot& snapshot,
     if (!file.is_excluded && worth(file) > 0 && yaml_path_glob(file.path)) files.push_back(&file);
   }
   std::ranges::stable_sort(files, std::greater(), [&](const auto* file) { return worth(*file); });
-  files.resize(std::min(files.size(), kMostFilesNamed));
+  files.resize(std::min(files.size(), kMostFilesAdvised));
   return files;
 }
 
@@ -71,8 +71,9 @@ std::uint64_t rewritten_pages(const cache::HotFile& file) {
 }  // namespace
 
 void advise_on_pins(const Snapshot& snapshot, std::vector<Finding>& findings) {
-  const std::uint64_t room =
-      snapshot.pinnable_bytes - std::min(snapshot.pinnable_bytes, snapshot.pinned_bytes);
+  // Pins that took most of the cache would only move the misses to other files.
+  const std::uint64_t most = std::min(snapshot.pinnable_bytes, snapshot.room_bytes / 2);
+  const std::uint64_t room = most - std::min(most, snapshot.pinned_bytes);
   const auto refetched = [&](const cache::HotFile& file) -> std::uint64_t {
     const bool is_worth_it = !file.is_pinned && file.size > 0 && file.size <= room &&
                              file.counts.miss_bytes >= kLeastFetchesToPin * file.size &&
