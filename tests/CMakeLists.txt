@@ -28,6 +28,7 @@ function(nearfs_tests name)
                        PROPERTIES LABELS ${name} TIMEOUT 300)
 endfunction()
 
-foreach(folder support config policy cache model crash fuse tools layers e2e faults write_back bench)
+foreach(folder support config policy cache model crash fuse tools layers e2e faults write_back
+               monitoring bench)
   add_subdirectory(${folder})
 endforeach()

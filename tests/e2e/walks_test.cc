@@ -16,7 +16,7 @@ class Walks : public MountTest {
   void mount_listed(const std::string& config = "") {
     for (std::size_t index = 0; index < kFiles; ++index) seed(file(index), kSize);
     mount({.config = config});
-    shell_in(view(), "ls tree");
+    run_checked({"ls", view("tree")});
   }
   void read_first(std::size_t files) {
     for (std::size_t index = 0; index < files; ++index)
@@ -63,8 +63,10 @@ TEST_F(Walks, PrefetchNoneStopsIt) {
 }
 
 TEST_F(Walks, EachFileIsFetchedUnderItsOwnRuleForTheWalker) {
-  mount_listed("rules: [{path: /tree/104, cache: none}, {path: /tree/105, app: cat, cache: none}]");
-  shell_in(view(), "cat tree/100 tree/101 tree/102 tree/103 - </dev/null >/dev/null");
+  mount_listed(
+      "rules: [{match: {path: /tree/104}, cache: none},"
+      " {match: {path: /tree/105, app: cat}, cache: none}]");
+  run_checked({"cat", view(file(0)), view(file(1)), view(file(2))});
   EXPECT_TRUE(eventually([&] { return origin().counters(file(9)).bytes_read > 0; }));
   files_fetched_in_the_end();
   EXPECT_EQ(origin().counters(file(4)).calls[Call::kOpen], 0);
@@ -103,7 +105,7 @@ TEST_F(Walks, AFileThatHangsHoldsUpNeitherItsNeighboursNorUnmounting) {
 TEST_F(Walks, TheSecondFolderBringsTheNextListings) {
   for (const std::string name : {"a", "b", "c", "d", "e", "f"}) seed(name + "/file", 1);
   mount();
-  shell_in(view(), "ls . a b");
+  run_checked({"ls", view(), view("a"), view("b")});
   const auto is_listed = [&](const std::string& name) {
     return origin().counters(name).calls[Call::kOpendir] > 0;
   };
