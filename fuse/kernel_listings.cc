@@ -78,7 +78,10 @@ cache::Result<> KernelListings::rewind(FolderHandle& handle) {
 
 void KernelListings::release(const FolderHandle& handle) {
   const std::scoped_lock lock(mutex_);
-  if (handle.is_through_kernel) open_.erase(handle.node.get());
+  if (!handle.is_through_kernel) return;
+  open_.erase(handle.node.get());
+  // The kernel may have taken in a last answer after its copy was withdrawn.
+  if (!handle.node->listing) handle.node->listing = handle.listing;
 }
 
 void KernelListings::withdraw_outdated() {

@@ -13,6 +13,11 @@ constexpr int kReadAttempts = 3;
 // A copy that stays open is used again when it is read this long after its last use.
 constexpr std::chrono::seconds kOneUse{30};
 
+bool is_being_written(Inode& inode) {
+  const std::scoped_lock lock(inode.mutex);
+  return inode.dirty || inode.writers > 0;
+}
+
 // A cap on a tenant's requests counts only those that it makes itself.
 bool lets_scout(bool admits, const policy::Decision& decision, const Tenant& tenant) {
   return admits && decision.treatment.prefetch.mode != config::PrefetchMode::kNone &&
@@ -45,7 +50,9 @@ Result<OpenFile::Ahead> OpenFile::read_ahead(FileSystem& file_system, const Inod
                                              std::unique_ptr<policy::Caller> caller) {
   OpenFile file(file_system, inode, O_RDONLY, std::move(caller));
   const Terms now = file.terms();
-  if (!lets_scout(now.admits, now.decision, *now.tenant) || is_dirty(*inode) ||
+  // A pin by application is for what that has opened.
+  const bool would_pin = now.decision.by_caller && now.decision.treatment.pin;
+  if (!lets_scout(now.admits, now.decision, *now.tenant) || would_pin || is_being_written(*inode) ||
       !file.reads_.on_request(0, size_of(*inode)).admit) {
     return Ahead();
   }

@@ -14,6 +14,24 @@ constexpr std::size_t kMostPassedOver = 1024;
 // By its own size, which is the only sign of how many entries it has.
 constexpr std::uint64_t kLargestFolder = 256 * config::kKiB;
 
+// It gives up before the timeout, or files that nobody has asked for could make the origin count as
+// stalled.
+class Impatient final : public Requester {
+ public:
+  Impatient(const Attributes& entry, config::Duration timeout, const std::atomic<bool>& is_paused)
+      : owner_{.user = entry.user, .group = entry.group}, timeout_(timeout), is_paused_(is_paused) {}
+
+  Identity identity() const override { return owner_; }
+  bool has_given_up(std::chrono::nanoseconds quiet) const override {
+    return is_paused_ || quiet > timeout_ / 2;
+  }
+
+ private:
+  const Identity owner_;
+  const config::Duration timeout_;
+  const std::atomic<bool>& is_paused_;
+};
+
 bool is_worth_scouting(Inode& entry) {
   const std::uint64_t size = size_of(entry);
   return entry.is_folder() ? size <= kLargestFolder : size > 0 && size <= Scout::kLargestFile;
@@ -50,10 +68,11 @@ void Scout::visit(Inode& entry, policy::Caller* caller, bool is_at_hand) {
   // A program that has found its files without a listing is not walking.
   if (!folder || !fs_.lister.has_whole_listing(*folder)) return;
 
+  const Walker walker = caller != nullptr ? Walker{caller->user(), caller->executable()} : Walker{};
   std::list<WalkRef> ended;
   decltype(Walk::ahead)::node_type visited;
   std::unique_lock lock(mutex_);
-  const WalkRef walk = walk_of(folder, entry.type, ended);
+  const WalkRef walk = walk_of(folder, entry.type, walker, ended);
   visited = walk->ahead.extract(entry.id);
   if (visited) {
     --unvisited_;
@@ -124,29 +143,35 @@ void Scout::fetch(const WalkRef& walk, const InodeRef& entry) {
   std::unique_lock lock(mutex_);
   if (is_paused_ || walk->is_over || !walk->ahead.contains(entry->id)) return;
   lock.unlock();
+  if (fs_.origin.guard().health().has_stuck_call()) return;
+  const Impatient scout(attributes_of(*entry), fs_.rules.in_force()->config().origin_timeout,
+                        is_paused_);
+  const Requester::Scope working_for(&scout);
   Ahead done;
   if (entry->is_folder()) {
     done.cost_the_origin = list_ahead(fs_, *entry);
   } else {
+    ++walk->folder->scouted_children;
     // Whoever reads the file gets the error.
     done = OpenFile::read_ahead(fs_, entry, std::make_unique<FrozenCaller>(*walk->caller))
-               .value_or(Ahead());
+               .value_or(Ahead{.cost_the_origin = true});
+    --walk->folder->scouted_children;
   }
   const std::scoped_lock holding(mutex_);
   if (const auto ahead = walk->ahead.find(entry->id); ahead != walk->ahead.end())
     std::swap(ahead->second, done);
 }
 
-Scout::WalkRef Scout::walk_of(const InodeRef& folder, mode_t type, std::list<WalkRef>& ended) {
+Scout::WalkRef Scout::walk_of(const InodeRef& folder, mode_t type, const Walker& walker, std::list<WalkRef>& ended) {
   const auto known = std::ranges::find_if(
-      walks_, [&](const WalkRef& walk) { return walk->folder == folder && walk->type == type; });
+      walks_, [&](const WalkRef& walk) { return walk->folder == folder && walk->type == type && walk->walker == walker; });
   if (known != walks_.end()) {
     walks_.splice(walks_.begin(), walks_, known);
   } else {
     if (walks_.size() == kMostWalks) end_oldest(ended);
     const policy::WalkPayoff& payoff = S_ISDIR(type) ? folder_payoff_ : file_payoff_;
     walks_.push_front(
-        std::make_shared<Walk>(folder, type, policy::WalkLead(payoff.limits(steady_now()))));
+        std::make_shared<Walk>(folder, type, walker, policy::WalkLead(payoff.limits(steady_now()))));
   }
   walks_.front()->visited_at = steady_now();
   return walks_.front();

@@ -32,9 +32,17 @@ class Scout {
 
  private:
   using Ahead = OpenFile::Ahead;
+  // Each has a walk of its own, since its rules may differ.
+  struct Walker {
+    uid_t user = 0;
+    std::string program;
+
+    bool operator==(const Walker&) const = default;
+  };
   struct Walk {
     InodeRef folder;
     mode_t type = 0;  // of the entries that are visited
+    Walker walker;
     policy::WalkLead lead;
     SteadyTime visited_at;
     std::string last_visited;
@@ -56,7 +64,7 @@ class Scout {
   void end_idle_walks();
 
   // With mutex_ held. Walks that end go to `ended`, to be let go after the lock.
-  WalkRef walk_of(const InodeRef& folder, mode_t type, std::list<WalkRef>& ended);
+  WalkRef walk_of(const InodeRef& folder, mode_t type, const Walker& walker, std::list<WalkRef>& ended);
   void end_oldest(std::list<WalkRef>& ended);
   std::size_t wanted(const Walk& walk) const;
   policy::WalkPayoff& payoff_of(const Walk& walk) {

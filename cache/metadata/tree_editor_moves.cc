@@ -71,10 +71,14 @@ Result<> TreeEditor::remove_folder(const std::string& path, Inode& folder) {
   constexpr std::chrono::milliseconds kPatience{300};
   constexpr std::chrono::milliseconds kPause{10};
   std::unique_lock lock(folder.mutex);
-  const SteadyTime give_up_at = folder.removed_open_child_at + kPatience;
+  SteadyTime give_up_at = folder.removed_open_child_at + kPatience;
   lock.unlock();
   Result<> removed = origin_.remove(path, true);
-  while (failed_with(removed, ENOTEMPTY) && steady_now() < give_up_at) {
+  const auto may_be_emptied = [&] {
+    if (folder.scouted_children > 0) give_up_at = steady_now() + kPatience;
+    return steady_now() < give_up_at;
+  };
+  while (failed_with(removed, ENOTEMPTY) && may_be_emptied()) {
     std::this_thread::sleep_for(kPause);
     removed = origin_.remove(path, true);
   }

@@ -37,6 +37,11 @@ std::optional<Errno> Health::obstacle(const std::string& subject, Timeout timeou
   return std::nullopt;
 }
 
+bool Health::has_stuck_call() const {
+  const std::scoped_lock lock(mutex_);
+  return !stuck_.empty();
+}
+
 bool Health::has_stuck_change() const {
   const std::scoped_lock lock(mutex_);
   return std::ranges::any_of(std::views::values(stuck_), &StuckCall::changes);

@@ -33,6 +33,7 @@ class Health {
   // Whether a call would only wait in vain. An origin that fails quickly is simply tried.
   bool is_unresponsive() const;
   std::optional<Errno> obstacle(const std::string& subject, Timeout timeout) const;
+  bool has_stuck_call() const;
   bool has_stuck_change() const;
   SteadyTime answered_at() const;
   // When a call that had been given up on last returned.

@@ -37,8 +37,6 @@ constexpr std::array kWorkloads{
     Workload{"speed", "nearfs, rclone, the bare origin and the cache's disk", speed_side_by_side},
     Workload{"growth", "time for an operation, and memory, at 1, 10 and 100 times the files",
              growth_with_files},
-    Workload{"ssd-large", "a cached 512 MiB file, after a remount, with the page cache dropped",
-             large_file_from_ssd},
     Workload{"page-memory", "the daemon's memory with about one and ten million cached pages",
              memory_per_page},
     Workload{"mount-time", "mounting a cache of many files, and reading the first", time_to_mount},

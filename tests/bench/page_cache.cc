@@ -5,7 +5,6 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <stdexcept>
 #include <vector>
 
 #include "tests/support/open_file.h"
@@ -37,15 +36,6 @@ bool drop_pages_of(const std::filesystem::path& path) {
   if (drop()) return true;
   file.sync();
   return test::eventually(drop);
-}
-
-void drop_pages_under(const std::filesystem::path& folder) {
-  for (const auto& entry : std::filesystem::recursive_directory_iterator(folder)) {
-    if (!entry.is_regular_file()) continue;
-    if (!drop_pages_of(entry.path())) {
-      throw std::runtime_error(entry.path().string() + " stays in memory; put TMPDIR on a disk");
-    }
-  }
 }
 
 }  // namespace nearfs::bench

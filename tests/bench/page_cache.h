@@ -8,7 +8,4 @@ namespace nearfs::bench {
 // Says whether all pages went.
 [[nodiscard]] bool drop_pages_of(const std::filesystem::path& path);
 
-// For every file below `folder`. Throws if pages stay, as they do on tmpfs.
-void drop_pages_under(const std::filesystem::path& folder);
-
 }  // namespace nearfs::bench

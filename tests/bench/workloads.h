@@ -22,7 +22,6 @@ struct Settings {
 
 bool speed_side_by_side(const Settings& settings);
 bool growth_with_files(const Settings& settings);
-bool large_file_from_ssd(const Settings& settings);
 bool memory_per_page(const Settings& settings);
 bool time_to_mount(const Settings& settings);
 bool write_back_to_ssd(const Settings& settings);

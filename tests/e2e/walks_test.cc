@@ -102,6 +102,23 @@ TEST_F(Walks, AFileThatHangsHoldsUpNeitherItsNeighboursNorUnmounting) {
   EXPECT_TRUE(eventually([&] { return !daemon->running(); }));
 }
 
+TEST_F(Walks, FilesThatHangAndThatNobodyAskedForDoNotStallTheOrigin) {
+  seed("elsewhere", kSize);
+  mount_listed("origin_timeout: 600ms");
+  for (const std::size_t index : {4U, 5U, 6U}) origin().hang({.kind = Call::kOpen, .path = file(index)});
+  read_first(3);
+  ASSERT_TRUE(eventually([&] { return origin().counters().hanging == 3; }));
+  std::this_thread::sleep_for(std::chrono::milliseconds(800));
+  EXPECT_TRUE(read_file(view("elsewhere")) == read_file(real("elsewhere")));
+  origin().heal();
+}
+
+TEST_F(Walks, AnApplicationPinsOnlyWhatItOpens) {
+  mount_listed("rules: [{match: {app: cat}, pin: true}]");
+  run_checked({"cat", view(file(0)), view(file(1)), view(file(2))});
+  EXPECT_EQ(files_fetched_in_the_end(), 3);
+}
+
 TEST_F(Walks, TheSecondFolderBringsTheNextListings) {
   for (const std::string name : {"a", "b", "c", "d", "e", "f"}) seed(name + "/file", 1);
   mount();
