@@ -1,6 +1,9 @@
 #include "workload.h"
 
 #include <linux/falloc.h>
+#include <unistd.h>
+
+#include "tests/support/open_file.h"
 
 namespace nearfs::cache {
 namespace {
@@ -10,10 +13,14 @@ using config::kKiB;
 Step draw_step(const Ledger& ledger, std::mt19937_64& random) {
   using enum Step::Kind;
   static constexpr std::array kLots = {
-      kRead,   kRead,   kRead,  kReadWhole,    kReadWhole, kReadWhole, kReadWhole, kWrite,  kWrite,
-      kWrite,  kWrite,  kWrite, kWrite,        kTruncate,  kPunch,     kSync,      kSync,   kSync,
-      kClose,  kCreate, kLink,  kRenameFolder, kRename,    kUnlink,    kCommit,    kCommit, kCommit,
-      kCommit, kEvict,  kEvict, kEvict,        kEvict,     kFlush,     kStart};
+      kRead,         kRead,        kRead,        kReadWhole, kReadWhole, kReadWhole, kReadWhole,
+      kWrite,        kWrite,       kWrite,       kWrite,     kWrite,     kWrite,     kTruncate,
+      kPunch,        kSync,        kSync,        kSync,      kClose,     kCreate,    kLink,
+      kRenameFolder, kRename,      kUnlink,      kCommit,    kCommit,    kCommit,    kCommit,
+      kEvict,        kEvict,       kEvict,       kEvict,     kFlush,     kStart,     kWrite,
+      kWrite,        kTruncate,    kSync,        kCreate,    kRename,    kRename,    kRenameFolder,
+      kStartRounds,  kStartRounds, kStartRounds, kDestage,   kDestage,   kCompact,   kCompact,
+      kReload,       kReload};
   std::vector<std::string> files;
   std::string folder;
   for (const auto& [path, file] : ledger.names()) {
@@ -54,7 +61,7 @@ Tree first_files() {
 }
 
 std::vector<Step> plan_steps(const Tree& start, std::size_t count, std::mt19937_64& random) {
-  Ledger ledger(start, true);
+  Ledger ledger(start, {});
   std::vector<Step> steps = {{.kind = Step::Kind::kStart}};
   while (steps.size() < count) {
     Step step = steps.emplace_back(draw_step(ledger, random));
@@ -70,18 +77,30 @@ std::vector<Step> plan_steps(const Tree& start, std::size_t count, std::mt19937_
   return steps;
 }
 
+void draw_write_settings(config::Config& config, const WriteMode& mode, std::uint64_t seed) {
+  std::mt19937_64 random(seed);
+  for (config::Rule& rule : config.rules) rule.treatment.write = mode.draw(random());
+  config.destage_delay = draw_destage_delay(random());
+}
+
 OpenFile& Performer::handle(const Step& step) {
   std::unique_ptr<OpenFile>& file = handles_[step.file];
   if (!file) file = driven_->open(step.path, O_RDWR);
+  looked_up_.insert(file->inode());
   return *file;
 }
 
 void Performer::perform(const Step& step, const Ledger& ledger) {
   const std::string& wanted = ledger.bytes(step.file);
+  if (changes_bytes(step)) notes_.synced_mtimes.at(step.file).reset();
   switch (step.kind) {
     using enum Step::Kind;
     case kStart:
       handles_.clear();
+      looked_up_.clear();
+      // A new mount cannot know what the origin has not synced, and would lay journals over it.
+      if (mode_.origin != Reaches::kAtOnce)
+        must(checked(::syncfs(test::OpenFile(options_.origins[0].path, O_RDONLY).fd())));
       driven_.emplace(options_);
       return;
     case kRead:
@@ -94,13 +113,15 @@ void Performer::perform(const Step& step, const Ledger& ledger) {
       return DrivenCache::write(handle(step), some_bytes(step.size, step.seed), step.offset);
     case kTruncate:
       must(driven_->fs().attributes.change(handle(step).inode(), {.size = step.offset},
-                                           must(handle(step).writer())));
+                                           handle(step).truncator()));
       return;
     case kPunch:
       return must(handle(step).allocate(FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
                                         ByteRange::at(step.offset, step.size)));
     case kSync:
-      return must(handle(step).sync(step.seed % 2 == 0));
+      must(handle(step).sync(step.seed % 2 == 0));
+      notes_.synced_mtimes.at(step.file) = driven_->stat(step.path).version.modified;
+      return;
     case kClose:
       handles_.erase(step.file);
       return;
@@ -123,6 +144,16 @@ void Performer::perform(const Step& step, const Ledger& ledger) {
       return must(driven_->fs().tags.sync());
     case kFlush:
       return must(driven_->cache().flush());
+    case kStartRounds:
+      return driven_->fs().write_back.destager.wake();
+    case kDestage:
+      return driven_->destage();
+    case kCompact:
+      driven_->fs().write_back.keeper.free_garbage();
+      return;
+    case kReload:
+      draw_write_settings(options_.config, mode_, step.seed);
+      return demand(driven_->cache().reload(options_.config).has_value(), "cannot reload");
   }
 }
 
