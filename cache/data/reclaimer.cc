@@ -1,6 +1,16 @@
 #include "cache/data/reclaimer.h"
 
+#include <numeric>
+
 namespace nearfs::cache {
+namespace {
+
+bool has_excess_garbage(std::uint64_t chunk_bytes, const std::vector<std::uint64_t>& page_bytes) {
+  return std::reduce(page_bytes.begin(), page_bytes.end()) <
+         chunk_bytes - (chunk_bytes / kChunkBytesPerGarbage);
+}
+
+}  // namespace
 
 bool Reclaimer::reclaim(const RoomRequest& request) {
   if (free_garbage(Urgency::kNeeded) || evict(request)) return true;
@@ -39,10 +49,19 @@ bool Reclaimer::evict(const RoomRequest& request) {
 
   while (const std::optional<policy::Victim> victim = policy::next_victim(holdings, asker)) {
     const std::size_t id = std::to_underlying(victim->tenant);
-    const Level first = policy::level_over_its_share(copies[id], pages[id], plan->level_shares[id]);
-    if (evict_from(victim->tenant, first,
-                   victim->is_taken_back ? config::kHighestPriority : request.at_most))
+    const bool has_borrowed = holdings[id].used_bytes > holdings[id].claim.entitlement;
+    if (!has_borrowed && has_excess_garbage(parts_.space.used(Level::kBlock), pages) &&
+        free_garbage(Urgency::kLastResort))
       return true;
+    const Level first = policy::level_over_its_share(copies[id], pages[id], plan->level_shares[id]);
+    const policy::Priority at_most =
+        victim->is_taken_back ? config::kHighestPriority : request.at_most;
+    if (evict_from(victim->tenant, first, at_most)) return true;
+    // A borrower's long fill must not make one that is within its share give in its place.
+    const bool must_give = victim->is_taken_back || (!asker && has_borrowed);
+    while (must_give && parts_.file_level.end_fills(victim->tenant)) {
+      if (evict_from(victim->tenant, first, at_most)) return true;
+    }
     holdings[id].can_evict = false;
     // Its own copies may only be spared for a moment. That is no reason to take another's share.
     if (victim->tenant == request.tenant) {

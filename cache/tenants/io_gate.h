@@ -5,6 +5,7 @@
 
 #include <condition_variable>
 #include <deque>
+#include <functional>
 #include <map>
 
 #include "cache/base/clock.h"
@@ -33,6 +34,10 @@ class IoGate {
 
   explicit IoGate(TenantTable& tenants) : tenants_(tenants) {}
 
+  std::size_t waiting(policy::Lane lane);
+  // A stand-in for tests. It is called with the gate's lock held.
+  void set_clock(std::function<SteadyTime()> clock);
+
  private:
   struct Waiter {
     std::uint64_t bytes = 0;
@@ -46,6 +51,7 @@ class IoGate {
 
   TenantTable& tenants_;
   std::mutex mutex_;  // guards all that follows
+  std::function<SteadyTime()> now_ = steady_now;
   policy::FairQueue queue_;
   std::map<policy::Lane, std::deque<Waiter*>> waiters_;
   policy::DestageWindow window_;

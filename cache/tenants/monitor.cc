@@ -39,6 +39,7 @@ void Monitor::configure(const config::Config& config) {
   }
   for (std::size_t id = 0; id < tenants_.size(); ++id) {
     Tenant& tenant = table.at(static_cast<TenantId>(id));
+    tenant.is_in_config = !tenants_[id].terms.name.empty();
     tenant.shares = tenants_[id].terms.shares;
     tenant.set_cap(tenants_[id].terms.max_iops);
   }
@@ -68,12 +69,17 @@ void Monitor::start() {
   });
 }
 
-// Garbage in chunks takes room, and is nobody's.
+void Monitor::end_epoch() {
+  const std::scoped_lock lock(mutex_);
+  close_epoch();
+}
+
+// Garbage in chunks is nobody's. It comes and goes faster than plans are made, so they leave it a
+// fixed part: if they promised more than there is, tenants would lose data within their shares.
 std::uint64_t Monitor::room() {
-  const std::uint64_t chunks = space_.used(Level::kBlock);
-  const std::uint64_t garbage = chunks - std::min(chunks, sum_of(block_level_.used_bytes()));
+  const std::uint64_t garbage = space_.used(Level::kBlock) / kChunkBytesPerGarbage;
   const std::uint64_t total = space_.room().total;
-  return total - std::min(total, space_.dirty_bytes() + std::min(garbage, total / 8));
+  return total - std::min(total, space_.dirty_bytes() + garbage);
 }
 
 void Monitor::publish() {

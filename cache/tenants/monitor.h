@@ -10,6 +10,9 @@
 
 namespace nearfs::cache {
 
+// One part in so many of the block level is left to garbage, and promised to no tenant.
+inline constexpr std::uint64_t kChunkBytesPerGarbage = 8;
+
 class Monitor {
  public:
   // How a full cache is to be shared. Both are by id.
@@ -24,6 +27,8 @@ class Monitor {
   void configure(const config::Config& config);
   void start();
   void stop() { ticker_.reset(); }
+  // Before its time, for tests.
+  void end_epoch();
 
   // For every tenant that there is now. One that asks for room has a share from then on.
   std::shared_ptr<const Plan> plan_for(std::optional<TenantId> asker);

@@ -54,6 +54,7 @@ class Tenant {
   const TenantId id;
   const config::TenantKey key;
   std::atomic<std::uint32_t> shares = config::Tenant().shares;
+  std::atomic<bool> is_in_config = false;
   std::atomic<bool> is_active = false;
   std::atomic<policy::PrefetchScale> prefetch{};
 
