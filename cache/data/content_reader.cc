@@ -48,7 +48,10 @@ Result<ReadOutcome> ContentReader::read(const ContentRef& content, const ReadReq
     if (is_retired(*content)) return fail(ECANCELED);
     NEARFS_TRY(fetch_missing(content, source, request.admit, progress));
     passed_bytes = progress.missing.size();
-    NEARFS_TRY(read_missing(*source.file, progress));
+    if (passed_bytes > 0) {
+      const IoGate::Turn turn = fetcher_.take_turn(*content, passed_bytes);
+      NEARFS_TRY(read_missing(*source.file, progress));
+    }
   }
   if (has_read_ahead) claim_read_ahead(*content, range, hits);
 

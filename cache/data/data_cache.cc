@@ -30,7 +30,7 @@ DataCache::DataCache(const CacheFolder& folder, TagStore& tags, const std::share
           {tags, *disk, contents_, copy_folder_, copies_, file_level_, hand_out_, chunk_folder_,
            block_level_, collector_, reclaimer_, space_, stager_, sharing_.tenants},
           {.folder = folder.path(), .min_free = options.min_free, .sweep = options.after_crash}),
-      placer_(contents_, writer_, file_level_, block_level_, space_, counters, sharing_.users),
+      placer_(contents_, writer_, file_level_, block_level_, space_, counters, sharing_),
       updater_(contents_, pages_, writer_, copies_, hand_out_, placer_, space_),
       fetcher_(contents_, pages_, writer_, stager_, sharing_),
       filler_(fetcher_),

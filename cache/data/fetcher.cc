@@ -92,6 +92,14 @@ std::optional<std::vector<FetchRef>> Fetcher::prefetch(const ContentRef& content
   return start(content, pages, source, kind);
 }
 
+IoGate::Turn Fetcher::take_turn(Content& content, std::uint64_t bytes) {
+  std::shared_lock lock(content.mutex);
+  Tenant& tenant = sharing_.tenants.of(content.tag.tenant);
+  const Level level = content.tag.level;
+  lock.unlock();
+  return {sharing_.origin_gate(content.file), tenant, level, bytes};
+}
+
 bool Fetcher::may_prefetch(Content& content) {
   std::shared_lock reading(content.mutex);
   const TenantId tenant = sharing_.tenants.of(content.tag.tenant).id;

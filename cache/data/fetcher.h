@@ -61,6 +61,8 @@ class Fetcher {
   // only hold others up.
   std::optional<std::vector<FetchRef>> prefetch(const ContentRef& content, ByteRange range,
                                                 const FetchSource& source, FetchKind kind);
+  // For a read of the origin that is no fetch.
+  IoGate::Turn take_turn(Content& content, std::uint64_t bytes);
   // Returns once what readers have been given so far is staged.
   void drain();
   // Waits for every fetch. No other may start.

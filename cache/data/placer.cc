@@ -61,13 +61,20 @@ void Placer::give_to(Content& content, config::TenantKey tenant) {
   if (tag.copy) file_level_.admit(tag);
 }
 
+// A file that two tenants use stays with the first, or a scan would take all that it passed. But
+// `default` is not to be charged for the part that another is about to fetch.
+bool Placer::passes_to_opener(const ContentTag& tag) {
+  return tag.tenant == config::TenantKey{} ? tag.valid_bytes < tag.size
+                                           : !sharing_.tenants.of(tag.tenant).is_in_config;
+}
+
 void Placer::note_reread(Content& content) {
   ContentTag& tag = content.tag;
   if (tag.admitted_by == AppKey{} || tag.level != Level::kFile) return;
   std::uint64_t bytes = tag.valid_bytes;
   for (const auto& [page, staged] : content.staged) bytes += staged.image->known.size();
   if (bytes == 0) return;
-  users_.note_reread(std::exchange(tag.admitted_by, {}), bytes);
+  sharing_.users.note_reread(std::exchange(tag.admitted_by, {}), bytes);
   contents_.save(content);
 }
 
@@ -135,11 +142,13 @@ void Placer::note_open(const ContentRef& content, const policy::Decision& decisi
   const std::scoped_lock lock(content->mutex);
   if (content->retired) return;
   const bool was_stale = content->tag.ranks_are_stale;
-  // Or a reader without a rule of its own would end the pin that an application's rule has made.
-  if (!content->tag.is_pinned() || decision.treatment.pin) take_terms(*content, decision);
   ContentTag& tag = content->tag;
-  // A file that two tenants use stays with the first, or each open would move it.
-  if (tag.tenant == config::TenantKey{}) give_to(*content, decision.treatment.tenant);
+  if (passes_to_opener(tag)) give_to(*content, decision.treatment.tenant);
+  policy::Decision terms = decision;
+  // Or the next mount would take the file from the tenant that its first reader had.
+  if (tag.tenant != decision.treatment.tenant && tag.by_caller) terms.by_caller = true;
+  // Or a reader without a rule of its own would end the pin that an application's rule has made.
+  if (!tag.is_pinned() || decision.treatment.pin) take_terms(*content, terms);
   note_reread(*content);
   if (tag.ranks_are_stale && !was_stale) {
     movers_.submit([this, content](const std::stop_token&) { rank_pages(*content); });
@@ -194,7 +203,7 @@ void Placer::note_hits(const ContentRef& content, std::uint64_t bytes,
     return;
   }
   if (!uses.empty())
-    users_.note_reread(content->tag.admitted_by, uses.size() * content->format.page_size);
+    sharing_.users.note_reread(content->tag.admitted_by, uses.size() * content->format.page_size);
   const bool may_move = content->tag.mode == config::CacheMode::kAuto;
   reading.unlock();
   for (const PageIndex page : uses) block_level_.touch({content->id, page});

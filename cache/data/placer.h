@@ -23,14 +23,14 @@ struct Admission {
 class Placer {
  public:
   Placer(ContentTable& contents, PageWriter& writer, FileLevel& file_level, BlockLevel& block_level,
-         Space& space, Counters& counters, Users& users)
+         Space& space, Counters& counters, Sharing& sharing)
       : contents_(contents),
         writer_(writer),
         file_level_(file_level),
         block_level_(block_level),
         space_(space),
         counters_(counters),
-        users_(users) {}
+        sharing_(sharing) {}
 
   // The file must have no content. Null if there is no room for it at either level.
   ContentRef create(const Admission& admission);
@@ -58,6 +58,7 @@ class Placer {
   // With the content's mutex held.
   void review(const ContentRef& content, bool read_whole);
   void give_to(Content& content, config::TenantKey tenant);
+  bool passes_to_opener(const ContentTag& tag);
   void note_reread(Content& content);
   void take_terms(Content& content, const policy::Decision& decision);
   void set_pin(Content& content, std::optional<std::uint64_t> size);
@@ -72,7 +73,7 @@ class Placer {
   BlockLevel& block_level_;
   Space& space_;
   Counters& counters_;
-  Users& users_;
+  Sharing& sharing_;
   TaskGroup movers_{1};
 };
 

@@ -78,6 +78,19 @@ void FileLevel::end_stalled_fills() {
   }
 }
 
+bool FileLevel::end_fills(TenantId tenant) {
+  const std::scoped_lock lock(mutex_);
+  bool had_any = false;
+  for (auto hold = holds_.begin(); hold != holds_.end();) {
+    if (hold->second.filling_at && eviction_.of(tenant).contains(key_of_copy(hold->first))) {
+      hold->second.filling_at.reset();
+      had_any = true;
+    }
+    hold = apply(hold);
+  }
+  return had_any;
+}
+
 void FileLevel::set_handed_out(FileId file, bool handed_out) {
   const std::scoped_lock lock(mutex_);
   const auto hold = holds_.try_emplace(file).first;

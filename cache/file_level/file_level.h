@@ -30,6 +30,8 @@ class FileLevel {
   // A copy that is being filled is spared for a moment, or fills would evict one another.
   void set_filling(FileId file, bool filling);
   void end_stalled_fills();
+  // Returns whether the tenant had any.
+  bool end_fills(TenantId tenant);
   // Evicting a copy that the kernel reads would free nothing.
   void set_handed_out(FileId file, bool handed_out);
 

@@ -43,6 +43,7 @@ constexpr std::array kWorkloads{
     Workload{"write-back", "128 MiB written and synced under write: back", write_back_to_ssd},
     Workload{"partitions", "a writer on each of four origins that share a cache",
              partitions_among_origins},
+    Workload{"targets", "three tenants whose working sets change in phases", targets_on_a_mount},
 };
 
 struct Plan {
@@ -120,7 +121,7 @@ int run_plan(const Plan& plan) {
 int main(int argc, char** argv) {
   try {
     const auto plan = nearfs::bench::parse_plan({argv + 1, argv + argc});
-    return nearfs::test::run_in_sandbox(std::chrono::minutes(10), [&] { return run_plan(plan); });
+    return nearfs::test::run_in_sandbox(std::chrono::minutes(20), [&] { return run_plan(plan); });
   } catch (const std::exception& error) {
     std::cerr << "nearfs_bench: " << error.what() << '\n';
     return EXIT_FAILURE;

@@ -131,7 +131,8 @@ class Contest {
     };
     count(score_.all);
     const bool all_fit = std::reduce(needs_now_.begin(), needs_now_.end()) <= scenario_.cache_pages;
-    if (met(0) + met(1) + met(2) + met(3) > 0) {
+    score_.situations.push_back({met(0) + met(1) + met(2) + met(3) > 0, all_fit, needs_now_[id]});
+    if (score_.situations.back().is_possible) {
       count(score_.possible);
       if (all_fit) count(score_.fitting);
     }

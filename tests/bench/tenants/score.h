@@ -16,7 +16,15 @@ struct Tally {
   std::uint64_t shared_lru = 0;
 };
 
+// What one tenant faced in one epoch.
+struct Situation {
+  bool is_possible = false;
+  bool all_fit = false;
+  std::uint64_t needed_pages = 0;
+};
+
 struct Score {
+  std::vector<Situation> situations;  // by epoch, and within it by tenant
   Tally all;
   // Where any of the three meets the target, or an oracle does. That has tried every phase alone to
   // find its need, and divides the cache anew at the very read at which a phase changes, whatever
