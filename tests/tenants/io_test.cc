@@ -31,6 +31,7 @@ class Gate : public testing::Test {
     std::counting_semaphore<> may_finish(0);
     std::atomic<std::size_t> finished = 0;
     std::vector<std::jthread> transfers;
+    transfers.reserve(2 * kEach);
     Jam jam(gate_, tenants_.of({}));
     for (std::size_t count = 0; count < 2 * kEach; ++count) {
       transfers.emplace_back([&, lane = count % 2 == 0 ? first : second] {
