@@ -23,12 +23,13 @@ void WalkPayoff::note_wasted(std::size_t entries) {
   used_share_ *= std::pow(1 - kWeightOfAnEntry, static_cast<double>(entries));
 }
 
-WalkLimits WalkPayoff::limits(Time now) const {
+WalkLimits WalkPayoff::limits(Time now, bool is_descent) const {
   WalkLimits limits = usual_;
   if (used_share_ < kShareThatWastes) {
     limits.visits_to_begin *= kShyness;
     limits.first_lead = std::max<std::size_t>(limits.first_lead / kShyness, 1);
-  } else if (used_share_ > kShareThatPays && now - used_at_ < kLongestPauseInAWalk) {
+  } else if (is_descent ||
+             (used_share_ > kShareThatPays && now - used_at_ < kLongestPauseInAWalk)) {
     limits.visits_to_begin = 1;
     limits.first_lead = limits.longest_lead;
   }

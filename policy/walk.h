@@ -28,7 +28,8 @@ class WalkPayoff {
   void note_used(Time now);
   void note_wasted(std::size_t entries);
   // For a walk that begins now: bolder right after another that paid, and shyer after waste.
-  WalkLimits limits(Time now) const;
+  // `is_descent`: the folder was listed only a moment ago, which no person could follow up.
+  WalkLimits limits(Time now, bool is_descent = false) const;
 
  private:
   WalkLimits usual_;

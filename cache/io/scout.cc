@@ -9,6 +9,7 @@ constexpr std::size_t kMostWalks = 32;
 // Over all walks. It bounds the waste before any is noticed.
 constexpr std::size_t kMostUnvisited = 256;
 constexpr std::chrono::seconds kWalkerPatience{5};
+constexpr std::chrono::milliseconds kLongestDescent{200};
 // In one scan, of entries that are not of the walk's kind.
 constexpr std::size_t kMostPassedOver = 1024;
 // By its own size, which is the only sign of how many entries it has.
@@ -19,7 +20,9 @@ constexpr std::uint64_t kLargestFolder = 256 * config::kKiB;
 class Impatient final : public Requester {
  public:
   Impatient(const Attributes& entry, config::Duration timeout, const std::atomic<bool>& is_paused)
-      : owner_{.user = entry.user, .group = entry.group}, timeout_(timeout), is_paused_(is_paused) {}
+      : owner_{.user = entry.user, .group = entry.group},
+        timeout_(timeout),
+        is_paused_(is_paused) {}
 
   Identity identity() const override { return owner_; }
   bool has_given_up(std::chrono::nanoseconds quiet) const override {
@@ -57,6 +60,9 @@ void Scout::note_read(Inode& file, policy::Caller& caller) { visit(file, &caller
 
 void Scout::note_listing(Inode& folder) {
   visit(folder, nullptr, has_trusted_listing(fs_, folder));
+  const std::scoped_lock lock(mutex_);
+  last_listed_ = folder.id;
+  last_listed_at_ = steady_now();
 }
 
 void Scout::visit(Inode& entry, policy::Caller* caller, bool is_at_hand) {
@@ -162,16 +168,20 @@ void Scout::fetch(const WalkRef& walk, const InodeRef& entry) {
     std::swap(ahead->second, done);
 }
 
-Scout::WalkRef Scout::walk_of(const InodeRef& folder, mode_t type, const Walker& walker, std::list<WalkRef>& ended) {
-  const auto known = std::ranges::find_if(
-      walks_, [&](const WalkRef& walk) { return walk->folder == folder && walk->type == type && walk->walker == walker; });
+Scout::WalkRef Scout::walk_of(const InodeRef& folder, mode_t type, const Walker& walker,
+                              std::list<WalkRef>& ended) {
+  const auto known = std::ranges::find_if(walks_, [&](const WalkRef& walk) {
+    return walk->folder == folder && walk->type == type && walk->walker == walker;
+  });
   if (known != walks_.end()) {
     walks_.splice(walks_.begin(), walks_, known);
   } else {
     if (walks_.size() == kMostWalks) end_oldest(ended);
     const policy::WalkPayoff& payoff = S_ISDIR(type) ? folder_payoff_ : file_payoff_;
-    walks_.push_front(
-        std::make_shared<Walk>(folder, type, walker, policy::WalkLead(payoff.limits(steady_now()))));
+    const bool is_descent = S_ISDIR(type) && folder->id == last_listed_ &&
+                            steady_now() - last_listed_at_ < kLongestDescent;
+    walks_.push_front(std::make_shared<Walk>(
+        folder, type, walker, policy::WalkLead(payoff.limits(steady_now(), is_descent))));
   }
   walks_.front()->visited_at = steady_now();
   return walks_.front();

@@ -64,7 +64,8 @@ class Scout {
   void end_idle_walks();
 
   // With mutex_ held. Walks that end go to `ended`, to be let go after the lock.
-  WalkRef walk_of(const InodeRef& folder, mode_t type, const Walker& walker, std::list<WalkRef>& ended);
+  WalkRef walk_of(const InodeRef& folder, mode_t type, const Walker& walker,
+                  std::list<WalkRef>& ended);
   void end_oldest(std::list<WalkRef>& ended);
   std::size_t wanted(const Walk& walk) const;
   policy::WalkPayoff& payoff_of(const Walk& walk) {
@@ -74,9 +75,11 @@ class Scout {
   FileSystem& fs_;
   std::atomic<bool> is_paused_ = false;
 
-  std::mutex mutex_;          // guards the four that follow, and every walk; taken after any other
+  std::mutex mutex_;          // guards the six that follow, and every walk; taken after any other
   std::list<WalkRef> walks_;  // the latest visited first
   std::size_t unvisited_ = 0;
+  FileId last_listed_{};
+  SteadyTime last_listed_at_;
   policy::WalkPayoff file_payoff_{policy::kFileWalk};
   policy::WalkPayoff folder_payoff_{policy::kFolderWalk};
 

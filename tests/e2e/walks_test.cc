@@ -105,7 +105,8 @@ TEST_F(Walks, AFileThatHangsHoldsUpNeitherItsNeighboursNorUnmounting) {
 TEST_F(Walks, FilesThatHangAndThatNobodyAskedForDoNotStallTheOrigin) {
   seed("elsewhere", kSize);
   mount_listed("origin_timeout: 600ms");
-  for (const std::size_t index : {4U, 5U, 6U}) origin().hang({.kind = Call::kOpen, .path = file(index)});
+  for (const std::size_t index : {4U, 5U, 6U})
+    origin().hang({.kind = Call::kOpen, .path = file(index)});
   read_first(3);
   ASSERT_TRUE(eventually([&] { return origin().counters().hanging == 3; }));
   std::this_thread::sleep_for(std::chrono::milliseconds(800));
@@ -122,7 +123,9 @@ TEST_F(Walks, AnApplicationPinsOnlyWhatItOpens) {
 TEST_F(Walks, TheSecondFolderBringsTheNextListings) {
   for (const std::string name : {"a", "b", "c", "d", "e", "f"}) seed(name + "/file", 1);
   mount();
-  run_checked({"ls", view(), view("a"), view("b")});
+  run_checked({"ls", view()});
+  std::this_thread::sleep_for(std::chrono::milliseconds(300));  // or it would be a descent
+  run_checked({"ls", view("a"), view("b")});
   const auto is_listed = [&](const std::string& name) {
     return origin().counters(name).calls[Call::kOpendir] > 0;
   };

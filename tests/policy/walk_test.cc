@@ -41,7 +41,9 @@ TEST(WalkPayoff, AWalkRightAfterOneThatPaidBeginsAtOnce) {
 
 TEST(WalkPayoff, WasteMakesItShyUntilItPaysAgain) {
   WalkPayoff payoff(kFileWalk);
+  EXPECT_EQ(payoff.limits(kWalkTime, /*is_descent=*/true).visits_to_begin, 1);
   payoff.note_wasted(16);
+  EXPECT_EQ(payoff.limits(kWalkTime, /*is_descent=*/true).visits_to_begin, 12);
   EXPECT_EQ(payoff.limits(kWalkTime).visits_to_begin, 12);
   EXPECT_EQ(payoff.limits(kWalkTime).first_lead, 2);
   for (int entry = 0; entry < 8; ++entry) payoff.note_used(kWalkTime);

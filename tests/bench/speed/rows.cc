@@ -26,6 +26,7 @@ std::vector<Row> all_rows() {
       {"lz4-large", kSsd, kText, stream, beat_rclone, "compress: lz4"},
       {"lz4-tree", kSsd, kTree, tar_tree, beat_rclone, "compress: lz4"},
 
+      {"ssd-tree-trusted", kSsd, kTree, tar_tree, {}, "revalidate: 1h"},
       {"ssd-find", kSsd, kTree, find_in_tree},
       {"memory-find", kMemory, kTree, find_in_tree},
       {"untar-through", kCold, kOutput, untar_tree},
