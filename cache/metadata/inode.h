@@ -100,7 +100,7 @@ struct Inode {
 
   // Of a folder.
   std::atomic<std::uint32_t> entry_changes = 0;  // counted once made; needs no lock
-  std::atomic<int> scouted_children = 0;  // that the scout has open; likewise
+  std::atomic<int> scouted_children = 0;         // that the scout has open; likewise
   std::uint32_t stale_lookups = 0;
   SteadyTime first_stale_lookup;
   std::uint32_t entries_pruned = 0;

@@ -100,7 +100,7 @@ Result<Entry> View::ask_origin(Place place) {
       return entry_for(std::move(kept), asked.at, rules_.revalidate(place, 0));
     return Entry{.name_trust = rules_.trust_left(asked.at, rules_.revalidate(place, 0))};
   }
-  const Entry entry = bind(place, {asked, NEARFS_TRY(attributes)});
+  Entry entry = bind(place, {asked, NEARFS_TRY(attributes)});
   std::unique_lock lock(entry.inode->mutex);
   const bool is_passed_over = asked.ticket < entry.inode->observed &&
                               attributes->version != entry.inode->record.attributes.version;

@@ -19,12 +19,12 @@ double trouble_of(const Users::File& file) {
 // Keeps the `count` that are most worth it: half for their heat, and half for their trouble.
 void keep_most_notable(std::vector<Users::File>& files, std::size_t count) {
   count = std::min(count, files.size());
-  const auto middle = files.begin() + static_cast<std::ptrdiff_t>((count + 1) / 2);
-  const auto end = files.begin() + static_cast<std::ptrdiff_t>(count);
-  std::ranges::partial_sort(files, middle, std::greater(), &Users::File::heat);
-  std::ranges::partial_sort(middle, end, files.end(), std::greater(), [](const Users::File& file) {
-    return std::pair(trouble_of(file), file.heat);
-  });
+  const auto hot_end = files.begin() + static_cast<std::ptrdiff_t>((count + 1) / 2);
+  const auto kept_end = files.begin() + static_cast<std::ptrdiff_t>(count);
+  std::ranges::partial_sort(files, hot_end, std::greater(), &Users::File::heat);
+  std::ranges::partial_sort(
+      hot_end, kept_end, files.end(), std::greater(),
+      [](const Users::File& file) { return std::pair(trouble_of(file), file.heat); });
   files.resize(count);
 }
 

@@ -86,7 +86,7 @@ InodeRef DirtyNames::inode_for(const Home& home) {
   if (!folder) return nullptr;
   const std::string name = name_in(home.paths.front());
   const Place place{**folder, name};
-  if (const InodeRef known = fs_.names.find(place).inode) {
+  if (InodeRef known = fs_.names.find(place).inode) {
     if (fs_.names.is_anchored(*known)) return nullptr;
     if (const std::scoped_lock lock(known->mutex); !fs_.versions.is_other_file(*known, home.base))
       return known;

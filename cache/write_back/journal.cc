@@ -4,6 +4,7 @@
 #include <sys/random.h>
 
 #include <mutex>
+#include <ranges>
 
 namespace nearfs::cache {
 
@@ -298,15 +299,15 @@ Result<> Journal::remove() {
   const std::string tombstone =
       frame_entry(id_, {.sequence = state_.sequence + 1, .home = nameless});
   // The mirror first: a journal that is only there is taken for one that the cache has lost.
-  for (auto replica = replicas_.rbegin(); replica != replicas_.rend(); ++replica) {
-    JournalFolder& folder = *replica->folder;
+  for (Replica& replica : std::views::reverse(replicas_)) {
+    JournalFolder& folder = *replica.folder;
     const Result<> one = folder.remove(id_, segment_sizes_);
     const bool is_buried =
-        one || (!replica->is_abandoned && folder.append_log(id_, tombstone, log_bytes_) &&
+        one || (!replica.is_abandoned && folder.append_log(id_, tombstone, log_bytes_) &&
                 folder.sync(id_, {}, false));
-    replica->is_abandoned = true;
+    replica.is_abandoned = true;
     if (is_buried) {
-      replica->may_say_unsure = false;
+      replica.may_say_unsure = false;
     } else {
       removed = one;
     }

@@ -76,11 +76,11 @@ void check_recovery(DrivenCache& driven, const CacheOptions& options, const Writ
   demand_tidy(driven, options.dir);
   // Before any read, which would find the damage and remove it.
   const Tree copies = kernel_copies(driven);
-  const Tree found = driven.tree();
-  const Ledger::Names names = ledger.demand_allows(found);
+  const Tree recovered = driven.tree();
+  const Ledger::Names names = ledger.demand_allows(recovered);
   demand_synced_mtimes(driven, names, notes);
   for (const auto& [path, bytes] : copies) {
-    demand_same_bytes(*bytes, found.at(path).value(), "the kernel's copy of " + path);
+    demand_same_bytes(*bytes, recovered.at(path).value(), "the kernel's copy of " + path);
   }
   const Traffic traffic = driven.cache().status().traffic;
   notes.hit_bytes += traffic.hit_bytes;
@@ -93,14 +93,14 @@ void check_recovery(DrivenCache& driven, const CacheOptions& options, const Writ
   const Tree at_origin = tree_of(options.origins[0].path);
   if (mode.origin == Reaches::kNever) demand_no_new_bytes(at_origin, ledger.start());
   if (!mode.has_local_files()) {
-    demand_same_tree(at_origin, found, "the origin");
+    demand_same_tree(at_origin, recovered, "the origin");
     driven.demand_times_of_origin();
   }
   // Now from what was fetched again, beside what was kept.
   for (const auto& [path, bytes] : kernel_copies(driven)) {
-    demand_same_bytes(*bytes, found.at(path).value(), "the kernel's new copy of " + path);
+    demand_same_bytes(*bytes, recovered.at(path).value(), "the kernel's new copy of " + path);
   }
-  demand_same_tree(driven.tree(), found, "the healed cache");
+  demand_same_tree(driven.tree(), recovered, "the healed cache");
   demand_tidy(driven, options.dir);
 }
 
