@@ -1,5 +1,6 @@
 // Reading, writing and syncing open files.
 #include <fcntl.h>
+#include <unistd.h>
 
 #include "fuse/request.h"
 
@@ -8,15 +9,34 @@ namespace {
 
 std::uint64_t unsigned_offset(off_t offset) { return static_cast<std::uint64_t>(offset); }
 
+// Whether the kernel may still have a greater size, up to which it would give the reader zeros.
+bool may_be_padded(const FileHandle& handle, int flags) {
+  constexpr std::chrono::seconds kLately{5};
+  if (handle.mode != IoMode::kPageCache || (flags & (O_ACCMODE | O_DIRECT)) != O_RDONLY)
+    return false;
+  cache::Inode& inode = *handle.node->inode;
+  const std::scoped_lock lock(inode.mutex);
+  return cache::steady_now() - inode.found_shorter_at < kLately;
+}
+
 Result<> on_read(const Request& request, fuse_ino_t /*id*/, std::size_t size, off_t offset,
                  fuse_file_info* file) {
   thread_local std::vector<char> buffer;
   if (buffer.size() < size) buffer.resize(size);
   const FileHandle& handle = request.mount().files.get(*file);
   const std::span<char> into = std::span(buffer).first(size);
+  Node& node = *handle.node;
+  const std::uint64_t noticed_before = node.noticed;
   const std::size_t count = NEARFS_TRY(handle.file->read(into, unsigned_offset(offset)));
-  // The read may have found the file changed, and the reader would stop at the old size.
-  if (handle.node->is_stale()) request.mount().invalidator.invalidate_attributes(*handle.node);
+  if (count == size || !may_be_padded(handle, file->flags)) {
+    // The read may have found the file changed, and the reader would stop at the old size.
+    if (node.is_stale()) request.mount().invalidator.invalidate_attributes(node);
+  } else if (std::cmp_greater(size, ::getpagesize()) || node.outdated != noticed_before) {
+    // The kernel takes a short answer for the file's end only if neither a notice nor another such
+    // answer has overtaken it. After a failed read-ahead it reads again, a page at a time.
+    Invalidator::wait_until_noticed(node);
+    return fail(ESTALE);
+  }
   return request.reply_bytes(into.first(count));
 }
 

@@ -41,6 +41,16 @@ void Invalidator::wait_until_clean(const Node& node) {
   changed_.wait_for(lock, kInvalidationPatience, [&] { return node.cleaned >= awaited; });
 }
 
+void Invalidator::wait_until_noticed(const Node& node) {
+  const std::uint64_t awaited = node.outdated;
+  const cache::SteadyTime give_up_at = cache::steady_now() + kInvalidationPatience;
+  // Once more at the end, for the notice to get from here into the kernel.
+  for (bool is_done = false; !is_done;) {
+    is_done = node.noticed >= awaited || cache::steady_now() > give_up_at;
+    std::this_thread::sleep_for(std::chrono::milliseconds(2));
+  }
+}
+
 void Invalidator::work(const std::stop_token& stop) {
   std::unique_lock lock(mutex_);
   while (changed_.wait(lock, stop, [this] { return !queue_.empty(); }) && !stop.stop_requested()) {
@@ -48,6 +58,7 @@ void Invalidator::work(const std::stop_token& stop) {
     queue_.pop_front();
     lock.unlock();
     if (const std::uint64_t outdated = node->outdated; node->cleaned != outdated) {
+      node->noticed = outdated;
       fuse_lowlevel_notify_inval_inode(session_, node->id(), 0, 0);
       node->cleaned = outdated;
     }

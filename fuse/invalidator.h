@@ -31,6 +31,8 @@ class Invalidator {
   void invalidate_listing(const Node& folder) const;
   // Waits, though not for ever, until open handles can no longer read old pages.
   void wait_until_clean(const Node& node);
+  // Likewise, until the kernel has begun to drop them. A read of the node can wait for that.
+  static void wait_until_noticed(const Node& node);
 
  private:
   void work(const std::stop_token& stop);

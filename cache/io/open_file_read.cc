@@ -97,6 +97,10 @@ Result<std::size_t> OpenFile::read_dirty_or_clean(std::span<char> into, std::uin
 Result<std::size_t> OpenFile::read_clean(std::span<char> into, std::uint64_t offset,
                                          const Terms& now, Meter::Read& metered) {
   const Result<std::size_t> count = read_once(into, offset, now, metered);
+  // It has become shorter, which the caller must know before it answers.
+  if (count && *count < into.size() && offset + *count < attributes_of(*inode_).version.size) {
+    if (const OriginFileRef file = held_reader()) std::ignore = fs_.versions.check(*inode_, *file);
+  }
   const bool may_have_died = !count && !failed_with(count, ETIMEDOUT) && !failed_with(count, EINTR);
   return may_have_died && has_stale_reader() ? read_once(into, offset, now, metered) : count;
 }

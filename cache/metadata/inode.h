@@ -81,6 +81,8 @@ struct Inode {
   // have been a replacement, and a descriptor from before may be of the old file.
   std::uint32_t foreign_changes = 0;
 
+  SteadyTime found_shorter_at;
+
   // Set from a write until the origin is asked what the version has become, which is too costly
   // to do after each. Meanwhile the record has the right size, and times that are a guess.
   OriginFileRef unsettled_writer;

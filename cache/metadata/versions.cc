@@ -181,6 +181,8 @@ bool Versions::observe(Inode& inode, const Observation& seen, bool is_revalidati
   Record& record = inode.record;
   const bool has_changed = seen.attributes.version != record.attributes.version;
   if (has_changed) ++inode.foreign_changes;
+  if (seen.attributes.version.size < record.attributes.version.size)
+    inode.found_shorter_at = steady_now();
   if (has_changed && inode.is_regular()) data_.note_changed(inode.id);
   const bool is_outdated = has_changed || (is_revalidation && is_doubt_due(inode));
   const bool differs = record.attributes != seen.attributes;

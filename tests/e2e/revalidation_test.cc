@@ -152,5 +152,18 @@ TEST_F(Revalidation, NeverAsksNothingOnceCached) {
   EXPECT_EQ(origin().counters("file").calls.total(), 0);
 }
 
+using Shortening = MountTest;
+
+TEST_F(Shortening, AReadThatFindsItOutIsNotPaddedWithZeros) {
+  mount();
+  for (int round = 0; round < 40; ++round) {
+    const std::string name = std::to_string(round);
+    seed(name, round % 2 == 0 ? 100 : 5 * kPage);
+    const OpenFile file(view(name), O_RDONLY);
+    write_file(real(name), "new");
+    ASSERT_EQ(file.read_at(0, 5 * kPage).size(), 3) << name;
+  }
+}
+
 }  // namespace
 }  // namespace nearfs::test

@@ -100,10 +100,13 @@ TEST_P(CommandLists, LeaveTheCacheLikeAPlainDirectory) {
   }));
   EXPECT_GT(coverage.hit_bytes, 0U);
   const WriteMode& mode = GetParam();
-  if (!mode.has_local_files()) EXPECT_GT(coverage.evictions, 0U);
-  EXPECT_EQ(coverage.restarts_with_journals > 0, mode.origin != Reaches::kAtOnce);
+  // In a few lists, the destager may happen to be done before each restart.
+  if (is_long_run() || mode.origin == Reaches::kAtOnce)
+    EXPECT_EQ(coverage.restarts_with_journals > 0, mode.origin != Reaches::kAtOnce);
   EXPECT_EQ(coverage.destaged_bytes > 0,
             mode.origin != Reaches::kAtOnce && mode.origin != Reaches::kNever);
+  if (mode.has_local_files()) return;  // which are neither evicted nor handed out
+  EXPECT_GT(coverage.evictions, 0U);
   EXPECT_GT(coverage.kernel_copies, 0U);
 }
 

@@ -36,7 +36,7 @@ TEST_F(Pace, ThreeThresholdsSendEverMoreOfTheOldestFiles) {
   const std::uint64_t window = reported("destage_limit");
   for (const auto& [more, name, count] : {std::tuple{1.25, "trickle", std::uint64_t{1}},
                                           {2, "brisk", window / 2},
-                                          {2, "full", window}}) {
+                                          {1.75, "full", window}}) {
     put_mebibytes(more);
     EXPECT_EQ(pace(), name);
     ASSERT_TRUE(hanging_comes_to(count)) << name;
