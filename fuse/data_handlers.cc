@@ -19,6 +19,18 @@ bool may_be_padded(const FileHandle& handle, int flags) {
   return cache::steady_now() - inode.found_shorter_at < kLately;
 }
 
+// The kernel takes a short answer for the file's end only if neither a notice nor another such
+// answer has overtaken it. After a failed read-ahead it reads again, a page at a time, and an error
+// then would reach the reader.
+bool refuses_short_answer(Node& node, std::size_t asked, std::uint64_t noticed_before) {
+  constexpr std::chrono::seconds kTimeToReadAgain{5};
+  const bool is_read_ahead = std::cmp_greater(asked, ::getpagesize());
+  const bool may_be_second = cache::steady_now() - node.refused_read_at.load() < kTimeToReadAgain;
+  if (!is_read_ahead && (may_be_second || node.outdated == noticed_before)) return false;
+  node.refused_read_at = cache::steady_now();
+  return true;
+}
+
 Result<> on_read(const Request& request, fuse_ino_t /*id*/, std::size_t size, off_t offset,
                  fuse_file_info* file) {
   thread_local std::vector<char> buffer;
@@ -31,9 +43,7 @@ Result<> on_read(const Request& request, fuse_ino_t /*id*/, std::size_t size, of
   if (count == size || !may_be_padded(handle, file->flags)) {
     // The read may have found the file changed, and the reader would stop at the old size.
     if (node.is_stale()) request.mount().invalidator.invalidate_attributes(node);
-  } else if (std::cmp_greater(size, ::getpagesize()) || node.outdated != noticed_before) {
-    // The kernel takes a short answer for the file's end only if neither a notice nor another such
-    // answer has overtaken it. After a failed read-ahead it reads again, a page at a time.
+  } else if (refuses_short_answer(node, size, noticed_before)) {
     Invalidator::wait_until_noticed(node);
     return fail(ESTALE);
   }

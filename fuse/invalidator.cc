@@ -5,6 +5,7 @@ namespace {
 
 // A page stays locked for as long as its read hangs at the origin.
 constexpr std::chrono::seconds kInvalidationPatience{2};
+constexpr std::chrono::milliseconds kNoticePatience{50};
 
 }  // namespace
 
@@ -43,10 +44,11 @@ void Invalidator::wait_until_clean(const Node& node) {
 
 void Invalidator::wait_until_noticed(const Node& node) {
   const std::uint64_t awaited = node.outdated;
-  const cache::SteadyTime give_up_at = cache::steady_now() + kInvalidationPatience;
+  const cache::SteadyTime give_up_at = cache::steady_now() + kNoticePatience;
   // Once more at the end, for the notice to get from here into the kernel.
   for (bool is_done = false; !is_done;) {
-    is_done = node.noticed >= awaited || cache::steady_now() > give_up_at;
+    const bool waits_for_us = node.noticed > node.cleaned;
+    is_done = node.noticed >= awaited || waits_for_us || cache::steady_now() > give_up_at;
     std::this_thread::sleep_for(std::chrono::milliseconds(2));
   }
 }
