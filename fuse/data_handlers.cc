@@ -52,7 +52,8 @@ Result<> on_read(const Request& request, fuse_ino_t /*id*/, std::size_t size, of
 
 // The kernel does this by itself, except before a write that goes round its page cache.
 Result<> clear_set_id_bits(const Request& request, const FileHandle& handle) {
-  if (handle.mode == IoMode::kPageCache || request.caller().uid == 0) return {};
+  const bool is_through_pages = handle.mode == IoMode::kPageCache && !handle.writes_round_pages;
+  if (is_through_pages || request.caller().uid == 0) return {};
   const mode_t mode = cache::attributes_of(*handle.node->inode).mode;
   const mode_t cleared = S_ISUID | ((mode & S_IXGRP) != 0 ? S_ISGID : 0);
   if ((mode & cleared) == 0) return {};
@@ -60,6 +61,13 @@ Result<> clear_set_id_bits(const Request& request, const FileHandle& handle) {
       request.fs().attributes.change(handle.node->inode, {.mode = mode & ~cleared}, nullptr));
   request.mount().invalidator.invalidate_attributes(*handle.node);
   return {};
+}
+
+// Older kernels do not, and newer ones only before the write.
+void drop_overtaken_pages(const Request& request, const FileHandle& handle) {
+  if (!handle.writes_round_pages || !handle.node->may_have_pages) return;
+  request.mount().invalidator.invalidate(handle.node);
+  request.mount().invalidator.wait_until_clean(*handle.node);
 }
 
 Result<> reply_written(const Request& request, const FileHandle& handle, std::size_t count) {
@@ -73,6 +81,7 @@ Result<> on_write(const Request& request, fuse_ino_t /*id*/, const char* bytes, 
   const FileHandle& handle = request.mount().files.get(*file);
   NEARFS_TRY(clear_set_id_bits(request, handle));
   request.tell_present_node(*handle.node);
+  drop_overtaken_pages(request, handle);  // or a dirty one could be written over this
   const std::span<const char> all(bytes, size);
   // A mapping's pages are written through whichever handle the kernel finds.
   const bool appends = (file->flags & O_APPEND) != 0 && file->writepage == 0;
@@ -84,6 +93,7 @@ Result<> on_write(const Request& request, fuse_ino_t /*id*/, const char* bytes, 
     if (more == 0) return fail(EIO);
     done += more;
   }
+  drop_overtaken_pages(request, handle);
   return reply_written(request, handle, done);
 }
 

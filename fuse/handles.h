@@ -15,7 +15,8 @@ struct FileHandle {
   std::unique_ptr<cache::OpenFile> file;
   IoMode mode = IoMode::kPageCache;
   bool leaves_uncached_pages = false;
-  bool hears_closes = true;  // the kernel sends FLUSH for it
+  bool writes_round_pages = false;  // though its node is on the page cache
+  bool hears_closes = true;         // the kernel sends FLUSH for it
 };
 
 // The kernel sends one request on it at a time.

@@ -37,6 +37,7 @@ struct Node : std::enable_shared_from_this<Node> {
   // reaching us, and so the file from being cached.
   std::atomic<bool> has_uncached_pages = false;
   std::atomic<int> excluded_opens = 0;
+  std::atomic<bool> may_have_pages = false;
 
   // Of a folder: what the kernel may have a copy of. It belongs to KernelListings.
   ListingRef listing;

@@ -26,7 +26,8 @@ bool needs_flush(MountState& mount, cache::Inode& inode, int flags) {
 
 // Fills in `file` for the answer.
 Result<OpenGrant> add_handle(const Request& request, Node& node,
-                             std::unique_ptr<cache::OpenFile> opened, fuse_file_info& file) {
+                             std::unique_ptr<cache::OpenFile> opened, fuse_file_info& file,
+                             bool is_new = false) {
   MountState& mount = request.mount();
   const Opener opener{.thread = request.caller().pid,
                       .reads_and_writes = (file.flags & O_ACCMODE) == O_RDWR,
@@ -54,12 +55,20 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
     keeps_pages = false;
   }
   file.keep_cache = keeps_pages ? 1 : 0;
-  file.direct_io = mode == IoMode::kDirect || mode == IoMode::kDirectBesidePassthrough ? 1 : 0;
+  // The journal's own pages hold what is written, so the kernel's would only cost a copy.
+  const bool writes_round_pages = is_new && mode == IoMode::kPageCache &&
+                                  (file.flags & O_ACCMODE) == O_WRONLY &&
+                                  opened->writes_to_journal();
+  if (!writes_round_pages) node.may_have_pages = true;
+  file.direct_io =
+      mode == IoMode::kDirect || mode == IoMode::kDirectBesidePassthrough || writes_round_pages ? 1
+                                                                                                : 0;
   const bool hears_closes = needs_flush(mount, *node.inode, file.flags);
   file.noflush = hears_closes ? 0 : 1;
-  mount.files.add(std::make_unique<FileHandle>(node.shared_from_this(), std::move(opened), mode,
-                                               leaves_uncached_pages, hears_closes),
-                  file);
+  mount.files.add(
+      std::make_unique<FileHandle>(node.shared_from_this(), std::move(opened), mode,
+                                   leaves_uncached_pages, writes_round_pages, hears_closes),
+      file);
   return grant;
 }
 
@@ -104,7 +113,8 @@ Result<> on_create(const Request& request, fuse_ino_t folder, const char* name, 
       NEARFS_TRY(open_for_caller(request, created.entry.inode, file->flags, created.file));
 
   const NodeRef node = mount.nodes.look_up(created.entry.inode);
-  if (const Result<OpenGrant> grant = add_handle(request, *node, std::move(opened), *file);
+  if (const Result<OpenGrant> grant =
+          add_handle(request, *node, std::move(opened), *file, /*is_new=*/true);
       !grant) {
     mount.nodes.forget(*node, 1);
     return std::unexpected(grant.error());

@@ -12,6 +12,7 @@
 #include "cache/io/meter.h"
 #include "cache/metadata/inode.h"
 #include "cache/rules/rules.h"
+#include "cache/write_back/dirty_editor.h"
 #include "policy/access_pattern.h"
 
 namespace nearfs::cache {
@@ -53,6 +54,7 @@ class OpenFile {
   bool allows_passthrough();
   // Whether what it reads and writes is cached.
   bool admits() { return terms().admits; }
+  bool writes_to_journal() { return stays_in_cache(terms().write_mode); }
   // Returns once all of it is staged or stored, and pinned if it should be. Fails with ECANCELED if
   // it is stopped or changes meanwhile.
   Result<> fetch_whole(const std::stop_token& stop, const FillProgress& progress);
