@@ -20,14 +20,13 @@ bool may_be_padded(const FileHandle& handle, int flags) {
 }
 
 // The kernel takes a short answer for the file's end only if neither a notice nor another such
-// answer has overtaken it. After a failed read-ahead it reads again, a page at a time, and an error
-// then would reach the reader.
+// answer has overtaken it. After a failed read-ahead it reads again, a page at a time. It reads an
+// unfilled page in that way too, and an error then would reach the reader.
 bool refuses_short_answer(Node& node, std::size_t asked, std::uint64_t noticed_before) {
-  constexpr std::chrono::seconds kTimeToReadAgain{5};
-  const bool is_read_ahead = std::cmp_greater(asked, ::getpagesize());
-  const bool may_be_second = cache::steady_now() - node.refused_read_at.load() < kTimeToReadAgain;
-  if (!is_read_ahead && (may_be_second || node.outdated == noticed_before)) return false;
-  node.refused_read_at = cache::steady_now();
+  const bool is_one_page = std::cmp_less_equal(asked, ::getpagesize());
+  if (is_one_page && (node.may_have_unfilled_pages || node.outdated == noticed_before))
+    return false;
+  node.may_have_unfilled_pages = true;
   return true;
 }
 

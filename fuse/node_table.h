@@ -31,8 +31,8 @@ struct Node : std::enable_shared_from_this<Node> {
       0;  // how often its file has changed behind the kernel's back
   std::atomic<std::uint64_t> cleaned = 0;  // how many of those times the kernel has been told of
   std::atomic<std::uint64_t> noticed = 0;  // the same, counted as the telling begins
-  std::atomic<cache::SteadyTime> refused_read_at{};
-  std::atomic<int> page_cache_opens = 0;  // changed under the table's mutex
+  std::atomic<bool> may_have_unfilled_pages = false;  // after a write, or a read that we refused
+  std::atomic<int> page_cache_opens = 0;              // changed under the table's mutex
   // What an excluded program has left in the page cache would keep the next reader's reads from
   // reaching us, and so the file from being cached.
   std::atomic<bool> has_uncached_pages = false;

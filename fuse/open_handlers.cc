@@ -60,6 +60,7 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
                                   (file.flags & O_ACCMODE) == O_WRONLY &&
                                   opened->writes_to_journal();
   if (!writes_round_pages) node.may_have_pages = true;
+  if ((file.flags & O_ACCMODE) != O_RDONLY) node.may_have_unfilled_pages = true;
   file.direct_io =
       mode == IoMode::kDirect || mode == IoMode::kDirectBesidePassthrough || writes_round_pages ? 1
                                                                                                 : 0;
