@@ -14,6 +14,10 @@ namespace {
 
 constexpr double kLongestMountMilliseconds = 1000;
 
+void await_commands(const test::Mount& mount) {
+  test::eventually([&] { return test::run_nearfs({"status", mount.path()}).status == 0; });
+}
+
 }  // namespace
 
 bool time_to_mount(const Settings& settings) {
@@ -24,6 +28,8 @@ bool time_to_mount(const Settings& settings) {
   cache_tiny_files(origin.path(), full, {.files = settings.files});
   std::cout << "  " << settings.files << " files, "
             << full.status().number("metadata_bytes") / test::kKiB << " KiB of tags\n";
+
+  empty.options().awaits_status = full.options().awaits_status = false;
 
   // The daemon that filled the cache leaves the longest log to replay, and can die only once.
   full.crash();
@@ -38,6 +44,7 @@ bool time_to_mount(const Settings& settings) {
   const auto stop_cleanly = [&] {
     for (test::Mount* mount : {&empty, &full}) {
       if (!mount->running()) continue;
+      await_commands(*mount);
       mount->flush(kLongestStep);
       mount->unmount();
     }
@@ -45,6 +52,7 @@ bool time_to_mount(const Settings& settings) {
   const auto crash = [&] {
     stop_cleanly();
     full.mount();
+    await_commands(full);
     full.flush(kLongestStep);
     full.crash();
   };

@@ -71,7 +71,9 @@ void Mount::mount() {
 
   const bool ready = eventually([&] {
     if (!daemon_->running()) throw_daemon_ended(daemon_->wait());
-    return is_mounted(path()) && run_nearfs({"status", path()}).status == 0;
+    if (!is_mounted(path())) return false;
+    return options_.awaits_status ? run_nearfs({"status", path()}).status == 0
+                                  : std::filesystem::exists(path());
   });
   if (!ready) throw std::runtime_error("the mount did not come up: " + log());
 }

@@ -40,6 +40,8 @@ struct MountOptions {
   Command arguments;       // more for `nearfs mount`
   Command launcher;        // put before the daemon's command, as in {"prlimit", "--nofile=256"}
   std::filesystem::path cache_dir;  // if empty, a temporary folder
+  // `status` waits for a large cache to load, which programs need not.
+  bool awaits_status = true;
 };
 
 class Mount {
