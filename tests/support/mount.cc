@@ -73,7 +73,7 @@ void Mount::mount() {
     if (!daemon_->running()) throw_daemon_ended(daemon_->wait());
     if (!is_mounted(path())) return false;
     return options_.awaits_status ? run_nearfs({"status", path()}).status == 0
-                                  : std::filesystem::exists(path());
+                                  : log().contains("info: mounted");
   });
   if (!ready) throw std::runtime_error("the mount did not come up: " + log());
 }
