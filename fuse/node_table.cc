@@ -91,6 +91,9 @@ cache::Result<OpenGrant> NodeTable::open(Node& node, const Opener& opener,
       node.retired || has_outdated_backing(node) || (node.backing && opener.reads_and_writes);
   if (conflicts && !is_retry) {
     retire(file, node);
+    // Another name can lead to a retired node, and the one retry then meets the present one.
+    if (opener.reads_and_writes && file.present && file.present->backing)
+      retire(file, *file.present);
     file.sent_back[opener.thread] = cache::steady_now();
     return cache::fail(ESTALE);
   }

@@ -22,6 +22,21 @@ TEST_F(OpenModes, AReadWriteOpenBesideAPassthroughReader) {
   EXPECT_TRUE(holds(real("file"), bytes()));
 }
 
+// The second name still leads to the first node, and the kernel's one retry to the second.
+TEST_F(OpenModes, AReadWriteOpenByAnotherNameBesideReadersOfTwoNodes) {
+  fs::create_hard_link(view("file"), view("link"));
+  warm("file");
+  const OpenFile first_reader = open_passed_through();
+  const OpenFile by_link(view("link"), O_RDONLY);
+  { const OpenFile retires_the_first_node(view("file"), O_RDWR); }
+  const OpenFile second_reader = open_passed_through();
+
+  overwrite(OpenFile(view("link"), O_RDWR), 5, "written");
+  EXPECT_TRUE(same_bytes(first_reader.read_all(), bytes()));
+  EXPECT_TRUE(same_bytes(second_reader.read_all(), bytes()));
+  EXPECT_TRUE(holds(real("file"), bytes()));
+}
+
 TEST_F(OpenModes, AWriteOnlyOpenBesideAPassthroughReader) {
   const OpenFile reader = open_passed_through();
   const OpenFile writer(view("file"), O_WRONLY);
