@@ -1,5 +1,7 @@
 #include "cache/base/disk_reader.h"
 
+#include "cache/base/bytes.h"
+
 namespace nearfs::cache {
 namespace {
 
@@ -30,7 +32,7 @@ Result<> DiskReader::read(const std::shared_ptr<const Descriptor>& file, std::sp
       return fail(ETIMEDOUT);
     }
   }
-  std::ranges::copy(read->bytes, into.begin());
+  copy_bytes(read->bytes, into.data());
   return read->outcome;
 }
 

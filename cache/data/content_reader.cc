@@ -1,5 +1,7 @@
 #include "cache/data/content_reader.h"
 
+#include "cache/base/bytes.h"
+
 namespace nearfs::cache {
 namespace {
 
@@ -22,7 +24,7 @@ struct ContentReader::Progress {
       const ByteRange part = ByteRange::at(start + in_page.begin, in_page.size()).within(range);
       if (part.empty()) continue;
       const std::span<const char> source = part.relative_to(start).of(bytes);
-      if (source.data() != place_of(part).data()) std::ranges::copy(source, place_of(part).begin());
+      if (source.data() != place_of(part).data()) copy_bytes(source, place_of(part).data());
       missing.remove(part);
     }
   }

@@ -1,9 +1,8 @@
 #include "cache/data/page_codec.h"
 
-#include <xxhash.h>
-
 #include <bit>
 
+#include "cache/base/bytes.h"
 #include "cache/data/compression.h"
 
 namespace nearfs::cache {
@@ -11,7 +10,7 @@ namespace {
 
 std::uint64_t page_checksum(std::span<const char> payload, PageAddress address) {
   const std::uint64_t seed = std::rotl(std::to_underlying(address.content), 32) ^ address.page;
-  return XXH3_64bits_withSeed(payload.data(), payload.size(), seed);
+  return checksum_of(payload, seed);
 }
 
 PageTag tag_for_known(const RangeSet& known, std::uint64_t unit_size) {
@@ -80,8 +79,9 @@ Result<> decode_page(const PageTag& tag, PageAddress address, PageFormat format,
   std::vector<char> packed(in_place ? 0 : valid.size());
   const std::span<char> units = in_place ? valid.hull().of(page) : std::span(packed);
   const bool is_plain = tag.codec == config::Codec::kNone;
-  std::vector<char> compressed(is_plain ? 0 : tag.stored_bytes);
-  const std::span<char> payload = is_plain ? units : std::span(compressed);
+  thread_local std::vector<char> compressed;
+  if (!is_plain && compressed.size() < tag.stored_bytes) compressed.resize(tag.stored_bytes);
+  const std::span<char> payload = is_plain ? units : std::span(compressed).first(tag.stored_bytes);
   NEARFS_TRY(read_payload(payload));
   if (page_checksum(payload, address) != tag.checksum) return fail(EBADMSG);
   if (!is_plain && !decompress(tag.codec, payload, units)) return fail(EBADMSG);
@@ -89,7 +89,7 @@ Result<> decode_page(const PageTag& tag, PageAddress address, PageFormat format,
 
   std::span<const char> left = units;
   for (const ByteRange range : valid.ranges()) {
-    std::ranges::copy(left.first(range.size()), range.of(page).begin());
+    copy_bytes(left.first(range.size()), range.of(page).data());
     left = left.subspan(range.size());
   }
   return {};

@@ -1,5 +1,7 @@
 #include "cache/data/page_image.h"
 
+#include "cache/base/bytes.h"
+
 namespace nearfs::cache {
 
 void PageImage::put(std::uint64_t offset, std::span<const char> data) {
@@ -8,7 +10,7 @@ void PageImage::put(std::uint64_t offset, std::span<const char> data) {
     bytes.reserve(range.end);  // exactly: staging memory is counted by the page
     bytes.resize(range.end);
   }
-  std::ranges::copy(data, range.of(std::span(bytes)).begin());
+  copy_bytes(data, range.of(std::span(bytes)).data());
   known.add(range);
 }
 

@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "cache/base/bytes.h"
 #include "cache/file_system.h"
 #include "cache/io/open_file.h"
 
@@ -87,7 +88,7 @@ Result<std::size_t> OpenFile::read_dirty_or_clean(std::span<char> into, std::uin
   const Journal::Read read = NEARFS_TRY(journalled);
   for (const ByteRange gap : read.from_origin.ranges()) {
     const std::span<char> part = gap.relative_to(offset).of(into);
-    std::ranges::fill(part.subspan(NEARFS_TRY(read_clean(part, gap.begin, now, metered))), 0);
+    zero_bytes(part.subspan(NEARFS_TRY(read_clean(part, gap.begin, now, metered))));
   }
   fs_.counters.add(&Traffic::hit_bytes, read.size - read.from_origin.size());
   metered.hit_bytes += read.size - read.from_origin.size();

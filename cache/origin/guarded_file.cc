@@ -1,5 +1,7 @@
 #include "cache/origin/guarded_file.h"
 
+#include "cache/base/bytes.h"
+
 namespace nearfs::cache {
 namespace {
 
@@ -77,7 +79,7 @@ class GuardedFile final : public OriginFile {
     std::span<const char> left(bounce.get(), done);
     for (const std::span<char> buffer : into) {
       const std::size_t count = std::min(buffer.size(), left.size());
-      std::ranges::copy(left.first(count), buffer.begin());
+      copy_bytes(left.first(count), buffer.data());
       left = left.subspan(count);
     }
     return done;
@@ -87,7 +89,7 @@ class GuardedFile final : public OriginFile {
                           std::optional<std::uint64_t> offset) override {
     was_written_ = true;
     const Bounce bounce = make_bounce(bytes.size());
-    std::ranges::copy(bytes, bounce.get());
+    copy_bytes(bytes, bounce.get());
     // An append is one call, or another host's could land inside it.
     if (!offset) return write_piece(bounce, {0, bytes.size()}, offset);
     std::size_t done = 0;

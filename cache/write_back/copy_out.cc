@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cache/base/bytes.h"
 #include "cache/base/printable.h"
 #include "cache/origin/origin_root.h"
 #include "cache/write_back/journal_store.h"
@@ -69,7 +70,7 @@ Result<> copy_data(const Journal& journal, const Descriptor& to, CopiedFile& cop
       end = next->range.begin > step.end ? next->range.begin : next->range.end;
     step = ByteRange::at(step.end, buffer.size()).within({0, end});
     const std::span<char> bytes = std::span(buffer).first(step.size());
-    std::ranges::fill(bytes, 0);
+    zero_bytes(bytes);
     const Result<Journal::Read> read = journal.read(bytes, step.begin, true);
     if (failed_with(read, EBADMSG)) {
       damaged.add(step);

@@ -6,6 +6,8 @@
 #include <mutex>
 #include <ranges>
 
+#include "cache/base/bytes.h"
+
 namespace nearfs::cache {
 
 Journal::Journal(const JournalFolders& folders, JournalId id) : id_(id) {
@@ -95,7 +97,7 @@ Result<Journal::Read> Journal::read(std::span<char> into, std::uint64_t offset,
   for (const Extent& extent : extents) read.from_origin.remove(extent.range);
   for (const ByteRange gap : read.from_origin.ranges()) {
     const ByteRange zeros = gap.within({origin_end, UINT64_MAX});
-    if (!zeros.empty()) std::ranges::fill(zeros.relative_to(offset).of(into), 0);
+    if (!zeros.empty()) zero_bytes(zeros.relative_to(offset).of(into));
   }
   read.from_origin.remove({origin_end, UINT64_MAX});
   return read;
@@ -107,13 +109,13 @@ Result<> Journal::read_extents(const std::vector<Extent>& extents, ByteRange ran
   for (const Extent& extent : extents) {
     const std::span<char> place = extent.range.relative_to(range.begin).of(into);
     if (extent.is_zeros()) {
-      std::ranges::fill(place, 0);
+      zero_bytes(place);
     } else if (place.size() == extent.piece.length) {
       NEARFS_TRY(read_piece(extent.piece, place));
     } else {
       whole.resize(extent.piece.length);
       NEARFS_TRY(read_piece(extent.piece, whole));
-      std::ranges::copy(std::span(whole).subspan(extent.skipped, place.size()), place.begin());
+      copy_bytes(std::span(whole).subspan(extent.skipped, place.size()), place.data());
     }
   }
   return {};

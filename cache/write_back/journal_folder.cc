@@ -3,10 +3,10 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
-#include <xxhash.h>
 
 #include <charconv>
 
+#include "cache/base/bytes.h"
 #include "cache/base/data_files.h"
 
 namespace nearfs::cache {
@@ -53,7 +53,7 @@ bool parse_whole(std::string_view text, Integer& number) {
 
 std::uint64_t piece_checksum(JournalId id, const Piece& piece, std::span<const char> bytes) {
   const std::uint64_t place = (std::uint64_t{piece.segment} << 32) | piece.offset;
-  return XXH3_64bits_withSeed(bytes.data(), bytes.size(), std::to_underlying(id) ^ place);
+  return checksum_of(bytes, std::to_underlying(id) ^ place);
 }
 
 fs::path JournalFolder::file_path(JournalId id, const std::string& suffix) const {
