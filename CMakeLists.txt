@@ -16,6 +16,7 @@ add_subdirectory(policy)
 add_subdirectory(cache)
 add_subdirectory(fuse)
 add_subdirectory(tools)
+add_subdirectory(packaging)
 
 if(NEARFS_TESTS)
   enable_testing()

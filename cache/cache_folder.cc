@@ -5,7 +5,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <fstream>
 #include <thread>
 
 #include "cache/base/data_files.h"
@@ -16,21 +15,9 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr std::string_view kMarkerName = "nearfs-cache";
-constexpr std::string_view kUnfinishedMarkerName = "nearfs-cache.new";
-constexpr std::string_view kFormatLabel = "format ";
-constexpr std::string_view kOriginLabel = "origin ";
 constexpr std::string_view kChooseAnother = "; choose another folder with --cache-dir";
 
 constexpr std::size_t kMostOrigins = 256;
-
-std::string format_line(int version = kFormatVersion) {
-  return std::string(kFormatLabel) + std::to_string(version);
-}
-
-std::string origin_line(const fs::path& origin) {
-  return std::string(kOriginLabel) + printable(origin.native());
-}
 
 // After a plain umount or a kill, the last daemon needs a moment to let go.
 Result<> lock_folder(const Descriptor& folder) {
@@ -71,7 +58,7 @@ Result<> write_marker(const Descriptor& folder, const std::string& text) {
 // For a disk that is full. Format 2 only adds to format 1, so the line is all that there is to it.
 Result<> upgrade_in_place(const fs::path& marker) {
   const Descriptor file = NEARFS_TRY(open_data_file(marker));
-  NEARFS_TRY(file.write_at(format_line(), 0));
+  NEARFS_TRY(file.write_at(CacheMarker().format_line(), 0));
   return checked(::fsync(file.get()));
 }
 
@@ -122,19 +109,20 @@ Setup<CacheFolder> CacheFolder::open(const fs::path& path, const std::vector<fs:
   const bool is_new = !fs::exists(folder.marker(), ignored);
   if (is_new) NEARFS_TRY(folder.check_is_empty());
   const bool is_current = !is_new && NEARFS_TRY(folder.read_marker());
-  std::vector<std::string>& lines = folder.origin_lines_;
-  const std::size_t known = lines.size();
+  std::vector<std::string>& names = folder.origins_;
+  const std::size_t known = names.size();
   for (const fs::path& origin : origins) {
-    if (std::ranges::count(lines, origin_line(origin)) > 0) continue;
-    if (!is_new && (!takes_new_origins || lines.size() == kMostOrigins)) {
-      return refuse(folder.name() + " belongs to the " + printable(lines.front()) + ", not to " +
-                    printable(origin.native()) + std::string(kChooseAnother));
+    std::string name = printable(origin.native());
+    if (std::ranges::count(names, name) > 0) continue;
+    if (!is_new && (!takes_new_origins || names.size() == kMostOrigins)) {
+      return refuse(folder.name() + " belongs to the origin " + printable(names.front()) +
+                    ", not to " + name + std::string(kChooseAnother));
     }
-    lines.push_back(origin_line(origin));
+    names.push_back(std::move(name));
   }
-  if (!is_current || lines.size() > known) {
+  if (!is_current || names.size() > known) {
     const Result<> saved = folder.save_marker();
-    if (!saved && (lines.size() > known || !upgrade_in_place(folder.marker()))) {
+    if (!saved && (names.size() > known || !upgrade_in_place(folder.marker()))) {
       return refuse("cannot set up " + folder.name() + ": " + describe(saved.error()) +
                     std::string(kChooseAnother));
     }
@@ -145,30 +133,23 @@ Setup<CacheFolder> CacheFolder::open(const fs::path& path, const std::vector<fs:
 }
 
 bool CacheFolder::serves(const fs::path& path, const fs::path& origin) {
-  std::ifstream file(path / kMarkerName);
-  for (std::string line; std::getline(file, line);) {
-    if (line == origin_line(origin)) return true;
-  }
-  return false;
+  const std::optional<CacheMarker> marker = CacheMarker::read(path);
+  return marker && std::ranges::count(marker->origins, printable(origin.native())) > 0;
 }
 
 Setup<bool> CacheFolder::read_marker() {
-  std::ifstream file(marker());
-  std::string format;
-  std::getline(file, format);
-  for (std::string line; std::getline(file, line) && line.starts_with(kOriginLabel);) {
-    origin_lines_.push_back(line);
-  }
-  const bool is_known = format == format_line() || format == format_line(1);
-  if (format.starts_with(kFormatLabel) && !is_known) {
-    return refuse(name() + " has " + printable(format) + ", and this nearfs reads " +
-                  format_line() + "; upgrade nearfs, or choose another folder with --cache-dir");
-  }
-  if (!is_known || origin_lines_.empty()) {
+  std::optional<CacheMarker> found = CacheMarker::read(path_);
+  if (!found) {
     return refuse(name() + " has a file " + std::string(kMarkerName) +
                   " that nearfs did not write" + std::string(kChooseAnother));
   }
-  return format == format_line();
+  if (!found->is_readable()) {
+    return refuse(name() + " has " + found->format_line() + ", and this nearfs reads " +
+                  CacheMarker().format_line() +
+                  "; upgrade nearfs, or choose another folder with --cache-dir");
+  }
+  origins_ = std::move(found->origins);
+  return found->format == kFormatVersion;
 }
 
 Setup<> CacheFolder::check_is_empty() const {
@@ -185,14 +166,12 @@ Setup<> CacheFolder::check_is_empty() const {
 }
 
 Result<> CacheFolder::save_marker() const {
-  std::string text = format_line() + "\n";
-  for (const std::string& line : origin_lines_) text += line + "\n";
-  return write_marker(lock_, text);
+  return write_marker(lock_, CacheMarker{.origins = origins_}.text());
 }
 
 Partition CacheFolder::partition_of(const fs::path& origin) const {
-  return static_cast<Partition>(std::ranges::find(origin_lines_, origin_line(origin)) -
-                                origin_lines_.begin());
+  return static_cast<Partition>(std::ranges::find(origins_, printable(origin.native())) -
+                                origins_.begin());
 }
 
 fs::path CacheFolder::marker() const { return path_ / kMarkerName; }

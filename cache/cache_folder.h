@@ -7,10 +7,9 @@
 #include "cache/base/descriptor.h"
 #include "cache/base/ids.h"
 #include "cache/base/result.h"
+#include "cache/cache_marker.h"
 
 namespace nearfs::cache {
-
-inline constexpr int kFormatVersion = 2;
 
 class CacheFolder {
  public:
@@ -53,7 +52,7 @@ class CacheFolder {
 
   std::filesystem::path path_;
   Descriptor lock_;
-  std::vector<std::string> origin_lines_;  // by partition
+  std::vector<std::string> origins_;  // as in the marker
 };
 
 }  // namespace nearfs::cache

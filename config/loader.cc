@@ -26,7 +26,17 @@ struct Document {
   Config config;
 };
 
-std::expected<Document, std::vector<Problem>> read_document(const std::filesystem::path& file) {
+YamlNodePtr all_keys(const YamlNodePtr& root) { return root; }
+
+YamlNodePtr keys_of_places(const YamlNodePtr& root) {
+  auto places = std::make_shared<YamlNode>(*root);
+  std::erase_if(places->entries,
+                [](const Entry& entry) { return entry.key != "mounts" && entry.key != "cache"; });
+  return places;
+}
+
+std::expected<Document, std::vector<Problem>> read_document(const std::filesystem::path& file,
+                                                            decltype(&all_keys) select = all_keys) {
   const auto bytes = read_source(file);
   if (!bytes) return std::unexpected(std::vector<Problem>{{.file = file, .cause = bytes.error()}});
 
@@ -34,7 +44,7 @@ std::expected<Document, std::vector<Problem>> read_document(const std::filesyste
   std::string text = decode_source(*bytes, log);
   if (const YamlNodePtr root = log.empty() ? parse_yaml(text, log) : nullptr) {
     Reader reader(folder_of(file), log);
-    Config config = read_config(reader, root);
+    Config config = read_config(reader, select(root));
     if (log.empty()) return Document{std::move(text), root, std::move(config)};
   }
   return std::unexpected(log.locate(file, text));
@@ -52,6 +62,12 @@ std::string to_string(const Problem& problem) {
 
 std::expected<Config, std::vector<Problem>> load_config(const std::filesystem::path& file) {
   auto document = read_document(file);
+  if (!document) return std::unexpected(std::move(document.error()));
+  return std::move(document->config);
+}
+
+std::expected<Config, std::vector<Problem>> load_places(const std::filesystem::path& file) {
+  auto document = read_document(file, keys_of_places);
   if (!document) return std::unexpected(std::move(document.error()));
   return std::move(document->config);
 }

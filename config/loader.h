@@ -24,6 +24,10 @@ std::string to_string(const Problem& problem);
 // On failure, the problems in the order of their positions: at least one.
 std::expected<Config, std::vector<Problem>> load_config(const std::filesystem::path& file);
 
+// The same of `mounts` and `cache` alone. It looks up no user or program, so it works early in a
+// boot.
+std::expected<Config, std::vector<Problem>> load_places(const std::filesystem::path& file);
+
 struct Loaded {
   Config config;
   // What is valid but plainly not meant, in the order of their positions.

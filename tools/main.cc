@@ -1,12 +1,16 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <filesystem>
 #include <iostream>
+#include <span>
 #include <string>
 #include <vector>
 
 #include "tools/cli/command_line.h"
 #include "tools/commands/commands.h"
+#include "tools/system/generator.h"
+#include "tools/system/mount_helpers.h"
 
 namespace {
 
@@ -22,16 +26,15 @@ void reserve_standard_descriptors() {
 int main(int argc, char** argv) {
   namespace tools = nearfs::tools;
   reserve_standard_descriptors();
-  const tools::Program program{
-      .version = NEARFS_VERSION,
-      .commands = {tools::mount_command(), tools::unmount_command(), tools::status_command(),
-                   tools::ls_command(), tools::explain_command(), tools::pin_command(),
-                   tools::unpin_command(), tools::warm_command(), tools::evict_command(),
-                   tools::flush_command(), tools::scrub_command(), tools::recover_command(),
-                   tools::check_command(), tools::init_command(), tools::reload_command(),
-                   tools::top_command(), tools::report_command(), tools::metrics_command(),
-                   tools::simulate_command()},
-  };
-  const std::vector<std::string> words(argv + 1, argv + argc);
-  return static_cast<int>(tools::run_command_line(program, words, {std::cout, std::cerr}));
+  const tools::Program program{.version = NEARFS_VERSION, .commands = tools::all_commands()};
+  const tools::Console console{std::cout, std::cerr};
+  const std::span<char*> arguments(argv, static_cast<std::size_t>(argc));
+  const std::string name = std::filesystem::path(arguments.front()).filename();
+  if (name == "mount.nearfs" || name == "mount.fuse.nearfs")
+    return tools::run_mount_helper(program, arguments, console);
+  if (name == "umount.nearfs" || name == "umount.fuse.nearfs")
+    return tools::run_umount_helper(program, arguments, console);
+  const std::vector<std::string> words(arguments.begin() + 1, arguments.end());
+  if (name == "nearfs-generator") return tools::run_generator(words, console);
+  return static_cast<int>(tools::run_command_line(program, words, console));
 }

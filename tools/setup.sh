@@ -4,15 +4,18 @@
 
 root=$(cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/.." && pwd)
 
+# The last three are for the manual pages and the Debian package.
 build_packages=(
   g++ cmake ninja-build ccache mold pkg-config fuse3 libfuse3-dev librocksdb-dev libyaml-cpp-dev
   libre2-dev libspdlog-dev libxxhash-dev liblz4-dev libzstd-dev libcli11-dev nlohmann-json3-dev
-  libabsl-dev zlib1g-dev prometheus-cpp-dev
+  libabsl-dev zlib1g-dev prometheus-cpp-dev libsystemd-dev libmemcached-dev libsodium-dev
+  lowdown dpkg-dev file
 )
-# prometheus is for its promtool.
+# prometheus is for its promtool, and systemd for systemd-analyze.
 test_packages=(
   libgtest-dev libgmock-dev libbenchmark-dev sshfs openssh-sftp-server sqlite3 git make attr
   e2fsprogs util-linux libvalijson-dev librapidcheck-dev rclone acl prometheus curl tmux
+  memcached systemd lintian zsh man-db
 )
 lint_packages=(clang-format-19 clang-tidy-19 shellcheck)
 

@@ -118,7 +118,8 @@ TEST_F(LogTest, WarningKeepsATransientLog) {
 }
 
 TEST_F(LogTest, UsersLogStaysAndHonoursTheLevel) {
-  auto log = Log::start({.file = file_, .level = parse_log_level("info").value()}).value();
+  auto log =
+      Log::start({.file = file_, .style = {.level = parse_log_level("info").value()}}).value();
   spdlog::debug("hidden");
   spdlog::info("shown");
   log.reset();

@@ -5,6 +5,7 @@
 
 #include "tests/support/files.h"
 #include "tools/mounts/kernel_mount.h"
+#include "tools/mounts/mount_options.h"
 
 namespace nearfs::tools {
 namespace {

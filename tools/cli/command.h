@@ -29,6 +29,7 @@ struct Parameter {
   std::string alias;  // "-f"
   std::string value;  // what the help calls an option's value
   std::string help;
+  std::vector<std::string> choices;  // for completion, if the value is one of a few words
 };
 
 // What was given, by Parameter::name. Asking for a name that the command lacks throws.

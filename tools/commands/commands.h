@@ -6,6 +6,9 @@
 
 namespace nearfs::tools {
 
+// In the order of the help.
+std::vector<Command> all_commands();
+
 Command mount_command();
 Command unmount_command();
 Command status_command();
@@ -18,6 +21,8 @@ Command evict_command();
 Command flush_command();
 Command scrub_command();
 Command recover_command();
+Command caches_command();
+Command doctor_command();
 Command check_command();
 Command init_command();
 Command reload_command();
@@ -25,5 +30,6 @@ Command top_command();
 Command report_command();
 Command metrics_command();
 Command simulate_command();
+Command completion_command();
 
 }  // namespace nearfs::tools

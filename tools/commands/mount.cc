@@ -3,26 +3,16 @@
 #include <utility>
 
 #include "tools/commands/commands.h"
+#include "tools/commands/parameters.h"
 #include "tools/daemon/daemon.h"
 #include "tools/daemon/mountpoint.h"
 #include "tools/mounts/kernel_mount.h"
+#include "tools/mounts/mount_options.h"
 #include "tools/mounts/origin_lookup.h"
 #include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
 namespace {
-
-cache::Setup<ConfigSource> config_source_from(const Arguments& arguments) {
-  ConfigSource source;
-  if (arguments.has("--config")) source.file = arguments.get("--config");
-  if (arguments.has("--cache-dir")) source.cache_dir = arguments.get("--cache-dir");
-  if (arguments.has("--size")) {
-    const auto size = config::parse_disk_amount(arguments.get("--size"));
-    if (!size) return cache::refuse_usage("--size: " + size.error());
-    source.size = *size;
-  }
-  return source;
-}
 
 // The operands, or else the config's list.
 cache::Setup<std::vector<PlannedMount>> wanted_mounts(const Arguments& arguments,
@@ -71,13 +61,23 @@ cache::Setup<MountPlan> wanted_plan(const Arguments& arguments, const Account& a
   return plan;
 }
 
+cache::Setup<LogStyle> log_style_from(const Arguments& arguments) {
+  LogStyle style{.also_to_syslog = arguments.has("--syslog")};
+  if (arguments.has("--log-level"))
+    style.level = NEARFS_TRY(parse_log_level(arguments.get("--log-level")));
+  if (arguments.has("--log-size")) {
+    const auto size = config::parse_size(arguments.get("--log-size"));
+    if (!size) return cache::refuse_usage("--log-size: " + size.error());
+    if (size->bytes < config::kKiB) return cache::refuse_usage("--log-size: give 1KiB or more");
+    style.rotate_at = *size;
+  }
+  return style;
+}
+
 cache::Setup<> run_mount(const Arguments& arguments, const Console& console) {
   const Account account = Account::current();
   MountPlan plan = NEARFS_TRY(wanted_plan(arguments, account, console));
-  LogLevel level = LogLevel::kInfo;
-  if (arguments.has("--log-level")) {
-    level = NEARFS_TRY(parse_log_level(arguments.get("--log-level")));
-  }
+  const LogStyle log_style = NEARFS_TRY(log_style_from(arguments));
 
   // Before the checks, which could not look at a dead mountpoint.
   for (const PlannedMount& mount : plan.mounts) {
@@ -89,7 +89,9 @@ cache::Setup<> run_mount(const Arguments& arguments, const Console& console) {
   for (const std::string& note : plan_notes(plan)) console.say(note);
   NEARFS_TRY(check_fuse_device());
 
-  const auto daemon = [&](const AnnounceReady& ready) { return run_daemon(plan, level, ready); };
+  const auto daemon = [&](const AnnounceReady& ready) {
+    return run_daemon(plan, log_style, ready);
+  };
   return arguments.has("--foreground") ? daemon(nullptr) : run_in_background(daemon);
 }
 
@@ -107,19 +109,9 @@ Command mount_command() {
                .name = "ORIGIN",
                .help = "The slow folder (default: every entry of the config's 'mounts')"},
               {.kind = kOptionalOperand, .name = "MOUNTPOINT", .help = "Where the view appears"},
-              {.kind = kOption,
-               .name = "--cache-dir",
-               .value = "DIR",
-               .help = "Where the cache is kept (default: one for each origin or list,\n"
-                       "under ~/.cache/nearfs, or /var/cache/nearfs for root)"},
-              {.kind = kOption,
-               .name = "--size",
-               .value = "SIZE",
-               .help = "The cache's limit: 20GiB, or 40% of its disk (default: 10%)"},
-              {.kind = kOption,
-               .name = "--config",
-               .value = "FILE",
-               .help = "A YAML file of settings and rules; flags override it"},
+              cache_dir_option(),
+              size_option(),
+              config_option(),
               {.kind = kFlag,
                .name = "--foreground",
                .alias = "-f",
@@ -136,9 +128,15 @@ Command mount_command() {
                .value = "FILE",
                .help = "Append the log to this file ('nearfs status' names the default)"},
               {.kind = kOption,
+               .name = "--log-size",
+               .value = "SIZE",
+               .help = "Rotate the log file at this size, keeping one older file"},
+              {.kind = kFlag, .name = "--syslog", .help = "Send the log to syslog as well"},
+              {.kind = kOption,
                .name = "--log-level",
                .value = "LEVEL",
-               .help = "debug, info (default), warning or error"},
+               .help = "debug, info (default), warning or error",
+               .choices = {"debug", "info", "warning", "error"}},
           },
       .run = run_mount,
   };

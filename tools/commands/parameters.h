@@ -2,6 +2,7 @@
 #pragma once
 
 #include "tools/cli/command.h"
+#include "tools/mounts/config_source.h"
 
 namespace nearfs::tools {
 
@@ -14,5 +15,11 @@ inline Parameter mountpoint_operand() {
           .name = "MOUNTPOINT",
           .help = "The mountpoint, or any path inside it"};
 }
+
+// These three choose a mount's settings.
+Parameter cache_dir_option();
+Parameter size_option();
+Parameter config_option();
+cache::Setup<ConfigSource> config_source_from(const Arguments& arguments);
 
 }  // namespace nearfs::tools

@@ -9,6 +9,26 @@
 namespace nearfs::tools {
 namespace {
 
+// Any one of them leads to the daemon that serves them all.
+cache::Setup<Mount> mount_listed_in(const std::filesystem::path& file, const MountTable& table,
+                                    const Console& console) {
+  if (file.empty()) {
+    return cache::refuse_usage(
+        "give MOUNTPOINT, or a --config that has 'mounts'; see 'nearfs reload --help'");
+  }
+  const auto places = config::load_places(file);
+  if (!places) {
+    print_findings({.problems = places.error()}, console.errors);
+    return cache::refuse_usage("not reloaded; the old config stays in force");
+  }
+  for (const config::MountEntry& entry : places->mounts) {
+    if (const Mount* mount = table.nearfs_at(NEARFS_TRY(table.resolve(entry.mountpoint))))
+      return *mount;
+  }
+  return cache::refuse_usage("nothing in the 'mounts' of " + quote(file) +
+                             " is mounted; give MOUNTPOINT, or mount it");
+}
+
 cache::Setup<> run_reload(const Arguments& arguments, const Console& console) {
   std::filesystem::path file;
   if (arguments.has("--config")) {
@@ -20,7 +40,9 @@ cache::Setup<> run_reload(const Arguments& arguments, const Console& console) {
     }
   }
   const MountTable table = NEARFS_TRY(MountTable::read());
-  const Mount mount = NEARFS_TRY(table.find_nearfs(arguments.get("MOUNTPOINT")));
+  const Mount mount =
+      NEARFS_TRY(arguments.has("MOUNTPOINT") ? table.find_nearfs(arguments.get("MOUNTPOINT"))
+                                             : mount_listed_in(file, table, console));
   ControlClient daemon = NEARFS_TRY(ControlClient::reach(mount));
   const ConfigReport report = NEARFS_TRY(ask_to_reload(daemon, file));
 
@@ -42,7 +64,9 @@ Command reload_command() {
       .name = "reload",
       .summary = "Apply the edited config to a running mount, as SIGHUP does",
       .example = "nearfs reload /data",
-      .parameters = {mountpoint_operand(),
+      .parameters = {{.kind = Parameter::Kind::kOptionalOperand,
+                      .name = "MOUNTPOINT",
+                      .help = "Any path inside the mount (default: the 'mounts' of --config)"},
                      {.kind = Parameter::Kind::kOption,
                       .name = "--config",
                       .value = "FILE",

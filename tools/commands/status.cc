@@ -6,6 +6,7 @@
 #include "tools/commands/commands.h"
 #include "tools/commands/parameters.h"
 #include "tools/control/client.h"
+#include "tools/reports/json_text.h"
 #include "tools/status/status_report.h"
 
 namespace nearfs::tools {
@@ -49,9 +50,7 @@ cache::Setup<> run_status(const Arguments& arguments, const Console& console) {
     reports = status_of_all(table);
   }
   if (arguments.has("--json")) {
-    // ASCII, so that no name can carry a control character to a terminal.
-    console.results << reports.dump(2, ' ', /*ensure_ascii=*/true, Json::error_handler_t::replace)
-                    << '\n';
+    console.results << json_document(reports) << '\n';
   } else {
     console.results << screens_of(reports);
   }

@@ -11,6 +11,7 @@
 
 #include "tools/daemon/mountpoint.h"
 #include "tools/daemon/served_mount.h"
+#include "tools/daemon/service_manager.h"
 #include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
@@ -62,10 +63,11 @@ class Daemon {
     mounts_.clear();
   }
 
-  cache::Setup<> start(LogLevel log_level, bool in_background) {
+  cache::Setup<> start(const LogStyle& log_style, bool in_background) {
+    is_in_background_ = in_background;
     NEARFS_TRY(runtime_.prepare());
     const bool has_every_claim = NEARFS_TRY(claim_mountpoints());
-    NEARFS_TRY(start_log(log_level, in_background, has_every_claim));
+    NEARFS_TRY(start_log(log_style, in_background, has_every_claim));
     cache_ = NEARFS_TRY(cache::Cache::open(cache_options_of(plan_)));
     reloader_.emplace(plan_,
                       [this](const config::Config& config) { return cache_->reload(config); });
@@ -104,7 +106,7 @@ class Daemon {
     return has_every_claim;
   }
 
-  cache::Setup<> start_log(LogLevel level, bool in_background, bool has_every_claim) {
+  cache::Setup<> start_log(const LogStyle& style, bool in_background, bool has_every_claim) {
     const bool transient = in_background && plan_.log_file.empty();
     // A mountpoint of a list may pass to another daemon while this one goes on.
     const auto& namesake = plan_.is_from_list ? plan_.cache_dir : plan_.mounts.front().mountpoint;
@@ -113,7 +115,7 @@ class Daemon {
     if (transient && !has_every_claim) {
       log_file_.replace_extension(std::to_string(::getpid()) + "-log");
     }
-    log_ = NEARFS_TRY(Log::start({.file = log_file_, .level = level, .transient = transient}));
+    log_ = NEARFS_TRY(Log::start({.file = log_file_, .style = style, .transient = transient}));
     return {};
   }
 
@@ -139,6 +141,7 @@ class Daemon {
 
   void stop(std::string_view signal) {
     const bool is_repeated = std::exchange(is_stopping_, true);
+    if (!is_in_background_) notify_stopping();
     spdlog::info("stopping: {}; {}", signal,
                  is_repeated ? "no longer waiting for the origin"
                              : "dirty data is destaged first, unless the signal is repeated");
@@ -157,21 +160,23 @@ class Daemon {
   std::optional<Reloader> reloader_;
   std::optional<Monitor> monitor_;
   std::list<ServedMount> mounts_;
+  bool is_in_background_ = false;
   bool is_stopping_ = false;
 };
 
 }  // namespace
 
-cache::Setup<> run_daemon(const MountPlan& plan, LogLevel log_level,
+cache::Setup<> run_daemon(const MountPlan& plan, const LogStyle& log_style,
                           const AnnounceReady& announce_ready) {
   prepare_daemon_process();
   const Signals signals = NEARFS_TRY(Signals::install());
   Daemon daemon(plan, signals);
-  NEARFS_TRY(daemon.start(log_level, /*in_background=*/announce_ready != nullptr));
+  NEARFS_TRY(daemon.start(log_style, /*in_background=*/announce_ready != nullptr));
   if (announce_ready && !announce_ready()) {
     spdlog::info("stopping: the mount command was interrupted");
     return {};
   }
+  if (!announce_ready) notify_ready();
   daemon.serve();
   return {};
 }

@@ -11,7 +11,7 @@ namespace nearfs::tools {
 
 // Returns when all its mounts have ended. `plan` has passed check_plan(). Without
 // `announce_ready`, it runs in the foreground.
-cache::Setup<> run_daemon(const MountPlan& plan, LogLevel log_level,
+cache::Setup<> run_daemon(const MountPlan& plan, const LogStyle& log_style,
                           const AnnounceReady& announce_ready);
 
 }  // namespace nearfs::tools

@@ -1,9 +1,11 @@
 #include "tools/daemon/log.h"
 
 #include <fcntl.h>
+#include <spdlog/pattern_formatter.h>
 #include <spdlog/sinks/basic_file_sink.h>
 #include <spdlog/sinks/rotating_file_sink.h>
 #include <spdlog/sinks/stdout_sinks.h>
+#include <spdlog/sinks/syslog_sink.h>
 #include <spdlog/spdlog.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -15,12 +17,13 @@
 
 #include "cache/base/descriptor.h"
 #include "cache/base/printable.h"
+#include "tools/daemon/service_manager.h"
 #include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
 namespace {
 
-constexpr std::size_t kRotateAtBytes = std::size_t{1} << 20U;
+constexpr config::ByteSize kDefaultRotation{config::kMiB};
 
 struct NamedLogLevel {
   std::string_view name;
@@ -54,6 +57,24 @@ std::FILE* own_standard_error() {
   return copy != nullptr ? copy : stderr;
 }
 
+struct SyslogPriority final : spdlog::custom_flag_formatter {
+  void format(const spdlog::details::log_msg& message, const std::tm& /*time*/,
+              spdlog::memory_buf_t& line) override {
+    // By spdlog's level, from trace to off.
+    line.push_back(std::string_view("7764326").at(static_cast<std::size_t>(message.level)));
+  }
+  std::unique_ptr<custom_flag_formatter> clone() const override {
+    return std::make_unique<SyslogPriority>();
+  }
+};
+
+// The journal adds the time, and takes the level from a prefix.
+std::unique_ptr<spdlog::formatter> journal_formatter() {
+  auto formatter = std::make_unique<spdlog::pattern_formatter>();
+  formatter->add_flag<SyslogPriority>('*').set_pattern("<%*>%v");
+  return formatter;
+}
+
 }  // namespace
 
 // As a sink, it notes that something worth keeping was logged.
@@ -78,6 +99,7 @@ cache::Setup<LogLevel> parse_log_level(std::string_view name) {
 
 cache::Setup<std::unique_ptr<Log>> Log::start(const LogOptions& options) {
   const auto shared = std::make_shared<Shared>();
+  const LogStyle& style = options.style;
   spdlog::sink_ptr sink;
   if (options.file.empty()) {
     sink = std::make_shared<spdlog::sinks::stdout_sink_base<spdlog::details::console_mutex>>(
@@ -96,16 +118,22 @@ cache::Setup<std::unique_ptr<Log>> Log::start(const LogOptions& options) {
       ::fcntl(::fileno(stream), F_SETFD, FD_CLOEXEC);
       if (shared->captures_streams) point_standard_streams_at(::fileno(stream));
     };
-    if (options.transient) {
-      sink = std::make_shared<spdlog::sinks::rotating_file_sink_mt>(options.file, kRotateAtBytes, 1,
-                                                                    false, events);
+    if (options.transient || style.rotate_at) {
+      sink = std::make_shared<spdlog::sinks::rotating_file_sink_mt>(
+          options.file, style.rotate_at.value_or(kDefaultRotation).bytes, 1, false, events);
     } else {
       sink = std::make_shared<spdlog::sinks::basic_file_sink_mt>(options.file, false, events);
     }
   }
   auto logger = std::make_shared<spdlog::logger>("nearfs", spdlog::sinks_init_list{sink, shared});
   logger->set_pattern("%Y-%m-%d %H:%M:%S.%e %l: %v");
-  logger->set_level(std::ranges::find(kLogLevels, options.level, &NamedLogLevel::level)->in_spdlog);
+  if (options.file.empty() && is_journal_stream(STDERR_FILENO))
+    sink->set_formatter(journal_formatter());
+  if (style.also_to_syslog) {
+    logger->sinks().push_back(
+        std::make_shared<spdlog::sinks::syslog_sink_mt>("nearfs", LOG_PID, LOG_DAEMON, false));
+  }
+  logger->set_level(std::ranges::find(kLogLevels, style.level, &NamedLogLevel::level)->in_spdlog);
   logger->flush_on(spdlog::level::trace);
   spdlog::set_default_logger(std::move(logger));
   return std::unique_ptr<Log>(new Log(options.file, shared));

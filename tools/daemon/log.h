@@ -1,21 +1,30 @@
-// Points spdlog's default logger at standard error or a file. Start it before any thread does.
+// Points spdlog's default logger at standard error or a file, and at syslog. Start it before any
+// thread does.
 #pragma once
 
 #include <cstdint>
 #include <filesystem>
 #include <memory>
+#include <optional>
 #include <string_view>
 
 #include "cache/base/result.h"
+#include "config/units.h"
 
 namespace nearfs::tools {
 
 enum class LogLevel : std::uint8_t { kDebug, kInfo, kWarning, kError };
 cache::Setup<LogLevel> parse_log_level(std::string_view name);
 
+struct LogStyle {
+  LogLevel level = LogLevel::kInfo;
+  std::optional<config::ByteSize> rotate_at;
+  bool also_to_syslog = false;
+};
+
 struct LogOptions {
   std::filesystem::path file;  // empty: standard error
-  LogLevel level = LogLevel::kInfo;
+  LogStyle style;
   // The file is ours, not the user's. It is rotated, and removed at the end unless it holds a
   // warning or is from a run that did not end cleanly.
   bool transient = false;

@@ -6,7 +6,6 @@
 
 #include <array>
 #include <cstdlib>
-#include <ranges>
 
 #include "tools/mounts/nesting.h"
 #include "tools/mounts/paths.h"
@@ -39,26 +38,11 @@ cache::Setup<fs::path> existing_folder(const std::string& role, const fs::path& 
   return resolve_path(path);
 }
 
-fs::path nearest_existing(fs::path path) {
-  std::error_code ignored;
-  while (!fs::exists(path, ignored) && path.has_relative_path()) path = path.parent_path();
-  return path;
-}
-
 bool share_a_device(const fs::path& one, const fs::path& other) {
   struct stat first{};
   struct stat second{};
   return ::stat(nearest_existing(one).c_str(), &first) == 0 &&
          ::stat(nearest_existing(other).c_str(), &second) == 0 && first.st_dev == second.st_dev;
-}
-
-cache::Setup<fs::path> cache_dir_called(const std::string& name, const Account& account) {
-  const fs::path own = fs::path("nearfs") / name;
-  if (account.user == 0) return "/var/cache" / own;
-  // The XDG specification says to ignore a relative path.
-  if (account.xdg_cache_home.is_absolute()) return account.xdg_cache_home / own;
-  if (account.home.is_absolute()) return account.home / ".cache" / own;
-  return cache::refuse_usage("there is no home folder to keep the cache in; give --cache-dir");
 }
 
 cache::Setup<> check_cache_room(const MountPlan& plan) {
@@ -93,8 +77,16 @@ Account Account::current() {
   return account;
 }
 
+cache::Setup<fs::path> default_cache_root(const Account& account) {
+  if (account.user == 0) return "/var/cache/nearfs";
+  // The XDG specification says to ignore a relative path.
+  if (account.xdg_cache_home.is_absolute()) return account.xdg_cache_home / "nearfs";
+  if (account.home.is_absolute()) return account.home / ".cache/nearfs";
+  return cache::refuse_usage("there is no home folder to keep the cache in; give --cache-dir");
+}
+
 cache::Setup<fs::path> default_cache_dir(const fs::path& origin, const Account& account) {
-  return cache_dir_called(name_for(origin), account);
+  return NEARFS_TRY(default_cache_root(account)) / name_for(origin);
 }
 
 cache::Setup<fs::path> default_list_cache_dir(const fs::path& config_file, const Account& account) {
@@ -104,22 +96,8 @@ cache::Setup<fs::path> default_list_cache_dir(const fs::path& config_file, const
   }
   // The file itself may be a link that is pointed at each new version.
   const fs::path folder = NEARFS_TRY(resolve_path(config_file.parent_path()));
-  return cache_dir_called("mounts-" + name_for(folder / config_file.filename()), account);
-}
-
-cache::Setup<std::vector<std::string>> split_mount_options(const std::vector<std::string>& lists) {
-  std::vector<std::string> options;
-  for (const std::string& list : lists) {
-    for (const auto part : std::views::split(list, ',')) {
-      std::string option(part.begin(), part.end());
-      if (option.starts_with("subtype=")) {
-        return cache::refuse_usage(
-            "-o subtype would hide the mount from the other commands; leave it out");
-      }
-      if (!option.empty()) options.push_back(std::move(option));
-    }
-  }
-  return options;
+  return NEARFS_TRY(default_cache_root(account)) /
+         ("mounts-" + name_for(folder / config_file.filename()));
 }
 
 cache::Setup<MountPlan> check_plan(MountPlan plan, const Account& account) {

@@ -42,14 +42,13 @@ struct MountPlan {
   bool adopts_origin = false;
 };
 
+// The folder that holds the default cache folders.
+cache::Setup<std::filesystem::path> default_cache_root(const Account& account);
 cache::Setup<std::filesystem::path> default_cache_dir(const std::filesystem::path& origin,
                                                       const Account& account);
 // For a list of mounts. It goes by the config's path, so that it outlasts changes to the list.
 cache::Setup<std::filesystem::path> default_list_cache_dir(const std::filesystem::path& config_file,
                                                            const Account& account);
-
-// Each of `lists` is what followed one -o.
-cache::Setup<std::vector<std::string>> split_mount_options(const std::vector<std::string>& lists);
 
 // Resolves the paths, fills in the cache folder, and refuses a plan that cannot work.
 cache::Setup<MountPlan> check_plan(MountPlan plan, const Account& account);

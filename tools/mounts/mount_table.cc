@@ -1,6 +1,7 @@
 #include "tools/mounts/mount_table.h"
 
 #include <algorithm>
+#include <array>
 #include <optional>
 
 #include "tools/mounts/paths.h"
@@ -8,6 +9,12 @@
 namespace nearfs::tools {
 
 namespace fs = std::filesystem;
+
+bool can_hang(const Mount& mount) {
+  static constexpr auto kTypes = std::to_array<std::string_view>(
+      {"fuse", "nfs", "cifs", "smb", "9p", "ceph", "autofs", "lustre", "afs", "virtiofs"});
+  return std::ranges::any_of(kTypes, [&](auto type) { return mount.type.starts_with(type); });
+}
 
 cache::Setup<MountTable> MountTable::read() {
   std::optional<std::vector<Mount>> mounts = cache::read_mounts();
@@ -37,6 +44,13 @@ cache::Setup<fs::path> MountTable::resolve(const fs::path& path) const {
   return resolve_path(path, [this](const fs::path& part) {
     const Mount* mount = containing(part);
     return mount != nullptr && mount->is_nearfs();
+  });
+}
+
+cache::Setup<fs::path> MountTable::resolve_without_waiting(const fs::path& path) const {
+  return resolve_path(path, [this](const fs::path& part) {
+    const Mount* mount = containing(part);
+    return mount != nullptr && can_hang(*mount);
   });
 }
 

@@ -16,6 +16,9 @@ namespace nearfs::tools {
 
 using Mount = cache::MountInfo;
 
+// Whether a server or a daemon is behind it, which may never answer.
+bool can_hang(const Mount& mount);
+
 class MountTable {
  public:
   static cache::Setup<MountTable> read();
@@ -33,6 +36,9 @@ class MountTable {
 
   // resolve_path(), keeping out of nearfs mounts.
   cache::Setup<std::filesystem::path> resolve(const std::filesystem::path& path) const;
+  // The same, keeping out of all that can hang.
+  cache::Setup<std::filesystem::path> resolve_without_waiting(
+      const std::filesystem::path& path) const;
   // The nearfs mount that a user's path lies in.
   cache::Setup<Mount> find_nearfs(const std::filesystem::path& path) const;
 

@@ -3,7 +3,6 @@
 #include <sys/stat.h>
 
 #include <algorithm>
-#include <array>
 
 #include "cache/cache_folder.h"
 #include "tools/mounts/child_process.h"
@@ -16,12 +15,6 @@ namespace {
 // With a cache to serve from, there is little point in waiting.
 constexpr std::chrono::seconds kPatienceWithCache{2};
 
-bool can_hang(const Mount& mount) {
-  static constexpr auto kTypes = std::to_array<std::string_view>(
-      {"fuse", "nfs", "cifs", "smb", "9p", "ceph", "autofs", "lustre", "afs", "virtiofs"});
-  return std::ranges::any_of(kTypes, [&](auto type) { return mount.type.starts_with(type); });
-}
-
 struct OriginProbe {
   std::filesystem::path guessed;  // resolved as far as that is safe
   bool is_known = false;
@@ -30,11 +23,7 @@ struct OriginProbe {
 
 cache::Setup<OriginProbe> start_probe(const std::filesystem::path& origin, const MountPlan& plan,
                                       const MountTable& table, const Account& account) {
-  const std::filesystem::path guessed =
-      NEARFS_TRY(resolve_path(origin, [&](const std::filesystem::path& part) {
-        const Mount* mount = table.containing(part);
-        return mount != nullptr && can_hang(*mount);
-      }));
+  const std::filesystem::path guessed = NEARFS_TRY(table.resolve_without_waiting(origin));
   const bool is_known = cache::CacheFolder::serves(
       plan.cache_dir.empty() ? default_cache_dir(guessed, account).value_or("") : plan.cache_dir,
       guessed);

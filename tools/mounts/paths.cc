@@ -43,6 +43,12 @@ cache::Setup<fs::path> resolve_path(const fs::path& path,
   return resolved;
 }
 
+fs::path nearest_existing(fs::path path) {
+  std::error_code ignored;
+  while (!fs::exists(path, ignored) && path.has_relative_path()) path = path.parent_path();
+  return path;
+}
+
 std::string name_for(const fs::path& path) {
   constexpr std::size_t kMaxReadable = 40;
   const std::string& text = path.native();

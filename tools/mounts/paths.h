@@ -19,6 +19,9 @@ cache::Setup<std::filesystem::path> resolve_path(
 
 using cache::is_within;
 
+// The path itself, or the nearest folder above it that exists.
+std::filesystem::path nearest_existing(std::filesystem::path path);
+
 // A short file name that stands for a path: "mnt-nas-b2e69513f0031e96". The default cache folders
 // are named so, which makes it a lasting format.
 std::string name_for(const std::filesystem::path& path);

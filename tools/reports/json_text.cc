@@ -11,6 +11,7 @@ std::string ascii_json(const nlohmann::json& value, int indent = 2) {
 
 }  // namespace
 
+std::string json_document(const nlohmann::json& value) { return ascii_json(value); }
 std::string json_text(const FileEntry& entry) { return ascii_json(entry, -1); }
 std::string json_text(const ExplainReport& report) { return ascii_json(report); }
 std::string json_text(const ConfigReport& report) { return ascii_json(report); }

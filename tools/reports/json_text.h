@@ -2,6 +2,8 @@
 // character to a terminal, and bytes that are not UTF-8 become U+FFFD. Thread-safe.
 #pragma once
 
+#include <nlohmann/json_fwd.hpp>
+
 #include <map>
 #include <string>
 
@@ -16,6 +18,7 @@ struct ExplainReport;
 struct FileEntry;
 struct TaskReport;
 
+std::string json_document(const nlohmann::json& value);
 std::string json_text(const FileEntry& entry);  // on one line
 std::string json_text(const ExplainReport& report);
 std::string json_text(const TaskReport& report);

@@ -1,0 +1,58 @@
+// What `nearfs doctor` looks at. No check waits for ever on a mount that hangs. They fork, so call
+// them only while the process has a single thread.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "config/config.h"
+#include "tools/mounts/mount_table.h"
+
+namespace nearfs::tools {
+
+struct Diagnosis {
+  enum class Grade : std::uint8_t { kOk, kWarning, kProblem };
+
+  std::string check;
+  Grade grade = Grade::kOk;
+  std::string finding;
+  std::string advice;  // empty if all is well
+};
+
+class Diagnoses {
+ public:
+  void ok(std::string check, std::string finding);
+  void warn(std::string check, std::string finding, std::string advice);
+  void fault(std::string check, std::string finding, std::string advice);
+  // Takes the remedy from the end of a refusal.
+  void fault(std::string check, const cache::Refusal& refusal);
+
+  const std::vector<Diagnosis>& all() const { return all_; }
+
+ private:
+  std::vector<Diagnosis> all_;
+};
+
+// Mounts an empty folder for a moment, with a cache on the disk of `cache_dir`.
+void check_fuse(const std::filesystem::path& cache_dir, const config::CacheSettings& settings,
+                Diagnoses& found);
+void note_passthrough(bool is_available, const std::string& reason, Diagnoses& found);
+
+// Returns whether a cache can be put there.
+bool check_cache_disk(const MountTable& table, const std::filesystem::path& cache_dir,
+                      Diagnoses& found);
+// For a cache that is not known to be mounted. An empty `origin` is not compared with its own.
+void check_cache_folder(const std::filesystem::path& cache_dir, const std::filesystem::path& origin,
+                        const config::CacheSettings& settings, Diagnoses& found);
+
+// Both paths are resolved.
+void check_origin(const MountTable& table, const std::filesystem::path& origin,
+                  const std::filesystem::path& cache_dir, config::Duration patience,
+                  Diagnoses& found);
+
+// The mount itself, its passthrough, its cache disk and its origin.
+void check_mount(const MountTable& table, const Mount& mount, Diagnoses& found);
+
+}  // namespace nearfs::tools

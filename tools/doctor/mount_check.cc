@@ -1,0 +1,61 @@
+#include <nlohmann/json.hpp>
+
+#include "tools/control/client.h"
+#include "tools/doctor/checks.h"
+#include "tools/mounts/paths.h"
+#include "tools/reports/wording.h"
+
+namespace nearfs::tools {
+namespace {
+
+cache::Setup<Json> status_of_mount(const Mount& mount) {
+  return NEARFS_TRY(ControlClient::reach(mount)).call({{"command", "status"}}, kPromptAnswer);
+}
+
+void check_counts(const Json& status, const std::string& name, Diagnoses& found) {
+  const auto count = [&](const char* field) { return status.value(field, std::uint64_t{0}); };
+  if (!status.value("origin_online", true)) {
+    found.fault("mount", name + " takes its origin to be away, and serves what is cached",
+                "bring the origin back; if it was moved on purpose, mount with --adopt-origin");
+  }
+  if (count("failing_files") > 0) {
+    found.fault("mount", name + " cannot destage " + count_text(count("failing_files"), "file"),
+                "'nearfs status' gives the causes");
+  }
+  if (count("stranded_files") > 0) {
+    found.fault(
+        "mount",
+        name + " has no way to the origin for " + count_text(count("stranded_files"), "dirty file"),
+        "copy them out with 'nearfs recover'");
+  }
+  if (count("damaged_pages") + count("cache_resets") > 0) {
+    found.warn("mount", name + " has found damage in its cache",
+               "run 'nearfs scrub', and check the cache's disk");
+  }
+  if (count("unpinned_for_room_bytes") > 0) {
+    found.warn(
+        "mount",
+        name + " has no room for " + size_text(count("unpinned_for_room_bytes")) + " of its pins",
+        "raise cache.size or pin less, and reload");
+  }
+}
+
+}  // namespace
+
+void check_mount(const MountTable& table, const Mount& mount, Diagnoses& found) {
+  constexpr std::chrono::seconds kOriginPatience{3};
+  const cache::Setup<Json> status = status_of_mount(mount);
+  if (!status) {
+    found.fault("mount", status.error());
+    return;
+  }
+  const std::string name = quote(mount.mountpoint);
+  found.ok("mount", name + " answers");
+  check_counts(*status, name, found);
+  note_passthrough(status->at("passthrough"), status->at("passthrough_reason"), found);
+  const std::string cache_dir = status->at("cache_dir");
+  check_cache_disk(table, cache_dir, found);
+  check_origin(table, status->at("origin").get<std::string>(), cache_dir, kOriginPatience, found);
+}
+
+}  // namespace nearfs::tools
