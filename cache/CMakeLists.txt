@@ -1,4 +1,5 @@
-pkg_check_modules(CACHE_LIBRARIES REQUIRED IMPORTED_TARGET libxxhash liblz4 libzstd)
+pkg_check_modules(CACHE_LIBRARIES REQUIRED IMPORTED_TARGET libxxhash liblz4 libzstd
+                  libmemcached libsodium)
 find_library(ROCKSDB_LIBRARY rocksdb REQUIRED)
 
 nearfs_layer(cache)

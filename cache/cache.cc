@@ -55,6 +55,7 @@ Status Cache::status(OriginIndex origin) {
   status.unpinned_for_room_bytes = fs.steward.unpinned_for_room_bytes();
   status.write_back = write_back_status(origin);
   parts_->data->describe(status);
+  if (parts_->shared_level) status.shared_servers = parts_->shared_level->pool.describe();
   return status;
 }
 
@@ -116,6 +117,7 @@ Setup<> Cache::reload(const config::Config& config) {
     fs.write_back.destager.set_delay(config.destage_delay);
     fs.pruner.resize({limits.capacity.bytes / parts_->served.size()});
   }
+  if (parts_->shared_level && config.shared) parts_->shared_level->pool.configure(*config.shared);
   parts_->tags->resize(limits.capacity.bytes);
   parts_->write_space->configure(config.cache);
   parts_->data->reconfigure(

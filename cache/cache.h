@@ -22,6 +22,7 @@ struct OriginOptions {
   bool has_other_users = false;
   // Takes whatever is at that path now for the origin, although it may look unmounted.
   bool adopts = false;
+  std::string shared_namespace;  // its name at the shared level, if there is one
 };
 
 struct CacheOptions {
@@ -65,8 +66,8 @@ class Cache {
   // its pins are no longer followed.
   void hurry(OriginIndex origin = 0);
   // Applies all of the config but `mounts`, cache.dir, cache.mirror_dir, cache.eviction,
-  // cache.clock_hands and cache.passthrough, and returns once the cache is within its new size. A
-  // refusal changes nothing.
+  // cache.clock_hands and cache.passthrough, and of `shared` only the servers and the timeout.
+  // Returns once the cache is within its new size. A refusal changes nothing.
   Setup<> reload(const config::Config& config);
 
  private:

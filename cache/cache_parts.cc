@@ -38,6 +38,10 @@ Setup<> Cache::Parts::open(const CacheOptions& options, const RuleSetRef& rules)
   const config::CacheSettings& settings = options.config.cache;
   disk = options.disk_override ? options.disk_override : std::make_shared<Disk>();
   const CacheLimits limits = NEARFS_TRY(resolve_limits(*disk, folder, settings));
+  if (const std::optional<config::SharedSettings>& shared = options.config.shared) {
+    const Secret secret = NEARFS_TRY(Secret::read(shared->key_file));
+    shared_level = std::make_unique<SharedLevel>(*shared, secret, *counters);
+  }
   if (settings.mirror_dir) mirror_lock = NEARFS_TRY(CacheFolder::lock_mirror(*settings.mirror_dir));
   NEARFS_TRY(pair_with_mirror(folder.path(), settings.mirror_dir.value_or("")));
   const JournalFolders folders =
@@ -64,7 +68,9 @@ Setup<> Cache::Parts::open(const CacheOptions& options, const RuleSetRef& rules)
                    .has_other_users = origin.has_other_users,
                    .partition = folder.partition_of(origin.path),
                    .origin_path = origin.path,
-                   .write_back = {folders, *write_space}});
+                   .write_back = {folders, *write_space},
+                   .shared_level = shared_level.get(),
+                   .shared_namespace = origin.shared_namespace});
   }
   take_in(std::move(journals));
 

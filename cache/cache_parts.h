@@ -4,6 +4,7 @@
 #include "cache/cache.h"
 #include "cache/control/manager.h"
 #include "cache/healer.h"
+#include "cache/shared/shared_level.h"
 
 namespace nearfs::cache {
 
@@ -37,6 +38,7 @@ struct Cache::Parts {
   RunState run;
   std::shared_ptr<Disk> disk;
   std::unique_ptr<TagStore> tags;
+  std::unique_ptr<SharedLevel> shared_level;  // null if there is none
   std::unique_ptr<DataCache> data;
   std::unique_ptr<WriteSpace> write_space;
   std::vector<Served> served;

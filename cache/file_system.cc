@@ -7,6 +7,8 @@ namespace nearfs::cache {
 FileSystem::FileSystem(GuardedOrigin& its_origin, TagStore& its_tags, DataCache& its_data,
                        Counters& its_counters, const Options& options)
     : file_on_cache_disk(options.file_on_cache_disk),
+      shared_level(options.shared_level),
+      shared_namespace(options.shared_namespace),
       origin(its_origin),
       tags(its_tags),
       data(its_data),
@@ -24,6 +26,17 @@ FileSystem::FileSystem(GuardedOrigin& its_origin, TagStore& its_tags, DataCache&
       attributes(inodes, versions, names, view, data, rules, enforcer, write_back.editor),
       xattrs(tags, inodes, versions, names, view, options.has_other_users),
       settler(versions) {}
+
+std::optional<FileInPool> FileSystem::file_in_pool(Inode& inode) {
+  Result<std::string> path = names.path_of(inode);
+  const std::scoped_lock lock(inode.mutex);
+  if (!path || !Versions::is_settled(inode)) return std::nullopt;
+  const Attributes& known = inode.record.attributes;
+  return FileInPool{.name_space = shared_namespace,
+                    .path = std::move(*path),
+                    .version = known.version,
+                    .origin_inode = origin.has_stable_inodes() ? known.origin_inode : 0};
+}
 
 Result<> FileSystem::sync_folder(Inode& folder) {
   // The name of a local file is in its journal alone.

@@ -24,6 +24,8 @@ struct FileSystem {
     Partition partition{};
     std::string origin_path;
     WriteBack::Shared write_back;
+    SharedLevel* shared_level = nullptr;
+    std::string shared_namespace;
   };
 
   FileSystem(GuardedOrigin& its_origin, TagStore& its_tags, DataCache& its_data,
@@ -31,9 +33,13 @@ struct FileSystem {
 
   // Makes a folder's names durable at the origin.
   Result<> sync_folder(Inode& folder);
+  // Its name at the shared level, if it may have one now. No lock is held.
+  std::optional<FileInPool> file_in_pool(Inode& inode);
 
   // For trying out whether the kernel can read copies by itself.
   const std::filesystem::path file_on_cache_disk;
+  SharedLevel* const shared_level;  // null if there is none
+  const std::string shared_namespace;
   GuardedOrigin& origin;
   TagStore& tags;
   DataCache& data;

@@ -104,6 +104,7 @@ struct Treatment {
   std::optional<ByteSize> sequential_cutoff;
   // Unset: O_DIRECT opens use the cache only if `cache` names a level.
   std::optional<bool> cache_direct_io;
+  bool shared = true;  // whether the shared level is used, if there is one
 
   bool allows_passthrough() const { return passthrough && verify != Verify::kAlways; }
 };
@@ -150,6 +151,7 @@ struct MountEntry {
   std::filesystem::path origin;
   std::filesystem::path mountpoint;
   std::vector<std::string> options;  // each is what one -o takes
+  std::optional<std::string> shared_namespace;
   bool operator==(const MountEntry&) const = default;
 };
 
@@ -160,12 +162,32 @@ struct MonitoringSettings {
   std::optional<std::string> listen;          // ADDRESS:PORT, for metrics over HTTP
 };
 
+struct ServerAddress {
+  std::string host;  // a name or an address, without brackets
+  std::uint16_t port = 11211;
+
+  std::string text() const {
+    return (host.contains(':') ? "[" + host + "]" : host) + ":" + std::to_string(port);
+  }
+  bool operator==(const ServerAddress&) const = default;
+};
+
+inline constexpr std::size_t kMaxSharedServers = 256;
+
+struct SharedSettings {
+  std::vector<ServerAddress> servers;  // at least one, and none twice
+  std::string name_space = "default";
+  std::filesystem::path key_file;
+  Duration timeout = std::chrono::milliseconds(500);
+};
+
 struct Config {
   CacheSettings cache;
   Duration revalidate = std::chrono::seconds(5);
   Duration origin_timeout = std::chrono::seconds(10);
   Duration destage_delay = std::chrono::seconds(5);
   MonitoringSettings monitoring;
+  std::optional<SharedSettings> shared;
   // No two have one key. `default` exists whether or not it is here.
   std::vector<Tenant> tenants;
   std::vector<Matcher> exclude;

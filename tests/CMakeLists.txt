@@ -29,6 +29,6 @@ function(nearfs_tests name)
 endfunction()
 
 foreach(folder support config policy cache model crash fuse tools layers e2e faults write_back
-               monitoring tenants bench)
+               monitoring tenants sharing system bench)
   add_subdirectory(${folder})
 endforeach()

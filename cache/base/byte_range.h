@@ -27,6 +27,8 @@ struct ByteRange {
   bool operator==(const ByteRange&) const = default;
 };
 
+inline constexpr ByteRange kWholeFile{0, UINT64_MAX};
+
 class RangeSet {
  public:
   RangeSet() = default;

@@ -77,7 +77,11 @@ std::optional<PageAddress> BlockLevel::take_victim(TenantId tenant, policy::Prio
   const std::scoped_lock lock(mutex_);
   const std::optional<policy::ItemKey> victim = eviction_.of(tenant).evict(at_most, wall_seconds());
   if (!victim) return std::nullopt;
-  const std::uint64_t key = std::to_underlying(*victim);
+  return address_of(*victim, newest);
+}
+
+PageAddress BlockLevel::address_of(policy::ItemKey item, ContentId newest) {
+  const std::uint64_t key = std::to_underlying(item);
   // The latest id with those low bits.
   const std::uint64_t age = (std::to_underlying(newest) - (key / kMostPages)) % kContentsInKey;
   return PageAddress{ContentId{std::to_underlying(newest) - age}, key % kMostPages};

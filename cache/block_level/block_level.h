@@ -47,6 +47,7 @@ class BlockLevel {
   // `newest` is the last id that any content was given.
   std::optional<PageAddress> take_victim(TenantId tenant, policy::Priority at_most,
                                          ContentId newest);
+  static PageAddress address_of(policy::ItemKey item, ContentId newest);
 
   void for_each_slot(ChunkId chunk, const std::function<void(ChunkOffset, const SlotTag&)>& visit);
   // Of a chunk that is being removed.

@@ -3,6 +3,7 @@
 #include <future>
 #include <unordered_set>
 
+#include "cache/control/restoring.h"
 #include "cache/control/walk.h"
 #include "cache/control/warming.h"
 #include "cache/file_system.h"
@@ -166,6 +167,36 @@ Setup<Tally> Manager::warm(const Paths& paths, const Progress& progress) {
     const std::uint64_t free = room - std::min(room, fs_.data.pins().pinned);
     if (found.plain_bytes > free) return refuse_for_room("warm", found.plain_bytes, free);
     warm_files(fs_, found.paths, tally, stop);
+    return make_durable(fs_);
+  });
+}
+
+Tally Manager::export_set(const std::function<bool(const SetEntry&)>& visit) {
+  using enum SetEntry::Kind;
+  for (const auto& [path, pins] : fs_.rules.marks().all()) {
+    if (!visit({.kind = pins ? kPin : kUnpin, .path = path})) return {};
+  }
+  std::unordered_set<FileId> files;
+  std::uint64_t bytes = 0;
+  for (RankedData& data : fs_.data.ranked(fs_.inodes.partition())) {
+    const InodeRef inode = fs_.inodes.find(data.file);
+    Result<std::string> path =
+        inode && !is_local(*inode) ? fs_.names.path_of(*inode) : fail(ENOENT);
+    if (!path) continue;
+    files.insert(data.file);
+    bytes += std::min(data.ranges.size(), size_of(*inode));
+    if (!visit({data.is_pinned ? kPinnedData : kData, std::move(*path), std::move(data.ranges)}))
+      break;
+  }
+  return {.total_files = files.size(), .total_bytes = bytes};
+}
+
+Setup<Tally> Manager::warm_set(const std::vector<SetEntry>& entries, const Progress& progress) {
+  return run_reporting(progress, [&](SharedTally& tally, const std::stop_token& stop) -> Setup<> {
+    const bool has_pins = restore_pins(fs_, entries);
+    if (has_pins) NEARFS_TRY(save_marks(fs_));
+    restore_data(fs_, entries, tally, stop);
+    if (has_pins) fs_.steward.look_for_pins_soon();
     return make_durable(fs_);
   });
 }

@@ -11,6 +11,7 @@
 #include <string>
 #include <vector>
 
+#include "cache/base/byte_range.h"
 #include "cache/base/result.h"
 #include "policy/placement.h"
 #include "policy/rule_set.h"
@@ -52,10 +53,28 @@ struct Tally {
   std::uint64_t excluded_files = 0;  // warm and pin: by `exclude` or `cache: none`
   std::uint64_t pinned_files = 0;    // evict: pinned. unpin: pinned by a rule.
   std::uint64_t busy_files = 0;      // evict: the kernel is reading the copy
+  // Of a working set: entries that are gone, and what did not fit.
+  std::uint64_t missing_files = 0;
+  std::uint64_t unfitted_files = 0;  // not even in part
+  std::uint64_t unfitted_bytes = 0;
 
   // Of total_files. The command goes on past them.
   std::uint64_t failed_files = 0;
   std::string first_failure;  // the path and the cause, ready to print
+};
+
+// One line of a working set.
+struct SetEntry {
+  enum class Kind : std::uint8_t {
+    kPin,    // a path that the pin command was given
+    kUnpin,  // an exception inside one
+    kPinnedData,
+    kData,
+  };
+
+  Kind kind = Kind::kData;
+  std::string path;
+  RangeSet ranges{kWholeFile};
 };
 
 class Manager {
@@ -84,6 +103,12 @@ class Manager {
   Setup<Tally> unpin(const Paths& paths, const Progress& progress);
   // The totals are of files that had cached data, and of those bytes.
   Setup<Tally> evict(const Paths& paths, const Progress& progress);
+
+  // Visits the pins, and then what is cached, hottest first, until `visit` returns false. It asks
+  // nothing of the origin. The totals are of the cached files and bytes.
+  Tally export_set(const std::function<bool(const SetEntry&)>& visit);
+  // Sets the pins, and fetches as much as fits, in order. A folder stands for all below it.
+  Setup<Tally> warm_set(const std::vector<SetEntry>& entries, const Progress& progress);
 
  private:
   FileSystem& fs_;

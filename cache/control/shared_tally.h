@@ -21,6 +21,13 @@ class SharedTally {
     tally_.done_bytes = tally_.total_bytes += bytes;
   }
 
+  // For one that was counted as done, and has not stayed.
+  void take_back_file() {
+    const std::scoped_lock lock(mutex_);
+    --tally_.total_files;
+    --tally_.done_files;
+  }
+
   void set_counting(bool is_counting) {
     const std::scoped_lock lock(mutex_);
     tally_.is_counting = is_counting;

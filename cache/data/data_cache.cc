@@ -128,6 +128,29 @@ bool DataCache::is_complete(Content& content) {
   return !content.retired && content.tag.valid_bytes == content.tag.size;
 }
 
+bool DataCache::has_stored(Content& content, const RangeSet& ranges) {
+  if (is_complete(content)) return true;
+  const ByteRange whole{0, tag_of(content).size};
+  if (ranges.covers(whole)) return false;
+  for (const ByteRange range : ranges.ranges()) {
+    RangeSet missing(range.within(whole));
+    contents_.for_each_page(content, content.format.pages_of(range.within(whole)),
+                            [&](PageIndex page, const PageTag& tag) {
+                              const std::uint64_t start = content.format.bytes_of(page).begin;
+                              const RangeSet valid = tag.valid(content.format);
+                              for (const ByteRange part : valid.ranges())
+                                missing.remove(ByteRange::at(start + part.begin, part.size()));
+                            });
+    if (!missing.empty()) return false;
+  }
+  return !is_retired(content);
+}
+
+std::vector<RankedData> DataCache::ranked(Partition partition) {
+  drain();
+  return rank_cached_data(partition, contents_, file_level_, block_level_, sharing_.tenants.size());
+}
+
 bool DataCache::awaits_first_reader(Content& content) {
   const std::shared_lock lock(content.mutex);
   return !content.read_ahead.empty() && content.read_ahead.covers({0, content.tag.size});

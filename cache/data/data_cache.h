@@ -8,6 +8,7 @@
 #include "cache/data/filler.h"
 #include "cache/data/janitor.h"
 #include "cache/data/placer.h"
+#include "cache/data/ranking.h"
 #include "cache/data/scrubber.h"
 #include "config/config.h"
 
@@ -49,9 +50,13 @@ class DataCache {
     contents_.for_each_file(visit);
   }
   bool has_data(FileId file);
+  // Waits until the levels have been loaded, and what is staged is stored.
+  std::vector<RankedData> ranked(Partition partition);
 
   // Whether every byte is stored.
   static bool is_complete(Content& content);
+  // The same of those ranges, as far as the file reaches.
+  bool has_stored(Content& content, const RangeSet& ranges);
   // Whether all of it was fetched ahead, and none read since.
   static bool awaits_first_reader(Content& content);
   static bool is_pinned(Content& content) { return tag_of(content).is_pinned(); }

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "cache/data/transfer.h"
 #include "cache/origin/requester.h"
 #include "config/units.h"
 
@@ -15,25 +16,6 @@ constexpr std::size_t kMostPrefetches = 48;
 constexpr std::size_t kFewestPrefetches = 4;
 // By then a page has been written to the cache disk, and a slow reader finds it there.
 constexpr std::chrono::seconds kReaderPatience{5};
-
-// Returns whether all of the range came.
-Result<bool> read_images(PageFormat format, Fetch& fetch, OriginFile& file) {
-  const PageSpan pages = format.pages_of(fetch.range);
-  std::vector<std::shared_ptr<PageImage>> images;
-  std::vector<std::span<char>> buffers;
-  for (PageIndex page = pages.first; page < pages.end; ++page) {
-    const ByteRange part = format.part_in(page, fetch.range);
-    images.push_back(std::make_shared<PageImage>(PageImage{.bytes = std::vector<char>(part.end)}));
-    buffers.push_back(part.of(std::span(images.back()->bytes)));
-  }
-  const ByteRange came =
-      ByteRange::at(fetch.range.begin, NEARFS_TRY(file.read(buffers, fetch.range.begin)));
-  for (PageIndex page = pages.first; page < format.pages_of(came).end; ++page) {
-    images[page - pages.first]->known.add(format.part_in(page, came));
-  }
-  fetch.images.assign(images.begin(), images.end());
-  return came == fetch.range;
-}
 
 bool awaits_reader(FetchKind kind) {
   return kind == FetchKind::kAhead || kind == FetchKind::kAheadUnkept;
@@ -168,14 +150,8 @@ std::vector<FetchRef> Fetcher::start(const ContentRef& content, std::span<const 
 }
 
 void Fetcher::run(const ContentRef& content, Fetch& fetch, const FetchSource& source) {
-  const Result<bool> is_whole = [&] {
-    const IoGate::Turn turn(sharing_.origin_gate(content->file), *fetch.tenant, fetch.level,
-                            fetch.range.size());
-    return read_images(content->format, fetch, *source.file);
-  }();
-  if (is_whole)
-    fetch.tenant->count(
-        [&](policy::Activity& done) { done.origin_read_bytes += fetch.range.size(); });
+  Transfer transfer(*content, fetch, source, sharing_.origin_gate(content->file));
+  const Result<bool> is_whole = transfer.read();
   std::unique_lock lock(mutex_);
   const std::uint64_t arrival = next_arrival_++;
   arrived_.insert(arrival);
@@ -187,7 +163,9 @@ void Fetcher::run(const ContentRef& content, Fetch& fetch, const FetchSource& so
   fetch.arrived.set_value(is_whole ? Result<>() : std::unexpected(is_whole.error()));
 
   if (fetch.kind == FetchKind::kFill) fetch.charge = {};  // staging counts it from here
-  finish(content, fetch, is_whole && source.check_version(*source.file) && *is_whole);
+  const bool is_good = is_whole && transfer.check() && *is_whole;
+  transfer.share(is_good);  // first, since staging may wait for room, and other hosts for this
+  finish(content, fetch, is_good);
   if (fetch.kind != FetchKind::kDemand) {
     Lane& lane = lane_of(*content);
     const std::scoped_lock counting(lane.mutex);

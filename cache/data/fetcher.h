@@ -1,4 +1,5 @@
-// Brings pages from the origin, each once however many wait for it, and stages them. Thread-safe.
+// Brings pages from the shared level or the origin, each once however many wait for it, and stages
+// them. Thread-safe.
 #pragma once
 
 #include <condition_variable>
@@ -10,14 +11,21 @@
 #include "cache/base/worker_pool.h"
 #include "cache/data/page_writer.h"
 #include "cache/origin/origin.h"
+#include "cache/shared/file_in_pool.h"
 
 namespace nearfs::cache {
+
+struct SharedLevel;
 
 struct FetchSource {
   OriginFileRef file;
   // Called after each fetch. Retires the content if the file has changed at the origin, and
   // returns false if there is no telling.
   std::function<bool(OriginFile&)> check_version;
+  // Null if the file is not to be shared.
+  SharedLevel* shared_level = nullptr;
+  // Nothing while other hosts could take its version for other bytes.
+  std::function<std::optional<FileInPool>()> file_in_pool;
 };
 
 enum class FetchKind : std::uint8_t {

@@ -18,24 +18,29 @@ void Filler::fill_in_background(const ContentRef& content, const FetchSource& so
   if (const std::scoped_lock lock(content->mutex); std::exchange(content->filling, true)) return;
   tasks_.submit([this, content, source](const std::stop_token& stop) {
     // Whoever reads the part that failed gets the error.
-    std::ignore = fill(content, source, stop, [](std::uint64_t, std::uint64_t) {});
+    std::ignore =
+        fill(content, RangeSet(kWholeFile), source, stop, [](std::uint64_t, std::uint64_t) {});
     const std::scoped_lock lock(content->mutex);
     content->filling = false;
   });
 }
 
-Result<> Filler::fill(const ContentRef& content, const FetchSource& source,
+Result<> Filler::fill(const ContentRef& content, const RangeSet& ranges, const FetchSource& source,
                       const std::stop_token& stop, const FillProgress& progress) {
   struct Step {
     std::uint64_t bytes = 0;
     std::vector<FetchRef> fetches;
   };
   std::deque<Step> in_flight;
+  std::span<const ByteRange> left = ranges.ranges();
   for (std::uint64_t offset = 0;;) {
     std::shared_lock lock(content->mutex);
     if (content->retired || stop.stop_requested()) return fail(ECANCELED);
-    const ByteRange range = ByteRange::at(offset, kFillStep).within({0, content->tag.size});
+    const std::uint64_t size = content->tag.size;
     lock.unlock();
+    if (!left.empty() && offset >= left.front().end) left = left.subspan(1);
+    ByteRange range = left.empty() ? ByteRange() : left.front().within({offset, size});
+    range = range.within({0, round_up(range.begin + 1, kFillStep)});
 
     std::optional<std::vector<FetchRef>> started;
     if (!range.empty() && in_flight.size() < kStepsInFlight) {

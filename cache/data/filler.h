@@ -1,4 +1,4 @@
-// Fetches whole files into the cache, as fast as staging takes them. Thread-safe.
+// Fetches files, or parts of them, into the cache, as fast as staging takes them. Thread-safe.
 #pragma once
 
 #include "cache/base/task_group.h"
@@ -13,10 +13,10 @@ class Filler {
 
   // Does nothing if that is under way, or if too many files are waiting their turn.
   void fill_in_background(const ContentRef& content, const FetchSource& source);
-  // Returns once every byte has arrived. Fails
-  // with ECANCELED if it is stopped, or if the content is retired.
-  Result<> fill(const ContentRef& content, const FetchSource& source, const std::stop_token& stop,
-                const FillProgress& progress);
+  // Returns once every byte of the ranges has arrived. Fails with ECANCELED if it is stopped, or if
+  // the content is retired.
+  Result<> fill(const ContentRef& content, const RangeSet& ranges, const FetchSource& source,
+                const std::stop_token& stop, const FillProgress& progress);
 
   void stop() { tasks_.stop(); }
 

@@ -55,9 +55,9 @@ class OpenFile {
   // Whether what it reads and writes is cached.
   bool admits() { return terms().admits; }
   bool writes_to_journal() { return stays_in_cache(terms().write_mode); }
-  // Returns once all of it is staged or stored, and pinned if it should be. Fails with ECANCELED if
-  // it is stopped or changes meanwhile.
-  Result<> fetch_whole(const std::stop_token& stop, const FillProgress& progress);
+  // Returns once those ranges are staged or stored, and pinned if it should be. Fails with
+  // ECANCELED if it is stopped or changes meanwhile.
+  Result<> fetch(const RangeSet& ranges, const std::stop_token& stop, const FillProgress& progress);
 
   // These return once the origin or the journal has the change. An append goes to the end of the
   // file there, which the caller believes to be at `offset`.
@@ -110,7 +110,7 @@ class OpenFile {
                                  Meter::Read& metered);
   Result<std::size_t> read_once(std::span<char> into, std::uint64_t offset, const Terms& now,
                                 Meter::Read& metered);
-  FetchSource fetch_source(OriginFileRef opened);
+  FetchSource fetch_source(OriginFileRef opened, const Terms& terms);
   Result<std::size_t> read_uncached(std::span<char> into, std::uint64_t offset, const Terms& now,
                                     Meter::Read& metered);
   void tell_scout(const Terms& now);

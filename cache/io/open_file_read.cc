@@ -69,7 +69,7 @@ Result<OpenFile::Ahead> OpenFile::read_ahead(FileSystem& file_system, const Inod
   ContentRef admitted = file.content(&now);
   if (!admitted) return Ahead();
   const std::optional<std::vector<FetchRef>> fetches = file_system.data.fetcher().prefetch(
-      admitted, range, file.fetch_source(source), FetchKind::kAhead);
+      admitted, range, file.fetch_source(source, now), FetchKind::kAhead);
   // Meanwhile the reader may come, and shares this descriptor.
   for (const FetchRef& fetch : fetches.value_or(std::vector<FetchRef>())) {
     if (fetch) NEARFS_TRY(fetch->wait());
@@ -119,8 +119,8 @@ Result<std::size_t> OpenFile::read_once(std::span<char> into, std::uint64_t offs
         fs_.data.reader().read(cached, {.offset = offset,
                                         .into = into,
                                         .admit = admit,
-                                        .open_source = [this]() -> Result<FetchSource> {
-                                          return fetch_source(NEARFS_TRY(reader()));
+                                        .open_source = [&]() -> Result<FetchSource> {
+                                          return fetch_source(NEARFS_TRY(reader()), now);
                                         }});
     if (failed_with(outcome, ECANCELED)) continue;
     if (!outcome) return std::unexpected(outcome.error());
@@ -154,11 +154,17 @@ Result<std::size_t> OpenFile::read_uncached(std::span<char> into, std::uint64_t 
   return count;
 }
 
-FetchSource OpenFile::fetch_source(OriginFileRef opened) {
-  return FetchSource{.file = std::move(opened),
+FetchSource OpenFile::fetch_source(OriginFileRef opened, const Terms& terms) {
+  FetchSource source{.file = std::move(opened),
                      .check_version = [&versions = fs_.versions, inode = inode_](OriginFile& file) {
                        return versions.check(*inode, file).has_value();
                      }};
+  if (fs_.shared_level != nullptr && terms.admits && terms.decision.treatment.shared &&
+      terms.write_mode != config::WriteMode::kLocal) {
+    source.shared_level = fs_.shared_level;
+    source.file_in_pool = [&fs = fs_, inode = inode_] { return fs.file_in_pool(*inode); };
+  }
+  return source;
 }
 
 // Returns whether the read is admitted.
@@ -181,13 +187,13 @@ bool OpenFile::follow_pattern(const ContentRef& content, const Terms& terms, Byt
        (terms.decision.by_caller && DataCache::is_pinned(*content))) &&
       !std::exchange(asked_for_whole_, true) && size <= fs_.data.room().total) {
     fs_.data.placer().note_read_whole(content);
-    fs_.data.filler().fill_in_background(content, fetch_source(file));
+    fs_.data.filler().fill_in_background(content, fetch_source(file, terms));
   }
   for (ByteRange left{advice.ahead_begin, std::min(advice.ahead_end, size)}; !left.empty();) {
     const bool is_kept = left.begin < advice.admit_until;
     const ByteRange step = left.within(
         {0, std::min(round_up(left.begin + 1, kStep), is_kept ? advice.admit_until : UINT64_MAX)});
-    if (!fs_.data.fetcher().prefetch(content, step, fetch_source(file),
+    if (!fs_.data.fetcher().prefetch(content, step, fetch_source(file, terms),
                                      is_kept ? FetchKind::kAhead : FetchKind::kAheadUnkept)) {
       break;
     }
@@ -197,21 +203,27 @@ bool OpenFile::follow_pattern(const ContentRef& content, const Terms& terms, Byt
   return advice.admit;
 }
 
-Result<> OpenFile::fetch_whole(const std::stop_token& stop, const FillProgress& progress) {
+Result<> OpenFile::fetch(const RangeSet& ranges, const std::stop_token& stop,
+                         const FillProgress& progress) {
   const Terms now = terms();
   const std::uint64_t size = attributes_of(*inode_).version.size;
   if (size == 0 || !now.admits || is_local(*inode_)) return {};
   const ContentRef cached = content(&now);
   if (!cached || (now.decision.treatment.pin && !DataCache::is_pinned(*cached)))
     return fail(ENOSPC);
-  fs_.data.placer().favour(cached);
-  meter_.note_pages(*now.tenant, cached->format.pages_of({0, size}), size, cached->format,
-                    policy::Use::Kind::kStore, DataCache::level_of(*cached));
+  RangeSet wanted = ranges;
+  wanted.remove({size, UINT64_MAX});
+  if (wanted.covers({0, size})) fs_.data.placer().favour(cached);
+  for (const ByteRange range : wanted.ranges()) {
+    meter_.note_pages(*now.tenant, cached->format.pages_of(range), size, cached->format,
+                      policy::Use::Kind::kStore, DataCache::level_of(*cached));
+  }
   if (DataCache::is_complete(*cached)) {
-    progress(size, 0);
+    progress(wanted.size(), 0);
     return {};
   }
-  return fs_.data.filler().fill(cached, fetch_source(NEARFS_TRY(reader())), stop, progress);
+  return fs_.data.filler().fill(cached, wanted, fetch_source(NEARFS_TRY(reader()), now), stop,
+                                progress);
 }
 
 void OpenFile::note_hits(const ContentRef& content, ByteRange read, const RangeSet& hits,

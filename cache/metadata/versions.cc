@@ -191,6 +191,11 @@ bool Versions::observe(Inode& inode, const Observation& seen, bool is_revalidati
   return is_outdated || differs;
 }
 
+bool Versions::is_settled(const Inode& inode) {
+  return inode.fate == Fate::kLinked && !inode.dirty && !inode.version_is_ours &&
+         inode.record.doubt == Doubt::kNone && !is_in_flux(inode) && !is_in_tick(inode);
+}
+
 void Versions::rebase(Inode& inode, const Attributes& attributes) {
   inode.record.attributes = attributes;
   inode.is_destaging = false;

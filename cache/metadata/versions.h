@@ -79,6 +79,8 @@ class Versions {
   bool is_hard_link_of(const Inode& inode, const Attributes& seen) const;
   // Returns whether the record has changed. Only a revalidation ends a doubt.
   bool observe(Inode& inode, const Observation& seen, bool is_revalidation);
+  // Whether its version names one set of bytes, which the origin has and no change of ours made.
+  static bool is_settled(const Inode& inode);
   // Forgets what is cached of it, and takes these for the origin's.
   void rebase(Inode& inode, const Attributes& attributes);
   // Its content, if it has one that is current.

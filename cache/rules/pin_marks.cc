@@ -51,6 +51,13 @@ std::vector<std::string> PinMarks::pinned_paths() const {
   return paths;
 }
 
+std::map<std::string, bool> PinMarks::all() const {
+  std::map<std::string, bool> pins;
+  const std::shared_lock lock(mutex_);
+  for (const auto& [path, mark] : marks_) pins[path] = mark.pins;
+  return pins;
+}
+
 void PinMarks::put(const std::string& path, const Mark& mark) {
   marks_[path] = mark;
   empty_ = false;

@@ -20,6 +20,8 @@ class PinMarks {
   // The mark that pins it, if any.
   std::optional<std::string> pinned_at(std::string_view path) const;
   std::vector<std::string> pinned_paths() const;
+  // Whether each pins or is an exception. A folder comes before what is in it.
+  std::map<std::string, bool> all() const;
 
   void pin(const std::string& path);
   // Returns whether anything at or below it was pinned.

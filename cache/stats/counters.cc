@@ -18,7 +18,14 @@ Traffic Counters::snapshot() {
                                       &Traffic::cache_resets,
                                       &Traffic::compression_attempts,
                                       &Traffic::moved_bytes,
-                                      &Traffic::files_moved_up};
+                                      &Traffic::files_moved_up,
+                                      &Traffic::shared_hits,
+                                      &Traffic::shared_hit_bytes,
+                                      &Traffic::shared_misses,
+                                      &Traffic::shared_miss_bytes,
+                                      &Traffic::shared_published_bytes,
+                                      &Traffic::shared_rejected,
+                                      &Traffic::shared_errors};
   static_assert(sizeof(Traffic) == kAll.size() * sizeof(std::uint64_t));
   Traffic copy;
   for (const Counter counter : kAll) {

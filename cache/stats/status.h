@@ -28,6 +28,19 @@ struct Traffic {
   std::uint64_t files_moved_up = 0;
   std::uint64_t damaged_pages = 0;  // failed their checksum or could not be read
   std::uint64_t cache_resets = 0;   // the tags were damaged, and the cache started afresh
+  // Of the shared level, in blocks and their bytes.
+  std::uint64_t shared_hits = 0;
+  std::uint64_t shared_hit_bytes = 0;
+  std::uint64_t shared_misses = 0;
+  std::uint64_t shared_miss_bytes = 0;
+  std::uint64_t shared_published_bytes = 0;
+  std::uint64_t shared_rejected = 0;  // values that were not what their key names
+  std::uint64_t shared_errors = 0;    // times that a server was left out, or declined data
+};
+
+struct SharedServerStatus {
+  std::string address;
+  bool is_online = true;
 };
 
 struct ScrubTally {
@@ -96,6 +109,7 @@ struct Status {
   LevelStatus block_level;
   // `default` first. It has what the others do not of the levels, garbage included.
   std::vector<TenantStatus> tenants;
+  std::vector<SharedServerStatus> shared_servers;  // empty without a shared level
   bool origin_online = true;
   Traffic traffic;
   WriteBackStatus write_back;

@@ -8,6 +8,7 @@
 #include "config/reading/monitoring_keys.h"
 #include "config/reading/mount_keys.h"
 #include "config/reading/rule_keys.h"
+#include "config/reading/shared_keys.h"
 #include "config/reading/tenant_keys.h"
 #include "config/reading/words.h"
 #include "config/text.h"
@@ -88,7 +89,7 @@ constexpr auto kTopKeys = std::to_array<Key<Config>>({
     {"tenants", [](auto& in, auto& key, auto& to) { to.tenants = read_tenants(in, key); }},
     {"monitoring",
      [](auto& in, auto& key, auto& to) { to.monitoring = read_monitoring_settings(in, key); }},
-    {"shared"},
+    {"shared", [](auto& in, auto& key, auto& to) { to.shared = read_shared_settings(in, key); }},
 });
 
 }  // namespace

@@ -4,6 +4,7 @@
 #include <array>
 
 #include "config/reading/host_names.h"
+#include "config/reading/shared_keys.h"
 #include "config/reading/words.h"
 #include "config/text.h"
 
@@ -32,6 +33,8 @@ constexpr auto kMountKeys = std::to_array<Key<MountEntry>>({
     {"origin", read_mount_path<&MountEntry::origin>},
     {"mountpoint", read_mount_path<&MountEntry::mountpoint>},
     {"options", read_mount_options},
+    {"namespace",
+     [](auto& in, auto& key, auto& to) { in.value(key, to.shared_namespace, parse_namespace); }},
 });
 
 // Of the last of `mounts`. Paths that meet only through a link are caught when they are mounted.

@@ -22,16 +22,13 @@ std::string describe(const YamlNode& node) {
   std::unreachable();
 }
 
-std::string why_unknown(const std::string& key, std::span<const std::string_view> names,
-                        std::span<const std::string_view> supported) {
+std::string why_unknown(const std::string& key, std::span<const std::string_view> names) {
   const std::string unknown = "unknown key " + in_quotes(key) + "; ";
   if (trim(key) != key) return unknown + "it has a space, perhaps a no-break one, at one end";
   if (key.contains(':')) return unknown + "put a space after the colon";
   const auto nearest = nearest_word(key, names);
-  if (!nearest) return unknown + "expected " + alternatives(supported);
-  const bool works = std::ranges::find(supported, *nearest) != supported.end();
-  return unknown + "did you mean " + in_quotes(*nearest) +
-         (works ? "?" : ", which this release does not support?");
+  if (!nearest) return unknown + "expected " + alternatives(names);
+  return unknown + "did you mean " + in_quotes(*nearest) + "?";
 }
 
 }  // namespace
@@ -68,12 +65,11 @@ bool Reader::check_scalar(const Entry& entry, const YamlNode& node) {
 }
 
 std::vector<std::pair<std::size_t, const Entry*>> Reader::known_entries(
-    const Entry& entry, const YamlNode& node, std::span<const std::string_view> names,
-    std::span<const std::string_view> supported) {
+    const Entry& entry, const YamlNode& node, std::span<const std::string_view> names) {
   if (node.kind != YamlNode::Kind::kMapping && node.kind != YamlNode::Kind::kNull) {
     refuse(entry, node,
            "expected 'key: value' pairs, not " + describe(node) + "; a key here is " +
-               alternatives(supported));
+               alternatives(names));
   }
   std::vector<std::pair<std::size_t, const Entry*>> known;
   for (const Entry& member : node.entries) {
@@ -82,9 +78,7 @@ std::vector<std::pair<std::size_t, const Entry*>> Reader::known_entries(
     if (entry.key.empty() && member.key.starts_with("x-")) continue;
     const auto name = std::ranges::find(names, member.key);
     if (name == names.end()) {
-      log_->add(member.offset, why_unknown(member.key, names, supported));
-    } else if (std::ranges::find(supported, member.key) == supported.end()) {
-      log_->add(member.offset, "this release does not support " + in_quotes(member.key));
+      log_->add(member.offset, why_unknown(member.key, names));
     } else {
       known.emplace_back(name - names.begin(), &member);
     }

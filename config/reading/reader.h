@@ -23,7 +23,6 @@ class Reader;
 template <typename Target>
 struct Key {
   std::string_view name;
-  // Null for a key that is reserved for a later release.
   void (*read)(Reader& reader, const Entry& entry, Target& target) = nullptr;
 };
 
@@ -44,12 +43,8 @@ class Reader {
   void mapping(const Entry& entry, const YamlNode& node, std::span<const Key<Target>> keys,
                Target& target) {
     std::vector<std::string_view> names;
-    std::vector<std::string_view> supported;
-    for (const Key<Target>& key : keys) {
-      names.push_back(key.name);
-      if (key.read != nullptr) supported.push_back(key.name);
-    }
-    for (const auto& [position, member] : known_entries(entry, node, names, supported)) {
+    for (const Key<Target>& key : keys) names.push_back(key.name);
+    for (const auto& [position, member] : known_entries(entry, node, names)) {
       keys[position].read(*this, *member, target);
     }
   }
@@ -85,10 +80,9 @@ class Reader {
   }
 
   bool check_scalar(const Entry& entry, const YamlNode& node);
-  // The supported entries of `node`, each with the position of its key in `names`.
+  // The known entries of `node`, each with the position of its key in `names`.
   std::vector<std::pair<std::size_t, const Entry*>> known_entries(
-      const Entry& entry, const YamlNode& node, std::span<const std::string_view> names,
-      std::span<const std::string_view> supported);
+      const Entry& entry, const YamlNode& node, std::span<const std::string_view> names);
 
   std::filesystem::path folder_;
   ProblemLog* log_;

@@ -130,6 +130,7 @@ constexpr auto kRuleKeys = std::to_array<Key<Rule>>({
     {"cache_direct_io", read_treatment<&Treatment::cache_direct_io, parse_bool>},
     {"write", read_treatment<&Treatment::write, parse_write_mode>},
     {"tenant", read_treatment<&Treatment::tenant, parse_tenant_key>},
+    {"shared", read_treatment<&Treatment::shared, parse_bool>},
 });
 
 // Keys such as `compress` only say how to cache, and may come from a merged mapping of defaults.

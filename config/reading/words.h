@@ -4,7 +4,6 @@
 
 #include <cstdint>
 #include <expected>
-#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -20,7 +19,7 @@ using Parsed = std::expected<Value, std::string>;
 template <typename Value>
 struct Word {
   std::string_view spelling;
-  std::optional<Value> value;  // unset for a word that is reserved for a later release
+  Value value;
 };
 
 // Says what was expected instead of `text`, and what it may be a misspelling of.
@@ -30,16 +29,12 @@ template <typename Value>
 std::expected<Value, std::string> parse_word(std::string_view text,
                                              std::span<const Word<Value>> words) {
   const std::string lower = lower_case(trim(text));
-  std::vector<std::string_view> supported;
-  bool reserved = false;
+  std::vector<std::string_view> spellings;
   for (const auto& [spelling, value] : words) {
-    if (spelling == lower && value) return *value;
-    if (spelling == lower) reserved = true;
-    if (value) supported.push_back(spelling);
+    if (spelling == lower) return value;
+    spellings.push_back(spelling);
   }
-  if (!reserved) return std::unexpected(why_not_one_of(text, supported));
-  return std::unexpected("this release does not support " + in_quotes(lower) + "; use " +
-                         alternatives(supported));
+  return std::unexpected(why_not_one_of(text, spellings));
 }
 
 // true, yes, on, y or 1, and their opposites.

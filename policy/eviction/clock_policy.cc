@@ -102,6 +102,13 @@ void ClockPolicy::remember(const std::function<void(Recollection)>& sink) const 
   }
 }
 
+void ClockPolicy::appraise(const std::function<void(ItemKey, Worth)>& sink) const {
+  remember([&](Recollection one) {
+    const Item& item = items_[items_.find(one.key)];
+    sink(one.key, {item.priority, static_cast<std::uint8_t>(item.used ? flags(item) : 0)});
+  });
+}
+
 void ClockPolicy::recall(Recollection recollection, Time /*now*/) {
   const SlabIndex index = items_.find(recollection.key);
   const std::uint32_t state = recollection.state;

@@ -31,6 +31,7 @@ class ClockPolicy final : public EvictionPolicy {
 
   void remember(const std::function<void(Recollection)>& sink) const override;
   void recall(Recollection recollection, Time now) override;
+  void appraise(const std::function<void(ItemKey, Worth)>& sink) const override;
 
  private:
   // Counts the passes of all hands. It may wrap, so only its distance from `passes_` is compared.

@@ -29,6 +29,14 @@ struct Recollection {
   std::uint32_t state = 0;
 };
 
+// How much a policy wants to keep an item, as far as that compares with other policies' items.
+struct Worth {
+  Priority priority = 0;
+  std::uint8_t reuses = 0;  // that it has seen, counted no further than it cares
+
+  auto operator<=>(const Worth&) const = default;
+};
+
 class EvictionPolicy {
  public:
   virtual ~EvictionPolicy() = default;
@@ -61,6 +69,9 @@ class EvictionPolicy {
   // A recollection may be out of date: its key may be gone, or its state from another release.
   virtual void remember(const std::function<void(Recollection)>& sink) const = 0;
   virtual void recall(Recollection recollection, Time now) = 0;
+
+  // Visits every resident item. Of those of one worth, it keeps the earlier ones longer.
+  virtual void appraise(const std::function<void(ItemKey, Worth)>& sink) const = 0;
 
  protected:
   UsageLedger ledger_;

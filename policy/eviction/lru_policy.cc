@@ -82,6 +82,10 @@ void LruPolicy::remember(const std::function<void(Recollection)>& sink) const {
   }
 }
 
+void LruPolicy::appraise(const std::function<void(ItemKey, Worth)>& sink) const {
+  remember([&](Recollection one) { sink(one.key, {items_[items_.find(one.key)].priority}); });
+}
+
 // Each recalled item goes behind all others. Items with no recollection, which came after
 // remember() was last called, thus end up as the most recent.
 void LruPolicy::recall(Recollection recollection, Time /*now*/) {

@@ -23,6 +23,7 @@ class LruPolicy final : public EvictionPolicy {
 
   void remember(const std::function<void(Recollection)>& sink) const override;
   void recall(Recollection recollection, Time now) override;
+  void appraise(const std::function<void(ItemKey, Worth)>& sink) const override;
 
  private:
   // Only the ledger needs the weight, so it makes do with the bits that are spare: one too large

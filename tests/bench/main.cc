@@ -43,6 +43,8 @@ constexpr std::array kWorkloads{
     Workload{"write-back", "128 MiB written and synced under write: back", write_back_to_ssd},
     Workload{"partitions", "a writer on each of four origins that share a cache",
              partitions_among_origins},
+    Workload{"hosts", "256 MiB read by several hosts, over three memcached servers",
+             hosts_on_a_pool},
     Workload{"targets", "three tenants whose working sets change in phases", targets_on_a_mount},
 };
 

@@ -105,7 +105,6 @@ revalidate: 6s
 
 TEST_F(Loader, RefusesWhatALaterReleaseWillAccept) {
   expect_refused({
-      {"shared: x", "1:1: this release does not support 'shared'"},
       {"version: 2", "reads version 1, not '2'"},
   });
 }

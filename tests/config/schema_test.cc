@@ -19,6 +19,7 @@ class Schema : public Loader {
             {"mount", "mounts: [{<<: {origin: /o, mountpoint: /m}, @}]"},
             {"tenant", "tenants: {db: {@}}"},
             {"monitoring", "monitoring: {@}"},
+            {"shared", "shared: {<<: {memcached: a, key_file: /k}, @}"},
             {"rule", "rules: [{@}]"},
             {"matcher", "exclude: [{@}]"}};
   }

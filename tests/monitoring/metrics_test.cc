@@ -1,30 +1,8 @@
-#include <netinet/in.h>
-#include <sys/socket.h>
-
 #include "fixture.h"
+#include "tests/support/loopback.h"
 
 namespace nearfs::test {
 namespace {
-
-// Holds a loopback port that the kernel chose.
-class HeldPort {
- public:
-  HeldPort() {
-    sockaddr_in address{.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
-    auto* const generic = reinterpret_cast<sockaddr*>(&address);
-    socklen_t length = sizeof address;
-    if (::bind(socket_.fd(), generic, length) != 0 || ::listen(socket_.fd(), 1) != 0 ||
-        ::getsockname(socket_.fd(), generic, &length) != 0) {
-      throw_errno("listen");
-    }
-    number_ = std::to_string(ntohs(address.sin_port));
-  }
-  const std::string& number() const { return number_; }
-
- private:
-  OpenFile socket_{::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)};
-  std::string number_;
-};
 
 using MetricsTest = MountTest;
 

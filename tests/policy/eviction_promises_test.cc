@@ -47,6 +47,18 @@ INSTANTIATE_TEST_SUITE_P(Eviction, AnyPolicy,
                          testing::Values(Eviction::kLru, Eviction::kClock, Eviction::kAdaptive),
                          [](const auto& test) { return std::string(config::name_of(test.param)); });
 
+TEST_P(AnyPolicy, AppraisesEachItemOnceAndWhatIsReusedAboveWhatIsNot) {
+  const auto policy = fresh();
+  for (const std::uint64_t key : {1U, 2U, 3U, 4U})
+    policy->admit(ItemKey{key}, 1, key == 1 ? 6 : 5, {});
+  for (int use = 0; use < 3; ++use) policy->touch(ItemKey{2}, {});
+  std::multimap<Worth, ItemKey, std::greater<>> by_worth;
+  policy->appraise([&](ItemKey key, Worth worth) { by_worth.emplace(worth, key); });
+  std::vector<ItemKey> order;
+  for (const auto& [worth, key] : by_worth) order.push_back(key);
+  EXPECT_EQ(order, (std::vector{ItemKey{1}, ItemKey{2}, ItemKey{4}, ItemKey{3}}));
+}
+
 struct Promised {
   Priority priority = 0;
   bool pinned = false;

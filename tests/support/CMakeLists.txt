@@ -4,7 +4,7 @@ file(MAKE_DIRECTORY ${view}/tests)
 file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${view}/tests/support SYMBOLIC)
 
 # Plain helpers, which need neither FUSE nor GoogleTest.
-add_library(nearfs_test_files STATIC files.cc open_file.cc process.cc)
+add_library(nearfs_test_files STATIC files.cc loopback.cc open_file.cc process.cc)
 target_include_directories(nearfs_test_files PUBLIC ${view})
 
 file(GLOB mirror_sources CONFIGURE_DEPENDS mirror/*.cc)

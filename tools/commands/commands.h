@@ -18,6 +18,7 @@ Command pin_command();
 Command unpin_command();
 Command warm_command();
 Command evict_command();
+Command export_command();
 Command flush_command();
 Command scrub_command();
 Command recover_command();

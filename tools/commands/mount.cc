@@ -14,10 +14,19 @@
 namespace nearfs::tools {
 namespace {
 
+// Two origins can have files of one path, size and time, so those of a list are kept apart.
+std::string namespace_of(const config::MountEntry& entry, const config::Config& config,
+                         bool is_alone) {
+  if (entry.shared_namespace || !config.shared) return entry.shared_namespace.value_or("");
+  const std::string& common = config.shared->name_space;
+  return is_alone ? common : common + ":" + entry.origin.native();
+}
+
 // The operands, or else the config's list.
 cache::Setup<std::vector<PlannedMount>> wanted_mounts(const Arguments& arguments,
-                                                      std::vector<config::MountEntry> entries,
+                                                      const config::Config& config,
                                                       const Console& console) {
+  std::vector<config::MountEntry> entries = config.mounts;
   if (arguments.has("ORIGIN")) {
     if (!entries.empty())
       console.say("the config's 'mounts' is ignored, since ORIGIN and MOUNTPOINT are given");
@@ -31,8 +40,10 @@ cache::Setup<std::vector<PlannedMount>> wanted_mounts(const Arguments& arguments
     // The flags come last, and so win.
     std::ranges::copy(arguments.all("-o"), std::back_inserter(entry.options));
     std::vector<std::string> options = NEARFS_TRY(split_mount_options(entry.options));
-    mounts.push_back(
-        {.origin = entry.origin, .mountpoint = entry.mountpoint, .options = std::move(options)});
+    mounts.push_back({.origin = entry.origin,
+                      .mountpoint = entry.mountpoint,
+                      .options = std::move(options),
+                      .shared_namespace = namespace_of(entry, config, entries.size() == 1)});
   }
   return mounts;
 }
@@ -51,7 +62,7 @@ cache::Setup<MountPlan> wanted_plan(const Arguments& arguments, const Account& a
   if (!settings.report.valid) return cache::refuse_usage("");
   plan.config = std::move(settings.config);
   if (!plan.source.file.empty()) plan.source.file = lasting_name(plan.source.file);
-  plan.mounts = NEARFS_TRY(wanted_mounts(arguments, plan.config.mounts, console));
+  plan.mounts = NEARFS_TRY(wanted_mounts(arguments, plan.config, console));
   plan.cache_dir = plan.config.cache.dir.value_or("");
   if (plan.cache_dir.empty() && plan.is_from_list) {
     plan.cache_dir = NEARFS_TRY(default_list_cache_dir(plan.source.file, account));

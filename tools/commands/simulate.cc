@@ -172,7 +172,8 @@ Command simulate_command() {
                      {.kind = kOption,
                       .name = "--eviction",
                       .value = "NAME",
-                      .help = "adaptive (default), clock or lru"},
+                      .help = "adaptive (default), clock or lru",
+                      .choices = {"adaptive", "clock", "lru"}},
                      json_flag()},
       .run = run_simulate,
   };

@@ -10,6 +10,7 @@
 #include "tools/control/interruption.h"
 #include "tools/mounts/location.h"
 #include "tools/reports/json_text.h"
+#include "tools/working_set/set_file.h"
 
 namespace nearfs::tools {
 namespace {
@@ -55,9 +56,9 @@ bool run_share(Task task, DaemonShare& share, const Console& console, TaskReport
   return latest.done_bytes > 0;
 }
 
-cache::Setup<> run_task(Task task, const Arguments& arguments, const Console& console) {
-  std::vector<DaemonShare> shares = NEARFS_TRY(share_out(arguments.all("PATH")));
-  TaskReport report;
+// `report` may have errors already.
+cache::Setup<> run_shares(Task task, std::span<DaemonShare> shares, TaskReport report,
+                          const Arguments& arguments, const Console& console) {
   bool has_worked = false;
   for (DaemonShare& share : shares) {
     has_worked |= run_share(task, share, console, report);
@@ -79,6 +80,24 @@ cache::Setup<> run_task(Task task, const Arguments& arguments, const Console& co
   Interruption::pass_on();
   if (!report.errors.empty()) return cache::refuse("");
   return {};
+}
+
+cache::Setup<> run_task(Task task, const Arguments& arguments, const Console& console) {
+  std::vector<DaemonShare> shares = NEARFS_TRY(share_out(arguments.all("PATH")));
+  return run_shares(task, shares, {}, arguments, console);
+}
+
+cache::Setup<> run_warm(const Arguments& arguments, const Console& console) {
+  if (!arguments.has("--from")) return run_task(Task::kWarm, arguments, console);
+  if (arguments.all("PATH").size() > 1)
+    return cache::refuse_usage("with --from, give only the mountpoint; see 'nearfs warm --help'");
+  const MountTable table = NEARFS_TRY(MountTable::read());
+  const Mount mount = NEARFS_TRY(table.find_nearfs(arguments.get("PATH")));
+  DaemonShare share{.daemon = NEARFS_TRY(ControlClient::reach(mount))};
+  SetFile set = NEARFS_TRY(read_set_file(arguments.get("--from"), table, mount));
+  share.paths = std::move(set.lines);
+  return run_shares(Task::kWarmSet, {&share, 1}, {.errors = std::move(set.refusals)}, arguments,
+                    console);
 }
 
 Command task_command(Task task, std::string summary, const std::string& example_operands) {
@@ -106,8 +125,15 @@ Command unpin_command() {
 }
 
 Command warm_command() {
-  return task_command(Task::kWarm, "Fetch files into the cache ahead of their use",
-                      "/data/train /data/labels.csv");
+  Command warm = task_command(Task::kWarm, "Fetch files into the cache ahead of their use",
+                              "/data/train /data/labels.csv");
+  warm.parameters.push_back({.kind = Parameter::Kind::kOption,
+                             .name = "--from",
+                             .value = "FILE",
+                             .help = "Fetch what 'nearfs export' wrote, or a list of paths;\n"
+                                     "PATH is then the mountpoint"});
+  warm.run = run_warm;
+  return warm;
 }
 
 Command evict_command() {

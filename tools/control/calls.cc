@@ -25,6 +25,17 @@ cache::Setup<ExplainReport> ask_to_explain(ControlClient& daemon, const ExplainQ
   return report;
 }
 
+cache::Setup<ExportedSet> ask_to_export(ControlClient& daemon) {
+  ExportedSet set;
+  const Json totals =
+      NEARFS_TRY(daemon.call({{"command", "export"}}, std::nullopt, [&](const Json& lines) {
+        for (const Json& line : lines) set.lines.push_back(line.get<std::string>());
+      }));
+  set.files = totals.at("files");
+  set.bytes = totals.at("bytes");
+  return set;
+}
+
 cache::Setup<TaskReport> ask_for_task(ControlClient& daemon, Task task,
                                       const std::vector<std::string>& paths,
                                       const std::function<void(const cache::Tally&)>& on_progress) {

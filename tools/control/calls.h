@@ -21,7 +21,15 @@ cache::Setup<> ask_for_list(ControlClient& daemon, const std::string& path, bool
 
 cache::Setup<ExplainReport> ask_to_explain(ControlClient& daemon, const ExplainQuery& query);
 
-// However many the paths are, the daemon takes them as one task.
+struct ExportedSet {
+  std::vector<std::string> lines;
+  std::uint64_t files = 0;
+  std::uint64_t bytes = 0;
+};
+cache::Setup<ExportedSet> ask_to_export(ControlClient& daemon);
+
+// However many the paths are, the daemon takes them as one task. For Task::kWarmSet they are the
+// lines of a working set.
 cache::Setup<TaskReport> ask_for_task(ControlClient& daemon, Task task,
                                       const std::vector<std::string>& paths,
                                       const std::function<void(const cache::Tally&)>& on_progress);

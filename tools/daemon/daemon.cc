@@ -37,8 +37,10 @@ cache::CacheOptions cache_options_of(const MountPlan& plan) {
     const bool has_other_users = std::ranges::any_of(mount.options, [](const std::string& option) {
       return option == "allow_other" || option == "allow_root";
     });
-    options.origins.push_back(
-        {.path = mount.origin, .has_other_users = has_other_users, .adopts = plan.adopts_origin});
+    options.origins.push_back({.path = mount.origin,
+                               .has_other_users = has_other_users,
+                               .adopts = plan.adopts_origin,
+                               .shared_namespace = mount.shared_namespace});
   }
   return options;
 }

@@ -5,6 +5,7 @@
 #include "tools/control/batch.h"
 #include "tools/mounts/paths.h"
 #include "tools/reports/json_forms.h"
+#include "tools/working_set/set_format.h"
 
 namespace nearfs::tools {
 namespace {
@@ -72,11 +73,10 @@ class PathHandlers {
       for (const Json& path : part.at("paths")) paths.push_back(path.get<std::string>());
       if (!part.at("more").get<bool>()) break;
     }
-    const cache::Setup<cache::Tally> tally =
-        (manager_->*method_of(task))(paths, [&](const cache::Tally& so_far) {
-          exchange.report_progress(so_far);
-          return !exchange.cancelled();
-        });
+    const cache::Setup<cache::Tally> tally = perform(task, paths, [&](const cache::Tally& so_far) {
+      exchange.report_progress(so_far);
+      return !exchange.cancelled();
+    });
     if (!tally) return exchange.cancelled() ? refuse_cancelled() : in_this_mount(tally.error());
 
     TaskReport report{.tally = *tally};
@@ -85,16 +85,44 @@ class PathHandlers {
                               (tally->failed_files > 1 ? ", and others failed too" : "") +
                               "; the same command tries again");
     }
-    if (tally->excluded_files + tally->pinned_files + tally->busy_files > 0) {
+    if (task != Task::kWarmSet &&
+        tally->excluded_files + tally->pinned_files + tally->busy_files > 0) {
       NEARFS_TRY(note_left_operands(task, paths, exchange, report));
     }
     return Json(report);
   }
 
+  // The lines come as progress.
+  cache::Setup<Json> export_set(Exchange& exchange) const {
+    Batch<std::string> batch;
+    bool is_cancelled = false;
+    const cache::Tally totals = manager_->export_set([&](const cache::SetEntry& entry) {
+      for (const std::string& line : lines_of(entry)) {
+        if (!batch.add(line, line.size())) continue;
+        exchange.report_progress(batch.take());
+        is_cancelled = exchange.cancelled();
+      }
+      return !is_cancelled;
+    });
+    if (is_cancelled) return refuse_cancelled();
+    exchange.report_progress(batch.take());
+    return Json{{"files", totals.total_files}, {"bytes", totals.total_bytes}};
+  }
+
  private:
-  static decltype(&cache::Manager::pin) method_of(Task task) {
-    if (fetches(task)) return task == Task::kPin ? &cache::Manager::pin : &cache::Manager::warm;
-    return task == Task::kUnpin ? &cache::Manager::unpin : &cache::Manager::evict;
+  cache::Setup<cache::Tally> perform(Task task, const cache::Manager::Paths& paths,
+                                     const cache::Manager::Progress& progress) const {
+    if (task == Task::kPin) return manager_->pin(paths, progress);
+    if (task == Task::kUnpin) return manager_->unpin(paths, progress);
+    if (task == Task::kWarm) return manager_->warm(paths, progress);
+    if (task == Task::kEvict) return manager_->evict(paths, progress);
+    std::vector<cache::SetEntry> entries;
+    for (const std::string& line : paths) {
+      auto entry = parse_set_line(line);
+      if (!entry) return cache::refuse_usage(entry.error());
+      entries.push_back(std::move(*entry));
+    }
+    return manager_->warm_set(entries, progress);
   }
 
   // A client that is still there to read this has not cancelled it.
@@ -141,7 +169,8 @@ void add_path_handlers(ControlServer::Options& options, cache::Manager& manager,
   const PathHandlers paths(manager, mountpoint);
   options.handlers["ls"] = std::bind_front(&PathHandlers::list, paths);
   options.handlers["explain"] = std::bind_front(&PathHandlers::explain, paths);
-  for (const Task task : {Task::kPin, Task::kUnpin, Task::kWarm, Task::kEvict}) {
+  options.handlers["export"] = std::bind_front(&PathHandlers::export_set, paths);
+  for (const Task task : {Task::kPin, Task::kUnpin, Task::kWarm, Task::kEvict, Task::kWarmSet}) {
     options.handlers[name_of(task)] = std::bind_front(&PathHandlers::run, paths, task);
   }
 }

@@ -39,6 +39,20 @@ cache::Setup<Settings> read_unless_cancelled(const ConfigSource& source,
   return settings.get();
 }
 
+void keep_shared_values(const std::optional<config::SharedSettings>& mounted,
+                        std::optional<config::SharedSettings>& wanted,
+                        std::vector<std::string>& keys) {
+  if (mounted.has_value() != wanted.has_value()) {
+    keys.emplace_back("shared");
+    wanted = mounted;
+  }
+  if (!mounted) return;
+  if (std::exchange(wanted->name_space, mounted->name_space) != mounted->name_space)
+    keys.emplace_back("shared.namespace");
+  if (std::exchange(wanted->key_file, mounted->key_file) != mounted->key_file)
+    keys.emplace_back("shared.key_file");
+}
+
 void log_reload(const cache::Setup<ConfigReport>& report) {
   if (!report) {
     spdlog::error("not reloaded: {}", report.error().message);
@@ -121,6 +135,7 @@ std::vector<std::string> Reloader::keep_mounted_values(config::Config& config) c
   const auto& listen = plan_.config.monitoring.listen;
   if (std::exchange(config.monitoring.listen, listen) != listen)
     keys.emplace_back("monitoring.listen");
+  keep_shared_values(plan_.config.shared, config.shared, keys);
   const bool has_new_list =
       std::exchange(config.mounts, plan_.config.mounts) != plan_.config.mounts;
   if (has_new_list && plan_.is_from_list) keys.emplace_back("mounts");

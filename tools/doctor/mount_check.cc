@@ -32,6 +32,14 @@ void check_counts(const Json& status, const std::string& name, Diagnoses& found)
     found.warn("mount", name + " has found damage in its cache",
                "run 'nearfs scrub', and check the cache's disk");
   }
+  const Json shared = status.value("shared", Json());
+  for (const Json& server : shared.is_null() ? Json::array() : shared.at("servers")) {
+    if (server.at("online")) continue;
+    found.warn("mount",
+               name + " has left out the memcached server " +
+                   quote(server.at("address").get<std::string>()),
+               "check that server and the way to it; the log has the cause");
+  }
   if (count("unpinned_for_room_bytes") > 0) {
     found.warn(
         "mount",

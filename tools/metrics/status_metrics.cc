@@ -31,7 +31,8 @@ void add_traffic_metrics(const MetricWriter& out, const cache::Traffic& traffic)
   out.add("cached_opens_total", "Opens for reading that found the whole file cached.",
           traffic.cached_opens);
   out.add("hit_bytes_total", "Served by the daemon from the cache.", traffic.hit_bytes);
-  out.add("miss_bytes_total", "Served by the daemon from the origin.", traffic.miss_bytes);
+  out.add("miss_bytes_total", "Served by the daemon from the origin or the shared level.",
+          traffic.miss_bytes);
   out.add("origin_read_bytes_total", "Read from the origins.", traffic.origin_read_bytes);
   out.add("origin_written_bytes_total", "Written to the origins.", traffic.origin_written_bytes);
   out.add("origin_calls_total", "Calls to the origins.", traffic.origin_calls);
@@ -48,6 +49,27 @@ void add_traffic_metrics(const MetricWriter& out, const cache::Traffic& traffic)
           traffic.damaged_pages);
   out.add("cache_resets_total", "Times that the tags were damaged and the cache started afresh.",
           traffic.cache_resets);
+}
+
+void add_shared_metrics(const MetricWriter& out, const cache::Status& status) {
+  if (status.shared_servers.empty()) return;
+  const cache::Traffic& traffic = status.traffic;
+  out.add("shared_hits_total", "Blocks that the shared level had.", traffic.shared_hits);
+  out.add("shared_hit_bytes_total", "Taken from the shared level.", traffic.shared_hit_bytes);
+  out.add("shared_misses_total", "Blocks that the shared level lacked.", traffic.shared_misses);
+  out.add("shared_miss_bytes_total", "Lacking at the shared level, and read from the origin.",
+          traffic.shared_miss_bytes);
+  out.add("shared_published_bytes_total", "Put into the shared level.",
+          traffic.shared_published_bytes);
+  out.add("shared_rejected_total", "Values that were altered, or of another file.",
+          traffic.shared_rejected);
+  out.add("shared_errors_total", "Times that a server was left out, or declined data.",
+          traffic.shared_errors);
+  for (const cache::SharedServerStatus& server : status.shared_servers) {
+    out.with("server", server.address)
+        .add_flag("shared_server_online", "Whether a memcached server is in use.",
+                  server.is_online);
+  }
 }
 
 void add_write_back_metrics(const MetricWriter& out, const cache::WriteBackStatus& writes) {
@@ -76,6 +98,7 @@ void add_status_metrics(Metrics& metrics, std::span<const MountStatus> mounts) {
   const MetricWriter of_cache(metrics);
   add_space_metrics(of_cache, mounts.front().cache);
   add_traffic_metrics(of_cache, mounts.front().cache.traffic);
+  add_shared_metrics(of_cache, mounts.front().cache);
   for (const MountStatus& mount : mounts) {
     const MetricWriter out = of_cache.with("mountpoint", mount.mountpoint.native());
     out.add_flag("origin_online", "Whether the origin answers.", mount.cache.origin_online);

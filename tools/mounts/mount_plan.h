@@ -27,6 +27,7 @@ struct PlannedMount {
   std::filesystem::path origin;
   std::filesystem::path mountpoint;
   std::vector<std::string> options;
+  std::string shared_namespace;
   bool origin_is_away = false;  // so `origin` is resolved already, and must not be touched
 };
 

@@ -17,9 +17,11 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Problem, file, line, column, cause)
 }  // namespace nearfs::config
 
 namespace nearfs::cache {
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Tally, is_counting, total_files, total_bytes, done_files,
-                                   done_bytes, fetched_bytes, excluded_files, pinned_files,
-                                   busy_files, failed_files, first_failure)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Tally, is_counting, total_files, total_bytes,
+                                                done_files, done_bytes, fetched_bytes,
+                                                excluded_files, pinned_files, busy_files,
+                                                missing_files, unfitted_files, unfitted_bytes,
+                                                failed_files, first_failure)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(ScrubTally, checked_files, checked_bytes,
                                                 damaged_files, damaged_pages, damaged_dirty_files,
                                                 tags_damaged)

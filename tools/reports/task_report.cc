@@ -16,8 +16,11 @@ struct TaskWords {
 };
 
 TaskWords words_of(Task task) {
-  constexpr std::array<TaskWords, 4> kWords{
-      {{"pin", "pinned"}, {"unpin", "unpinned"}, {"warm", "warmed"}, {"evict", "evicted"}}};
+  constexpr std::array<TaskWords, 5> kWords{{{"pin", "pinned"},
+                                             {"unpin", "unpinned"},
+                                             {"warm", "warmed"},
+                                             {"evict", "evicted"},
+                                             {"warm-set", "warmed"}}};
   return kWords.at(std::to_underlying(task));
 }
 
@@ -29,7 +32,8 @@ void add_to(cache::Tally& sum, const cache::Tally& more) {
   using cache::Tally;
   for (const auto count : {&Tally::total_files, &Tally::total_bytes, &Tally::done_files,
                            &Tally::done_bytes, &Tally::fetched_bytes, &Tally::excluded_files,
-                           &Tally::pinned_files, &Tally::busy_files, &Tally::failed_files}) {
+                           &Tally::pinned_files, &Tally::busy_files, &Tally::failed_files,
+                           &Tally::missing_files, &Tally::unfitted_files, &Tally::unfitted_bytes}) {
     sum.*count += more.*count;
   }
   sum.is_counting = more.is_counting;
@@ -70,6 +74,10 @@ std::string task_summary(Task task, const cache::Tally& tally) {
   note(tally.excluded_files, " excluded by the config");
   note(tally.pinned_files, task == Task::kUnpin ? " pinned by a rule" : " pinned");
   note(tally.busy_files, " in use");
+  if (tally.missing_files > 0)
+    left += "; skipped " + count_text(tally.missing_files, "missing file");
+  if (tally.unfitted_bytes > 0)
+    left += "; no room for " + size_text(tally.unfitted_bytes) + " more";
   if (tally.failed_files > 0) left += "; " + count_text(tally.failed_files, "file") + " failed";
   return line + left;
 }

@@ -12,11 +12,11 @@
 
 namespace nearfs::tools {
 
-enum class Task : std::uint8_t { kPin, kUnpin, kWarm, kEvict };
+enum class Task : std::uint8_t { kPin, kUnpin, kWarm, kEvict, kWarmSet };
 
 // Of the command, and of its request.
 std::string name_of(Task task);
-inline bool fetches(Task task) { return task == Task::kPin || task == Task::kWarm; }
+inline bool fetches(Task task) { return task != Task::kUnpin && task != Task::kEvict; }
 
 struct TaskReport {
   cache::Tally tally;

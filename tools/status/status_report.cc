@@ -36,6 +36,22 @@ void add_write_back_fields(const cache::WriteBackStatus& status, nlohmann::json&
   }
 }
 
+nlohmann::json shared_fields(const cache::Status& status) {
+  if (status.shared_servers.empty()) return nullptr;
+  nlohmann::json servers = nlohmann::json::array();
+  for (const cache::SharedServerStatus& server : status.shared_servers)
+    servers.push_back({{"address", server.address}, {"online", server.is_online}});
+  const cache::Traffic& traffic = status.traffic;
+  return {{"servers", servers},
+          {"hits", traffic.shared_hits},
+          {"hit_bytes", traffic.shared_hit_bytes},
+          {"misses", traffic.shared_misses},
+          {"miss_bytes", traffic.shared_miss_bytes},
+          {"published_bytes", traffic.shared_published_bytes},
+          {"rejected", traffic.shared_rejected},
+          {"errors", traffic.shared_errors}};
+}
+
 }  // namespace
 
 nlohmann::json status_report(const MountStatus& status) {
@@ -70,6 +86,7 @@ nlohmann::json status_report(const MountStatus& status) {
     report["tenants"][tenant.name]["used_bytes"] = tenant.used_bytes;
   }
 
+  report["shared"] = shared_fields(cache);
   report["origin_online"] = cache.origin_online;
   report["passthrough"] = status.passthrough.available;
   report["passthrough_reason"] = status.passthrough.reason;

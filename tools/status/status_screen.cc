@@ -150,6 +150,31 @@ std::string traffic_rows(const ReportReader& read) {
   return rows;
 }
 
+std::string shared_rows(const nlohmann::json& report) {
+  const nlohmann::json shared = report.value("shared", nlohmann::json());
+  if (shared.is_null()) return "";
+  const ReportReader read(shared);
+  const std::uint64_t hits = read.count("hit_bytes");
+  std::size_t online = 0;
+  std::string left_out;
+  for (const nlohmann::json& server : shared.at("servers")) {
+    const ReportReader of_server(server);
+    if (of_server.holds("online")) {
+      ++online;
+    } else {
+      left_out += screen_row("", of_server.text("address") + " is LEFT OUT until it answers");
+    }
+  }
+  return screen_row("Shared", fmt::format("{} hit{}, {} missed, {} published", size_text(hits),
+                                          share_of(hits, hits + read.count("miss_bytes")),
+                                          read.size("miss_bytes"), read.size("published_bytes"))) +
+         screen_row("", fmt::format("{} of {} online, {}, {}", online,
+                                    count_text(shared.at("servers").size(), "server"),
+                                    read.counted("errors", "error"),
+                                    read.counted("rejected", "bad value"))) +
+         left_out;
+}
+
 std::string read_path_rows(const ReportReader& read) {
   const std::string path =
       read.holds("passthrough")
@@ -177,7 +202,7 @@ std::string status_screen(const nlohmann::json& report) {
   return title + benefit_rows(read) + space_rows(read) + pin_rows(read) + writes +
          screen_row("Origin", read.text("origin") +
                                   (read.holds("origin_online") ? " (online)" : " (OFFLINE)")) +
-         traffic_rows(read) + read_path_rows(read) + cache_rows(report) +
+         traffic_rows(read) + shared_rows(report) + read_path_rows(read) + cache_rows(report) +
          screen_row("Config", config) +
          screen_row("Daemon", fmt::format("pid {}, logging to {}", read.count("pid"), log)) +
          "  Counts start at the mount. Reads leave out the fastest hits, which the kernel\n"

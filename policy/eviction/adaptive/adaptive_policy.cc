@@ -75,6 +75,12 @@ void AdaptivePolicy::remember(const std::function<void(Recollection)>& sink) con
   }
 }
 
+void AdaptivePolicy::appraise(const std::function<void(ItemKey, Worth)>& sink) const {
+  for (const std::optional<Tier>& tier : tiers_) {
+    if (tier) tier->appraise(sink);
+  }
+}
+
 void AdaptivePolicy::recall(Recollection recollection, Time /*now*/) {
   const SlabIndex index = items_.find(recollection.key);
   if (index == kNoIndex) return;

@@ -30,6 +30,7 @@ class AdaptivePolicy final : public EvictionPolicy {
 
   void remember(const std::function<void(Recollection)>& sink) const override;
   void recall(Recollection recollection, Time now) override;
+  void appraise(const std::function<void(ItemKey, Worth)>& sink) const override;
 
  private:
   using Item = Tier::Item;

@@ -1,6 +1,7 @@
 #include "policy/eviction/adaptive/tier.h"
 
 #include <algorithm>
+#include <ranges>
 
 namespace nearfs::policy {
 namespace {
@@ -99,6 +100,17 @@ void Tier::remember(const std::function<void(Recollection)>& sink) const {
             .state = common | static_cast<std::uint32_t>(known.standing) << kStandingShift |
                      (known.second_chance ? kSecondChanceBit : 0) |
                      static_cast<std::uint32_t>(age)});
+    });
+  }
+}
+
+void Tier::appraise(const std::function<void(ItemKey, Worth)>& sink) const {
+  for (const Queue& queue : queues_ | std::views::reverse) {
+    queue.for_each(*items_, [&](SlabIndex index) {
+      const Item& known = item(index);
+      const int reuses =
+          known.standing != Standing::kProven ? 0 : 1 + (known.second_chance ? 1 : 0);
+      sink(items_->key(index), {known.priority, static_cast<std::uint8_t>(reuses)});
     });
   }
 }

@@ -50,6 +50,7 @@ class Tier {
   // Takes an item out of the tier, but not out of the table. kNoIndex if all are pinned.
   SlabIndex evict();
   void remember(const std::function<void(Recollection)>& sink) const;
+  void appraise(const std::function<void(ItemKey, Worth)>& sink) const;
 
  private:
   using Queue = EvictionQueue<Item>;
