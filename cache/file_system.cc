@@ -29,6 +29,8 @@ FileSystem::FileSystem(GuardedOrigin& its_origin, TagStore& its_tags, DataCache&
 
 std::optional<FileInPool> FileSystem::file_in_pool(Inode& inode) {
   Result<std::string> path = names.path_of(inode);
+  // Nothing else would tell it from a file of its size and time that had the path before.
+  if (!origin.has_stable_inodes() && !names.was_never_moved(inode)) return std::nullopt;
   const std::scoped_lock lock(inode.mutex);
   if (!path || !Versions::is_settled(inode)) return std::nullopt;
   const Attributes& known = inode.record.attributes;

@@ -172,11 +172,12 @@ struct ServerAddress {
   bool operator==(const ServerAddress&) const = default;
 };
 
-inline constexpr std::size_t kMaxSharedServers = 256;
+// libmemcached's ring has room for no more.
+inline constexpr std::size_t kMaxSharedServers = 100;
 
 struct SharedSettings {
   std::vector<ServerAddress> servers;  // at least one, and none twice
-  std::string name_space = "default";
+  std::string name_space;              // if empty, each origin's path
   std::filesystem::path key_file;
   Duration timeout = std::chrono::milliseconds(500);
 };

@@ -88,7 +88,7 @@ cache::Setup<std::unique_ptr<Connection>> Connection::mount(const fuse_lowlevel_
   fuse_set_log_func(nullptr);  // an earlier mount of this daemon has set it
   fuse_session* const session = new_session(operations, state, options);
   if (session == nullptr) {
-    return cache::refuse_usage(errors.one_line() + "; mount.fuse3(8) lists what -o takes");
+    return cache::refuse_usage(errors.one_line() + "; mount.nearfs(8) lists what -o takes");
   }
   std::unique_ptr<Connection> connection(new Connection(session));
   if (fuse_session_mount(session, options.mountpoint.c_str()) != 0) {

@@ -1,6 +1,6 @@
 find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
-pkg_check_modules(TOOLS_LIBRARIES REQUIRED IMPORTED_TARGET libsystemd libxxhash zlib)
+pkg_check_modules(TOOLS_LIBRARIES REQUIRED IMPORTED_TARGET libsystemd libxxhash mount zlib)
 # Debian's prometheus-cpp has no files for CMake or pkg-config.
 find_library(PROMETHEUS_CORE prometheus-cpp-core REQUIRED)
 find_library(PROMETHEUS_PULL prometheus-cpp-pull REQUIRED)

@@ -33,7 +33,7 @@ int main(int argc, char** argv) {
   if (name == "mount.nearfs" || name == "mount.fuse.nearfs")
     return tools::run_mount_helper(program, arguments, console);
   if (name == "umount.nearfs" || name == "umount.fuse.nearfs")
-    return tools::run_umount_helper(program, arguments, console);
+    return tools::run_umount_helper(arguments, console);
   const std::vector<std::string> words(arguments.begin() + 1, arguments.end());
   if (name == "nearfs-generator") return tools::run_generator(words, console);
   return static_cast<int>(tools::run_command_line(program, words, console));

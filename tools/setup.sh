@@ -9,7 +9,7 @@ build_packages=(
   g++ cmake ninja-build ccache mold pkg-config fuse3 libfuse3-dev librocksdb-dev libyaml-cpp-dev
   libre2-dev libspdlog-dev libxxhash-dev liblz4-dev libzstd-dev libcli11-dev nlohmann-json3-dev
   libabsl-dev zlib1g-dev prometheus-cpp-dev libsystemd-dev libmemcached-dev libsodium-dev
-  lowdown dpkg-dev file
+  libmount-dev lowdown dpkg-dev file
 )
 # prometheus is for its promtool, and systemd for systemd-analyze.
 test_packages=(

@@ -24,6 +24,7 @@ struct Candidate {
   FileId file{};
   std::uint64_t bytes = 0;
   bool takes_room = true;  // a pinned file has its room already
+  bool is_pinned = false;
   bool is_compressed = false;
 
   std::uint64_t cost() const { return takes_room ? pin_cost(bytes) : 0; }
@@ -57,6 +58,7 @@ class Restoration {
   void fetch() {
     const std::uint64_t total = fs_.data.room().total;
     room_ = total - std::min(total, fs_.data.pins().pinned);
+    pin_room_ = fs_.data.pins().free();
     std::uint64_t needed = 0;
     for (const Candidate& candidate : candidates_) needed += candidate.cost();
     if (needed > room_) room_ = room_ / 100 * kPercentFilled;
@@ -109,6 +111,7 @@ class Restoration {
     if (candidate.bytes == size) whole_.insert(inode.id);
     const ContentRef content = fs_.versions.peek_content(inode);
     candidate.takes_room = size > 0 && !(content && DataCache::is_pinned(*content));
+    candidate.is_pinned = verdict.decision.treatment.pin;
     candidate.is_compressed = verdict.decision.treatment.compress.codec != config::Codec::kNone;
     candidates_.push_back(std::move(candidate));
   }
@@ -121,11 +124,12 @@ class Restoration {
     for (; !left.empty(); left = left.subspan(1)) {
       Candidate& next = left.front();
       if (next.cost() > room_ && may_gain_room) break;
-      if (next.cost() > room_) {
+      if (next.cost() > (next.is_pinned ? std::min(room_, pin_room_) : room_)) {
         note_unfitted(next);
         continue;
       }
       room_ -= next.cost();
+      if (next.is_pinned) pin_room_ -= next.cost();
       may_gain_room = may_gain_room || next.is_compressed;
       next.part.counts_as_file = counted_.insert(next.file).second;
       tally_.add(&Tally::total_files, next.part.counts_as_file ? 1 : 0);
@@ -137,9 +141,8 @@ class Restoration {
     for (const std::size_t place : warm_parts(fs_, parts, tally_, stop_)) {
       const Candidate& lost = *batch[place];
       note_unfitted(lost);
-      if (!lost.part.counts_as_file) continue;
-      counted_.erase(lost.file);
-      tally_.take_back_file();
+      tally_.take_back(lost.part.counts_as_file ? 1 : 0, lost.bytes);
+      if (lost.part.counts_as_file) counted_.erase(lost.file);
     }
     for (const Candidate* const candidate : batch) room_ += saved_by_compression(*candidate);
     return left;
@@ -172,6 +175,7 @@ class Restoration {
   std::vector<Candidate> candidates_;
   std::vector<const Candidate*> fetched_;  // the first of each file
   std::uint64_t room_ = 0;
+  std::uint64_t pin_room_ = 0;
   std::unordered_set<std::string> noted_;  // paths counted as missing, failed or excluded
   std::unordered_set<FileId> whole_;
   std::unordered_set<FileId> counted_;
@@ -185,7 +189,10 @@ bool restore_pins(FileSystem& fs, std::span<const SetEntry> entries) {
   for (const SetEntry& entry : entries) {
     if (is_data(entry)) continue;
     if (entry.kind == SetEntry::Kind::kPin) {
-      if (!resolve_path(fs, entry.path)) continue;
+      // After another error it may well be there, and is looked for again in the background.
+      if (const Result<InodeRef> found = resolve_path(fs, entry.path);
+          !found && is_gone(found.error()))
+        continue;
       fs.rules.marks().pin(entry.path);
       has_any = true;
     } else if (fs.rules.marks().pinned_at(entry.path)) {

@@ -21,11 +21,11 @@ class SharedTally {
     tally_.done_bytes = tally_.total_bytes += bytes;
   }
 
-  // For one that was counted as done, and has not stayed.
-  void take_back_file() {
+  // For what was counted in, and has not stayed.
+  void take_back(std::uint64_t files, std::uint64_t bytes) {
     const std::scoped_lock lock(mutex_);
-    --tally_.total_files;
-    --tally_.done_files;
+    tally_.done_files = std::min(tally_.done_files, tally_.total_files -= files);
+    tally_.done_bytes = std::min(tally_.done_bytes, tally_.total_bytes -= bytes);
   }
 
   void set_counting(bool is_counting) {

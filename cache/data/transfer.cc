@@ -15,7 +15,7 @@ Transfer::Transfer(Content& content, Fetch& fetch, const FetchSource& source, Io
     return read_origin({&into, 1}, offset);
   }};
   if (fetch.kind != FetchKind::kAheadUnkept)
-    origin.is_unchanged = [this] { return check() && file_in_pool() == file_; };
+    origin.is_unchanged = [this] { return check() && may_offer(); };
   shared_.emplace(*source.shared_level, *file_, content.format.page_size, fetch.range,
                   std::move(origin));
 }
@@ -69,12 +69,19 @@ Result<bool> Transfer::read() {
 }
 
 bool Transfer::check() {
+  if (!shared_) return source_.check_version(*source_.file);
   // What is in the pool was checked by the host that put it there.
-  return (shared_ && !shared_->has_used_origin()) || source_.check_version(*source_.file);
+  if (!shared_->has_used_origin()) return true;
+  // Compared here, since the usual check passes a file while it is being changed.
+  const Result<Attributes> seen = source_.file->stat();
+  has_seen_other_version_ = has_seen_other_version_ || !seen || seen->version != file_->version;
+  return seen && (!has_seen_other_version_ || source_.check_version(*source_.file));
 }
 
+bool Transfer::may_offer() const { return !has_seen_other_version_ && file_in_pool() == file_; }
+
 void Transfer::share(bool is_good) {
-  if (shared_) shared_->conclude(is_good && file_in_pool() == file_);
+  if (shared_) shared_->conclude(is_good && may_offer());
 }
 
 }  // namespace nearfs::cache

@@ -21,6 +21,7 @@ class Transfer {
   using Buffers = std::span<const std::span<char>>;
 
   std::optional<FileInPool> file_in_pool() const;
+  bool may_offer() const;
   Result<std::size_t> read_origin(Buffers buffers, std::uint64_t offset);
   Result<std::size_t> read_shared(Buffers buffers);
 
@@ -30,6 +31,7 @@ class Transfer {
   IoGate& origin_gate_;
   const std::optional<FileInPool> file_;
   std::optional<SharedRead> shared_;
+  bool has_seen_other_version_ = false;
 };
 
 }  // namespace nearfs::cache

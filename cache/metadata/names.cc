@@ -1,7 +1,5 @@
 #include "cache/metadata/names.h"
 
-#include <xxhash.h>
-
 #include <algorithm>
 
 namespace nearfs::cache {
@@ -9,9 +7,6 @@ namespace {
 
 // Further names of one file are asked of the origin each time.
 constexpr std::size_t kMostLinks = 64;
-
-// Deeper than any real tree: records from before a crash could form a loop.
-constexpr int kDeepest = 1 << 16;
 
 std::string entry_key(FileId folder, std::string_view name) {
   return tag_key(TagKind::kEntry, folder).append(name);
@@ -30,19 +25,7 @@ void erase_link(Record& record, Place place) {
   });
 }
 
-FileId natural_id_in(FileId parent, std::string_view name) {
-  // 52 bits, which a double holds exactly. The top 20 keep a folder's records together on disk.
-  constexpr std::uint64_t kFolderPart = ((std::uint64_t{1} << 20) - 1) << 32;
-  constexpr std::uint64_t kNamePart = (std::uint64_t{1} << 32) - 1;
-  const std::uint64_t folder = std::to_underlying(parent);
-  const std::uint64_t id = (XXH3_64bits_withSeed("", 0, folder) & kFolderPart) |
-                           (XXH3_64bits_withSeed(name.data(), name.size(), folder) & kNamePart);
-  return file_id(partition_of(parent), std::max(id, kRootNumber + 1));
-}
-
 }  // namespace
-
-FileId Names::natural_id(Place place) { return natural_id_in(place.folder.id, place.name); }
 
 Names::Found Names::find(Place place) {
   const std::optional<EntryTag> entry = tags_.get<EntryTag>(entry_key(place));
@@ -82,43 +65,6 @@ void Names::set_entry(Place place, std::optional<EntryTag> entry) {
   ++place.folder.entry_changes;
 }
 
-Result<std::string> Names::path_of(const Link& link) {
-  std::string path = link.name;
-  FileId above = link.parent;
-  for (int depth = 0; !is_root(above) && above != kNoParent; ++depth) {
-    const InodeRef folder = inodes_.find(above);
-    if (!folder || !folder->is_folder() || depth == kDeepest) return fail(ESTALE);
-    const std::scoped_lock lock(folder->mutex);
-    if (folder->record.links.empty()) return fail(ESTALE);
-    path.insert(0, folder->record.links.front().name + "/");
-    above = folder->record.links.front().parent;
-  }
-  return path;
-}
-
-std::vector<std::string> Names::paths_of(Inode& inode) {
-  std::unique_lock lock(inode.mutex);
-  const std::vector<Link> links = inode.record.links;
-  lock.unlock();
-  std::vector<std::string> paths;
-  for (const Link& link : links) {
-    if (Result<std::string> path = path_of(link)) paths.push_back(std::move(*path));
-  }
-  return paths;
-}
-
-Result<std::string> Names::path_of(Place place) {
-  return path_of(Link{.parent = place.folder.id, .name = place.name});
-}
-
-Result<std::string> Names::path_of(Inode& inode) {
-  std::unique_lock lock(inode.mutex);
-  if (inode.record.links.empty()) return fail(ESTALE);
-  const Link link = inode.record.links.front();
-  lock.unlock();
-  return path_of(link);
-}
-
 InodeRef Names::bind(Place place, const Observation& seen) {
   tags_.wait_for_room();
   const std::scoped_lock changing(mutex_);
@@ -155,13 +101,8 @@ InodeRef Names::find_hard_link(const Attributes& seen) {
 }
 
 InodeRef Names::create(Place place, const Observation& seen) {
-  // An odd stride, so that a run of taken ids is not walked again by its neighbours.
-  constexpr std::uint64_t kStride = 0x9e3779b1;
-  constexpr std::uint64_t kIdLimit = std::uint64_t{1} << 52;
-  for (std::uint64_t id = inode_number(natural_id(place));; id = (id + kStride) % kIdLimit) {
-    if (id <= kRootNumber) continue;
-    if (InodeRef inode =
-            inodes_.create(file_id(inodes_.partition(), id), {.attributes = seen.attributes})) {
+  for (FileId id = natural_id(place);; id = id_after(id)) {
+    if (InodeRef inode = inodes_.create(id, {.attributes = seen.attributes})) {
       // A crash can leave the data of a deleted file under the same id.
       versions_.drop_data(*inode);
       return inode;

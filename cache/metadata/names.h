@@ -63,6 +63,8 @@ class Names {
   // The id that a file first seen there gets, unless it is taken. Deriving it from the name keeps
   // inode numbers stable even when their records have been pruned.
   static FileId natural_id(Place place);
+  // Whether it, and each folder above it, still has the name under which it was first seen.
+  bool was_never_moved(Inode& file);
 
   // The origin has this at that name.
   InodeRef bind(Place place, const Observation& seen);
@@ -105,6 +107,12 @@ class Names {
   bool prune(FileId file);
 
  private:
+  // Deeper than any real tree: records from before a crash could form a loop.
+  static constexpr int kDeepest = 1 << 16;
+
+  static FileId natural_id_in(FileId parent, std::string_view name);
+  // The one to try when that is taken.
+  static FileId id_after(FileId taken);
   InodeRef find_anchored(Place place);
   // With mutex_ held.
   void set_entry(Place place, std::optional<EntryTag> entry);

@@ -192,6 +192,11 @@ bool Versions::observe(Inode& inode, const Observation& seen, bool is_revalidati
 }
 
 bool Versions::is_settled(const Inode& inode) {
+  // A large write sets the mtime first, and copies its bytes afterwards.
+  constexpr std::chrono::seconds kLongestWrite{2};
+  const Version& version = inode.record.attributes.version;
+  const Version written{.modified = version.modified, .changed = version.modified};
+  if (time_left_in_tick(written, wall_now() - kLongestWrite).count() > 0) return false;
   return inode.fate == Fate::kLinked && !inode.dirty && !inode.version_is_ours &&
          inode.record.doubt == Doubt::kNone && !is_in_flux(inode) && !is_in_tick(inode);
 }

@@ -64,9 +64,10 @@ PoolResult<PoolItems> PoolConnection::get(const std::vector<std::string>& keys) 
       ::memcached_mget(handle_.get(), texts.data(), lengths.data(), keys.size());
   if (code != MEMCACHED_SUCCESS) return pool_failure(code);
 
+  // One that the library allocates, it would also free when the last value has come.
+  memcached_result_st storage{};
   const std::unique_ptr<memcached_result_st, void (*)(memcached_result_st*)> result(
-      ::memcached_result_create(handle_.get(), nullptr), ::memcached_result_free);
-  if (!result) throw std::bad_alloc();
+      ::memcached_result_create(handle_.get(), &storage), ::memcached_result_free);
   PoolItems items;
   for (std::size_t count = 0;
        ::memcached_fetch_result(handle_.get(), result.get(), &code) != nullptr;) {

@@ -65,7 +65,6 @@ PoolServer::PoolServer(config::ServerAddress address, config::Duration timeout, 
 // The library's own timeouts cover neither a name server nor an answer that trickles in.
 bool PoolServer::call(Request request, Purpose purpose) {
   struct Call {
-    // A request may wait its turn for as long as those ahead of it keep their deadlines.
     std::atomic<SteadyTime> began = SteadyTime::max();
     PoolResult<> outcome;
   };
@@ -80,11 +79,11 @@ bool PoolServer::call(Request request, Purpose purpose) {
           state->outcome = std::unexpected("out of memory");
         }
       });
-  const bool is_probe = purpose == Purpose::kProbe;
   while (
       !errand->wait_for(std::min<config::Duration>(timeout_ / 8, std::chrono::milliseconds(50)))) {
-    const bool is_late = steady_now() - timeout_ > (is_probe ? sent : state->began.load());
-    if (!is_late && (is_probe || is_online_)) continue;
+    // It may wait for its turn as long again, and a server that is further behind is too slow.
+    const bool is_late = steady_now() - timeout_ > std::min(state->began.load(), sent + timeout_);
+    if (!is_late && (purpose == Purpose::kProbe || is_online_)) continue;
     if (errand->abandon(nullptr) == Errand::State::kDone) break;
     if (is_late) leave_out("it does not answer within shared.timeout");
     return false;

@@ -38,16 +38,19 @@ std::vector<Stripe::Block*> SharedRead::blocks_in(Stripe::State state) {
 }
 
 Result<std::span<const char>> SharedRead::read() {
-  for (Stripe& stripe : stripes_) {
-    stripe.look_up(Stripe::State::kWanted);
-    if (source_.is_unchanged) stripe.claim();
-  }
-  NEARFS_TRY(read_wanted());
-  if (!blocks_in(Stripe::State::kAwaited).empty()) {
-    // Ours first, since the other host may be waiting for them in turn.
-    if (has_used_origin_ && source_.is_unchanged) conclude(source_.is_unchanged());
-    await_others();
+  // Long enough for one other host to take over from one that has died.
+  const SteadyTime give_up_at = steady_now() + (2 * kClaimLifetime);
+  for (Stripe& stripe : stripes_) stripe.look_up(Stripe::State::kWanted);
+  while (true) {
+    for (Stripe& stripe : stripes_) {
+      if (source_.is_unchanged && steady_now() < give_up_at) stripe.claim();
+    }
     NEARFS_TRY(read_wanted());
+    if (blocks_in(Stripe::State::kAwaited).empty()) break;
+    // Ours first, since the other host may be waiting for them in turn.
+    if (source_.is_unchanged && !blocks_in(Stripe::State::kRead).empty())
+      conclude(source_.is_unchanged());
+    await_others(give_up_at);
   }
   const ByteRange came = wanted_.within(range_);
   if (came.empty()) return std::span<const char>();
@@ -74,13 +77,14 @@ Result<> SharedRead::read_wanted() {
   return {};
 }
 
-void SharedRead::await_others() {
-  const SteadyTime give_up_at = steady_now() + kClaimLifetime;
-  for (auto pause = kFirstPoolPause;
-       steady_now() < give_up_at && !blocks_in(Stripe::State::kAwaited).empty();
+// Returns once none is awaited, or one is wanted again.
+void SharedRead::await_others(SteadyTime give_up_at) {
+  for (auto pause = kFirstPoolPause; steady_now() < give_up_at;
        pause = std::min(pause + (pause / 2) + kFirstPoolPause, kLongestPoolPause)) {
     std::this_thread::sleep_for(pause);
     for (Stripe& stripe : stripes_) stripe.look_up(Stripe::State::kAwaited);
+    if (blocks_in(Stripe::State::kAwaited).empty() || !blocks_in(Stripe::State::kWanted).empty())
+      return;
   }
   for (Stripe::Block* const block : blocks_in(Stripe::State::kAwaited))
     block->state = Stripe::State::kWanted;

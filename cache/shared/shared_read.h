@@ -32,7 +32,7 @@ class SharedRead {
  private:
   std::vector<Stripe::Block*> blocks_in(Stripe::State state);
   Result<> read_wanted();
-  void await_others();
+  void await_others(SteadyTime give_up_at);
 
   Counters& counters_;
   const Source source_;

@@ -10,7 +10,7 @@ TEST(ServerRingTest, SpreadsKeysAndMovesLittleButThoseOfAServerThatIsLeftOut) {
     std::vector<config::ServerAddress> servers(count);
     for (std::size_t i = 0; i < count; ++i) servers[i].host = "cache" + std::to_string(i);
     const ServerRing all(servers);
-    const ServerRing without_first(std::span(servers).subspan(1));
+    const ServerRing without_first({servers.begin() + 1, servers.end()});
     constexpr std::size_t kKeysEach = 400;
     std::vector<std::size_t> load(count);
     std::size_t moved = 0;

@@ -42,7 +42,7 @@ TEST_F(PoolFaults, AServerThatHangsIsLeftOutOnceAndTakenBack) {
   start_servers(1);
   seed_data();
   seed("later", kLarge);
-  Mount& host = add_host({.timeout = "1s"});
+  Mount& host = add_host_with({.timeout = "1s"});
   read_through(host, "data/0");
   servers()[0].signal(SIGSTOP);
   read_data(host);
@@ -86,7 +86,8 @@ TEST_F(PoolFaults, AServerThatTalksNonsenseOrTricklesIsLeftOut) {
           ::send(client.fd(), answer.data(), answer.size(), MSG_NOSIGNAL);
       }
     });
-    Mount& host = add_host({.servers = "'127.0.0.1:" + port.number() + "'", .timeout = "300ms"});
+    Mount& host =
+        add_host_with({.servers = "'127.0.0.1:" + port.number() + "'", .timeout = "300ms"});
     EXPECT_EQ(read_through(host, "data/0"), kFileSize);
     EXPECT_FALSE(is_in_use(host, 0)) << answer;
     host.unmount();
@@ -126,6 +127,7 @@ TEST_F(PoolFaults, AlteredSwappedAndCutValuesAreMissesAndAreMended) {
 TEST_F(PoolFaults, ThePoolLearnsNeitherNamesNorData) {
   start_servers(1);
   write_file(real("payroll"), std::string(1000, 'x') + "salaries");
+  fs::last_write_time(real("payroll"), fs::file_time_type::clock::now() - std::chrono::days(1));
   let_revalidate_pass();
   read_through(add_host(), "payroll");
   const std::vector<std::string> keys = servers()[0].keys();
@@ -133,8 +135,8 @@ TEST_F(PoolFaults, ThePoolLearnsNeitherNamesNorData) {
   EXPECT_THAT(servers()[0].get(keys[0]),
               Not(AnyOf(HasSubstr("xxxx"), HasSubstr("salaries"), HasSubstr("payroll"))));
 
-  EXPECT_EQ(read_through(add_host({.secret = "another secret, as long"}), "payroll"), 1008);
-  EXPECT_EQ(read_through(add_host({.name_space = "other"}), "payroll"), 1008);
+  EXPECT_EQ(read_through(add_host_with({.secret = "another secret, as long"}), "payroll"), 1008);
+  EXPECT_EQ(read_through(add_host_with({.name_space = "other"}), "payroll"), 1008);
   EXPECT_EQ(items_in_pool(), 3);
 }
 
@@ -150,13 +152,19 @@ TEST_F(PoolFaults, AHostThatDiesWithAClaimHoldsOthersUpOnlyUntilItLapses) {
   ::kill(doomed.pid(), SIGKILL);
   origin().heal();
   doomed.crash();
-  read_through(add_host(), "file");
-  EXPECT_EQ(read_through(add_host(), "file"), 0);
+  ASSERT_TRUE(eventually([&] { return origin().counters().bytes_read == kPage; }));
+
+  origin().set_speed({.delay = std::chrono::milliseconds(50)});
+  std::vector<std::future<std::uint64_t>> readers;
+  for (Mount* const host : {&add_host(), &add_host(), &add_host()})
+    readers.push_back(in_background([this, host] { return read_through(*host, "file"); }));
+  for (auto& waiter : readers) waiter.get();
+  EXPECT_EQ(origin().counters().bytes_read, 2 * kPage);  // only one has taken over
 }
 
 TEST_F(PoolFaults, AKeyFileThatIsMissingOrShortFailsTheMount) {
   start_servers(1);
-  EXPECT_THAT([&] { add_host({.secret = "short"}); },
+  EXPECT_THAT([&] { add_host_with({.secret = "short"}); },
               testing::ThrowsMessage<std::exception>(HasSubstr("a secret has 16 to 4096 bytes")));
   EXPECT_THAT(
       [&] {

@@ -39,8 +39,8 @@ std::string PoolTest::shared_config(const Terms& terms) {
          ", key_file: " + key_file.string() + ", timeout: " + terms.timeout + "}\n";
 }
 
-Mount& PoolTest::add_host(const Terms& terms, const std::string& more_config,
-                          const fs::path& over) {
+Mount& PoolTest::add_host_with(const Terms& terms, const std::string& more_config,
+                               const fs::path& over) {
   return hosts_.emplace_back(over.empty() ? origin().path() : over,
                              MountOptions{.config = shared_config(terms) + more_config});
 }

@@ -30,9 +30,11 @@ class PoolTest : public MountTest {
   std::uint64_t items_in_pool();
 
   std::string shared_config(const Terms& terms);
-  Mount& add_host(const Terms& terms, const std::string& more_config = "",
-                  const fs::path& over = {});
-  Mount& add_host(const std::string& more_config = "") { return add_host(Terms(), more_config); }
+  Mount& add_host_with(const Terms& terms, const std::string& more_config = "",
+                       const fs::path& over = {});
+  Mount& add_host(const std::string& more_config = "") {
+    return add_host_with(Terms(), more_config);
+  }
 
   // The folder "data", old enough to be trusted.
   void seed_data();

@@ -56,10 +56,10 @@ TEST_F(Sharing, WithoutThePoolStatusHasNone) {
 TEST_F(Sharing, HostsMayDifferInTheirWayToTheOriginAndInTheirRules) {
   start_servers(2);
   seed_data();
-  read_data(add_host({}, rule("compress: zstd, page_size: 1MiB"), origin().backing()));
+  read_data(add_host_with({}, rule("compress: zstd, page_size: 1MiB"), origin().backing()));
   const std::string reversed = "'" + servers()[1].address() + "', '" + servers()[0].address() + "'";
   const Terms terms{.servers = reversed, .secret = Terms().secret + "\n"};
-  EXPECT_EQ(read_data(add_host(terms, rule("cache: block"))), 0);
+  EXPECT_EQ(read_data(add_host_with(terms, rule("cache: block"))), 0);
 }
 
 TEST_F(Sharing, SmallPagesAreSharedWithoutReadingMore) {
@@ -100,22 +100,55 @@ TEST_F(Sharing, AChangedFileIsNeverServedFromThePool) {
 
 TEST_F(Sharing, FoldersThatSwapNamesDoNotSwapTheirFilesData) {
   start_servers(1);
+  const auto long_ago = fs::file_time_type::clock::now() - std::chrono::days(1);
   // Within one tick of the clock, so that only their inode numbers differ.
   ASSERT_TRUE(eventually([&] {
     for (const char* name : {"a/file", "b/file"}) fs::remove(real(name));
     write_file(real("a/file"), "first");
     write_file(real("b/file"), "other");
+    for (const char* name : {"a/file", "b/file"}) fs::last_write_time(real(name), long_ago);
     const struct stat a = status_of(real("a/file"));
     const struct stat b = status_of(real("b/file"));
-    return a.st_mtim.tv_nsec == b.st_mtim.tv_nsec && a.st_ctim.tv_nsec == b.st_ctim.tv_nsec;
+    return a.st_ctim.tv_nsec == b.st_ctim.tv_nsec;
   }));
   let_revalidate_pass();
-  read_through(add_host({}, "", origin().backing()), "a/file");
-  fs::rename(real("a"), real("old"));
-  fs::rename(real("b"), real("a"));
-  Mount& second = add_host({}, "", origin().backing());
+  read_through(add_host_with({}, "", origin().backing()), "a/file");
+  // This one sees no inode numbers that it could trust.
+  Mount& mover = add_host();
+  EXPECT_EQ(read_through(mover, "a/file"), 0);
+  fs::rename(mover.path() / "a", mover.path() / "old");
+  fs::rename(mover.path() / "b", mover.path() / "a");
+  EXPECT_TRUE(holds(mover.path() / "a/file", "other"));
+  Mount& second = add_host_with({}, "", origin().backing());
   read_through(second, "a/file");
   EXPECT_EQ(count(second, "rejected"), 1);
+}
+
+TEST_F(Sharing, AFileThatWasJustWrittenAtTheOriginIsNotPublished) {
+  start_servers(1);
+  Mount& host = add_host();
+  write_file(real("file"), "new");
+  const auto written = std::chrono::steady_clock::now();
+  let_revalidate_pass();
+  read_through(host, "file");
+  const bool is_in_time =
+      std::chrono::steady_clock::now() - written < std::chrono::milliseconds(1900);
+  if (!is_in_time) GTEST_SKIP() << "the machine is too busy";
+  EXPECT_EQ(items_in_pool(), 0);
+}
+
+TEST_F(Sharing, WithoutANamespaceOriginsAreKeptApartByTheirPaths) {
+  start_servers(1);
+  seed("a/file", kPage);
+  fs::create_directory(real("b"));
+  fs::create_hard_link(real("a/file"), real("b/file"));
+  let_revalidate_pass();
+  for (const auto& [folder, hits] : {std::pair("a", 0), std::pair("b", 0), std::pair("a/", 1)}) {
+    Mount& host = add_host_with({.name_space = "~"}, "", real(folder));
+    read_file(host.path() / "file");
+    host.flush();
+    EXPECT_EQ(count(host, "hits"), hits) << folder;
+  }
 }
 
 TEST_F(Sharing, AFileThatChangesWhileItIsFetchedIsNotPublished) {
@@ -182,7 +215,7 @@ TEST_F(Sharing, TheOriginsOfAListAreKeptApart) {
   }
   EXPECT_EQ(items_in_pool(), 2);
   for (const auto& [name_space, hits] : {std::pair("named", 1), std::pair("lab", 0)}) {
-    Mount& host = add_host({.name_space = name_space}, "", real("b"));
+    Mount& host = add_host_with({.name_space = name_space}, "", real("b"));
     read_file(host.path() / "file");
     EXPECT_EQ(count(host, "hits"), hits) << name_space;
   }
@@ -191,7 +224,7 @@ TEST_F(Sharing, TheOriginsOfAListAreKeptApart) {
 TEST_F(Sharing, ReloadingTakesOtherServers) {
   start_servers(2);
   seed_data();
-  Mount& host = add_host({.servers = "'" + servers()[0].address() + "'"});
+  Mount& host = add_host_with({.servers = "'" + servers()[0].address() + "'"});
   const TempDir folder;
   write_file(
       folder.path() / "new.yaml",
@@ -202,7 +235,7 @@ TEST_F(Sharing, ReloadingTakesOtherServers) {
   EXPECT_THAT(reloaded.err, HasSubstr("shared.namespace has changed, which needs a remount"));
   read_data(host);
   EXPECT_EQ(servers()[0].statistic("curr_items"), 0);
-  EXPECT_EQ(read_data(add_host({.servers = "'" + servers()[1].address() + "'"})), 0);
+  EXPECT_EQ(read_data(add_host_with({.servers = "'" + servers()[1].address() + "'"})), 0);
 }
 
 }  // namespace

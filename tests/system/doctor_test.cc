@@ -53,6 +53,7 @@ TEST_F(Doctor, EachFaultOfACacheOrAConfigHasItsAdvice) {
   EXPECT_TRUE(finds(examine(folder, "cache: {dir: config.yaml/cache}"), "cache", "not a folder"));
   write_file(own("cache/notes"), "");
   EXPECT_TRUE(finds(examine(folder), "cache", "not nearfs's"));
+  EXPECT_TRUE(finds(run_nearfs({"doctor", "--cache-dir", own("cache")}), "cache", "not nearfs's"));
   write_file(own("cache/nearfs-cache"), "format 2\norigin /other\n");
   EXPECT_TRUE(finds(examine(folder), "cache", "belongs to /other"));
   write_file(own("bad.yaml"), "revalidat: 1s");

@@ -1,4 +1,6 @@
 // The real mount(8) and umount(8), with the helpers.
+#include <csignal>
+
 #include "installed_fixture.h"
 
 namespace nearfs::test {
@@ -87,6 +89,7 @@ TEST_F(Fstab, MistakesHaveMountsExitStatusesAndMountNothing) {
 }
 
 TEST_F(Fstab, UmountKeepsWhatCannotBeSentUnlessForcedAndLosesNothing) {
+  set_options("defaults");  // which mount(8) would keep no note of
   ASSERT_TRUE(succeeds({"mount", "-a"}));
   origin().fail({.kind = Call::kWrite}, EDQUOT);
   write_file(own("mount/new"), "written");
@@ -103,6 +106,18 @@ TEST_F(Fstab, UmountKeepsWhatCannotBeSentUnlessForcedAndLosesNothing) {
   EXPECT_FALSE(is_mounted(own("mount")));
   EXPECT_EQ(busy.read_all(), "written");
   EXPECT_TRUE(holds(real("new"), "written"));
+}
+
+TEST_F(Fstab, UmountSucceedsInAnotherNamespaceAndForcesAStuckDaemon) {
+  ASSERT_TRUE(succeeds({"mount", "-a"}));
+  const Outcome elsewhere = tool({"unshare", "-m", "umount", own("mount")});
+  EXPECT_EQ(elsewhere.status, 0) << elsewhere;
+  const auto daemon =
+      static_cast<pid_t>(Status(run_nearfs({"status", own("mount"), "--json"}).out).number("pid"));
+  ::kill(daemon, SIGSTOP);
+  EXPECT_TRUE(succeeds({"umount", "-cf", own("mount")}));
+  ::kill(daemon, SIGCONT);
+  EXPECT_FALSE(is_mounted(own("mount")));
 }
 
 TEST_F(Fstab, TheLogGoesToSyslog) {

@@ -65,14 +65,14 @@ TEST_F(Service, TheGeneratorOrdersItAfterTheMountsThatItNeeds) {
   NEARFS_REQUIRE_PROGRAM("systemd-escape");
   const std::string origin = "/mnt/.my nas-1/\xc3\xa9";
   write_file(config(), "mounts: {origin: '" + origin +
-                           "/', mountpoint: /srv/data}\ncache: {dir: /ssd}\n" +
+                           "/', mountpoint: /srv/data}\ncache: {dir: '/my 5% ssd'}\n" +
                            "exclude: {user: nobody-knows-this-one-yet}");
   write_file(own("config/nearfs/for-fstab.yaml"), "revalidate: 1s");
   fs::create_directory(own("out"));
   run_checked({"env", "SYSTEMD_SCOPE=user", "XDG_CONFIG_HOME=" + own("config").string(),
                installed("lib/systemd/user-generators/nearfs-generator"), own("out")});
-  const std::string units = run_checked({"systemd-escape", "--path", "--suffix=mount",
-                                         "/mnt/.my nas-1", origin, "/mnt", "/srv", "/ssd"});
+  const std::string units =
+      run_checked({"systemd-escape", "--path", "--suffix=mount", "/mnt/.my nas-1", origin, "/mnt"});
   std::string list = read_file(own("out/nearfs@lab.service.d/mounts.conf"));
   const auto words_after = [&](const std::string& key) {
     const std::size_t begin = list.find(key) + key.size();
@@ -82,6 +82,7 @@ TEST_F(Service, TheGeneratorOrdersItAfterTheMountsThatItNeeds) {
   list += "Expected=" + units;
   EXPECT_EQ(words_after("After="), words_after("Expected="));
   EXPECT_EQ(words_after("Wants="), words_after("Expected="));
+  EXPECT_THAT(list, HasSubstr("\nRequiresMountsFor= \"/my 5%% ssd\" \"/srv\"\n"));
   EXPECT_THAT(names_in(own("out")), ElementsAre("nearfs@lab.service.d"));
 }
 

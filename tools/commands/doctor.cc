@@ -39,6 +39,7 @@ cache::Setup<> check_mount_to_be(const MountTable& table, const Arguments& argum
   fs::path lone_origin;
   std::vector<fs::path> origins;
   cache::Setup<fs::path> usual = default_cache_root(account);
+  if (usual) *usual /= "NAME";  // of whichever origin it will be
   if (arguments.has("PATH")) {
     lone_origin = NEARFS_TRY(table.resolve_without_waiting(arguments.get("PATH")));
     origins = {lone_origin};

@@ -14,12 +14,16 @@
 namespace nearfs::tools {
 namespace {
 
-// Two origins can have files of one path, size and time, so those of a list are kept apart.
+// Two origins can have files of one path, size and time, so only a name that is given to one
+// origin alone replaces its path.
 std::string namespace_of(const config::MountEntry& entry, const config::Config& config,
                          bool is_alone) {
   if (entry.shared_namespace || !config.shared) return entry.shared_namespace.value_or("");
   const std::string& common = config.shared->name_space;
-  return is_alone ? common : common + ":" + entry.origin.native();
+  if (is_alone && !common.empty()) return common;
+  std::error_code ignored;
+  return common + ":" +
+         (std::filesystem::absolute(entry.origin, ignored) / "").lexically_normal().native();
 }
 
 // The operands, or else the config's list.

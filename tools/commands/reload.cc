@@ -1,3 +1,5 @@
+#include <nlohmann/json.hpp>
+
 #include <ostream>
 
 #include "tools/commands/commands.h"
@@ -8,6 +10,11 @@
 
 namespace nearfs::tools {
 namespace {
+
+bool is_configured_by(const Mount& mount, const std::filesystem::path& file) {
+  const cache::Setup<Json> status = ask_for_status(mount);
+  return status && status->value("config_file", Json()) == file.native();
+}
 
 // Any one of them leads to the daemon that serves them all.
 cache::Setup<Mount> mount_listed_in(const std::filesystem::path& file, const MountTable& table,
@@ -22,11 +29,11 @@ cache::Setup<Mount> mount_listed_in(const std::filesystem::path& file, const Mou
     return cache::refuse_usage("not reloaded; the old config stays in force");
   }
   for (const config::MountEntry& entry : places->mounts) {
-    if (const Mount* mount = table.nearfs_at(NEARFS_TRY(table.resolve(entry.mountpoint))))
-      return *mount;
+    const Mount* mount = table.nearfs_at(NEARFS_TRY(table.resolve(entry.mountpoint)));
+    if (mount != nullptr && is_configured_by(*mount, file)) return *mount;
   }
   return cache::refuse_usage("nothing in the 'mounts' of " + quote(file) +
-                             " is mounted; give MOUNTPOINT, or mount it");
+                             " is mounted with it; give MOUNTPOINT, or mount it");
 }
 
 cache::Setup<> run_reload(const Arguments& arguments, const Console& console) {

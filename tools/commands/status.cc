@@ -5,17 +5,12 @@
 
 #include "tools/commands/commands.h"
 #include "tools/commands/parameters.h"
-#include "tools/control/client.h"
+#include "tools/control/calls.h"
 #include "tools/reports/json_text.h"
 #include "tools/status/status_report.h"
 
 namespace nearfs::tools {
 namespace {
-
-cache::Setup<Json> ask_for_status(const Mount& mount) {
-  ControlClient daemon = NEARFS_TRY(ControlClient::reach(mount));
-  return daemon.call({{"command", "status"}}, kPromptAnswer);
-}
 
 // One mount in trouble does not hide the others.
 Json status_of_all(const MountTable& table) {

@@ -5,6 +5,10 @@
 
 namespace nearfs::tools {
 
+cache::Setup<Json> ask_for_status(const Mount& mount) {
+  return NEARFS_TRY(ControlClient::reach(mount)).call({{"command", "status"}}, kPromptAnswer);
+}
+
 cache::Setup<> ask_for_list(ControlClient& daemon, const std::string& path, bool recursive,
                             const std::function<void(std::vector<FileEntry>)>& on_entries) {
   const auto take = [&](const Json& entries) { on_entries(entries.get<std::vector<FileEntry>>()); };

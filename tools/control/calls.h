@@ -16,6 +16,9 @@
 
 namespace nearfs::tools {
 
+// May fork, as ControlClient::reach() does.
+cache::Setup<Json> ask_for_status(const Mount& mount);
+
 cache::Setup<> ask_for_list(ControlClient& daemon, const std::string& path, bool recursive,
                             const std::function<void(std::vector<FileEntry>)>& on_entries);
 

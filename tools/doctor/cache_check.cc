@@ -34,8 +34,7 @@ std::uint64_t check_contents(const fs::path& cache_dir, const fs::path& origin, 
     const auto is_foreign = [](const fs::directory_entry& entry) {
       return entry.path().filename() != "lost+found";
     };
-    if (!origin.empty() &&
-        std::ranges::any_of(fs::directory_iterator(cache_dir, error), is_foreign)) {
+    if (std::ranges::any_of(fs::directory_iterator(cache_dir, error), is_foreign)) {
       found.fault("cache", quote(cache_dir) + " holds files that are not nearfs's",
                   "choose an empty or new folder");
     }

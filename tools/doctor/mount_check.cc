@@ -1,16 +1,12 @@
 #include <nlohmann/json.hpp>
 
-#include "tools/control/client.h"
+#include "tools/control/calls.h"
 #include "tools/doctor/checks.h"
 #include "tools/mounts/paths.h"
 #include "tools/reports/wording.h"
 
 namespace nearfs::tools {
 namespace {
-
-cache::Setup<Json> status_of_mount(const Mount& mount) {
-  return NEARFS_TRY(ControlClient::reach(mount)).call({{"command", "status"}}, kPromptAnswer);
-}
 
 void check_counts(const Json& status, const std::string& name, Diagnoses& found) {
   const auto count = [&](const char* field) { return status.value(field, std::uint64_t{0}); };
@@ -52,7 +48,7 @@ void check_counts(const Json& status, const std::string& name, Diagnoses& found)
 
 void check_mount(const MountTable& table, const Mount& mount, Diagnoses& found) {
   constexpr std::chrono::seconds kOriginPatience{3};
-  const cache::Setup<Json> status = status_of_mount(mount);
+  const cache::Setup<Json> status = ask_for_status(mount);
   if (!status) {
     found.fault("mount", status.error());
     return;

@@ -23,7 +23,8 @@ std::unexpected<cache::Refusal> refuse_removal(const Mount& mount, const std::st
 }
 
 cache::Setup<> remove_as_root(const Mount& mount, Removal removal) {
-  const int flags = UMOUNT_NOFOLLOW | (removal == Removal::kEvenIfBusy ? MNT_DETACH : 0);
+  const int flags = UMOUNT_NOFOLLOW | (removal == Removal::kEvenIfBusy ? MNT_DETACH : 0) |
+                    (removal == Removal::kAborting ? MNT_FORCE : 0);
   const auto removed = cache::checked(::umount2(mount.mountpoint.c_str(), flags));
   if (removed) return {};
   if (cache::failed_with(removed, EBUSY)) return refuse_busy(mount);

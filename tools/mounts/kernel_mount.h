@@ -16,7 +16,8 @@ cache::Setup<> check_fuse_device(const std::filesystem::path& device = "/dev/fus
 // seconds.
 bool is_dead(const Mount& mount);
 
-enum class Removal : std::uint8_t { kUnlessBusy, kEvenIfBusy };
+// The last also fails the requests that wait for the daemon, if this is root.
+enum class Removal : std::uint8_t { kUnlessBusy, kEvenIfBusy, kAborting };
 cache::Setup<> remove_mount(const Mount& mount, Removal removal);
 
 }  // namespace nearfs::tools

@@ -7,6 +7,7 @@
 #include <set>
 
 #include "config/loader.h"
+#include "tools/mounts/mount_plan.h"
 #include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
@@ -52,17 +53,31 @@ void add_mount_units(const fs::path& path, std::set<std::string>& units) {
   }
 }
 
-// Wanted and not required, since the cache is served while an origin is away.
+// In quotes, and with no specifier. Empty if a unit file cannot hold it.
+std::string unit_file_word(const fs::path& path) {
+  if (path.empty() || path.native().find_first_of("\r\n") != std::string::npos) return "";
+  std::string word = " \"";
+  for (const char letter : path.lexically_normal().string()) {
+    if (letter == '"' || letter == '\\') word += '\\';
+    word.append(letter == '%' ? 2 : 1, letter);
+  }
+  return word + '"';
+}
+
+// An origin is only wanted, since the cache is served while it is away. Without the cache's disk, a
+// new cache would be made beneath it, and hide the dirty data of the real one.
 std::string drop_in_for(const config::Config& places) {
+  const fs::path usual = default_cache_root(Account::current()).value_or("");
+  std::string required = unit_file_word(places.cache.dir.value_or(usual)) +
+                         unit_file_word(places.cache.mirror_dir.value_or(""));
   std::set<std::string> units;
   for (const config::MountEntry& mount : places.mounts) {
     add_mount_units(mount.origin, units);
-    add_mount_units((mount.mountpoint / "").parent_path().parent_path(), units);
+    required += unit_file_word((mount.mountpoint / "").parent_path().parent_path());
   }
-  add_mount_units(places.cache.dir.value_or(""), units);
-  add_mount_units(places.cache.mirror_dir.value_or(""), units);
-  return fmt::format("# Made by nearfs-generator.\n[Unit]\nWants={0}\nAfter={0}\n",
-                     fmt::join(units, " "));
+  return fmt::format(
+      "# Made by nearfs-generator.\n[Unit]\nWants={0}\nAfter={0}\nRequiresMountsFor={1}\n",
+      fmt::join(units, " "), required);
 }
 
 cache::Setup<> write_drop_in(const fs::path& config_file, const fs::path& output) {

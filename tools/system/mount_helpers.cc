@@ -1,6 +1,7 @@
 #include "tools/system/mount_helpers.h"
 
 #include <fcntl.h>
+#include <libmount.h>
 #include <sched.h>
 #include <sys/mount.h>
 #include <unistd.h>
@@ -9,6 +10,7 @@
 #include <array>
 
 #include "cache/base/descriptor.h"
+#include "tools/cli/unmounting.h"
 #include "tools/mounts/kernel_mount.h"
 #include "tools/mounts/mount_options.h"
 #include "tools/mounts/paths.h"
@@ -104,11 +106,18 @@ int helper_status(const cache::Setup<>& outcome, const Console& console) {
   return outcome.error().is_usage ? kWrongInvocation : kMountFailure;
 }
 
-cache::Setup<> run_words(const Program& program, const std::vector<std::string>& words,
-                         const Console& console) {
-  const ExitStatus status = run_command_line(program, words, console);
-  if (status == ExitStatus::kDone) return {};
-  return std::unexpected(cache::Refusal{.is_usage = status == ExitStatus::kUsage});
+// Without an entry in libmount's own table, root's umount asks statfs for the type, is told "fuse",
+// and never finds our helper.
+void register_with_libmount(const Mount& mount, bool needs_network) {
+  const std::unique_ptr<libmnt_fs, void (*)(libmnt_fs*)> entry(::mnt_new_fs(), ::mnt_unref_fs);
+  const std::unique_ptr<libmnt_update, void (*)(libmnt_update*)> update(::mnt_new_update(),
+                                                                        ::mnt_free_update);
+  if (!entry || !update) return;
+  ::mnt_fs_set_source(entry.get(), mount.source.c_str());
+  ::mnt_fs_set_target(entry.get(), mount.mountpoint.c_str());
+  ::mnt_fs_set_options(entry.get(), needs_network ? "x-nearfs,_netdev" : "x-nearfs");
+  if (::mnt_update_set_fs(update.get(), 0, nullptr, entry.get()) == 0)
+    ::mnt_update_table(update.get(), nullptr);
 }
 
 cache::Setup<> help_to_mount(const Program& program, std::span<char*> arguments,
@@ -118,18 +127,23 @@ cache::Setup<> help_to_mount(const Program& program, std::span<char*> arguments,
                            "mount.nearfs ORIGIN MOUNTPOINT [-sfnv] [-N NAMESPACE] [-o OPTIONS]"));
   if (call.flags.contains('f')) return {};  // all but the mount itself
   if (std::ranges::count(call.options, "remount") > 0) return change_flags(call);
-  return run_words(program, mount_words(call), console);
+  if (const ExitStatus status = run_command_line(program, mount_words(call), console);
+      status != ExitStatus::kDone)
+    return std::unexpected(cache::Refusal{.is_usage = status == ExitStatus::kUsage});
+  const cache::Setup<Mount> mount = nearfs_mounted_at(call.operands[1]);
+  if (mount && ::geteuid() == 0 && !call.flags.contains('n'))
+    register_with_libmount(*mount, std::ranges::count(call.options, "_netdev") > 0);
+  return {};
 }
 
-cache::Setup<> help_to_unmount(const Program& program, std::span<char*> arguments,
-                               const Console& console) {
+cache::Setup<> help_to_unmount(std::span<char*> arguments, const Console& console) {
   const HelperCall call = NEARFS_TRY(
       take_call(arguments, "flnrvN:t:", 1, "umount.nearfs MOUNTPOINT [-flnrv] [-N NAMESPACE]"));
+  const MountTable table = NEARFS_TRY(MountTable::read());
   const Mount mount = NEARFS_TRY(nearfs_mounted_at(call.operands[0]));
   if (call.flags.contains('l')) return remove_mount(mount, Removal::kEvenIfBusy);
-  std::vector<std::string> words{"unmount", mount.mountpoint};
-  if (call.flags.contains('f')) words.emplace_back("--force");
-  return run_words(program, words, console);
+  return unmount(table, mount,
+                 {.leaves_dirty_data = call.flags.contains('f'), .is_for_umount = true}, console);
 }
 
 }  // namespace
@@ -138,8 +152,8 @@ int run_mount_helper(const Program& program, std::span<char*> arguments, const C
   return helper_status(help_to_mount(program, arguments, console), console);
 }
 
-int run_umount_helper(const Program& program, std::span<char*> arguments, const Console& console) {
-  return helper_status(help_to_unmount(program, arguments, console), console);
+int run_umount_helper(std::span<char*> arguments, const Console& console) {
+  return helper_status(help_to_unmount(arguments, console), console);
 }
 
 }  // namespace nearfs::tools

@@ -1,5 +1,5 @@
-// The program as mount(8) and umount(8) call it. Each takes main()'s arguments, runs the command of
-// the same job, and returns one of mount(8)'s exit statuses. For one thread.
+// The program as mount(8) and umount(8) call it. Each takes main()'s arguments, and returns
+// one of mount(8)'s exit statuses. For one thread.
 #pragma once
 
 #include <span>
@@ -9,6 +9,6 @@
 namespace nearfs::tools {
 
 int run_mount_helper(const Program& program, std::span<char*> arguments, const Console& console);
-int run_umount_helper(const Program& program, std::span<char*> arguments, const Console& console);
+int run_umount_helper(std::span<char*> arguments, const Console& console);
 
 }  // namespace nearfs::tools
