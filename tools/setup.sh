@@ -4,12 +4,13 @@
 
 root=$(cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/.." && pwd)
 
-# The last three are for the manual pages and the Debian package.
+# libmemcached's pkg-config file needs libssl-dev. The last three are for the manual pages and the
+# Debian package.
 build_packages=(
   g++ cmake ninja-build ccache mold pkg-config fuse3 libfuse3-dev librocksdb-dev libyaml-cpp-dev
   libre2-dev libspdlog-dev libxxhash-dev liblz4-dev libzstd-dev libcli11-dev nlohmann-json3-dev
   libabsl-dev zlib1g-dev prometheus-cpp-dev libsystemd-dev libmemcached-dev libsodium-dev
-  libmount-dev lowdown dpkg-dev file
+  libssl-dev libmount-dev lowdown dpkg-dev file
 )
 # prometheus is for its promtool, and systemd for systemd-analyze.
 test_packages=(

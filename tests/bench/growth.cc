@@ -5,6 +5,7 @@
 #include <array>
 #include <cstdio>
 #include <stdexcept>
+#include <thread>
 
 #include "comparison.h"
 #include "tests/support/sandbox.h"
@@ -15,6 +16,7 @@
 namespace nearfs::bench {
 namespace {
 
+constexpr std::chrono::seconds kRevalidate{5};
 constexpr std::uint64_t kSampledFiles = 1000;
 constexpr std::uint64_t kFilesInASmallFolder = 1000;
 constexpr double kMostSlowdown = 2;  // that counts as flat, over a hundred times the files
@@ -32,6 +34,8 @@ Costs sample_costs(test::Mount& mount, TinyFiles set) {
   const auto remount = [&] {
     mount.remount();
     mount.flush(kLongestStep);  // waits for the load
+    // Or a small set would still be trusted from the last round, and spared what a large one does.
+    std::this_thread::sleep_for(kRevalidate);
     test::report_progress();
   };
   const std::uint64_t count = std::min(kSampledFiles, set.files);
@@ -65,7 +69,7 @@ Scale measure_scale(const std::filesystem::path& data, TinyFiles set, int rounds
       data / ("tiny-" + std::to_string(set.files) + "-" + std::to_string(set.in_a_folder));
   std::filesystem::create_directories(origin);
   test::MountOptions options = room_for_tiny_files(set.files);
-  options.revalidate = "5s";
+  options.revalidate = std::to_string(kRevalidate.count()) + "s";
   test::Mount mount(origin, options);
   cache_tiny_files(origin, mount, set);
   const double filling = peak_memory_of(mount.pid()) / test::kMiB;

@@ -63,6 +63,12 @@ class Unprivileged : public testing::Test {
   bool covered_ = false;
 };
 
+TEST_F(Unprivileged, TheDoctorFindsThatAUserCanMount) {
+  EXPECT_THAT(
+      as_nobody("./nearfs doctor origin --config config.yaml"),
+      AllOf(HasSubstr("a trial mount works"), HasSubstr("not available: it needs CAP_SYS_ADMIN")));
+}
+
 TEST_F(Unprivileged, AUserMountsWithTheDefaultCacheAndIsToldWhatPassthroughNeeds) {
   const std::string mount = "./nearfs mount origin mount --config config.yaml --log-file log;";
   as_nobody(mount +
