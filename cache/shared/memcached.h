@@ -11,7 +11,7 @@
 
 #include "config/config.h"
 
-struct memcached_st;
+struct memcached_st;  // NOLINT(readability-identifier-naming): libmemcached names it
 
 namespace nearfs::cache {
 

@@ -53,11 +53,12 @@ Setup<Secret> Secret::read(const std::filesystem::path& key_file) {
   Key master{};
   ::crypto_generichash(master.data(), master.size(), octets(*text), text->size(), nullptr, 0);
   Secret secret;
-  ::crypto_kdf_derive_from_key(secret.naming_.data(), secret.naming_.size(), 1, kKeyPrefix.data(),
-                               master.data());
-  ::crypto_kdf_derive_from_key(secret.sealing_.data(), secret.sealing_.size(), 2, kKeyPrefix.data(),
-                               master.data());
   static_assert(kKeyPrefix.size() == crypto_kdf_CONTEXTBYTES);
+  const std::string context(kKeyPrefix);
+  ::crypto_kdf_derive_from_key(secret.naming_.data(), secret.naming_.size(), 1, context.c_str(),
+                               master.data());
+  ::crypto_kdf_derive_from_key(secret.sealing_.data(), secret.sealing_.size(), 2, context.c_str(),
+                               master.data());
   return secret;
 }
 

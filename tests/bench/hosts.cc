@@ -57,6 +57,7 @@ bool run_fleet(const Fleet& fleet, test::SlowOrigin& origin,
   double last = 0;
   const double all = milliseconds_of([&] {
     std::vector<std::future<double>> readers;
+    readers.reserve(hosts.size());
     for (const test::Mount& host : hosts) {
       readers.push_back(std::async(
           fleet.starts_together ? std::launch::async : std::launch::deferred,

@@ -28,7 +28,9 @@ TEST_F(OpenModes, AReadWriteOpenByAnotherNameBesideReadersOfTwoNodes) {
   warm("file");
   const OpenFile first_reader = open_passed_through();
   const OpenFile by_link(view("link"), O_RDONLY);
-  { const OpenFile retires_the_first_node(view("file"), O_RDWR); }
+  {
+    const OpenFile retires_the_first_node(view("file"), O_RDWR);
+  }
   const OpenFile second_reader = open_passed_through();
 
   overwrite(OpenFile(view("link"), O_RDWR), 5, "written");
