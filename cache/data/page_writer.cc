@@ -1,15 +1,26 @@
 #include "cache/data/page_writer.h"
 
+#include <algorithm>
+
 namespace nearfs::cache {
 namespace {
 
 // The most that one job writes, so that it needs little room at a time and others get their turn.
 constexpr std::uint64_t kLargestJobBytes = config::kMiB;
+// Each job evicts for all of its pages before it writes one, so in a small cache a few large ones
+// would run out of a scan's pages and take those of the working set.
+constexpr std::uint64_t kFewestJobsInTheCache = 128;
 
 }  // namespace
 
+std::uint64_t PageWriter::pages_in_a_job(PageFormat format) const {
+  const std::uint64_t bytes =
+      std::min(kLargestJobBytes, parts_.space.capacity() / kFewestJobsInTheCache);
+  return std::max<std::uint64_t>(1, bytes / format.page_size);
+}
+
 void PageWriter::enqueue(const ContentRef& content, PageSpan pages) {
-  const std::uint64_t job_pages = kLargestJobBytes / content->format.page_size;
+  const std::uint64_t job_pages = pages_in_a_job(content->format);
   std::vector<PageSpan> jobs;
   for (auto staged = content->staged.lower_bound(pages.first);
        staged != content->staged.end() && staged->first < pages.end; ++staged) {

@@ -23,6 +23,8 @@ class PageWriter {
 
   explicit PageWriter(const Parts& parts) : parts_(parts) {}
 
+  // The most that are to be written at once.
+  std::uint64_t pages_in_a_job(PageFormat format) const;
   // With the content's mutex held. Has those of the pages that are staged written soon.
   void enqueue(const ContentRef& content, PageSpan pages);
   // With the content's mutex held. Has its copy given its size soon.

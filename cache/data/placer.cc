@@ -4,7 +4,7 @@ namespace nearfs::cache {
 namespace {
 
 constexpr std::uint32_t kMostOpensCounted = 16;
-constexpr std::uint64_t kMoveStepBytes = config::kMiB;
+constexpr std::uint64_t kHitBytesPerReview = config::kMiB;
 
 policy::Tenancy tenancy_of(const ContentTag& tag, bool wanted_whole) {
   return {.mode = tag.mode,
@@ -209,7 +209,7 @@ void Placer::note_hits(const ContentRef& content, std::uint64_t bytes,
   for (const PageIndex page : uses) block_level_.touch({content->id, page});
 
   const std::uint64_t before = content->hit_bytes.fetch_add(bytes);
-  if (!may_move || before / kMoveStepBytes == (before + bytes) / kMoveStepBytes) return;
+  if (!may_move || before / kHitBytesPerReview == (before + bytes) / kHitBytesPerReview) return;
   const std::scoped_lock lock(content->mutex);
   review(content, false);
 }
@@ -254,8 +254,7 @@ void Placer::review(const ContentRef& content, bool read_whole) {
 void Placer::move_up(const ContentRef& content, bool is_hot, const std::stop_token& stop) {
   // A write that began before the level changed ends before the scan begins.
   std::unique_lock(content->disk_mutex).unlock();
-  const std::uint64_t step_pages =
-      std::max<std::uint64_t>(1, kMoveStepBytes / content->format.page_size);
+  const std::uint64_t step_pages = writer_.pages_in_a_job(content->format);
   PageIndex moved_until = 0;
   contents_.for_each_page(*content, kAllPages, [&](PageIndex page, const PageTag& tag) {
     if (!tag.place || page < moved_until) return;
