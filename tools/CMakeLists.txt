@@ -14,3 +14,8 @@ add_executable(nearfs main.cc)
 target_compile_definitions(nearfs PRIVATE NEARFS_VERSION="${PROJECT_VERSION}")
 target_link_libraries(nearfs PRIVATE nearfs_tools)
 set_target_properties(nearfs PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+# Optimising the instrumented templates of CLI11 and JSON is slow, and no hot path is here.
+if(NEARFS_SANITIZE)
+  target_compile_options(nearfs_tools PRIVATE -O0)
+endif()
