@@ -57,6 +57,9 @@ rocksdb::Options database_options(std::uint64_t buffer_bytes) {
   options.stats_dump_period_sec = 0;
   options.stats_persist_period_sec = 0;
   options.max_open_files = 56;
+  // The default gives each of 64 shards room for one table, so two that share a shard are opened
+  // anew for every lookup.
+  options.table_cache_numshardbits = 0;
   options.max_file_opening_threads = 2;
   options.allow_fallocate = false;
   options.max_manifest_file_size = kManifestBytes;
