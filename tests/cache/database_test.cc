@@ -4,8 +4,8 @@
 #include <sys/inotify.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <array>
+#include <vector>
 
 #include "cache/base/descriptor.h"
 #include "tests/support/files.h"
@@ -25,12 +25,13 @@ TEST(Database, KeepsAFewDozenTablesOpenBetweenLookups) {
     }
     filled->compact();  // so that no compaction opens a table later
   }
-  const auto tables =
-      std::ranges::count_if(std::filesystem::directory_iterator(folder.path()),
-                            [](const auto& file) { return file.path().extension() == ".sst"; });
+  std::vector<std::filesystem::path> tables;
+  for (const auto& file : std::filesystem::directory_iterator(folder.path())) {
+    if (file.path().extension() == ".sst") tables.push_back(file.path());
+  }
   // About 30, depending on when compactions ran.
-  ASSERT_GE(tables, 10);
-  ASSERT_LE(tables, 44);
+  ASSERT_GE(tables.size(), 10U);
+  ASSERT_LE(tables.size(), 44U);
 
   const auto database = Database::open(folder.path(), 64 * test::kMiB).value();
   const auto look_up_all = [&] {
@@ -40,9 +41,8 @@ TEST(Database, KeepsAFewDozenTablesOpenBetweenLookups) {
   };
   look_up_all();
   const Descriptor opens = Descriptor::adopt(::inotify_init1(IN_NONBLOCK | IN_CLOEXEC)).value();
-  for (const auto& file : std::filesystem::directory_iterator(folder.path())) {
-    if (file.path().extension() != ".sst") continue;
-    ASSERT_GE(::inotify_add_watch(opens.get(), file.path().c_str(), IN_OPEN), 0);
+  for (const auto& table : tables) {
+    ASSERT_GE(::inotify_add_watch(opens.get(), table.c_str(), IN_OPEN), 0);
   }
   look_up_all();
   std::array<char, sizeof(inotify_event)> event{};
