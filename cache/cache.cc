@@ -113,7 +113,7 @@ Setup<> Cache::reload(const config::Config& config) {
   for (const Parts::Served& one : parts_->served) {
     FileSystem& fs = *one.file_system;
     fs.rules.replace(*rules);
-    fs.origin.guard().set_timeout(config.origin_timeout);
+    fs.origin.set_timeout(config.origin_timeout);
     fs.write_back.destager.set_delay(config.destage_delay);
     fs.pruner.resize({limits.capacity.bytes / parts_->served.size()});
   }
@@ -127,7 +127,10 @@ Setup<> Cache::reload(const config::Config& config) {
 }
 
 Result<> Cache::destage(OriginIndex origin, const std::function<bool()>& goes_on) {
-  return file_system(origin).write_back.destager.drain_all(goes_on);
+  FileSystem& fs = file_system(origin);
+  const Result<> sent = fs.passthrough_copies.send_all_stores();
+  NEARFS_TRY(fs.write_back.destager.drain_all(goes_on));
+  return sent;
 }
 
 Result<> Cache::flush() { return parts_->data->flush(); }
@@ -150,7 +153,7 @@ Result<ScrubTally> Cache::scrub(const std::function<bool(const ScrubTally&)>& pr
 
 void Cache::hurry(OriginIndex origin) {
   FileSystem& fs = file_system(origin);
-  fs.origin.guard().hurry();
+  fs.origin.hurry();
   fs.steward.pause();
   fs.scout.pause();
   parts_->write_space->hurry(fs.inodes.partition());

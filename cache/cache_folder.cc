@@ -55,7 +55,7 @@ Result<> write_marker(const Descriptor& folder, const std::string& text) {
   return checked(::fsync(folder.get()));
 }
 
-// For a disk that is full. Format 2 only adds to format 1, so the line is all that there is to it.
+// For a disk that is full. Each format only adds to the last, so the line is all there is to it.
 Result<> upgrade_in_place(const fs::path& marker) {
   const Descriptor file = NEARFS_TRY(open_data_file(marker));
   NEARFS_TRY(file.write_at(CacheMarker().format_line(), 0));

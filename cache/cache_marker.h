@@ -9,7 +9,7 @@
 
 namespace nearfs::cache {
 
-inline constexpr int kFormatVersion = 2;
+inline constexpr int kFormatVersion = 3;
 inline constexpr std::string_view kMarkerName = "nearfs-cache";
 inline constexpr std::string_view kUnfinishedMarkerName = "nearfs-cache.new";
 

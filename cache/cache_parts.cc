@@ -18,6 +18,14 @@ std::string journals_key() { return state_key("journals"); }
 std::string origin_key(Partition partition) {
   return state_key("origin") + partition_suffix(partition);
 }
+std::string submounts_key(Partition partition) {
+  return state_key("origin-submounts") + partition_suffix(partition);
+}
+
+void save_marks(TagStore& tags, Partition partition, const OriginMarks& marks) {
+  tags.apply({{origin_key(partition), encode(marks.root)},
+              {submounts_key(partition), encode(marks.submounts)}});
+}
 
 }  // namespace
 
@@ -77,7 +85,7 @@ Setup<> Cache::Parts::open(const CacheOptions& options, const RuleSetRef& rules)
   std::vector<FileSystem*> views;
   for (const Served& one : served) {
     FileSystem& fs = *views.emplace_back(one.file_system.get());
-    std::ignore = fs.write_back.names.resolve();  // or else before its next destage
+    fs.write_back.names.resolve_all();
     fs.write_back.destager.set_delay(options.config.destage_delay);
     fs.write_back.start();
     fs.steward.start();
@@ -104,21 +112,24 @@ bool Cache::Parts::begin_run() {
 void Cache::Parts::serve(const OriginOptions& options, FileSystem::Options view_options) {
   const Partition partition = view_options.partition;
   const std::string root_entries = tag_key(TagKind::kEntry, file_id(partition, kRootNumber));
-  const OriginMark mark = tags->get<OriginMark>(origin_key(partition))
-                              .value_or(OriginMark{.had_entries = tags->has_prefix(root_entries)});
+  const OriginMarks marks{
+      .root = tags->get<OriginMark>(origin_key(partition))
+                  .value_or(OriginMark{.had_entries = tags->has_prefix(root_entries)}),
+      .submounts = tags->get<std::vector<SubmountMark>>(submounts_key(partition))
+                       .value_or(std::vector<SubmountMark>())};
   Served& one = served.emplace_back(partition);
   one.origin =
-      std::make_unique<GuardedOrigin>(options.path, options.adopts ? OriginMark{} : mark, counters);
-  one.origin->guard().set_timeout(view_options.rules->config().origin_timeout);
+      std::make_unique<OriginTree>(options.path, options.adopts ? OriginMarks{} : marks, counters);
+  one.origin->set_timeout(view_options.rules->config().origin_timeout);
   one.file_system =
       std::make_unique<FileSystem>(*one.origin, *tags, *data, *counters, view_options);
   one.manager = std::make_unique<Manager>(*one.file_system);
-  one.origin->guard().set_listener(
-      {.on_mark = [this,
-                   partition](const OriginMark& seen) { tags->put(origin_key(partition), seen); },
+  one.origin->set_listener(
+      {.on_marks = [this,
+                    partition](const OriginMarks& seen) { save_marks(*tags, partition, seen); },
        .on_late_change = [&fs = *one.file_system] { fs.rules.distrust_all(); }});
   // So that the mark is replaced before anything relies on it.
-  if (options.adopts) std::ignore = one.origin->probe();
+  if (options.adopts) std::ignore = one.origin->probe("");
 }
 
 void Cache::Parts::take_in(std::vector<FoundJournal> journals) {
@@ -143,10 +154,11 @@ void Cache::Parts::take_in(std::vector<FoundJournal> journals) {
 
 Cache::Parts::~Parts() {
   if (!data) return;
-  for (const Served& one : served) one.origin->guard().hurry();
+  for (const Served& one : served) one.origin->hurry();
   healer.reset();
   JournalCount left;
   for (const Served& one : served) {
+    one.file_system->passthrough_copies.stop();
     one.file_system->scout.stop();
     one.file_system->steward.stop();
     one.file_system->write_back.stop();
@@ -155,12 +167,11 @@ Cache::Parts::~Parts() {
   tags->put(journals_key(), left);
   data->stop();
   for (Served& one : served) {
-    Guard& guard = one.origin->guard();
-    guard.set_listener({});
-    if (guard.health().has_stuck_change()) one.file_system->rules.distrust_all();
+    one.origin->set_listener({});
+    if (one.origin->has_stuck_change()) one.file_system->rules.distrust_all();
     run.era_began = std::max(run.era_began, one.file_system->rules.trusted_after());
     one.file_system.reset();
-    tags->put(origin_key(one.partition), guard.root().mark());
+    save_marks(*tags, one.partition, one.origin->marks());
   }
   data.reset();
   // The data first, or the next mount would trust copies that never reached the disk.

@@ -20,7 +20,7 @@ struct Cache::Parts {
   // One origin's.
   struct Served {
     Partition partition{};
-    std::unique_ptr<GuardedOrigin> origin;
+    std::unique_ptr<OriginTree> origin;
     std::unique_ptr<FileSystem> file_system;
     std::unique_ptr<Manager> manager;
   };

@@ -5,12 +5,13 @@
 #pragma once
 
 #include "cache/control/steward.h"
+#include "cache/io/passthrough_copies.h"
 #include "cache/io/scout.h"
 #include "cache/io/settler.h"
 #include "cache/metadata/attribute_editor.h"
 #include "cache/metadata/tree_editor.h"
 #include "cache/metadata/xattrs.h"
-#include "cache/origin/guarded_origin.h"
+#include "cache/origin/origin_tree.h"
 
 namespace nearfs::cache {
 
@@ -28,9 +29,17 @@ struct FileSystem {
     std::string shared_namespace;
   };
 
-  FileSystem(GuardedOrigin& its_origin, TagStore& its_tags, DataCache& its_data,
+  FileSystem(OriginTree& its_origin, TagStore& its_tags, DataCache& its_data,
              Counters& its_counters, const Options& options);
 
+  // These three are of the origin's file system that the file lies in. No inode's mutex is held.
+  const Traits& traits_of(Inode& inode);
+  const Health& health_of(Inode& inode);
+  // What is dirty counts as used.
+  Result<OriginSpace> space_around(Inode& inode);
+  // As AttributeEditor::change, and copies that the kernel has follow the size.
+  Result<Entry> change_attributes(const InodeRef& inode, const AttributeChange& change,
+                                  const OriginFileRef& writer);
   // Makes a folder's names durable at the origin.
   Result<> sync_folder(Inode& folder);
   // Its name at the shared level, if it may have one now. No lock is held.
@@ -40,7 +49,7 @@ struct FileSystem {
   const std::filesystem::path file_on_cache_disk;
   SharedLevel* const shared_level;  // null if there is none
   const std::string shared_namespace;
-  GuardedOrigin& origin;
+  OriginTree& origin;
   TagStore& tags;
   DataCache& data;
   Counters& counters;
@@ -48,6 +57,7 @@ struct FileSystem {
   InodeTable inodes;
   Versions versions;
   Names names;
+  Spellings spellings;
   Rules rules;
   Enforcer enforcer;
   Pruner pruner;
@@ -58,6 +68,7 @@ struct FileSystem {
   AttributeEditor attributes;
   Xattrs xattrs;
   Settler settler;
+  PassthroughCopies passthrough_copies{*this};
   Scout scout{*this};
   Steward steward{*this};
 };

@@ -8,6 +8,8 @@ Result<> on_getattr(const Request& request, fuse_ino_t id, fuse_file_info* /*fil
   Node& node = request.node(id);
   const cache::Entry entry = NEARFS_TRY(request.fs().view.attributes(node.inode));
   request.mount().invalidator.wait_until_clean(node);
+  // Whoever sees a new size or time expects to read the new bytes.
+  if (node.is_passed_through) request.fs().passthrough_copies.await_catch_up(*node.inode);
   return request.reply_attributes(node, entry);
 }
 
@@ -32,10 +34,10 @@ Result<> on_setattr(const Request& request, fuse_ino_t id, struct stat* wanted, 
   cache::OriginFileRef writer;
   if (file != nullptr && node.inode->is_regular())
     writer = request.mount().files.get(*file).file->truncator();
-  request.tell_present_node(node);
+  request.tell_other_nodes(node);
   const cache::Entry entry =
-      NEARFS_TRY(request.fs().attributes.change(node.inode, to_change(*wanted, which), writer));
-  request.tell_present_node(node);
+      NEARFS_TRY(request.fs().change_attributes(node.inode, to_change(*wanted, which), writer));
+  request.tell_other_nodes(node);
   return request.reply_attributes(node, entry);
 }
 
@@ -72,11 +74,12 @@ Result<> on_setxattr(const Request& request, fuse_ino_t id, const char* name, co
 
 Result<> on_removexattr(const Request& request, fuse_ino_t id, const char* name) {
   NEARFS_TRY(request.fs().xattrs.remove_xattr(request.inode(id), name));
+  request.fs().write_back.editor.note_new_ctime(request.inode(id));
   return request.reply_done();
 }
 
-Result<> on_statfs(const Request& request, fuse_ino_t /*id*/) {
-  const cache::OriginSpace known = NEARFS_TRY(request.fs().origin.space());
+Result<> on_statfs(const Request& request, fuse_ino_t id) {
+  const cache::OriginSpace known = NEARFS_TRY(request.fs().space_around(request.inode(id)));
   const struct statvfs space{.f_bsize = known.block_size,
                              .f_frsize = known.block_size,
                              .f_blocks = known.blocks,

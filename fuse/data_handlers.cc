@@ -37,6 +37,11 @@ Result<> on_read(const Request& request, fuse_ino_t /*id*/, std::size_t size, of
   const FileHandle& handle = request.mount().files.get(*file);
   const std::span<char> into = std::span(buffer).first(size);
   Node& node = *handle.node;
+  if (handle.copy != nullptr &&
+      request.fs().passthrough_copies.is_ahead(*node.inode, *handle.copy)) {
+    return request.reply_bytes(
+        into.first(NEARFS_TRY(handle.copy->file().read_at(into, unsigned_offset(offset)))));
+  }
   const std::uint64_t noticed_before = node.noticed;
   const std::size_t count = NEARFS_TRY(handle.file->read(into, unsigned_offset(offset)));
   if (count == size || !may_be_padded(handle, file->flags)) {
@@ -69,17 +74,11 @@ void drop_overtaken_pages(const Request& request, const FileHandle& handle) {
   request.mount().invalidator.wait_until_clean(*handle.node);
 }
 
-Result<> reply_written(const Request& request, const FileHandle& handle, std::size_t count) {
-  request.tell_present_node(*handle.node);
-  fuse_reply_write(request.raw(), count);
-  return {};
-}
-
 Result<> on_write(const Request& request, fuse_ino_t /*id*/, const char* bytes, std::size_t size,
                   off_t offset, fuse_file_info* file) {
   const FileHandle& handle = request.mount().files.get(*file);
   NEARFS_TRY(clear_set_id_bits(request, handle));
-  request.tell_present_node(*handle.node);
+  request.tell_other_nodes(*handle.node, file->writepage == 0);
   drop_overtaken_pages(request, handle);  // or a dirty one could be written over this
   const std::span<const char> all(bytes, size);
   // A mapping's pages are written through whichever handle the kernel finds.
@@ -93,7 +92,9 @@ Result<> on_write(const Request& request, fuse_ino_t /*id*/, const char* bytes, 
     done += more;
   }
   drop_overtaken_pages(request, handle);
-  return reply_written(request, handle, done);
+  request.tell_other_nodes(*handle.node, file->writepage == 0);
+  fuse_reply_write(request.raw(), done);
+  return {};
 }
 
 Result<> on_copy_range(const Request& request, fuse_ino_t /*from_id*/, off_t from_offset,
@@ -102,20 +103,22 @@ Result<> on_copy_range(const Request& request, fuse_ino_t /*from_id*/, off_t fro
   if (flags != 0) return fail(EINVAL);
   const FileHandle& source = request.mount().files.get(*from);
   const FileHandle& target = request.mount().files.get(*to);
-  request.tell_present_node(*target.node);
+  request.tell_other_nodes(*target.node);
   const auto range = cache::ByteRange::at(unsigned_offset(from_offset), size);
-  return reply_written(
-      request, target,
-      NEARFS_TRY(target.file->copy_from(*source.file, range, unsigned_offset(to_offset))));
+  const std::size_t count =
+      NEARFS_TRY(target.file->copy_from(*source.file, range, unsigned_offset(to_offset)));
+  request.tell_other_nodes(*target.node);
+  fuse_reply_write(request.raw(), count);
+  return {};
 }
 
 Result<> on_fallocate(const Request& request, fuse_ino_t /*id*/, int mode, off_t offset,
                       off_t length, fuse_file_info* file) {
   const FileHandle& handle = request.mount().files.get(*file);
-  request.tell_present_node(*handle.node);
+  request.tell_other_nodes(*handle.node);
   NEARFS_TRY(handle.file->allocate(
       mode, cache::ByteRange::at(unsigned_offset(offset), unsigned_offset(length))));
-  request.tell_present_node(*handle.node);
+  request.tell_other_nodes(*handle.node);
   return request.reply_done();
 }
 

@@ -54,9 +54,10 @@ Result<> on_readdirplus(const Request& request, fuse_ino_t id, std::size_t room,
     const char* const name = listed.name.c_str();
     if (fuse_add_direntry_plus(request.raw(), nullptr, 0, name, nullptr, 0) > room - filled) break;
     // As it is now: the name may have changed hands since it was listed.
-    const cache::Entry entry = static_cast<std::size_t>(offset) < kDotEntries
-                                   ? cache::Entry{}
-                                   : mount.fs.view.peek({folder, listed.name});
+    const cache::Entry entry =
+        static_cast<std::size_t>(offset) < kDotEntries
+            ? cache::Entry{}
+            : mount.fs.spellings.for_kernel(folder, mount.fs.view.peek({folder, listed.name}));
     fuse_entry_param answer{.attr = to_bare_stat(listed)};
     if (entry.inode) {
       answer =

@@ -15,8 +15,10 @@ struct FileHandle {
   std::unique_ptr<cache::OpenFile> file;
   IoMode mode = IoMode::kPageCache;
   bool leaves_uncached_pages = false;
-  bool writes_round_pages = false;  // though its node is on the page cache
-  bool hears_closes = true;         // the kernel sends FLUSH for it
+  bool writes_round_pages = false;          // though its node is on the page cache
+  bool hears_closes = true;                 // the kernel sends FLUSH for it
+  const cache::KernelCopy* copy = nullptr;  // that a mapping through it would be of
+  bool may_store_into_copy = false;
 };
 
 // The kernel sends one request on it at a time.

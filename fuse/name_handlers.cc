@@ -1,11 +1,38 @@
 // Looking names up, and making, removing and moving them.
+#include "fuse/case_rename.h"
 #include "fuse/request.h"
 
 namespace nearfs::fuse {
 namespace {
 
-Result<> on_lookup(const Request& request, fuse_ino_t folder, const char* name) {
-  return request.reply_entry(NEARFS_TRY(request.fs().view.lookup({request.inode(folder), name})));
+// The kernel opens a file handle by looking up "." in its node, which it may never have been given
+// by this mount, and finds the folders above it through "..".
+Result<> look_up_by_handle(const Request& request, fuse_ino_t id, bool wants_parent) {
+  NodeTable& nodes = request.mount().nodes;
+  cache::InodeRef inode = request.fs().inodes.find(nodes.file_of(id));
+  if (inode && wants_parent && !cache::is_root(inode->id)) {
+    std::unique_lock lock(inode->mutex);
+    const std::vector<cache::Link> links = inode->record.links;
+    lock.unlock();
+    inode = links.empty() ? nullptr : request.fs().inodes.find(links.front().parent);
+  }
+  if (!inode) return fail(ESTALE);
+  const cache::Entry entry = NEARFS_TRY(request.fs().view.attributes(inode));
+  if (const std::scoped_lock lock(inode->mutex); inode->record.links.empty() && inode->handles == 0)
+    return fail(ESTALE);
+  // A folder has only one node.
+  const bool is_any_node = wants_parent || inode->is_folder();
+  return request.reply_node(is_any_node ? nodes.look_up(inode) : nodes.look_up(inode, id), entry);
+}
+
+Result<> on_lookup(const Request& request, fuse_ino_t id, const char* spelt) {
+  const std::string name = spelt;
+  if (name == "." || name == "..") return look_up_by_handle(request, id, name == "..");
+  cache::Inode& folder = request.inode(id);
+  const cache::Entry entry = NEARFS_TRY(request.fs().view.lookup({folder, name}));
+  if (entry.is_other_spelling && is_changing_case_to(request.caller().pid, name))
+    return fail(ENOENT);
+  return request.reply_entry(folder, entry);
 }
 
 Result<> on_forget(const Request& request, fuse_ino_t id, std::uint64_t lookups) {
@@ -25,6 +52,7 @@ Result<> on_forget_many(const Request& request, std::size_t count, fuse_forget_d
 Result<> make_node(const Request& request, fuse_ino_t folder, const char* name,
                    const cache::NewNode& node) {
   return request.reply_entry(
+      request.inode(folder),
       NEARFS_TRY(request.fs().tree.make({request.inode(folder), name}, node, request.creator())));
 }
 
@@ -48,6 +76,7 @@ Result<> on_readlink(const Request& request, fuse_ino_t id) {
 
 Result<> on_link(const Request& request, fuse_ino_t id, fuse_ino_t folder, const char* name) {
   return request.reply_entry(
+      request.inode(folder),
       NEARFS_TRY(request.fs().tree.link(request.node(id).inode, {request.inode(folder), name})));
 }
 

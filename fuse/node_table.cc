@@ -5,31 +5,78 @@ namespace {
 
 // An opener that has not come back by then was killed on the way.
 constexpr std::chrono::seconds kOpenerPatience{10};
+constexpr unsigned kSerialCount = 1U << (64 - cache::kInodeNumberBits);
+
+static_assert(cache::kRootNumber == FUSE_ROOT_ID);
+
+std::uint16_t serial_of(fuse_ino_t id) {
+  return static_cast<std::uint16_t>(id >> cache::kInodeNumberBits);
+}
 
 bool has_outdated_backing(const Node& node) {
-  return node.backing && !node.backing->copy().is_current();
+  return node.backing && !node.backing->copy()->is_current();
 }
 
 }  // namespace
 
 fuse_ino_t Node::id() const {
-  return cache::is_root(inode->id) ? FUSE_ROOT_ID : reinterpret_cast<fuse_ino_t>(this);
+  return cache::inode_number(inode->id) | (fuse_ino_t{serial} << cache::kInodeNumberBits);
 }
 
-NodeTable::NodeTable(cache::InodeRef root) : root_(std::make_shared<Node>(std::move(root))) {}
+NodeTable::NodeTable(cache::InodeRef root) : root_(std::make_shared<Node>(std::move(root), 0)) {}
+
+cache::FileId NodeTable::file_of(fuse_ino_t id) const {
+  return cache::file_id(cache::partition_of(root_->inode->id),
+                        id & ((fuse_ino_t{1} << cache::kInodeNumberBits) - 1));
+}
+
+NodeRef NodeTable::find(const File& file, std::uint16_t serial) {
+  if (file.present && file.present->serial == serial) return file.present;
+  const auto found = std::ranges::find(file.retired, serial, &Node::serial);
+  return found == file.retired.end() ? nullptr : *found;
+}
 
 Node& NodeTable::get(fuse_ino_t id) {
-  // NOLINTNEXTLINE(performance-no-int-to-ptr): the kernel gives back the ids that it was given.
-  return id == FUSE_ROOT_ID ? *root_ : *reinterpret_cast<Node*>(id);
+  if (id == FUSE_ROOT_ID) return *root_;
+  const std::scoped_lock lock(mutex_);
+  return *find(files_.at(file_of(id)), serial_of(id));
+}
+
+NodeRef NodeTable::add(File& file, const cache::InodeRef& inode, std::uint16_t serial) {
+  NodeRef node = std::make_shared<Node>(inode, serial);
+  node->retired = file.present != nullptr;
+  if (file.present) {
+    file.retired.push_back(node);
+  } else {
+    file.present = node;
+  }
+  if (!file.retired.empty()) file.present->has_siblings = true;
+  for (const NodeRef& sibling : file.retired) sibling->has_siblings = true;
+  return node;
 }
 
 NodeRef NodeTable::look_up(const cache::InodeRef& inode) {
+  if (inode == root_->inode) return root_;
   const std::scoped_lock lock(mutex_);
   File& file = files_[inode->id];
   if (file.present && has_outdated_backing(*file.present)) retire(file, *file.present);
-  if (!file.present) file.present = std::make_shared<Node>(inode);
+  // With every serial number in use, an old node has to do.
+  if (!file.present && file.retired.size() == kSerialCount) reinstate(file, *file.retired.back());
+  for (std::uint16_t serial = 0; !file.present; ++serial) {
+    if (!find(file, serial)) add(file, inode, serial);
+  }
   ++file.present->lookups;
   return file.present;
+}
+
+NodeRef NodeTable::look_up(const cache::InodeRef& inode, fuse_ino_t id) {
+  if (inode == root_->inode) return root_;
+  const std::scoped_lock lock(mutex_);
+  File& file = files_[inode->id];
+  NodeRef node = find(file, serial_of(id));
+  if (!node) node = add(file, inode, serial_of(id));
+  ++node->lookups;
+  return node;
 }
 
 void NodeTable::forget(Node& node, std::uint64_t lookups) {
@@ -44,11 +91,14 @@ void NodeTable::forget(Node& node, std::uint64_t lookups) {
   if (!file->second.present && file->second.retired.empty()) files_.erase(file);
 }
 
-NodeRef NodeTable::present_node(cache::FileId file) {
-  if (cache::is_root(file)) return root_;
+std::vector<NodeRef> NodeTable::nodes_of(cache::FileId file) {
+  if (cache::is_root(file)) return {root_};
   const std::scoped_lock lock(mutex_);
   const auto found = files_.find(file);
-  return found == files_.end() ? nullptr : found->second.present;
+  if (found == files_.end()) return {};
+  std::vector<NodeRef> nodes = found->second.retired;
+  if (found->second.present) nodes.push_back(found->second.present);
+  return nodes;
 }
 
 std::vector<NodeRef> NodeTable::present_nodes() {
@@ -60,14 +110,14 @@ std::vector<NodeRef> NodeTable::present_nodes() {
   return nodes;
 }
 
-std::optional<std::uint64_t> NodeTable::size_left_behind(Node& node) {
-  const std::scoped_lock lock(mutex_);
-  if (!node.retired || !has_outdated_backing(node)) return std::nullopt;
-  return node.backing->copy().size();
-}
-
 void NodeTable::retire(File& file, Node& node) {
   if (!node.retired.exchange(true)) file.retired.push_back(std::move(file.present));
+}
+
+void NodeTable::reinstate(File& file, Node& node) {
+  file.present = node.shared_from_this();
+  std::erase(file.retired, file.present);
+  node.retired = false;
 }
 
 bool NodeTable::awaits_opener(File& file) {
@@ -75,6 +125,12 @@ bool NodeTable::awaits_opener(File& file) {
   const cache::SteadyTime long_ago = cache::steady_now() - kOpenerPatience;
   std::erase_if(file.sent_back, [&](const auto& opener) { return opener.second < long_ago; });
   return !file.sent_back.empty();
+}
+
+bool NodeTable::is_retry(File& file, pid_t thread) {
+  if (!awaits_opener(file)) return false;
+  // Those whom the daemon cannot see cannot be told apart, and none may be sent back twice.
+  return thread == 0 ? file.sent_back.contains(thread) : file.sent_back.erase(thread) != 0;
 }
 
 bool NodeTable::could_start_passthrough(Node& node) {
@@ -86,10 +142,12 @@ cache::Result<OpenGrant> NodeTable::open(Node& node, const Opener& opener,
                                          std::unique_ptr<Backing>& offer) {
   const std::scoped_lock lock(mutex_);
   File& file = files_.at(node.inode->id);
-  const bool is_retry = awaits_opener(file) && file.sent_back.erase(opener.thread) != 0;
+  const bool has_been_sent_back = is_retry(file, opener.thread);
+  if (node.retired && !node.backing && !file.present) reinstate(file, node);
+
   const bool conflicts =
       node.retired || has_outdated_backing(node) || (node.backing && opener.reads_and_writes);
-  if (conflicts && !is_retry) {
+  if (conflicts && !has_been_sent_back) {
     retire(file, node);
     // Another name can lead to a retired node, and the one retry then meets the present one.
     if (opener.reads_and_writes && file.present && file.present->backing)
@@ -97,31 +155,37 @@ cache::Result<OpenGrant> NodeTable::open(Node& node, const Opener& opener,
     file.sent_back[opener.thread] = cache::steady_now();
     return cache::fail(ESTALE);
   }
-
   if (offer && !conflicts && !node.backing && node.page_cache_opens == 0 && !awaits_opener(file)) {
     node.backing = std::move(offer);
+    node.is_passed_through = true;
   }
-  if (node.backing) {
-    // Only a way to the node that is not a name, such as /proc/self/fd, comes back to it.
-    if (opener.reads_and_writes) return cache::fail(ESTALE);
-    ++node.backing_opens;
-    const bool passes = opener.allows_passthrough && !has_outdated_backing(node);
-    return OpenGrant{.mode = passes ? IoMode::kPassthrough : IoMode::kDirectBesidePassthrough,
-                     .backing_id = node.backing->id()};
+  if (!node.backing) {
+    ++node.page_cache_opens;
+    return OpenGrant{.mode = IoMode::kPageCache};
   }
-  if (node.retired) return OpenGrant{.mode = IoMode::kDirect};
-  ++node.page_cache_opens;
-  return OpenGrant{.mode = IoMode::kPageCache};
+  ++node.backing_opens;
+  const bool passes = opener.allows_passthrough && !has_outdated_backing(node);
+  return OpenGrant{.mode = passes ? IoMode::kPassthrough : IoMode::kDirectBesidePassthrough,
+                   .backing_id = node.backing->id(),
+                   .copy = node.backing->copy().get()};
 }
 
-void NodeTable::release(Node& node, IoMode mode) {
+bool NodeTable::release(Node& node, IoMode mode) {
   std::unique_ptr<Backing> unused;  // goes after the lock
   const std::scoped_lock lock(mutex_);
   if (mode == IoMode::kPageCache) {
     --node.page_cache_opens;
-  } else if (mode != IoMode::kDirect && --node.backing_opens == 0) {
-    unused = std::move(node.backing);
+    return false;
   }
+  if (--node.backing_opens > 0) return false;
+  unused = std::move(node.backing);
+  node.is_passed_through = false;
+  const std::shared_ptr<const cache::KernelCopy>& copy = unused->copy();
+  if (!copy->hides_mappings()) return false;
+  const bool is_kept = std::ranges::any_of(
+      node.perhaps_mapped, [&](const auto& kept) { return kept->content() == copy->content(); });
+  if (!is_kept) node.perhaps_mapped.push_back(copy);
+  return true;
 }
 
 }  // namespace nearfs::fuse

@@ -1,8 +1,12 @@
 // The nodes that the kernel holds, and the mode in which each is open. Thread-safe.
 //
-// All opens of a node must share one mode, and one backing copy. When an open cannot, the node is
-// retired and the opener gets ESTALE; the kernel then looks the name up again, and is given a new
-// node for the same file.
+// All opens of a node must share one mode, and one backing copy. When an open would be better off
+// in another, the node is retired and the opener gets ESTALE; the kernel then looks the name up
+// again, and is given a new node for the same file. An opener that comes back to the same node, by
+// a way that is not a name, gets it as it is.
+//
+// A node's id is its file's inode number, with a serial number above that for further nodes of the
+// file. With the file's generation it never names another file, in this mount or a later one.
 #pragma once
 
 #include <atomic>
@@ -19,26 +23,29 @@
 namespace nearfs::fuse {
 
 struct Node : std::enable_shared_from_this<Node> {
-  explicit Node(cache::InodeRef file) : inode(std::move(file)) {}
+  Node(cache::InodeRef file, std::uint16_t its_serial)
+      : inode(std::move(file)), serial(its_serial) {}
 
   fuse_ino_t id() const;
   // Whether the kernel's pages and attributes may be out of date.
   bool is_stale() const { return cleaned != outdated; }
 
   const cache::InodeRef inode;
+  const std::uint16_t serial;
   std::atomic<bool> retired = false;
-  std::atomic<std::uint64_t> outdated =
-      0;  // how often its file has changed behind the kernel's back
+  std::atomic<bool> has_siblings = false;  // other nodes of its file, now or earlier
+  // How often its file has changed behind the kernel's back.
+  std::atomic<std::uint64_t> outdated = 0;
   std::atomic<std::uint64_t> cleaned = 0;  // how many of those times the kernel has been told of
   std::atomic<std::uint64_t> noticed = 0;  // the same, counted as the telling begins
   std::atomic<bool> may_have_unfilled_pages = false;  // after a write, or a read that we refused
   std::atomic<int> page_cache_opens = 0;              // changed under the table's mutex
+  std::atomic<bool> is_passed_through = false;        // likewise
   // What an excluded program has left in the page cache would keep the next reader's reads from
   // reaching us, and so the file from being cached.
   std::atomic<bool> has_uncached_pages = false;
   std::atomic<int> excluded_opens = 0;
   std::atomic<bool> may_have_pages = false;
-
   // Of a folder: what the kernel may have a copy of. It belongs to KernelListings.
   ListingRef listing;
 
@@ -46,6 +53,8 @@ struct Node : std::enable_shared_from_this<Node> {
   std::uint64_t lookups = 0;
   int backing_opens = 0;
   std::unique_ptr<Backing> backing;  // while backing_opens > 0
+  // Copies that hide their mappings. A mapping keeps its node, so they go when that is forgotten.
+  std::vector<std::shared_ptr<const cache::KernelCopy>> perhaps_mapped;
 };
 
 using NodeRef = std::shared_ptr<Node>;
@@ -53,42 +62,45 @@ using NodeRef = std::shared_ptr<Node>;
 enum class IoMode : std::uint8_t {
   kPageCache,
   kPassthrough,
-  // Reads and writes reach the daemon, but a mapping is of the copy. Never for O_RDWR, whose
-  // shared mapping would write to the copy unseen.
+  // Reads and writes reach the daemon, but a mapping is of the copy.
   kDirectBesidePassthrough,
-  // On a retired node, whose pages nobody keeps in step.
-  kDirect,
 };
 
 struct Opener {
-  pid_t thread = 0;
+  pid_t thread = 0;  // 0 for all whom the daemon cannot see
   bool reads_and_writes = false;
   bool allows_passthrough = false;
 };
 
 struct OpenGrant {
   IoMode mode = IoMode::kPageCache;
+  // Unless the mode is kPageCache. Both last until the open is released.
   int backing_id = 0;
+  const cache::KernelCopy* copy = nullptr;
 };
 
 class NodeTable {
  public:
   explicit NodeTable(cache::InodeRef root);
 
+  // Of any id, even one from a file handle that an earlier mount gave out.
+  cache::FileId file_of(fuse_ino_t id) const;
+  // One that the kernel holds.
   Node& get(fuse_ino_t id);
   // The file's present node, with one more lookup counted.
   NodeRef look_up(const cache::InodeRef& inode);
+  // The same for the node with that id, which a file handle asks for.
+  NodeRef look_up(const cache::InodeRef& inode, fuse_ino_t id);
   void forget(Node& node, std::uint64_t lookups);
-  // Null if the kernel has none.
-  NodeRef present_node(cache::FileId file);
+
+  std::vector<NodeRef> nodes_of(cache::FileId file);
   std::vector<NodeRef> present_nodes();
-  // The size of the copy that a retired node's handles still read, once the file has moved on.
-  std::optional<std::uint64_t> size_left_behind(Node& node);
 
   bool could_start_passthrough(Node& node);
   // Takes `offer` if it starts passthrough with it.
   cache::Result<OpenGrant> open(Node& node, const Opener& opener, std::unique_ptr<Backing>& offer);
-  void release(Node& node, IoMode mode);
+  // Returns whether a copy now stays until the kernel forgets the node.
+  bool release(Node& node, IoMode mode);
 
  private:
   struct File {
@@ -99,8 +111,12 @@ class NodeTable {
   };
 
   // With mutex_ held.
+  static NodeRef find(const File& file, std::uint16_t serial);
+  static NodeRef add(File& file, const cache::InodeRef& inode, std::uint16_t serial);
   static void retire(File& file, Node& node);
+  static void reinstate(File& file, Node& node);
   static bool awaits_opener(File& file);
+  static bool is_retry(File& file, pid_t thread);
 
   const NodeRef root_;
   std::mutex mutex_;

@@ -1,6 +1,7 @@
 // Opening and closing files, and choosing how the kernel reads each.
 #include <fcntl.h>
 
+#include "cache/io/frozen_caller.h"
 #include "fuse/process_caller.h"
 #include "fuse/request.h"
 
@@ -24,6 +25,26 @@ bool needs_flush(MountState& mount, cache::Inode& inode, int flags) {
   return inode.writers > 0;
 }
 
+// Ends an open that the table has granted.
+void release_node(MountState& mount, Node& node, IoMode mode) {
+  // Without its names, the kernel forgets a node as soon as nothing has it open or mapped.
+  if (mount.nodes.release(node, mode)) mount.fs.names.tell_listener(*node.inode);
+  if (mode != IoMode::kPageCache) mount.fs.passthrough_copies.note_release(*node.inode);
+}
+
+// A shared mapping through such a handle stores into the copy, and the kernel does not tell.
+Result<> allow_stores(const Request& request, Node& node, const OpenGrant& grant) {
+  const Result<> allowed =
+      request.fs().passthrough_copies.allow_stores(*node.inode, *grant.copy, [&] {
+        const fuse_ctx& context = request.caller();
+        ProcessCaller caller(context.pid, context.uid, context.gid);
+        return cache::OpenFile::open(request.fs(), node.inode, O_WRONLY,
+                                     std::make_unique<cache::FrozenCaller>(caller));
+      });
+  if (!allowed) release_node(request.mount(), node, grant.mode);
+  return allowed;
+}
+
 // Fills in `file` for the answer.
 Result<OpenGrant> add_handle(const Request& request, Node& node,
                              std::unique_ptr<cache::OpenFile> opened, fuse_file_info& file,
@@ -44,6 +65,8 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
   if (is_stale || node.retired) mount.invalidator.invalidate_attributes(node);
 
   const IoMode mode = NEARFS_TRY(grant).mode;
+  const bool may_store_into_copy = opener.reads_and_writes && mode != IoMode::kPageCache;
+  if (may_store_into_copy) NEARFS_TRY(allow_stores(request, node, *grant));
   const bool leaves_uncached_pages =
       mode == IoMode::kPageCache && (file.flags & O_DIRECT) == 0 && !opened->admits();
   bool keeps_pages = mode == IoMode::kPageCache && !is_stale;
@@ -61,15 +84,13 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
                                   opened->writes_to_journal();
   if (!writes_round_pages) node.may_have_pages = true;
   if ((file.flags & O_ACCMODE) != O_RDONLY) node.may_have_unfilled_pages = true;
-  file.direct_io =
-      mode == IoMode::kDirect || mode == IoMode::kDirectBesidePassthrough || writes_round_pages ? 1
-                                                                                                : 0;
+  file.direct_io = mode == IoMode::kDirectBesidePassthrough || writes_round_pages ? 1 : 0;
   const bool hears_closes = needs_flush(mount, *node.inode, file.flags);
   file.noflush = hears_closes ? 0 : 1;
-  mount.files.add(
-      std::make_unique<FileHandle>(node.shared_from_this(), std::move(opened), mode,
-                                   leaves_uncached_pages, writes_round_pages, hears_closes),
-      file);
+  mount.files.add(std::make_unique<FileHandle>(node.shared_from_this(), std::move(opened), mode,
+                                               leaves_uncached_pages, writes_round_pages,
+                                               hears_closes, grant->copy, may_store_into_copy),
+                  file);
   return grant;
 }
 
@@ -78,12 +99,13 @@ void drop_handle(MountState& mount, const fuse_file_info& file) {
   const std::unique_ptr<FileHandle> handle = mount.files.take(file);
   mount.locks.handle_released(handle->node->inode->id, HandleId{file.fh});
   if (handle->leaves_uncached_pages) --handle->node->excluded_opens;
-  mount.nodes.release(*handle->node, handle->mode);
+  release_node(mount, *handle->node, handle->mode);
 }
 
 Result<> on_open(const Request& request, fuse_ino_t id, fuse_file_info* file) {
   MountState& mount = request.mount();
   Node& node = request.node(id);
+  mount.fs.passthrough_copies.note_open(*node.inode);
   const OpenGrant grant = NEARFS_TRY(add_handle(
       request, node, NEARFS_TRY(open_for_caller(request, node.inode, file->flags)), *file));
   std::function<void()> finish_counting;
@@ -103,9 +125,14 @@ Result<> on_create(const Request& request, fuse_ino_t folder, const char* name, 
                    fuse_file_info* file) {
   MountState& mount = request.mount();
   ProcessCaller caller(request.caller().pid, request.caller().uid, request.caller().gid);
-  Result<cache::TreeEditor::Created> attempt = mount.fs.tree.create(
-      {request.inode(folder), name}, cache::OpenFile::origin_flags(file->flags), mode & ALLPERMS,
-      request.creator(), &caller);
+  cache::Inode& parent = request.inode(folder);
+  const int flags = cache::OpenFile::origin_flags(file->flags);
+  Result<cache::TreeEditor::Created> attempt =
+      (file->flags & O_TMPFILE) == O_TMPFILE
+          ? mount.fs.tree.create_nameless(parent, flags, mode & ALLPERMS, request.creator(),
+                                          &caller)
+          : mount.fs.tree.create({parent, name}, flags, mode & ALLPERMS, request.creator(),
+                                 &caller);
   // It was made at the origin since we last looked. The kernel now looks again, and opens it with
   // the checks that an existing file needs.
   if (cache::failed_with(attempt, EEXIST) && (file->flags & O_EXCL) == 0) return fail(ESTALE);
@@ -120,7 +147,8 @@ Result<> on_create(const Request& request, fuse_ino_t folder, const char* name, 
     mount.nodes.forget(*node, 1);
     return std::unexpected(grant.error());
   }
-  const fuse_entry_param answer = to_entry_param(created.entry, node.get());
+  const fuse_entry_param answer =
+      to_entry_param(mount.fs.spellings.for_kernel(parent, created.entry), node.get());
   if (fuse_reply_create(request.raw(), &answer, file) != 0) {
     drop_handle(mount, *file);
     mount.nodes.forget(*node, 1);
@@ -128,9 +156,19 @@ Result<> on_create(const Request& request, fuse_ino_t folder, const char* name, 
   return {};
 }
 
+#if FUSE_VERSION >= FUSE_MAKE_VERSION(3, 17)
+Result<> on_tmpfile(const Request& request, fuse_ino_t folder, mode_t mode, fuse_file_info* file) {
+  return on_create(request, folder, "/", mode, file);
+}
+#endif
+
 Result<> on_flush(const Request& request, fuse_ino_t id, fuse_file_info* file) {
   // The locks go second, so that whoever gets them next finds the data at the origin.
-  const Result<> flushed = request.mount().files.get(*file).file->flush();
+  const FileHandle& handle = request.mount().files.get(*file);
+  Result<> flushed;
+  if (handle.may_store_into_copy)
+    flushed = request.fs().passthrough_copies.send_stores(*handle.node->inode);
+  if (const Result<> written = handle.file->flush(); !written) flushed = written;
   request.mount().locks.descriptor_closed(request.inode(id).id, LockOwner{file->lock_owner},
                                           HandleId{file->fh});
   NEARFS_TRY(flushed);
@@ -147,6 +185,9 @@ Result<> on_release(const Request& request, fuse_ino_t /*id*/, fuse_file_info* f
 void add_open_handlers(fuse_lowlevel_ops& operations) {
   operations.open = serve<on_open>;
   operations.create = serve<on_create>;
+#if FUSE_VERSION >= FUSE_MAKE_VERSION(3, 17)
+  operations.tmpfile = serve<on_tmpfile>;
+#endif
   operations.flush = serve<on_flush>;
   operations.release = serve<on_release>;
 }

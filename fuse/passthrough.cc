@@ -35,17 +35,22 @@ bool has_sys_admin() {
          (capabilities[0].effective & (1U << CAP_SYS_ADMIN)) != 0;
 }
 
-// The kernel stacks two file systems at most. Asking for no more than the cache's disk needs leaves
-// room for an overlay on top of the mount.
-std::uint32_t stack_depth_for(const std::filesystem::path& sample) {
+// The kernel stacks two file systems at most. This leaves room for an overlay on top of the mount.
+constexpr std::uint32_t kStackDepth = 1;
+
+// A mapping of a file there is of the one beneath it, and neither a lease nor anything else tells
+// when that has ended. A write under `back` would then miss it.
+bool is_on_stacked_disk(const std::filesystem::path& sample) {
   struct statfs found{};
   ::statfs(sample.c_str(), &found);
-  return found.f_type == OVERLAYFS_SUPER_MAGIC || found.f_type == ECRYPTFS_SUPER_MAGIC ? 2 : 1;
+  return found.f_type == OVERLAYFS_SUPER_MAGIC || found.f_type == ECRYPTFS_SUPER_MAGIC;
 }
 
-std::string obstacle_before_mounting(bool wanted) {
+std::string obstacle_before_mounting(bool wanted, const std::filesystem::path& sample) {
   if (!wanted) return "cache.passthrough is off in the config";
   if (!has_sys_admin()) return "it needs CAP_SYS_ADMIN; mount as root to get it";
+  if (is_on_stacked_disk(sample))
+    return "the cache lies on overlayfs or eCryptfs; put it on a disk or a volume to get it";
   return "";
 }
 
@@ -62,8 +67,7 @@ Backing::~Backing() { ::ioctl(device_, kCloseBacking, &id_); }
 
 Passthrough::Passthrough(bool wanted, std::filesystem::path sample)
     : sample_(std::move(sample)),
-      stack_depth_(stack_depth_for(sample_)),
-      obstacle_(obstacle_before_mounting(wanted)),
+      obstacle_(obstacle_before_mounting(wanted, sample_)),
       wanted_(obstacle_.empty()) {}
 
 #if FUSE_VERSION >= FUSE_MAKE_VERSION(3, 17)
@@ -74,7 +78,7 @@ void Passthrough::negotiate(fuse_conn_info& connection) {
   offered_ = (connection.capable & FUSE_CAP_PASSTHROUGH) != 0;
   if (!wanted_ || !offered_) return;
   connection.want |= FUSE_CAP_PASSTHROUGH;
-  connection.max_backing_stack_depth = stack_depth_ - 1;
+  connection.max_backing_stack_depth = kStackDepth - 1;
 }
 
 int Passthrough::reply_open(fuse_req_t request, const fuse_file_info& file, int backing_id) {
@@ -85,14 +89,17 @@ int Passthrough::reply_open(fuse_req_t request, const fuse_file_info& file, int 
 
 #else
 
-// Sees the INIT request come in, and adds to its answer what this libfuse cannot say.
+// Sees the INIT request come in, and adds to its answer what this libfuse cannot say. It also gets
+// TMPFILE past this libfuse, as the CREATE that it resembles: its name is "/".
 struct InitHooks {
   static constexpr std::uint32_t kPassthroughInFlags2 = 1U << 5;
 
   static ssize_t read(int device, void* buffer, std::size_t size, void* mount) {
     const ssize_t count = ::read(device, buffer, size);
-    const auto* const header = static_cast<const fuse_in_header*>(buffer);
-    if (count >= static_cast<ssize_t>(sizeof(fuse_in_header)) && header->opcode == FUSE_INIT) {
+    if (count < static_cast<ssize_t>(sizeof(fuse_in_header))) return count;
+    auto* const header = static_cast<fuse_in_header*>(buffer);
+    if (header->opcode == FUSE_TMPFILE) header->opcode = FUSE_CREATE;
+    if (header->opcode == FUSE_INIT) {
       fuse_init_in request{};
       std::memcpy(&request, header + 1,
                   std::min(sizeof(request), static_cast<std::size_t>(count) - sizeof(*header)));
@@ -119,7 +126,7 @@ struct InitHooks {
         // max_stack_depth is the word after flags2.
         std::memcpy(reinterpret_cast<char*>(&answer) + offsetof(fuse_init_out, flags2) +
                         sizeof(answer.flags2),
-                    &passthrough.stack_depth_, sizeof(passthrough.stack_depth_));
+                    &kStackDepth, sizeof(kStackDepth));
       }
     }
     return ::writev(device, parts, count);

@@ -25,12 +25,12 @@ class Backing {
   ~Backing();
 
   int id() const { return id_; }
-  const cache::KernelCopy& copy() const { return *copy_; }
+  const std::shared_ptr<const cache::KernelCopy>& copy() const { return copy_; }
 
  private:
   const int device_;
   const int id_;
-  const std::unique_ptr<cache::KernelCopy> copy_;
+  const std::shared_ptr<const cache::KernelCopy> copy_;
 };
 
 class Passthrough {
@@ -56,7 +56,7 @@ class Passthrough {
   friend struct InitHooks;
 
   const std::filesystem::path sample_;
-  const std::uint32_t stack_depth_;
+
   std::string obstacle_;  // set before requests are served, or by probe()
   const bool wanted_;
   int device_ = -1;

@@ -29,15 +29,17 @@ const std::vector<gid_t>& ProcessCaller::groups() {
   return groups_.emplace(std::move(found));
 }
 
-std::uint64_t ProcessCaller::pending_signals() const {
-  std::uint64_t pending = 0;
+ProcessCaller::Signals ProcessCaller::signals() const {
+  Signals found;
   std::ifstream status(proc_path("status"));
   for (std::string line; std::getline(status, line);) {
     const auto mask = [&] { return std::strtoull(line.c_str() + line.find('\t'), nullptr, 16); };
-    if (line.starts_with("SigPnd:\t") || line.starts_with("ShdPnd:\t")) pending |= mask();
-    if (line.starts_with("SigBlk:\t")) return pending & ~mask();
+    if (line.starts_with("SigPnd:\t") || line.starts_with("ShdPnd:\t")) found.pending |= mask();
+    if (line.starts_with("SigBlk:\t")) found.pending &= ~mask();
+    if (line.starts_with("SigIgn:\t") || line.starts_with("SigCgt:\t"))
+      found.ignored_or_caught |= mask();
   }
-  return 0;
+  return found;
 }
 
 const std::string& ProcessCaller::executable() {

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <optional>
 
+#include "fuse/pid_namespace.h"
 #include "policy/caller.h"
 
 namespace nearfs::fuse {
@@ -15,7 +16,7 @@ class ProcessCaller final : public policy::Caller {
  public:
   // `thread` is 0 for a caller in a namespace that we cannot see.
   ProcessCaller(pid_t thread, uid_t user, gid_t group)
-      : thread_(thread), user_(user), group_(group) {}
+      : thread_(thread_in_proc(thread)), user_(user), group_(group) {}
 
   uid_t user() override { return user_; }
   const std::vector<gid_t>& groups() override;
@@ -23,8 +24,12 @@ class ProcessCaller final : public policy::Caller {
   const std::string& command() override;
   const std::vector<std::string>& cgroups() override;
 
-  // A bit for each that waits and is not blocked, as of now.
-  std::uint64_t pending_signals() const;
+  // As of now, with a bit for each.
+  struct Signals {
+    std::uint64_t pending = 0;  // and not blocked
+    std::uint64_t ignored_or_caught = 0;
+  };
+  Signals signals() const;
 
  private:
   std::string proc_path(std::string_view name) const;

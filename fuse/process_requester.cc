@@ -26,13 +26,19 @@ cache::Identity ProcessRequester::identity() const {
 // So this goes by the signals themselves, where it can see them.
 bool ProcessRequester::has_given_up(std::chrono::nanoseconds quiet) const {
   const bool has_stopped = quiet >= kQuietBeforeHandlers;
-  if (caller_.pid == 0) return has_stopped && fuse_req_interrupted(request_) != 0;
+  if (thread_in_proc(caller_.pid) == 0) return has_stopped && fuse_req_interrupted(request_) != 0;
   constexpr std::uint64_t kRequestsToEnd = bit_of_signal(SIGINT) | bit_of_signal(SIGTERM) |
                                            bit_of_signal(SIGQUIT) | bit_of_signal(SIGHUP);
-  // Any signal that ends the process shows as SIGKILL.
-  const std::uint64_t pending =
-      ProcessCaller(caller_.pid, caller_.uid, caller_.gid).pending_signals();
-  return (pending & (bit_of_signal(SIGKILL) | (has_stopped ? kRequestsToEnd : 0))) != 0;
+  // Any other signal that ends the process shows as SIGKILL.
+  constexpr std::uint64_t kCoreDumping = bit_of_signal(SIGQUIT) | bit_of_signal(SIGILL) |
+                                         bit_of_signal(SIGTRAP) | bit_of_signal(SIGABRT) |
+                                         bit_of_signal(SIGBUS) | bit_of_signal(SIGFPE) |
+                                         bit_of_signal(SIGSEGV) | bit_of_signal(SIGXCPU) |
+                                         bit_of_signal(SIGXFSZ) | bit_of_signal(SIGSYS);
+  const ProcessCaller::Signals signals =
+      ProcessCaller(caller_.pid, caller_.uid, caller_.gid).signals();
+  const std::uint64_t fatal = bit_of_signal(SIGKILL) | (kCoreDumping & ~signals.ignored_or_caught);
+  return (signals.pending & (fatal | (has_stopped ? kRequestsToEnd : 0))) != 0;
 }
 
 }  // namespace nearfs::fuse

@@ -17,6 +17,11 @@ double to_timeout(config::Duration trust) {
   return std::chrono::duration<double>(timeout).count();
 }
 
+// Changes through the present node leave a retired one's attributes behind.
+double attribute_timeout(const Node& node, const cache::Entry& entry) {
+  return node.retired ? 0 : to_timeout(entry.attributes_trust);
+}
+
 struct stat to_stat(const cache::Entry& entry) {
   const cache::Attributes& attributes = entry.attributes;
   struct stat converted{};
@@ -45,8 +50,9 @@ fuse_entry_param to_entry_param(const cache::Entry& entry, const Node* node) {
                                                   : std::min(entry.name_trust, kLongestAbsence))};
   if (node != nullptr) {
     converted.ino = node->id();
+    converted.generation = entry.inode->generation;
     converted.attr = to_stat(entry);
-    converted.attr_timeout = to_timeout(entry.attributes_trust);
+    converted.attr_timeout = attribute_timeout(*node, entry);
   }
   return converted;
 }
@@ -61,8 +67,12 @@ Result<> Request::reply_bytes(std::span<const char> bytes) const {
   return {};
 }
 
-Result<> Request::reply_entry(const cache::Entry& entry) const {
-  const NodeRef node = entry.inode ? mount_.nodes.look_up(entry.inode) : nullptr;
+Result<> Request::reply_entry(cache::Inode& folder, const cache::Entry& entry) const {
+  return reply_node(entry.inode ? mount_.nodes.look_up(entry.inode) : nullptr,
+                    fs().spellings.for_kernel(folder, entry));
+}
+
+Result<> Request::reply_node(const NodeRef& node, const cache::Entry& entry) const {
   if (node) mount_.invalidator.wait_until_clean(*node);
   const fuse_entry_param answer = to_entry_param(entry, node.get());
   if (fuse_reply_entry(request_, &answer) != 0 && node) mount_.nodes.forget(*node, 1);
@@ -70,14 +80,8 @@ Result<> Request::reply_entry(const cache::Entry& entry) const {
 }
 
 Result<> Request::reply_attributes(Node& node, const cache::Entry& entry) const {
-  struct stat answer = to_stat(entry);
-  double timeout = to_timeout(entry.attributes_trust);
-  if (node.retired) {
-    timeout = 0;  // changes through the present node do not reach this one
-    const std::optional<std::uint64_t> size = mount_.nodes.size_left_behind(node);
-    if (size) answer.st_size = static_cast<off_t>(*size);
-  }
-  fuse_reply_attr(request_, &answer, timeout);
+  const struct stat answer = to_stat(entry);
+  fuse_reply_attr(request_, &answer, attribute_timeout(node, entry));
   return {};
 }
 
@@ -87,12 +91,14 @@ void Request::reply_error(cache::Errno error) const {
   fuse_reply_err(request_, code == ENOSYS ? EOPNOTSUPP : code);
 }
 
-void Request::tell_present_node(const Node& changed) const {
-  const NodeRef present = changed.retired ? mount_.nodes.present_node(changed.inode->id) : nullptr;
-  if (!present) return;
-  mount_.invalidator.invalidate(present);
-  mount_.invalidator.invalidate_attributes(*present);
-  mount_.invalidator.wait_until_clean(*present);
+void Request::tell_other_nodes(const Node& changed, bool may_wait) const {
+  if (!changed.has_siblings) return;
+  for (const NodeRef& other : mount_.nodes.nodes_of(changed.inode->id)) {
+    if (other.get() == &changed) continue;
+    mount_.invalidator.invalidate(other);
+    mount_.invalidator.invalidate_attributes(*other);
+    if (may_wait) mount_.invalidator.wait_until_clean(*other);
+  }
 }
 
 }  // namespace nearfs::fuse

@@ -30,13 +30,17 @@ class Request {
   // Each answers the request, which must not be used again. Its mount() may be.
   Result<> reply_done() const;
   Result<> reply_bytes(std::span<const char> bytes) const;
-  Result<> reply_entry(const cache::Entry& entry) const;
+  // For a name in `folder`.
+  Result<> reply_entry(cache::Inode& folder, const cache::Entry& entry) const;
+  // `node` has had its lookup counted, or is null if there is no such name.
+  Result<> reply_node(const NodeRef& node, const cache::Entry& entry) const;
   Result<> reply_attributes(Node& node, const cache::Entry& entry) const;
   void reply_error(cache::Errno error) const;
 
-  // Around a change through a retired node, of which the file's present node knows nothing: before,
-  // so that no dirty page is written over the change, and after, so that no old page is read.
-  void tell_present_node(const Node& changed) const;
+  // Around a change through one node, of which the file's other nodes know nothing: before, so that
+  // no dirty page is written over the change, and after, so that no old page is read.
+  // The write of a mapping's page may not wait: it can be what the invalidator is waiting for.
+  void tell_other_nodes(const Node& changed, bool may_wait = true) const;
 
  private:
   fuse_req_t request_;

@@ -19,6 +19,8 @@ void on_init(void* state, fuse_conn_info* connection) {
                                              FUSE_CAP_AUTO_INVAL_DATA);
   // The umask goes to the origin, where a default ACL may override it.
   connection->want |= connection->capable & (FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_DONT_MASK);
+  // File handles then outlast the kernel's memory of a node, and the mount.
+  connection->want |= connection->capable & FUSE_CAP_EXPORT_SUPPORT;
   connection->max_write = kLargestRequestKiB * 1024;
   // Read-ahead and RELEASE both count as background, and the default is 12. Hits must not
   // queue behind those that wait for the origin.
@@ -75,10 +77,10 @@ cache::Setup<std::unique_ptr<Session>> Session::mount(cache::FileSystem& file_sy
   mount.passthrough.attach(parts->connection->session());
   mount.invalidator.start(parts->connection->session());
   file_system.versions.set_listener([&mount](cache::FileId file) {
-    if (const NodeRef node = mount.nodes.present_node(file)) mount.invalidator.invalidate(node);
+    for (const NodeRef& node : mount.nodes.nodes_of(file)) mount.invalidator.invalidate(node);
   });
   file_system.names.set_listener([&mount](cache::FileId folder, const std::string& name) {
-    if (const NodeRef node = mount.nodes.present_node(folder))
+    for (const NodeRef& node : mount.nodes.nodes_of(folder))
       mount.invalidator.forget_name(node, name);
   });
   file_system.rules.on_trust_changed([&mount] {

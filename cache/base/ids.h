@@ -14,6 +14,7 @@ enum class Partition : std::uint8_t {};
 enum class FileId : std::uint64_t {};
 inline constexpr FileId kNoParent{0};
 inline constexpr unsigned kPartitionShift = 56;
+inline constexpr unsigned kInodeNumberBits = 52;  // which a double holds exactly
 inline constexpr std::uint64_t kRootNumber = 1;
 
 constexpr FileId file_id(Partition partition, std::uint64_t number) {

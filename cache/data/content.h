@@ -82,6 +82,7 @@ struct Content {
 
   std::weak_ptr<const Descriptor> copy_file;  // while it happens to be open
   int kernel_holds = 0;
+  bool needs_lease = false;  // to tell whether a mapping has outlived those
   // The kernel may be reading the copy itself, so changes must reach the file before they return.
   bool handed_out = false;
   // A user has asked for it, so its pages count as proven when they are stored.

@@ -45,11 +45,7 @@ void ContentUpdater::wrote(const ContentRef& content, std::uint64_t offset,
   const std::uint64_t size = size_of_content(*content);
   if (range.end > size) placer_.note_growth(content, range.end);
   if (hand_out_.is_in_kernel(content)) {
-    const Result<> written = write_in_place(content, offset, bytes);
-    if (written) return;
-    log_warning("a copy that is passed through cannot follow a write (" +
-                describe(written.error()) + "); its readers keep the older data until they reopen");
-    contents_.retire(content);
+    if (!write_in_place(content, offset, bytes)) contents_.retire(content);
     return;
   }
   std::optional<Stager::Charge> charge;

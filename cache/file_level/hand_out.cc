@@ -1,9 +1,5 @@
 #include "cache/file_level/hand_out.h"
 
-#include <fcntl.h>
-
-#include <csignal>
-
 namespace nearfs::cache {
 namespace {
 
@@ -11,16 +7,6 @@ namespace {
 bool is_whole_copy(const Content& content) {
   return !content.retired && content.tag.copy && content.version && content.staged.empty() &&
          content.tag.level == Level::kFile && content.tag.plain_bytes == content.tag.size;
-}
-
-// A mapping outlives the handle that made it, and the kernel never says when it ends. But it
-// grants a write lease only on a file that nobody else has open or mapped.
-bool is_open_elsewhere(const Descriptor& file) {
-  // Should the lease be broken in this instant, the signal is one that is ignored by default.
-  ::fcntl(file.get(), F_SETSIG, SIGURG);
-  if (::fcntl(file.get(), F_SETLEASE, F_WRLCK) != 0) return errno == EAGAIN;
-  ::fcntl(file.get(), F_SETLEASE, F_UNLCK);
-  return false;
 }
 
 }  // namespace
@@ -81,8 +67,10 @@ bool HandOut::is_in_kernel(const ContentRef& content) {
   const std::scoped_lock lock(content->mutex);
   if (!content->handed_out) return false;
   if (!content->retired) {
-    const bool may_be_mapped = file ? is_open_elsewhere(**file) : !is_damage(file.error());
-    if (content->kernel_holds > 0 || may_be_mapped) return true;
+    if (file ? KernelCopy::is_in_use_locked(*content, **file)
+             : content->kernel_holds > 0 || !is_damage(file.error())) {
+      return true;
+    }
     level_.set_handed_out(content->file, false);
   }
   content->handed_out = false;

@@ -18,7 +18,7 @@ bool goes_round_the_cache(const config::Treatment& treatment, int flags) {
 
 }  // namespace
 
-int OpenFile::origin_flags(int flags) { return flags & (O_ACCMODE | O_SYNC | O_DSYNC); }
+int OpenFile::origin_flags(int flags) { return flags & (O_ACCMODE | O_APPEND | O_SYNC | O_DSYNC); }
 
 OpenFile::OpenFile(FileSystem& file_system, InodeRef inode, int flags,
                    std::unique_ptr<policy::Caller> caller)
@@ -53,11 +53,14 @@ Result<> OpenFile::prepare(OriginFileRef created) {
   if (created) {
     fs_.xattrs.remember_acls(inode_);
     // An object store would upload the empty file over what is destaged meanwhile.
-    if (stays_in_cache(now.write_mode) && fs_.origin.writes_whole_files()) return {};
+    if (stays_in_cache(now.write_mode) && created->traits().writes_whole_files) return {};
     const std::scoped_lock lock(inode_->mutex);
     foreign_changes_ = inode_->foreign_changes;
     rehomings_ = inode_->rehomings;
-    if ((flags_ & O_ACCMODE) != O_WRONLY) inode_->held = {created, true, foreign_changes_};
+    // A descriptor is the only way to a file that has no name.
+    const bool is_readable = (flags_ & O_ACCMODE) != O_WRONLY;
+    if (is_readable || inode_->fate == Fate::kNeverLinked)
+      inode_->held = {created, is_readable, foreign_changes_};
     if (writable_) inode_->latest_writer = writer_ = std::move(created);
     return {};
   }
@@ -70,7 +73,7 @@ Result<> OpenFile::prepare_to_write(config::WriteMode mode) {
   if (mode != config::WriteMode::kBack) return open_writer();
   // The origin's refusal is of more use now than at the destage, but it need not be there.
   Result<> opened;
-  if (fs_.origin.writes_whole_files()) {
+  if (fs_.traits_of(*inode_).writes_whole_files) {
     const Result<Entry> checked = fs_.view.attributes(inode_, {});
     if (!checked) opened = std::unexpected(checked.error());
   } else {
@@ -183,7 +186,9 @@ std::unique_ptr<KernelCopy> OpenFile::kernel_copy() {
   // Keeps it from becoming dirty until the copy counts as the kernel's.
   const std::shared_lock operation(inode_->operation, std::try_to_lock);
   const ContentRef cached = operation && !is_dirty(*inode_) ? content(nullptr) : nullptr;
-  return cached ? fs_.data.hand_out(cached) : nullptr;
+  std::unique_ptr<KernelCopy> copy = cached ? fs_.data.hand_out(cached) : nullptr;
+  if (copy) fs_.passthrough_copies.add(inode_, *copy);
+  return copy;
 }
 
 }  // namespace nearfs::cache

@@ -63,6 +63,10 @@ class OpenFile {
   // file there, which the caller believes to be at `offset`.
   Result<std::size_t> write(std::span<const char> bytes, std::uint64_t offset,
                             bool appends = false);
+  // The same without a look at the copies that the kernel has, for stores that were found in one.
+  Result<std::size_t> write_to_file(std::span<const char> bytes, std::uint64_t offset,
+                                    bool appends);
+  Result<> sync_file(bool data_only);
   Result<std::size_t> copy_from(OpenFile& source, ByteRange range, std::uint64_t offset);
   Result<> allocate(int mode, ByteRange range);
   // Its descriptor at the origin, if that is how it should be truncated.
@@ -125,9 +129,11 @@ class OpenFile {
   Result<std::size_t> modify_through(const OriginFileRef& file, Edit& edit, bool& has_begun);
   Result<std::size_t> write_through(std::span<const char> bytes, std::uint64_t offset, bool appends,
                                     const Terms* admitting);
+  void check_end_of_file();
+  Result<> allocate_in_file(int mode, ByteRange range);
   Result<> allocate_through(int mode, ByteRange range);
   Result<std::size_t> copy_at_origin(OpenFile& source, ByteRange range, std::uint64_t offset);
-  bool may_write_elsewhere();
+  bool may_write_elsewhere(const OriginFile& file);
   Result<> confirm(const std::function<Result<>(OriginFile&)>& push);
   void spoil();
 
@@ -135,6 +141,7 @@ class OpenFile {
   const InodeRef inode_;
   const int flags_;
   const bool writable_;
+  const SteadyTime opened_at_ = steady_now();
   std::atomic<bool> needs_flush_ = false;
   std::atomic<bool> has_unsynced_writes_ = false;
   // They died with a descriptor, and the next fsync or close has yet to say so.

@@ -3,6 +3,7 @@
 
 #include "cache/file_system.h"
 #include "cache/io/open_file.h"
+#include "cache/metadata/origin_opens.h"
 
 namespace nearfs::cache {
 namespace {
@@ -17,9 +18,11 @@ void OpenFile::hand_over_descriptor() {
   std::unique_lock lock(inode_->mutex);
   if (inode_->held.file != writer_ || inode_->handles == 1) return;
   lock.unlock();
-  const Result<OriginFileRef> read_only = writer_->reopen(O_RDONLY);
-  lock.lock();
-  if (read_only && inode_->held.file == writer_) inode_->held.file = *read_only;
+  const Result<OriginFileRef> reopened = writer_->reopen(O_RDONLY);
+  if (!reopened) return;
+  const OriginFileRef read_only = count_as_open(*inode_, *reopened);
+  const std::scoped_lock installing(inode_->mutex);
+  if (inode_->held.file == writer_) inode_->held.file = read_only;
 }
 
 OriginFileRef OpenFile::held_reader() {
@@ -27,7 +30,7 @@ OriginFileRef OpenFile::held_reader() {
   const HeldFile& held = inode_->held;
   if (!held.is_readable) return nullptr;
   const bool is_good = !held.file->is_stale() && (held.foreign_changes == inode_->foreign_changes ||
-                                                  fs_.origin.has_stable_inodes());
+                                                  held.file->traits().has_real_inodes);
   return is_good || inode_->record.links.empty() ? held.file : nullptr;
 }
 
@@ -69,14 +72,11 @@ Result<> OpenFile::open_writer() {
     std::unique_lock lock(inode_->mutex);
     const std::uint32_t foreign_changes = inode_->foreign_changes;
     lock.unlock();
-    Result<OriginFileRef> opened = fs_.view.open_at_origin(*inode_, origin_flags(flags_));
-    if (failed_with(opened, EPERM) && (flags_ & O_APPEND) != 0) {  // an append-only file
-      opened = fs_.view.open_at_origin(*inode_, origin_flags(flags_) | O_APPEND);
-    }
+    const Result<OriginFileRef> opened = fs_.view.open_at_origin(*inode_, origin_flags(flags_));
     outdated.push_back(NEARFS_TRY(opened));
     lock.lock();
     if (attempt < kOpenAttempts && foreign_changes != inode_->foreign_changes &&
-        !fs_.origin.has_stable_inodes()) {
+        !(*opened)->traits().has_real_inodes) {
       continue;
     }
     outdated.push_back(std::exchange(writer_, *opened));

@@ -61,7 +61,7 @@ Result<OpenFile::Ahead> OpenFile::read_ahead(FileSystem& file_system, const Inod
     file_system.data.pages().expect_read(*cached);
     return Ahead{.content = std::move(cached)};
   }
-  if (!file_system.origin.online()) return Ahead();
+  if (file_system.health_of(*inode).outage()) return Ahead();
   const OriginFileRef source = NEARFS_TRY(file.reader());
   file_system.xattrs.remember_acls(inode);
   file_system.versions.prepare_to_fetch(*inode);

@@ -12,6 +12,21 @@ constexpr std::uint64_t kSmallestOriginCopy = 8 * config::kMiB;
 constexpr int kZeroing = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE;
 constexpr std::uint64_t kLargestCopy = 256 * config::kMiB;
 
+// For a question whose answer is of use, but not worth a long wait.
+class WithLittlePatience final : private Requester {
+ public:
+  WithLittlePatience() : outer_(current()), scope_(this) {}
+
+ private:
+  Identity identity() const override { return outer_ != nullptr ? outer_->identity() : Identity(); }
+  bool has_given_up(std::chrono::nanoseconds quiet) const override {
+    return quiet > std::chrono::seconds(1) || (outer_ != nullptr && outer_->has_given_up(quiet));
+  }
+
+  const Requester* const outer_;
+  const Scope scope_;
+};
+
 }  // namespace
 
 // `edit` gets the origin's file, the change, and the size before it. Fails with EINPROGRESS if the
@@ -34,13 +49,14 @@ Result<std::size_t> OpenFile::modify_through(const OriginFileRef& file, Edit& ed
   std::unique_lock operation(inode_->operation);
   if (is_dirty(*inode_)) return fail(EINPROGRESS);
   // Looks first, or a change by someone else would pass for ours.
-  if (attributes_of(*inode_).version.size > 0) NEARFS_TRY(fs_.versions.check(*inode_, *file));
+  if (attributes_of(*inode_).version.size > 0 || (flags_ & O_APPEND) != 0)
+    NEARFS_TRY(fs_.versions.check(*inode_, *file));
 
   std::optional<Versions::Change> change(std::in_place, fs_.versions, *inode_);
   needs_flush_ = has_begun = true;
   const Result<std::size_t> done = edit(*file, *change, attributes_of(*inode_).version.size);
   if (done) has_unsynced_writes_ = true;
-  if (may_write_elsewhere()) change->spoil();
+  if (may_write_elsewhere(*file)) change->spoil();
   change->defer(file);
   if (const std::scoped_lock lock(inode_->mutex); done) inode_->has_unsynced_writes = true;
   change.reset();
@@ -53,13 +69,35 @@ Result<std::size_t> OpenFile::modify_through(const OriginFileRef& file, Edit& ed
 // Whether the descriptor may be of a file that has been replaced under the same name. The write
 // goes there all the same, as it would without us, but says nothing about the file that has the
 // name.
-bool OpenFile::may_write_elsewhere() {
+bool OpenFile::may_write_elsewhere(const OriginFile& file) {
   const std::scoped_lock lock(inode_->mutex);
-  return !fs_.origin.has_stable_inodes() && foreign_changes_ != inode_->foreign_changes;
+  return !file.traits().has_real_inodes && foreign_changes_ != inode_->foreign_changes;
 }
 
 Result<std::size_t> OpenFile::write(std::span<const char> bytes, std::uint64_t offset,
                                     bool appends) {
+  PassthroughCopies::Change change(fs_.passthrough_copies, *inode_);
+  const std::size_t count = NEARFS_TRY(write_to_file(bytes, offset, appends));
+  if (appends) offset = std::max(size_of(*inode_), count) - count;
+  change.finish([&](DetachedCopy& copy) { return copy.write(bytes.first(count), offset); });
+  return count;
+}
+
+// Before an append makes the file dirty. Another host may have appended since this handle was
+// opened, and the two would then be kept apart as a conflict.
+void OpenFile::check_end_of_file() {
+  constexpr std::chrono::milliseconds kCheckedByOpening{100};
+  const OriginFileRef file = present_writer();
+  if (!file || is_dirty(*inode_) || steady_now() - opened_at_ < kCheckedByOpening ||
+      fs_.health_of(*inode_).outage()) {
+    return;
+  }
+  const WithLittlePatience briefly;
+  std::ignore = fs_.versions.check(*inode_, *file);
+}
+
+Result<std::size_t> OpenFile::write_to_file(std::span<const char> bytes, std::uint64_t offset,
+                                            bool appends) {
   const Terms now = terms();
   std::unique_lock lock(mutex_);
   const bool admit = now.admits && now.write_mode != config::WriteMode::kAround &&
@@ -78,6 +116,7 @@ Result<std::size_t> OpenFile::write(std::span<const char> bytes, std::uint64_t o
                         policy::Use::Kind::kStore, Level::kFile);
     return count;
   };
+  if (appends && now.write_mode == config::WriteMode::kBack) check_end_of_file();
   const WriteTerms write_terms{now.write_mode, admit ? std::optional(now.decision) : std::nullopt,
                                now.tenant->key};
   while (!NEARFS_TRY(fs_.write_back.editor.write(inode_, write_terms, bytes,
@@ -114,6 +153,17 @@ Result<std::size_t> OpenFile::write_through(std::span<const char> bytes, std::ui
 Result<> OpenFile::allocate(int mode, ByteRange range) {
   if ((mode & ~(kZeroing | FALLOC_FL_KEEP_SIZE)) != 0) return fail(EOPNOTSUPP);
   if (!writable_) return fail(EBADF);
+  PassthroughCopies::Change change(fs_.passthrough_copies, *inode_);
+  NEARFS_TRY(allocate_in_file(mode, range));
+  change.finish([&](DetachedCopy& copy) -> Result<> {
+    if ((mode & kZeroing) != 0) NEARFS_TRY(copy.zero(range));
+    return (mode & FALLOC_FL_KEEP_SIZE) != 0 ? Result<>()
+                                             : copy.resize(std::max(copy.size(), range.end));
+  });
+  return {};
+}
+
+Result<> OpenFile::allocate_in_file(int mode, ByteRange range) {
   while (!NEARFS_TRY(fs_.write_back.editor.allocate(inode_, terms().write_mode, mode, range))) {
     const Result<> allocated = allocate_through(mode, range);
     if (!failed_with(allocated, EINPROGRESS)) return allocated;
@@ -141,11 +191,13 @@ Result<> OpenFile::allocate_through(int mode, ByteRange range) {
 Result<std::size_t> OpenFile::copy_from(OpenFile& source, ByteRange range, std::uint64_t offset) {
   range = range.within(ByteRange::at(range.begin, kLargestCopy))
               .within({0, NEARFS_TRY(fs_.view.attributes(source.inode_)).attributes.version.size});
+  NEARFS_TRY(fs_.passthrough_copies.send_stores(*source.inode_));
   // What is cached of the target could not follow a copy that the origin makes by itself.
   const ContentRef cached = source.content(nullptr);
   if (range.size() >= kSmallestOriginCopy && !(cached && DataCache::is_complete(*cached)) &&
       !content(nullptr) && !is_dirty(*source.inode_) && !is_dirty(*inode_) &&
-      terms().write_mode != config::WriteMode::kLocal) {
+      terms().write_mode != config::WriteMode::kLocal &&
+      !fs_.passthrough_copies.has_copy_of(*inode_)) {
     const Result<std::size_t> copied = copy_at_origin(source, range, offset);
     if (copied && *copied > 0) return copied;
   }
@@ -183,6 +235,11 @@ Result<> OpenFile::flush() {
 }
 
 Result<> OpenFile::sync(bool data_only) {
+  NEARFS_TRY(fs_.passthrough_copies.send_stores(*inode_));
+  return sync_file(data_only);
+}
+
+Result<> OpenFile::sync_file(bool data_only) {
   const bool was_dirty = is_dirty(*inode_);
   const bool writes_to_cache = stays_in_cache(terms().write_mode);
   NEARFS_TRY(fs_.write_back.editor.sync(*inode_));

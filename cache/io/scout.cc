@@ -48,7 +48,8 @@ bool has_trusted_listing(FileSystem& fs, Inode& folder) {
 bool list_ahead(FileSystem& fs, Inode& folder) {
   const policy::Decision decision = fs.rules.decide(folder, nullptr).decision;
   if (decision.excluded || decision.treatment.prefetch.mode == config::PrefetchMode::kNone ||
-      decision.revalidate.count() == 0 || has_trusted_listing(fs, folder) || !fs.origin.online()) {
+      decision.revalidate.count() == 0 || has_trusted_listing(fs, folder) ||
+      fs.health_of(folder).outage()) {
     return false;
   }
   return fs.lister.list(folder).has_value();
@@ -149,7 +150,7 @@ void Scout::fetch(const WalkRef& walk, const InodeRef& entry) {
   std::unique_lock lock(mutex_);
   if (is_paused_ || walk->is_over || !walk->ahead.contains(entry->id)) return;
   lock.unlock();
-  if (fs_.origin.guard().health().has_stuck_call()) return;
+  if (fs_.health_of(*entry).has_stuck_call()) return;
   const Impatient scout(attributes_of(*entry), fs_.rules.in_force()->config().origin_timeout,
                         is_paused_);
   const Requester::Scope working_for(&scout);

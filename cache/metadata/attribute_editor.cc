@@ -61,6 +61,7 @@ Result<> AttributeEditor::change_through(const InodeRef& inode, const AttributeC
   // Handles keep the rights that they were opened with.
   if (change.mode || change.user || change.group) view_.hold_open(*inode);
 
+  if (!change.modified) Versions::fix_time_of_writes(*inode);
   {
     Versions::Change changing(versions_, *inode);
     if (change.size) {

@@ -4,6 +4,7 @@
 
 #include <fcntl.h>
 
+#include "cache/metadata/origin_opens.h"
 #include "cache/metadata/view.h"
 
 namespace nearfs::cache {
@@ -23,6 +24,7 @@ class Bystander {
     }
     if (is_local(inode)) return {};
     NEARFS_TRY(view_.open_at_origin(inode, O_PATH));
+    Versions::fix_time_of_writes(inode);
     inode_ = &inode;
     change_.emplace(versions_, inode);
     return {};
@@ -32,14 +34,11 @@ class Bystander {
   Result<> watch_if_it_survives(Inode& inode, Inode& folder) {
     std::unique_lock lock(inode.mutex);
     const bool is_open = inode.handles > 0;
-    const bool is_being_destaged = inode.is_destaging;
+
     const bool has_other_names = inode.record.links.size() > 1;
     lock.unlock();
     if (is_open) view_.hold_open(inode);
-    if (is_open || is_being_destaged) {
-      const std::scoped_lock folder_lock(folder.mutex);
-      folder.removed_open_child_at = steady_now();
-    }
+    note_removal(folder, inode);
     return is_open || has_other_names ? watch(inode) : Result<>();
   }
 

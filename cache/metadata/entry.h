@@ -12,6 +12,8 @@ struct Entry {
   // What is left of `revalidate`, so that a cache above adds nothing to it.
   config::Duration name_trust{};
   config::Duration attributes_trust{};
+  // The cache knows the file under a name that differs in case from the one that was looked up.
+  bool is_other_spelling = false;
 };
 
 }  // namespace nearfs::cache

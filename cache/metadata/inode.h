@@ -7,6 +7,7 @@
 #include <mutex>
 #include <shared_mutex>
 
+#include "cache/base/disk.h"
 #include "cache/metadata/record.h"
 #include "cache/metadata/shape.h"
 #include "cache/origin/origin.h"
@@ -24,8 +25,9 @@ enum class Ticket : std::uint64_t {};
 
 enum class Fate : std::uint8_t {
   kLinked,
-  kRemoved,   // through the mount
-  kVanished,  // at the origin
+  kRemoved,      // through the mount
+  kVanished,     // at the origin
+  kNeverLinked,  // made with O_TMPFILE
 };
 
 // A descriptor at the origin that a file's handles share.
@@ -40,12 +42,28 @@ struct Overlay {
   std::shared_ptr<DirtyFile> file;
   Shape shape;
   std::uint64_t dirty_bytes = 0;
+  // A guess, which takes each new dirty byte for one more at the origin. A destage leaves it as it
+  // is.
+  std::uint64_t blocks = 0;
   bool is_local = false;
+
+  void take(const Shape& new_shape, std::uint64_t new_dirty_bytes) {
+    const auto blocks_of = [](std::uint64_t bytes) {
+      return round_up(bytes, kDiskBlock) / S_BLKSIZE;
+    };
+    const std::uint64_t added = new_dirty_bytes - std::min(new_dirty_bytes, dirty_bytes);
+    blocks = std::min(blocks + blocks_of(added), blocks_of(new_shape.size));
+    shape = new_shape;
+    dirty_bytes = new_dirty_bytes;
+  }
 };
 
 struct Inode {
   Inode(FileId file, Record known)
-      : id(file), type(known.attributes.type()), record(std::move(known)) {}
+      : id(file),
+        generation(known.generation),
+        type(known.attributes.type()),
+        record(std::move(known)) {}
 
   bool is_folder() const { return S_ISDIR(type); }
   bool is_regular() const { return S_ISREG(type); }
@@ -54,6 +72,7 @@ struct Inode {
   Attributes shown_attributes() const;
 
   const FileId id;
+  const std::uint32_t generation;
   const mode_t type;
 
   // Held across calls to the origin: exclusively to change the file or a folder's names, shared
@@ -81,6 +100,8 @@ struct Inode {
   // have been a replacement, and a descriptor from before may be of the old file.
   std::uint32_t foreign_changes = 0;
 
+  // How often its cached data has been found to be out of date, for whatever reason.
+  std::uint32_t discards = 0;
   SteadyTime found_shorter_at;
 
   // Set from a write until the origin is asked what the version has become, which is too costly
@@ -100,19 +121,24 @@ struct Inode {
   // open for writing twice.
   std::weak_ptr<OriginFile> latest_writer;
 
+  // Alive while any descriptor at the origin is; see origin_opens.h.
+  std::weak_ptr<const void> origin_opens;
+
   // Of a folder.
   std::atomic<std::uint32_t> entry_changes = 0;  // counted once made; needs no lock
   std::atomic<int> scouted_children = 0;         // that the scout has open; likewise
   std::uint32_t stale_lookups = 0;
   SteadyTime first_stale_lookup;
   std::uint32_t entries_pruned = 0;
-  SteadyTime removed_open_child_at;
+  std::vector<std::weak_ptr<const void>> opens_of_removed_children;
+  SteadyTime had_removed_open_child_at;
 };
 
 using InodeRef = std::shared_ptr<Inode>;
 
 inline Attributes Inode::shown_attributes() const {
   Attributes shown = record.attributes;
+  if (record.as_written) record.as_written->apply_to(shown);
   if (!dirty) return shown;
   const Shape& shape = dirty->shape;
   shown.version = {shape.size, shape.modified, shape.changed};
@@ -120,8 +146,7 @@ inline Attributes Inode::shown_attributes() const {
   const auto names = static_cast<std::uint32_t>(record.links.size());
   shown.links = dirty->is_local ? names : std::max(shown.links, names);
   shown.accessed = shape.accessed.value_or(shown.accessed);
-  const auto blocks_of = [](std::uint64_t bytes) { return round_up(bytes, S_BLKSIZE) / S_BLKSIZE; };
-  shown.blocks = std::min(shown.blocks + blocks_of(dirty->dirty_bytes), blocks_of(shape.size));
+  shown.blocks = dirty->blocks;
   return shown;
 }
 

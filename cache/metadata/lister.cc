@@ -5,6 +5,9 @@
 #include <algorithm>
 #include <bit>
 
+#include "cache/metadata/mount_path.h"
+#include "cache/metadata/origin_opens.h"
+
 namespace nearfs::cache {
 namespace {
 
@@ -19,6 +22,12 @@ config::Duration Lister::trust_in_listing(Inode& folder, config::Duration revali
   if (!tags_.reads_are_reliable()) return {};
   const std::scoped_lock lock(folder.mutex);
   return rules_.trust_left(folder.record.listed_at, revalidate);
+}
+
+config::Duration Lister::trust_in_absence(Inode& folder, config::Duration revalidate) {
+  const config::Duration trust = trust_in_listing(folder, revalidate);
+  if (trust == config::kNever || trust.count() == 0) return trust;
+  return std::max(trust - traits_of(origin_, names_, folder).listing_lag, config::Duration());
 }
 
 bool Lister::has_whole_listing(Inode& folder) {
@@ -48,7 +57,7 @@ Result<std::vector<DirectoryEntry>> Lister::list(Inode& folder) {
     return std::move(*entries);
   }
 
-  names_.try_to_close_moves();
+  names_.try_to_close_moves(folder);
   const std::shared_lock paths(names_.paths());
   const std::shared_lock operation(folder.operation);
   const std::scoped_lock listing(folder.listing);
@@ -56,7 +65,7 @@ Result<std::vector<DirectoryEntry>> Lister::list(Inode& folder) {
   const Result<std::string> path = names_.path_of(folder);
   if (!path) return fail(ENOENT);
   Result<std::vector<DirectoryEntry>> listed = relist(folder, *path);
-  if ((failed_with(listed, ENOENT) || failed_with(listed, ENOTDIR)) && names_.is_anchored(folder))
+  if (says_name_is_gone(listed) && names_.is_anchored(folder))
     return drop_all_but(folder, {}, versions_.ask());
   if (!met_outage(listed)) return listed;
   // Never a part of it: a program would take the rest for deleted.
@@ -66,7 +75,7 @@ Result<std::vector<DirectoryEntry>> Lister::list(Inode& folder) {
 }
 
 Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder, const std::string& path) {
-  NEARFS_TRY(names_.check_no_open_moves());
+  NEARFS_TRY(names_.check_no_open_moves(path));
   std::unique_lock lock(folder.mutex);
   const std::uint32_t pruned_before = folder.entries_pruned;
   lock.unlock();
@@ -74,16 +83,13 @@ Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder, const std::str
   const Asked asked = versions_.ask();
   const ForOwner rights = for_owner_of(folder);
   const OriginFileRef directory =
-      NEARFS_TRY(doubting_absence(origin_, origin_.open(path, O_RDONLY | O_DIRECTORY)));
-  std::vector<std::string> names = NEARFS_TRY(directory->names());
-  std::ranges::sort(names);
-  names.erase(std::ranges::unique(names).begin(), names.end());
-
+      NEARFS_TRY(origin_.doubting_absence(path, origin_.open(path, O_RDONLY | O_DIRECTORY)));
+  std::vector<std::string> names = NEARFS_TRY(names_at_origin(folder, path, *directory));
   const std::vector<DirectoryEntry> kept = drop_all_but(folder, names, asked);
   std::vector<DirectoryEntry> entries;
   entries.reserve(names.size());
   for (std::string& name : names) entries.push_back({.name = std::move(name)});
-  const bool all_known = revalidate_all(folder, *directory, entries);
+  const bool all_known = revalidate_all(folder, path, *directory, entries);
   entries.insert(entries.end(), kept.begin(), kept.end());
   if (!kept.empty()) std::ranges::sort(entries, {}, &DirectoryEntry::name);
 
@@ -93,6 +99,25 @@ Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder, const std::str
   folder.stale_lookups = 0;
   inodes_.save(folder);
   return entries;
+}
+
+Result<std::vector<std::string>> Lister::names_at_origin(Inode& folder, const std::string& path,
+                                                         OriginFile& directory) {
+  const bool hides_removed_child = may_hide_removed_child(folder);
+  std::vector<std::string> names = NEARFS_TRY(directory.names());
+  if (hides_removed_child) std::erase_if(names, is_name_of_removed_file);
+  std::ranges::sort(names);
+  spellings_.follow_listing(folder, names);
+
+  // The rest are asked for one by one. A mountpoint may go when its file system is unmounted.
+  std::ranges::move(origin_.mountpoints_in(path), std::back_inserter(names));
+  if (directory.traits().listing_lag.count() > 0) {
+    for (DirectoryEntry& known : known_entries(folder, SIZE_MAX))
+      names.push_back(std::move(known.name));
+  }
+  std::ranges::sort(names);
+  names.erase(std::ranges::unique(names).begin(), names.end());
+  return names;
 }
 
 std::vector<DirectoryEntry> Lister::drop_all_but(Inode& folder,
@@ -108,17 +133,20 @@ std::vector<DirectoryEntry> Lister::drop_all_but(Inode& folder,
   return kept;
 }
 
-bool Lister::revalidate_all(Inode& folder, OriginFile& directory,
+bool Lister::revalidate_all(Inode& folder, const std::string& path, OriginFile& directory,
                             std::vector<DirectoryEntry>& entries) {
   std::atomic<bool> all_known = true;
   const Requester* const requester = Requester::current();
+  const std::vector<std::string> mountpoints = origin_.mountpoints_in(path);
   pool_.for_each(entries.size(), kParallelStats, [&](std::size_t index) {
     const Requester::Scope working_for(requester);
     DirectoryEntry& entry = entries[index];
     const Place place{folder, entry.name};
     const Asked asked = versions_.ask();
-    const Result<Attributes> attributes =
-        doubting_absence(origin_, directory.stat_child(entry.name));
+    const std::string child = path_below(path, entry.name);
+    const bool is_mountpoint = std::ranges::count(mountpoints, entry.name) > 0;
+    const Result<Attributes> attributes = origin_.doubting_absence(
+        child, is_mountpoint ? origin_.stat(child) : origin_.stat_child(directory, child));
     if (attributes) {
       const InodeRef inode = names_.bind(place, {asked, *attributes});
       entry.file = inode->id;
@@ -158,15 +186,15 @@ bool Lister::note_stale_lookup(Inode& folder, config::Duration revalidate) {
   const std::shared_lock paths(names_.paths());
   const std::shared_lock operation(folder.operation);
   const std::unique_lock listing(folder.listing, std::try_to_lock);
-  if (!listing || !names_.check_no_open_moves()) return false;
+  if (!listing) return false;
   std::vector<DirectoryEntry> entries = known_entries(folder, affordable + 1);
   const Result<std::string> path = names_.path_of(folder);
-  if (entries.size() > affordable || !path) return false;
+  if (entries.size() > affordable || !path || !names_.check_no_open_moves(*path)) return false;
   if (was_listed) return relist(folder, *path).has_value();
 
   const ForOwner rights = for_owner_of(folder);
   const Result<OriginFileRef> directory = origin_.open(*path, O_PATH | O_DIRECTORY);
-  if (directory) revalidate_all(folder, **directory, entries);
+  if (directory) revalidate_all(folder, *path, **directory, entries);
   lock.lock();
   folder.stale_lookups = 0;
   return directory.has_value();

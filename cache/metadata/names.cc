@@ -1,6 +1,9 @@
 #include "cache/metadata/names.h"
 
 #include <algorithm>
+#include <random>
+
+#include "cache/base/letter_case.h"
 
 namespace nearfs::cache {
 namespace {
@@ -13,6 +16,22 @@ std::string entry_key(FileId folder, std::string_view name) {
 }
 
 std::string entry_key(Place place) { return entry_key(place.folder.id, place.name); }
+
+// Under which a name that has capitals is found by its other spellings.
+std::string folded_name_key(FileId folder, std::string_view folded) {
+  return tag_key(TagKind::kFoldedName, folder).append(folded);
+}
+
+void put_entry(TagStore& tags, FileId folder, const std::string& name, EntryTag entry) {
+  tags.put(entry_key(folder, name), entry);
+  if (const std::string folded = fold_case(name); folded != name)
+    tags.put(folded_name_key(folder, folded), name);
+}
+
+std::uint32_t random_number() {
+  thread_local std::mt19937 random(std::random_device{}());
+  return static_cast<std::uint32_t>(random());
+}
 
 // Two threads can ask about one name at once, and their answers can overtake each other.
 bool is_overtaken(Asked asked, WallTime checked_at) {
@@ -43,6 +62,17 @@ Names::Found Names::find(Place place) {
   return {.inode = std::move(inode), .checked_at = checked_at, .has_entry = entry.has_value()};
 }
 
+std::optional<std::string> Names::other_spelling(Place place) {
+  const auto is_other = [&](const std::string& name) {
+    return name != place.name && find({place.folder, name}).inode;
+  };
+  std::string folded = fold_case(place.name);
+  if (is_other(folded)) return folded;
+  std::optional<std::string> spelt =
+      tags_.get<std::string>(folded_name_key(place.folder.id, folded));
+  return spelt && is_other(*spelt) ? std::move(spelt) : std::nullopt;
+}
+
 void Names::for_each_entry(const Inode& folder,
                            const std::function<bool(const DirectoryEntry&)>& visit,
                            std::string_view from) {
@@ -58,11 +88,18 @@ void Names::for_each_entry(const Inode& folder,
 
 void Names::set_entry(Place place, std::optional<EntryTag> entry) {
   if (entry) {
-    tags_.put(entry_key(place), *entry);
+    put_entry(tags_, place.folder.id, place.name, *entry);
   } else {
-    tags_.erase(entry_key(place));
+    erase_entry(place.folder.id, place.name);
   }
   ++place.folder.entry_changes;
+}
+
+void Names::erase_entry(FileId folder, const std::string& name) {
+  tags_.erase(entry_key(folder, name));
+  const std::string folded = fold_case(name);
+  if (folded != name && tags_.get<std::string>(folded_name_key(folder, folded)) == name)
+    tags_.erase(folded_name_key(folder, folded));
 }
 
 InodeRef Names::bind(Place place, const Observation& seen) {
@@ -72,7 +109,7 @@ InodeRef Names::bind(Place place, const Observation& seen) {
   if (found.inode && is_overtaken(seen.asked, found.checked_at)) return found.inode;
   if (found.inode) {
     std::unique_lock lock(found.inode->mutex);
-    const bool is_replaced = versions_.is_other_file(*found.inode, seen.attributes);
+    const bool is_replaced = Versions::is_other_file(*found.inode, seen.attributes);
     const bool is_dirty = found.inode->dirty.has_value();
     lock.unlock();
     if (is_dirty || (is_replaced && is_anchored(*found.inode))) return found.inode;
@@ -97,17 +134,27 @@ InodeRef Names::find_hard_link(const Attributes& seen) {
   const InodeRef known = inodes_.find_by_origin_inode(seen);
   if (!known) return nullptr;
   const std::scoped_lock lock(known->mutex);
-  return versions_.is_hard_link_of(*known, seen) ? known : nullptr;
+  return Versions::is_hard_link_of(*known, seen) ? known : nullptr;
 }
 
 InodeRef Names::create(Place place, const Observation& seen) {
   for (FileId id = natural_id(place);; id = id_after(id)) {
-    if (InodeRef inode = inodes_.create(id, {.attributes = seen.attributes})) {
+    if (InodeRef inode =
+            inodes_.create(id, {.attributes = seen.attributes, .generation = random_number()})) {
       // A crash can leave the data of a deleted file under the same id.
       versions_.drop_data(*inode);
       return inode;
     }
   }
+}
+
+InodeRef Names::create_nameless(Inode& folder, const Observation& seen) {
+  const std::scoped_lock changing(mutex_);
+  // No name has a slash, so this takes no other file's natural id.
+  InodeRef inode = create({folder, "/" + std::to_string(random_number())}, seen);
+  const std::scoped_lock lock(inode->mutex);
+  inode->fate = Fate::kNeverLinked;
+  return inode;
 }
 
 // With the inode's mutex held too.
@@ -180,6 +227,7 @@ void Names::attach(Place place, Inode& inode) {
   const std::scoped_lock changing(mutex_);
   drop_entry(place, Fate::kVanished);
   const std::scoped_lock lock(inode.mutex);
+  if (inode.fate == Fate::kNeverLinked) inode.fate = Fate::kLinked;
   add_link(place, inode, inode.record.checked_at());
 }
 
@@ -259,7 +307,7 @@ void Names::start_afresh(std::span<Names* const> all) {
       all[index]->inodes_.save(*inode);
       for (const Link& link : inode->record.links) {
         if (link.parent != kNoParent)
-          tags.put(entry_key(link.parent, link.name), EntryTag{inode->id, inode->type});
+          put_entry(tags, link.parent, link.name, {inode->id, inode->type});
       }
     }
   }
@@ -292,7 +340,7 @@ bool Names::prune(FileId file) {
       ++folder->entries_pruned;
       if (std::exchange(folder->record.listed_at, kUnchecked) != kUnchecked) inodes_.save(*folder);
     }
-    tags_.erase(entry_key(link.parent, link.name));
+    erase_entry(link.parent, link.name);
   }
   return true;
 }

@@ -53,6 +53,8 @@ class Names {
   FairSharedMutex& paths() { return paths_; }
 
   Found find(Place place);
+  // Another name in the folder that leads to a file, and differs from this one only in case.
+  std::optional<std::string> other_spelling(Place place);
   // In the order of their names, from the first that is not before `from`.
   void for_each_entry(const Inode& folder, const std::function<bool(const DirectoryEntry&)>& visit,
                       std::string_view from = "");
@@ -72,6 +74,9 @@ class Names {
   void unbind(Place place, Asked asked);
   // The origin lists the name, and will not say what it leads to.
   void note_unreadable(Place place);
+  // A new file that has no name yet, and so no record in the tags.
+  InodeRef create_nameless(Inode& folder, const Observation& seen);
+
   // What the mount itself has done at the origin.
   void attach(Place place, Inode& inode);
   void remove(Place place);
@@ -84,15 +89,21 @@ class Names {
   // Loses all tags but those of the files that are in memory. `all` share their tags.
   static void start_afresh(std::span<Names* const> all);
   // While it is unknown whether the origin has carried out a move of dirty files, nothing else is
-  // learnt from it: such a file could be found under its new name as a second, clean one.
-  void set_resolver(std::function<void()> resolve) { resolve_ = std::move(resolve); }
+  // learnt from that file system: such a file could be found under its new name as a second, clean
+  // one.
+  struct OpenMoves {
+    std::function<void(Inode& near)> resolve;
+    std::function<bool(const std::string& path)> concern;
+  };
+  void set_open_moves(OpenMoves moves) { open_moves_ = std::move(moves); }
   void set_has_open_moves(bool has_some) { has_open_moves_ = has_some; }
   // With no lock held.
-  void try_to_close_moves() const {
-    if (has_open_moves_ && !is_resolver) resolve_();
+  void try_to_close_moves(Inode& near) const {
+    if (has_open_moves_ && !is_resolver) open_moves_.resolve(near);
   }
-  Result<> check_no_open_moves() const {
-    return has_open_moves_ && !is_resolver ? fail(ETIMEDOUT) : Result<>();
+  Result<> check_no_open_moves(const std::string& path) const {
+    return has_open_moves_ && !is_resolver && open_moves_.concern(path) ? fail(ETIMEDOUT)
+                                                                        : Result<>();
   }
   static inline thread_local bool is_resolver = false;
 
@@ -103,6 +114,7 @@ class Names {
   using Listener = std::function<void(FileId folder, const std::string& name)>;
   void set_listener(Listener listener);
   void tell_listener(Place place);
+  void tell_listener(Inode& inode);  // of each of its names
   // Frees the tags of a file that nothing depends on. Returns whether it did.
   bool prune(FileId file);
 
@@ -116,6 +128,7 @@ class Names {
   InodeRef find_anchored(Place place);
   // With mutex_ held.
   void set_entry(Place place, std::optional<EntryTag> entry);
+  void erase_entry(FileId folder, const std::string& name);
   InodeRef create(Place place, const Observation& seen);
   InodeRef find_hard_link(const Attributes& seen);
   void add_link(Place place, Inode& inode, WallTime checked_at);
@@ -127,7 +140,7 @@ class Names {
   InodeTable& inodes_;
   Versions& versions_;
   FairSharedMutex paths_;
-  std::function<void()> resolve_;
+  OpenMoves open_moves_;
   std::atomic<bool> has_open_moves_ = false;
   // Held while names change. Readers go without, and take a half-done change for a miss.
   std::mutex mutex_;

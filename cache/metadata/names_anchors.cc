@@ -49,6 +49,16 @@ void Names::set_listener(Listener listener) {
   listener_ = std::move(listener);
 }
 
+void Names::tell_listener(Inode& inode) {
+  std::unique_lock naming(inode.mutex);
+  const std::vector<Link> links = inode.record.links;
+  naming.unlock();
+  const std::scoped_lock lock(anchor_mutex_);
+  for (const Link& link : links) {
+    if (listener_) listener_(link.parent, link.name);
+  }
+}
+
 void Names::tell_listener(Place place) {
   const std::scoped_lock lock(anchor_mutex_);
   if (listener_) listener_(place.folder.id, place.name);

@@ -6,7 +6,7 @@
 namespace nearfs::cache {
 
 FileId Names::natural_id_in(FileId parent, std::string_view name) {
-  // 52 bits, which a double holds exactly. The top 20 keep a folder's records together on disk.
+  // The top 20 bits keep a folder's records together on disk.
   constexpr std::uint64_t kFolderPart = ((std::uint64_t{1} << 20) - 1) << 32;
   constexpr std::uint64_t kNamePart = (std::uint64_t{1} << 32) - 1;
   const std::uint64_t folder = std::to_underlying(parent);
@@ -20,7 +20,7 @@ FileId Names::natural_id(Place place) { return natural_id_in(place.folder.id, pl
 FileId Names::id_after(FileId taken) {
   // An odd stride, so that a run of taken ids is not walked again by its neighbours.
   constexpr std::uint64_t kStride = 0x9e3779b1;
-  constexpr std::uint64_t kIdLimit = std::uint64_t{1} << 52;
+  constexpr std::uint64_t kIdLimit = std::uint64_t{1} << kInodeNumberBits;
   const std::uint64_t number = (inode_number(taken) + kStride) % kIdLimit;
   const FileId next = file_id(partition_of(taken), number);
   return number > kRootNumber ? next : id_after(next);

@@ -9,6 +9,7 @@
 #include "cache/base/clock.h"
 #include "cache/base/ids.h"
 #include "cache/origin/attributes.h"
+#include "cache/tags/encoding.h"
 
 namespace nearfs::cache {
 
@@ -35,6 +36,20 @@ enum class Doubt : std::uint8_t {
   kFresh,    // it was read within one tick of its last change
 };
 
+// A destage gives the origin's file a new ctime, and perhaps a coarser mtime and another count of
+// blocks. Programs would take that for a change, so the mount goes on showing what it showed while
+// the file was dirty, for as long as the origin shows what the destage left.
+struct ShownAsWritten {
+  Version at_origin;
+  Version shown;
+  std::uint64_t blocks = 0;
+
+  void apply_to(Attributes& attributes) const;
+  static auto fields(auto& self, auto& visit) {
+    return visit(self.at_origin, self.shown, self.blocks);
+  }
+};
+
 struct Record {
   Attributes attributes;
   // The names that are known, the last checked first. The root's has no parent.
@@ -44,6 +59,10 @@ struct Record {
   WallTime listed_at;
   std::optional<std::string> link_target;
   std::optional<std::string> xattr_names;
+  // Random. It tells this file from earlier and later ones that have its id.
+  std::uint32_t generation = 0;
+  std::optional<bool> ignores_case;  // of a folder, once the origin has been asked
+  std::optional<ShownAsWritten> as_written;
 
   Link* find_link(FileId parent, std::string_view name);
   WallTime checked_at() const { return links.empty() ? kUnchecked : links.front().checked_at; }
@@ -53,7 +72,8 @@ struct Record {
 
   static auto fields(auto& self, auto& visit) {
     return visit(self.attributes, self.links, self.doubt, self.listed_at, self.link_target,
-                 self.xattr_names);
+                 self.xattr_names, Added{self.generation}, Added{self.ignores_case},
+                 Added{self.as_written});
   }
 };
 

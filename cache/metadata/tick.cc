@@ -8,8 +8,8 @@ namespace {
 using std::chrono::nanoseconds;
 using std::chrono::seconds;
 
-// One second, and a little for an origin whose clock is behind ours.
-constexpr std::chrono::milliseconds kCoarseTick{1100};
+// For an origin whose clock is a little behind ours.
+constexpr std::chrono::milliseconds kClockLag{100};
 // A time further ahead than this was set by hand, and any real change would replace it.
 constexpr seconds kLargestClockLead{60};
 
@@ -25,8 +25,8 @@ nanoseconds time_left_after(FileTime time, nanoseconds tick, WallTime now) {
 
 }  // namespace
 
-nanoseconds time_left_in_tick(const Version& version, WallTime now) {
-  const nanoseconds tick = version.has_whole_seconds() ? kCoarseTick : kFineTick;
+nanoseconds time_left_in_tick(const Version& version, const Traits& traits, WallTime now) {
+  const nanoseconds tick = version.has_whole_seconds() ? traits.coarse_tick + kClockLag : kFineTick;
   return std::max(time_left_after(version.modified, tick, now),
                   time_left_after(version.changed, tick, now));
 }

@@ -12,6 +12,7 @@ namespace nearfs::cache {
 inline constexpr std::chrono::milliseconds kFineTick{12};
 
 // How long the file can still change and keep this version. Zero once it cannot.
-std::chrono::nanoseconds time_left_in_tick(const Version& version, WallTime now);
+std::chrono::nanoseconds time_left_in_tick(const Version& version, const Traits& traits,
+                                           WallTime now);
 
 }  // namespace nearfs::cache

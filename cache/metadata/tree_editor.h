@@ -16,12 +16,14 @@ class TreeEditor {
     OriginFileRef file;  // null for a local file
   };
 
-  TreeEditor(Origin& origin, InodeTable& inodes, Versions& versions, Names& names, View& view,
-             Rules& rules, Enforcer& enforcer, WriteBack& write_back)
+  TreeEditor(OriginTree& origin, InodeTable& inodes, Versions& versions, Names& names,
+             Spellings& spellings, View& view, Rules& rules, Enforcer& enforcer,
+             WriteBack& write_back)
       : origin_(origin),
         inodes_(inodes),
         versions_(versions),
         names_(names),
+        spellings_(spellings),
         view_(view),
         rules_(rules),
         enforcer_(enforcer),
@@ -30,31 +32,52 @@ class TreeEditor {
   // Fails with EEXIST if the name is taken.
   Result<Created> create(Place place, int flags, mode_t mode, Creator creator,
                          policy::Caller* caller = nullptr);
+  // As with O_TMPFILE, which the origin must support. It is written through until link() names it.
+  Result<Created> create_nameless(Inode& folder, int flags, mode_t mode, Creator creator,
+                                  policy::Caller* caller = nullptr);
   Result<Entry> make(Place place, const NewNode& node, Creator creator);
   Result<Entry> link(const InodeRef& inode, Place place);
-  Result<> remove(Place place, bool is_folder);
+  Result<> remove(Place spelt, bool is_folder);
   // `flags` are renameat2's.
-  Result<> rename(Place from, Place to, unsigned flags);
+  Result<> rename(Place spelt_from, Place spelt_to, unsigned flags);
 
  private:
-  // The file that the cache has at that name, without asking the origin more than it must.
-  Result<InodeRef> occupant(Place place);
+  // A name in the spelling that the cache knows, and the file that has it, if any.
+  struct Occupied {
+    std::string name;
+    InodeRef inode;
+  };
+
+  // Without asking the origin more than it must.
+  Result<Occupied> occupant(Place place);
+  bool is_under_local_rule(const std::string& path, policy::Caller* caller);
+  Result<> link_at_origin(Inode& inode, Place place, const std::string& to);
+  // Before it loses a name at an origin where open files hold theirs.
+  void await_closes(Inode* inode, std::chrono::milliseconds patience);
+  // With the locks held: whether it must be waited for once more.
+  bool has_begun_destage(Inode* inode);
+  // Whether the rename of a folder may have failed only for a close that is on its way.
+  bool may_wait_for_close(const Result<>& renamed, Inode& moved, Inode* replaced);
   Result<Entry> link_locked(const InodeRef& inode, Place place);
   Result<> remove_locked(Place place, bool is_folder, Inode* inode);
   // Before it loses a name or is exchanged: destages what its journal could not follow.
   Result<> prepare_to_unname(Inode* inode, bool exchanges);
-  Result<> rename_at_origin(const DirtyNames::Renaming& renaming, unsigned flags);
+  Result<> rename_at_origin(const DirtyNames::Renaming& renaming, const std::string& to,
+                            unsigned flags);
   void publish_moved(const DirtyNames::Affected& files, const DirtyNames::Renaming& renaming);
   Result<> remove_folder(const std::string& path, Inode& folder);
-  Result<> rename_locked(Place from, Place to, unsigned flags, Inode& moved, Inode* replaced);
+  // `spelt` is the new name as the program gave it.
+  Result<> rename_locked(Place from, Place to, const std::string& spelt, unsigned flags,
+                         Inode& moved, Inode* replaced);
   // Whatever the result, the folder may have changed; and after a failure, so may the name.
   template <typename T>
   Result<T> edited(Place place, Result<T> result);
 
-  Origin& origin_;
+  OriginTree& origin_;
   InodeTable& inodes_;
   Versions& versions_;
   Names& names_;
+  Spellings& spellings_;
   View& view_;
   Rules& rules_;
   Enforcer& enforcer_;

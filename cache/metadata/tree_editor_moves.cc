@@ -2,12 +2,24 @@
 #include <cstdio>
 #include <thread>
 
+#include "cache/base/letter_case.h"
 #include "cache/base/printable.h"
 #include "cache/metadata/bystander.h"
+#include "cache/metadata/mount_path.h"
 #include "cache/metadata/tree_editor.h"
 
 namespace nearfs::cache {
 namespace {
+
+using std::chrono::milliseconds;
+
+constexpr milliseconds kPauseForClose{2};
+// Deleting a file that a program really has open succeeds, so that is not held up for long.
+constexpr milliseconds kPatienceBeforeUnlink{200};
+// Renaming over one fails, as does removing or renaming a folder around one.
+constexpr milliseconds kPatienceBeforeFailure{1000};
+// A file that is being written all the while is open anyway.
+constexpr int kMostDestagesAwaited = 3;
 
 bool is_only_in_cache(Inode& inode) {
   const DirtyRef file = dirty_file_of(inode);
@@ -25,14 +37,46 @@ Result<> TreeEditor::prepare_to_unname(Inode* inode, bool exchanges) {
   return exchanges || has_unknown_names ? write_back_.destager.drain(*inode) : Result<>();
 }
 
-Result<> TreeEditor::remove(Place place, bool is_folder) {
-  NEARFS_TRY(write_back_.names.resolve());
-  while (true) {
-    const InodeRef inode = NEARFS_TRY(occupant(place));
+// Over a target that is open, SMB's rename fails and deletes the target all the same. So the
+// descriptors that only the daemon knows of must be gone first.
+void TreeEditor::await_closes(Inode* inode, milliseconds patience) {
+  if (inode == nullptr || !traits_of(origin_, names_, *inode).open_files_hold_names) return;
+  // A destage that fails has closed its descriptor too.
+  if (inode->is_folder() && names_.is_anchored(*inode))
+    std::ignore = write_back_.destager.drain_all({});
+  if (write_back_.destager.is_destaging(*inode)) std::ignore = write_back_.destager.drain(*inode);
+  const auto is_open = [inode] {
+    const std::scoped_lock lock(inode->mutex);
+    return inode->handles > 0 || !inode->origin_opens.expired();
+  };
+  for (const SteadyTime until = steady_now() + patience; is_open() && steady_now() < until;)
+    std::this_thread::sleep_for(kPauseForClose);
+}
+
+bool TreeEditor::has_begun_destage(Inode* inode) {
+  return inode != nullptr && write_back_.destager.is_destaging(*inode) &&
+         traits_of(origin_, names_, *inode).open_files_hold_names;
+}
+
+// There is no telling which files below a folder are open, but trying again does no harm.
+bool TreeEditor::may_wait_for_close(const Result<>& renamed, Inode& moved, Inode* replaced) {
+  if (failed_with(renamed, ENOTEMPTY))
+    return replaced != nullptr && may_hide_removed_child(*replaced);
+  return failed_with(renamed, EACCES) && moved.is_folder() &&
+         traits_of(origin_, names_, moved).open_files_hold_names;
+}
+
+Result<> TreeEditor::remove(Place spelt, bool is_folder) {
+  NEARFS_TRY(write_back_.names.resolve(spelt.folder));
+  for (int attempt = 0;; ++attempt) {
+    const auto [name, inode] = NEARFS_TRY(occupant(spelt));
+    const Place place{spelt.folder, name};
     NEARFS_TRY(prepare_to_unname(inode.get(), false));
+    if (!is_folder) await_closes(inode.get(), kPatienceBeforeUnlink);
     {
       const OperationLocks locks(names_, {&place.folder, inode.get()});
       if (names_.find(place).inode != inode) continue;
+      if (attempt < kMostDestagesAwaited && has_begun_destage(inode.get())) continue;
       NEARFS_TRY(remove_locked(place, is_folder, inode.get()));
     }
     if (inode) write_back_.editor.drop_if_deleted(*inode);
@@ -65,17 +109,14 @@ Result<> TreeEditor::remove_locked(Place place, bool is_folder, Inode* inode) {
   return {};
 }
 
-// NFS and FUSE origins keep a deleted file under a hidden name while we have it open, and the
-// kernel tells us of a close only some time after close() has returned.
+// What is in the way may be a file that only the daemon still has open.
 Result<> TreeEditor::remove_folder(const std::string& path, Inode& folder) {
-  constexpr std::chrono::milliseconds kPatience{300};
-  constexpr std::chrono::milliseconds kPause{10};
-  std::unique_lock lock(folder.mutex);
-  SteadyTime give_up_at = folder.removed_open_child_at + kPatience;
-  lock.unlock();
+  constexpr milliseconds kPause{10};
+  SteadyTime give_up_at;
+  if (may_hide_removed_child(folder)) give_up_at = steady_now() + kPatienceBeforeFailure;
   Result<> removed = origin_.remove(path, true);
   const auto may_be_emptied = [&] {
-    if (folder.scouted_children > 0) give_up_at = steady_now() + kPatience;
+    if (folder.scouted_children > 0) give_up_at = steady_now() + kPatienceBeforeFailure;
     return steady_now() < give_up_at;
   };
   while (failed_with(removed, ENOTEMPTY) && may_be_emptied()) {
@@ -83,36 +124,54 @@ Result<> TreeEditor::remove_folder(const std::string& path, Inode& folder) {
     removed = origin_.remove(path, true);
   }
   if (!removed) {
-    lock.lock();
+    const std::scoped_lock lock(folder.mutex);
     folder.record.distrust_listing();  // so that `rm -r` can see what is in the way
   }
   return removed;
 }
 
-Result<> TreeEditor::rename(Place from, Place to, unsigned flags) {
-  NEARFS_TRY(write_back_.names.resolve());
+Result<> TreeEditor::rename(Place spelt_from, Place spelt_to, unsigned flags) {
+  NEARFS_TRY(write_back_.names.resolve(spelt_from.folder));
+  NEARFS_TRY(write_back_.names.resolve(spelt_to.folder));
   const bool exchanges = (flags & RENAME_EXCHANGE) != 0;
-  while (true) {
-    const InodeRef moved = NEARFS_TRY(occupant(from));
-    const InodeRef replaced = NEARFS_TRY(occupant(to));
+  for (int attempt = 0;; ++attempt) {
+    const auto [from_name, moved] = NEARFS_TRY(occupant(spelt_from));
+    Occupied target = NEARFS_TRY(occupant(spelt_to));
     if (!moved) return fail(ENOENT);
+    // Only the case changes, and nothing is replaced.
+    if (&spelt_from.folder == &spelt_to.folder && target.name == from_name &&
+        spelt_to.name != from_name && !exchanges) {
+      target = {.name = spelt_to.name};
+    }
+    const InodeRef& replaced = target.inode;
+    const Place from{spelt_from.folder, from_name};
+    const Place to{spelt_to.folder, target.name};
     if (exchanges) NEARFS_TRY(prepare_to_unname(moved.get(), true));
     NEARFS_TRY(prepare_to_unname(replaced.get(), exchanges));
+    if (moved->is_folder()) await_closes(moved.get(), {});
+    if (moved != replaced && (flags & RENAME_NOREPLACE) == 0)
+      await_closes(replaced.get(), kPatienceBeforeFailure);
+    Result<> renamed;
     {
       const OperationLocks locks(names_, {&from.folder, &to.folder, moved.get(), replaced.get()},
                                  moved->is_folder() || (replaced && replaced->is_folder()));
       if (names_.find(from).inode != moved || names_.find(to).inode != replaced) continue;
       if (replaced && (flags & RENAME_NOREPLACE) != 0) return fail(EEXIST);
       if (moved == replaced) return {};
-      NEARFS_TRY(rename_locked(from, to, flags, *moved, replaced.get()));
+      if (attempt < kMostDestagesAwaited && has_begun_destage(replaced.get())) continue;
+      renamed = rename_locked(from, to, spelt_to.name, flags, *moved, replaced.get());
     }
-    if (replaced) write_back_.editor.drop_if_deleted(*replaced);
-    return {};
+    if (renamed && replaced) write_back_.editor.drop_if_deleted(*replaced);
+    constexpr milliseconds kPause{20};
+    if (attempt * kPause >= kPatienceBeforeFailure ||
+        !may_wait_for_close(renamed, *moved, replaced.get()))
+      return renamed;
+    std::this_thread::sleep_for(kPause);
   }
 }
 
-Result<> TreeEditor::rename_locked(Place from, Place to, unsigned flags, Inode& moved,
-                                   Inode* replaced) {
+Result<> TreeEditor::rename_locked(Place from, Place to, const std::string& spelt, unsigned flags,
+                                   Inode& moved, Inode* replaced) {
   const DirtyNames::Renaming renaming{NEARFS_TRY(names_.path_of(from)),
                                       NEARFS_TRY(names_.path_of(to)), moved, replaced};
   const bool exchanges = (flags & RENAME_EXCHANGE) != 0;
@@ -134,8 +193,9 @@ Result<> TreeEditor::rename_locked(Place from, Place to, unsigned flags, Inode& 
     NEARFS_TRY(exchanges ? target.watch(*replaced)
                          : target.watch_if_it_survives(*replaced, to.folder));
   }
+  const std::string spelt_path = NEARFS_TRY(names_.path_of(Place{to.folder, spelt}));
   const DirtyNames::Affected dirty = NEARFS_TRY(write_back_.names.announce(renaming));
-  const Result<> renamed = edited(from, edited(to, rename_at_origin(renaming, flags)));
+  const Result<> renamed = edited(from, edited(to, rename_at_origin(renaming, spelt_path, flags)));
   if (renamed) exchanges ? names_.exchange(from, to) : names_.move(from, to);
   write_back_.names.conclude(dirty, renamed);
   NEARFS_TRY(renamed);
@@ -143,6 +203,9 @@ Result<> TreeEditor::rename_locked(Place from, Place to, unsigned flags, Inode& 
   if ((flags & RENAME_WHITEOUT) != 0 || (exchanges && replaced == nullptr)) names_.distrust(from);
   source.finish();
   target.finish();
+  // Origins differ in which spelling they keep, so the next listing must say.
+  if (spelt != to.name || (&from.folder == &to.folder && fold_case(from.name) == fold_case(spelt)))
+    names_.distrust(to);
   if (target_holds_dirty) write_back_.editor.note_new_ctime(*replaced);
 
   if (moved.is_folder()) publish_moved(dirty, renaming);
@@ -152,9 +215,10 @@ Result<> TreeEditor::rename_locked(Place from, Place to, unsigned flags, Inode& 
   return {};
 }
 
-Result<> TreeEditor::rename_at_origin(const DirtyNames::Renaming& renaming, unsigned flags) {
+Result<> TreeEditor::rename_at_origin(const DirtyNames::Renaming& renaming, const std::string& to,
+                                      unsigned flags) {
   if (!is_only_in_cache(renaming.moved)) {
-    const Result<> renamed = origin_.rename(renaming.from, renaming.to, flags);
+    const Result<> renamed = origin_.rename(renaming.from, to, flags);
     if (!failed_with(renamed, ENOENT) || !is_local(renaming.moved)) return renamed;
   }
   if (renaming.replaced == nullptr || is_only_in_cache(*renaming.replaced)) return {};

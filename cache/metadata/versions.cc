@@ -7,9 +7,12 @@
 namespace nearfs::cache {
 namespace {
 
-bool is_in_tick(const Inode& inode) {
-  return time_left_in_tick(inode.record.attributes.version, wall_now()).count() > 0;
+std::chrono::nanoseconds time_left_in_its_tick(const Inode& inode) {
+  const Attributes& known = inode.record.attributes;
+  return time_left_in_tick(known.version, *known.traits, wall_now());
 }
+
+bool is_in_tick(const Inode& inode) { return time_left_in_its_tick(inode).count() > 0; }
 
 bool is_in_flux(const Inode& inode) {
   return inode.is_changing || inode.unsettled_writer || inode.is_destaging;
@@ -68,6 +71,7 @@ void Versions::Change::finish(const Result<Attributes>& after) {
   writer = std::move(inode_.unsettled_writer);
   changes_data_ = changes_data_ || writer;
   Record& record = inode_.record;
+  if (changes_data_ || sets_times_) record.as_written.reset();
   if (!after) {
     if (changes_data_) versions_.discard(inode_);
     return;
@@ -83,8 +87,7 @@ void Versions::Change::finish(const Result<Attributes>& after) {
   const bool someone_else_wrote =
       inode_.is_regular() &&
       (after->version.size != expected.size ||
-       (versions_.origin_.has_stable_inodes() &&
-        !has_same_origin_inode(record.attributes, *after)) ||
+       (after->traits->has_real_inodes && !has_same_origin_inode(record.attributes, *after)) ||
        (!changes_data_ && !sets_times_ && after->version.modified != expected.modified));
   record.attributes = *after;
   if (someone_else_wrote) {
@@ -131,14 +134,25 @@ void Versions::settle(Inode& inode) {
   std::unique_lock lock(inode.mutex);
   const OriginFileRef writer = inode.unsettled_writer;
   lock.unlock();
-  if (writer) Change(*this, inode).finish(writer->stat());
+  if (!writer) return;
+  fix_time_of_writes(inode);
+  Change(*this, inode).finish(writer->stat());
+}
+
+void Versions::fix_time_of_writes(Inode& inode) {
+  constexpr timespec kNow{.tv_sec = 0, .tv_nsec = UTIME_NOW};
+  std::unique_lock lock(inode.mutex);
+  const OriginFileRef writer = inode.unsettled_writer;
+  lock.unlock();
+  // Setting both needs only the right to write. If it fails, the file is fetched once more.
+  if (writer && writer->traits().times_settle_at_close)
+    std::ignore = writer->change({.accessed = kNow, .modified = kNow});
 }
 
 void Versions::prepare_to_fetch(Inode& inode) {
   std::unique_lock lock(inode.mutex);
   if (inode.version_is_ours || is_in_flux(inode) || inode.record.doubt == Doubt::kFresh) return;
-  const std::chrono::nanoseconds left =
-      time_left_in_tick(inode.record.attributes.version, wall_now());
+  const std::chrono::nanoseconds left = time_left_in_its_tick(inode);
   if (left > kFineTick) {
     inode.record.doubt = Doubt::kFresh;
     inodes_.save(inode);
@@ -149,26 +163,26 @@ void Versions::prepare_to_fetch(Inode& inode) {
   std::this_thread::sleep_for(left);
 }
 
-bool Versions::is_other_file(const Inode& inode, const Attributes& seen) const {
+bool Versions::is_other_file(const Inode& inode, const Attributes& seen) {
   const Attributes& known = inode.record.attributes;
   if (seen.type() != inode.type) return true;
   // A folder is known by its name alone; its entries are checked one by one.
   if (inode.is_folder()) return false;
-  if (origin_.has_stable_inodes()) return !has_same_origin_inode(known, seen);
+  if (seen.traits->has_real_inodes) return !has_same_origin_inode(known, seen);
   if (inode.is_destaging) return false;
   // An invented number can change by itself, so it takes a second sign.
   return known.origin_inode != seen.origin_inode &&
          (known.version != seen.version || inode.record.links.size() > 1);
 }
 
-bool Versions::is_hard_link_of(const Inode& inode, const Attributes& seen) const {
+bool Versions::is_hard_link_of(const Inode& inode, const Attributes& seen) {
   const Attributes& known = inode.record.attributes;
   if (inode.fate != Fate::kLinked || seen.type() != inode.type ||
       known.origin_device != seen.origin_device || !has_same_origin_inode(known, seen)) {
     return false;
   }
   const bool number_is_proof =
-      (origin_.has_stable_inodes() && seen.born != FileTime{}) || inode.writers > 0;
+      (seen.traits->has_real_inodes && seen.born != FileTime{}) || inode.writers > 0;
   return number_is_proof || (known.version.size == seen.version.size &&
                              known.version.modified == seen.version.modified);
 }
@@ -186,6 +200,7 @@ bool Versions::observe(Inode& inode, const Observation& seen, bool is_revalidati
   if (has_changed && inode.is_regular()) data_.note_changed(inode.id);
   const bool is_outdated = has_changed || (is_revalidation && is_doubt_due(inode));
   const bool differs = record.attributes != seen.attributes;
+  if (record.attributes.origin_device != seen.attributes.origin_device) record.ignores_case.reset();
   record.attributes = seen.attributes;
   if (is_outdated) discard(inode);
   return is_outdated || differs;
@@ -196,7 +211,8 @@ bool Versions::is_settled(const Inode& inode) {
   constexpr std::chrono::seconds kLongestWrite{2};
   const Version& version = inode.record.attributes.version;
   const Version written{.modified = version.modified, .changed = version.modified};
-  if (time_left_in_tick(written, wall_now() - kLongestWrite).count() > 0) return false;
+  const Traits& traits = *inode.record.attributes.traits;
+  if (time_left_in_tick(written, traits, wall_now() - kLongestWrite).count() > 0) return false;
   return inode.fate == Fate::kLinked && !inode.dirty && !inode.version_is_ours &&
          inode.record.doubt == Doubt::kNone && !is_in_flux(inode) && !is_in_tick(inode);
 }
@@ -207,6 +223,13 @@ void Versions::rebase(Inode& inode, const Attributes& attributes) {
   ++inode.foreign_changes;
   inodes_.note_change(inode);
   discard(inode);
+  inodes_.save(inode);
+}
+
+void Versions::keep_showing(Inode& inode, const Version& shown, std::uint64_t blocks) {
+  const Version& at_origin = inode.record.attributes.version;
+  if (shown.size != at_origin.size) return;  // someone else has written too
+  inode.record.as_written = {.at_origin = at_origin, .shown = shown, .blocks = blocks};
   inodes_.save(inode);
 }
 
@@ -227,9 +250,14 @@ void Versions::discard(Inode& inode) {
 
   // An open handle fetches the new version without further ado.
   if (inode.handles > 0 && is_in_tick(inode)) inode.record.doubt = Doubt::kFresh;
+  ++inode.discards;
+  give_up_content(inode);
+  tell_listener(inode.id);
+}
+
+void Versions::give_up_content(Inode& inode) {
   if (data_.drop(inode.id)) chores_.add(inode.id);
   inode.content.reset();
-  tell_listener(inode.id);
 }
 
 void Versions::tell_listener(FileId file) {

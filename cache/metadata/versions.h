@@ -54,8 +54,8 @@ class Versions {
     bool has_result_ = false;
   };
 
-  Versions(InodeTable& inodes, DataCache& data, Chores& chores, const Origin& origin)
-      : inodes_(inodes), data_(data), chores_(chores), origin_(origin) {}
+  Versions(InodeTable& inodes, DataCache& data, Chores& chores)
+      : inodes_(inodes), data_(data), chores_(chores) {}
 
   void set_listener(Listener listener);
   Asked ask() { return {.ticket = inodes_.next_ticket(), .at = wall_now()}; }
@@ -63,6 +63,9 @@ class Versions {
   Result<> check(Inode& inode, OriginFile& file);
   // Asks the origin what deferred writes came to. The caller holds no lock.
   void settle(Inode& inode);
+  // Before any other change than a write ends deferred writes, and with `operation` held: keeps the
+  // origin from moving their mtime later on, which would look like someone else's change.
+  static void fix_time_of_writes(Inode& inode);
   // Before data is fetched. It may wait for some milliseconds, with no lock held.
   void prepare_to_fetch(Inode& inode);
 
@@ -70,19 +73,25 @@ class Versions {
   ContentRef peek_content(Inode& inode);
   // Drops `content`, which may be null, and the kernel's pages. False if it cannot go now.
   bool evict(const Inode& inode, const ContentRef& content);
+  // Has the kernel drop its pages of the file.
+  void tell_listener(FileId file);
   bool has_data(const Inode& inode) { return data_.has_data(inode.id); }
   void drop_data(const Inode& inode) { data_.drop(inode.id); }
 
   // For all that follows, the caller holds the inode's mutex.
 
-  bool is_other_file(const Inode& inode, const Attributes& seen) const;
-  bool is_hard_link_of(const Inode& inode, const Attributes& seen) const;
+  static bool is_other_file(const Inode& inode, const Attributes& seen);
+  static bool is_hard_link_of(const Inode& inode, const Attributes& seen);
   // Returns whether the record has changed. Only a revalidation ends a doubt.
   bool observe(Inode& inode, const Observation& seen, bool is_revalidation);
   // Whether its version names one set of bytes, which the origin has and no change of ours made.
   static bool is_settled(const Inode& inode);
   // Forgets what is cached of it, and takes these for the origin's.
   void rebase(Inode& inode, const Attributes& attributes);
+  // After a destage: the mount goes on showing this for the origin's present version.
+  void keep_showing(Inode& inode, const Version& shown, std::uint64_t blocks);
+  // Drops its content although that is right.
+  void give_up_content(Inode& inode);
   // Its content, if it has one that is current.
   ContentRef content_of(Inode& inode);
   // The same, making one if need be. Null if the file cannot be cached.
@@ -92,13 +101,12 @@ class Versions {
 
  private:
   bool is_doubt_due(const Inode& inode);
-  void tell_listener(FileId file);
   void discard(Inode& inode);
 
   InodeTable& inodes_;
   DataCache& data_;
   Chores& chores_;
-  const Origin& origin_;
+
   std::mutex listener_mutex_;
   Listener listener_;  // guarded by listener_mutex_
 };

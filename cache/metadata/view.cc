@@ -3,15 +3,9 @@
 #include <fcntl.h>
 #include <linux/limits.h>
 
+#include "cache/metadata/origin_opens.h"
+
 namespace nearfs::cache {
-namespace {
-
-template <typename T>
-bool says_name_is_gone(const Result<T>& result) {
-  return failed_with(result, ENOENT) || failed_with(result, ENOTDIR);
-}
-
-}  // namespace
 
 Result<InodeRef> View::root() {
   if (InodeRef known = inodes_.find(inodes_.root_id())) return known;
@@ -56,30 +50,42 @@ Entry View::peek(Place place) {
     return entry_for(std::move(found.inode), found.checked_at, rules_.revalidate(place, size));
   }
   if (found.has_entry) return {};
-  return {.name_trust = lister_.trust_in_listing(place.folder, rules_.revalidate(place, 0))};
+  return {.name_trust = lister_.trust_in_absence(place.folder, rules_.revalidate(place, 0))};
 }
 
 Result<Entry> View::lookup(Place place) {
   if (place.name.size() > NAME_MAX) return fail(ENAMETOOLONG);
   if (!place.folder.is_folder()) return fail(ENOTDIR);
-  Entry entry = peek(place);
-  if (entry.name_trust.count() > 0) return entry;
-  names_.try_to_close_moves();
+  Result<Entry> entry = try_lookup(place, true);
+  while (failed_with(entry, ERESTART)) entry = try_lookup(place, false);
+  return entry;
+}
 
+Result<Entry> View::try_lookup(Place place, bool may_revalidate_folder) {
+  Entry entry = peek(place);
+  const std::optional<std::string> other =
+      entry.inode ? std::nullopt : names_.other_spelling(place);
+  if (other && NEARFS_TRY(spellings_.leads_to(place, *other))) {
+    entry = NEARFS_TRY(try_lookup({place.folder, *other}, may_revalidate_folder));
+    entry.is_other_spelling = true;
+    return entry;
+  }
+  if (entry.name_trust.count() > 0) return entry;
+  names_.try_to_close_moves(place.folder);
   // What was never known, or was changed by us, says nothing about the rest of the folder.
   Inode& subject = entry.inode ? *entry.inode : place.folder;
   std::unique_lock lock(subject.mutex);
   const bool has_expired =
       (entry.inode ? subject.record.checked_at() : subject.record.listed_at) > kDistrusted;
   lock.unlock();
-  if (has_expired && lister_.note_stale_lookup(place.folder, rules_.revalidate(place, 0))) {
-    entry = peek(place);
-    if (entry.name_trust.count() > 0) return entry;
+  if (has_expired && may_revalidate_folder &&
+      lister_.note_stale_lookup(place.folder, rules_.revalidate(place, 0))) {
+    return fail(ERESTART);
   }
   entry = {};  // lets a replaced file's id go, for its successor
   const std::shared_lock paths(names_.paths());
   const std::shared_lock operation(place.folder.operation);
-  Result<Entry> answer = ask_origin(place);
+  Result<Entry> answer = ask_origin(place, &other);
   if (!met_outage(answer)) return answer;
   const Names::Found found = names_.find(place);
   if (found.inode) return entry_for(found.inode, kUnchecked, {});
@@ -87,20 +93,31 @@ Result<Entry> View::lookup(Place place) {
   return answer;
 }
 
-Result<Entry> View::ask_origin(Place place) {
-  NEARFS_TRY(names_.check_no_open_moves());
+Result<Entry> View::ask_origin(Place place, const std::optional<std::string>* other_spelling) {
   const std::string path = NEARFS_TRY(names_.path_of(place));
+  NEARFS_TRY(names_.check_no_open_moves(path));
   const Asked asked = versions_.ask();
   const ForOwner rights = for_owner_of(place.folder);
   Result<Attributes> attributes = origin_.stat(path);
-  if (!attributes && names_.find(place).inode) attributes = doubting_absence(origin_, attributes);
+  if (!attributes && names_.find(place).inode)
+    attributes = origin_.doubting_absence(path, attributes);
   if (says_name_is_gone(attributes)) {
     names_.unbind(place, asked);
     if (InodeRef kept = names_.find(place).inode; kept && names_.is_anchored(*kept))
       return entry_for(std::move(kept), asked.at, rules_.revalidate(place, 0));
     return Entry{.name_trust = rules_.trust_left(asked.at, rules_.revalidate(place, 0))};
   }
-  Entry entry = bind(place, {asked, NEARFS_TRY(attributes)});
+  const Observation seen{asked, NEARFS_TRY(attributes)};
+  // Two spellings that are looked up at once, or one beside a listing, must not become two files.
+  std::unique_lock alone(place.folder.listing, std::defer_lock);
+  if (other_spelling != nullptr && spellings_.seems_to_ignore_case(place.folder) == true &&
+      !names_.find(place).inode) {
+    alone.lock();
+    const std::optional<std::string> now = names_.other_spelling(place);
+    if (now && now != *other_spelling) return fail(ERESTART);
+  }
+  Entry entry = bind(place, seen);
+  alone = {};
   std::unique_lock lock(entry.inode->mutex);
   const bool is_passed_over = asked.ticket < entry.inode->observed &&
                               attributes->version != entry.inode->record.attributes.version;
@@ -138,7 +155,7 @@ Result<Entry> View::attributes(const InodeRef& inode, config::Duration revalidat
 
 Result<> View::revalidate_now(Inode& inode) {
   if (is_root(inode.id)) return revalidate_root(inode);
-  names_.try_to_close_moves();
+  names_.try_to_close_moves(inode);
   std::unique_lock lock(inode.mutex);
   // Each round confirms a name or removes it, unless the file is being renamed all the while.
   for (std::size_t rounds = inode.record.links.size() + 4;
@@ -237,17 +254,18 @@ Result<Attributes> View::stat_at_origin(Inode& inode) {
 Result<OriginFileRef> View::open_link(Inode& inode, const Link& link, int flags) {
   const std::string path = NEARFS_TRY(names_.path_of(link));
   const ForOwner rights = for_owner_of(inode);
-  const Result<OriginFileRef> opened = doubting_absence(origin_, origin_.open(path, flags));
+  const Result<OriginFileRef> opened = origin_.doubting_absence(path, origin_.open(path, flags));
   // The last three say that something of another type has taken the name.
   if (says_name_is_gone(opened) || failed_with(opened, ELOOP) || failed_with(opened, EISDIR) ||
       failed_with(opened, ENXIO)) {
     return fail(ESTALE);
   }
   OriginFileRef file = NEARFS_TRY(opened);
+  if ((flags & (O_PATH | O_DIRECTORY)) == 0) file = count_as_open(inode, std::move(file));
   const Asked asked = versions_.ask();
   const Attributes attributes = NEARFS_TRY(file->stat());
   const std::scoped_lock lock(inode.mutex);
-  if (versions_.is_other_file(inode, attributes)) return fail(ESTALE);
+  if (Versions::is_other_file(inode, attributes)) return fail(ESTALE);
   if (versions_.observe(inode, {asked, attributes}, false)) inodes_.save(inode);
   return file;
 }

@@ -9,12 +9,13 @@ namespace nearfs::cache {
 
 class View {
  public:
-  View(Origin& origin, InodeTable& inodes, Versions& versions, Names& names, Rules& rules,
-       Lister& lister, Pruner& pruner)
+  View(OriginTree& origin, InodeTable& inodes, Versions& versions, Names& names,
+       Spellings& spellings, Rules& rules, Lister& lister, Pruner& pruner)
       : origin_(origin),
         inodes_(inodes),
         versions_(versions),
         names_(names),
+        spellings_(spellings),
         rules_(rules),
         lister_(lister),
         pruner_(pruner) {}
@@ -39,19 +40,24 @@ class View {
   void hold_open(Inode& inode);
   // What the origin says of the file, without comparing: after a change of our own.
   Result<Attributes> stat_at_origin(Inode& inode);
-  Result<Entry> ask_origin(Place place);
+  // `other_spelling` is one that has been found to be another file's. Fails with ERESTART if the
+  // name is new, and yet another spelling of it has become known meanwhile.
+  Result<Entry> ask_origin(Place place, const std::optional<std::string>* other_spelling = nullptr);
   Entry bind(Place place, const Observation& seen);
 
  private:
   Entry entry_for(InodeRef inode, WallTime name_checked_at, config::Duration revalidate);
+  // Fails with ERESTART if the folder's names have changed so that it must begin again.
+  Result<Entry> try_lookup(Place place, bool may_revalidate_folder);
   Result<> revalidate_now(Inode& inode);
   Result<> revalidate_root(Inode& root);
   Result<OriginFileRef> open_link(Inode& inode, const Link& link, int flags);
 
-  Origin& origin_;
+  OriginTree& origin_;
   InodeTable& inodes_;
   Versions& versions_;
   Names& names_;
+  Spellings& spellings_;
   Rules& rules_;
   Lister& lister_;
   Pruner& pruner_;

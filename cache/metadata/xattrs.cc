@@ -159,6 +159,7 @@ Result<> Xattrs::edit_xattrs(Inode& inode, const std::function<Result<>(OriginFi
   const OperationLocks locks(names_, {&inode});
   if (is_local(inode)) return fail(ENOTSUP);
   const OriginFileRef file = NEARFS_TRY(view_.open_at_origin(inode, O_PATH));
+  Versions::fix_time_of_writes(inode);
   Versions::Change changing(versions_, inode);
   const Result<> edited = edit(*file);
   changing.finish(file->stat());

@@ -9,6 +9,7 @@
 #include <cstdint>
 
 #include "cache/base/clock.h"
+#include "cache/origin/traits.h"
 
 namespace nearfs::cache {
 
@@ -59,6 +60,8 @@ struct Attributes {
   dev_t special_device = 0;
   dev_t origin_device = 0;
   ino_t origin_inode = 0;
+  // Of the mount that it lies in. Not stored, so only an answer of the origin is sure to have them.
+  const Traits* traits = &kLocalDiskTraits;
 
   mode_t type() const { return mode & S_IFMT; }
   bool operator==(const Attributes&) const = default;

@@ -3,17 +3,19 @@
 #include <dirent.h>
 #include <fcntl.h>
 #include <linux/limits.h>
-#include <sys/sysmacros.h>
 #include <sys/uio.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
 #include <array>
+#include <atomic>
+#include <mutex>
 
 namespace nearfs::cache {
 namespace {
 
-FileTime to_file_time(statx_timestamp time) { return {time.tv_sec, time.tv_nsec}; }
+// For this long, the attributes that came with an open count as the server's.
+constexpr std::chrono::milliseconds kJustOpened{20};
 
 // Drops `count` bytes from the front of the vectors.
 std::span<iovec> advance_vectors(std::span<iovec> vectors, std::size_t count) {
@@ -30,18 +32,46 @@ std::span<iovec> advance_vectors(std::span<iovec> vectors, std::size_t count) {
 
 class DirectoryFile final : public OriginFile {
  public:
-  DirectoryFile(CallMonitor monitor, Descriptor descriptor)
-      : monitor_(std::move(monitor)), descriptor_(std::move(descriptor)) {}
+  DirectoryFile(Client client, Descriptor descriptor, int flags)
+      : client_(std::move(client)),
+        descriptor_(std::move(descriptor)),
+        flags_(flags),
+        opened_at_((flags & (O_PATH | O_DIRECTORY)) == 0 ? steady_now() : SteadyTime()) {}
+
+  const Traits& traits() const override { return client_.traits(); }
 
   Result<OriginFileRef> reopen(int flags) override {
-    const std::size_t opened =
-        NEARFS_TRY(monitor_.count([&] { return ::open(own_path().c_str(), flags | O_CLOEXEC); }));
-    return make_directory_file(monitor_, Descriptor(static_cast<int>(opened)));
+    Result<Descriptor> opened = client_.open(descriptor_, "", flags);
+    // SMB opens by name, and a file that has been deleted has none.
+    const int access = flags_ & (O_PATH | O_ACCMODE);
+    if (failed_with(opened, ENOENT) && (access == O_RDWR || access == (flags & O_ACCMODE))) {
+      opened = Descriptor::adopt(::fcntl(fd(), F_DUPFD_CLOEXEC, 0));
+      flags = flags_;
+    }
+    return make_directory_file(client_, NEARFS_TRY(std::move(opened)), flags);
   }
 
-  Result<Attributes> stat() override { return stat_at(monitor_, descriptor_, ""); }
+  Result<Attributes> stat() override {
+    const bool is_just_opened = steady_now() - opened_at_.exchange({}) < kJustOpened;
+    Result<Attributes> found =
+        is_just_opened ? client_.stat_after_open(descriptor_) : client_.stat(descriptor_, "");
+    // SMB and sshfs ask by name, though the file lives on while it is open.
+    if (failed_with(found, ENOENT) && (flags_ & O_PATH) == 0)
+      found = client_.stat_cached(descriptor_, "");
+    if (found && traits().keeps_stale_pages) drop_pages_unless_of(found->version);
+    return found;
+  }
+
   Result<Attributes> stat_child(const std::string& name) override {
-    return stat_at(monitor_, descriptor_, name);
+    return client_.stat(descriptor_, name);
+  }
+
+  Result<> link_into(OriginFile& folder, const std::string& name) override {
+    const auto* const into = dynamic_cast<DirectoryFile*>(&folder);
+    if (into == nullptr) return fail(EXDEV);
+    return monitor_.run([&] {
+      return ::linkat(AT_FDCWD, own_path().c_str(), into->fd(), name.c_str(), AT_SYMLINK_FOLLOW);
+    });
   }
 
   Result<> change(const AttributeChange& change) override {
@@ -114,14 +144,16 @@ class DirectoryFile final : public OriginFile {
 
   Result<ByteRange> write(std::span<const char> bytes,
                           std::optional<std::uint64_t> offset) override {
+    const int file = NEARFS_TRY(descriptor_for_writing(/*appends=*/!offset));
     const iovec vector{const_cast<char*>(bytes.data()), bytes.size()};
     const std::size_t count = NEARFS_TRY(monitor_.count([&] {
-      return offset ? ::pwritev(fd(), &vector, 1, static_cast<off_t>(*offset))
-                    : ::pwritev2(fd(), &vector, 1, -1, RWF_APPEND);
+      const auto turn = client_.writing();
+      return offset ? ::pwritev(file, &vector, 1, static_cast<off_t>(*offset))
+                    : ::pwritev2(file, &vector, 1, -1, RWF_APPEND);
     }));
     monitor_.counters().add(&Traffic::origin_written_bytes, count);
     if (offset) return ByteRange::at(*offset, count);
-    const off_t end = ::lseek(fd(), 0, SEEK_CUR);
+    const off_t end = ::lseek(file, 0, SEEK_CUR);
     if (end < 0) return fail_with_errno();
     return ByteRange::at(static_cast<std::uint64_t>(end) - count, count);
   }
@@ -142,10 +174,16 @@ class DirectoryFile final : public OriginFile {
   }
 
   Result<> allocate(int mode, ByteRange range) override {
-    return monitor_.run([&] {
+    const Result<> allocated = monitor_.run([&] {
       return ::fallocate(fd(), mode, static_cast<off_t>(range.begin),
                          static_cast<off_t>(range.size()));
     });
+    if (!failed_with(allocated, EOPNOTSUPP) || !traits().extends_only_when_alone ||
+        (mode & FALLOC_FL_KEEP_SIZE) != 0) {
+      return allocated;
+    }
+    NEARFS_TRY(allocate(mode | FALLOC_FL_KEEP_SIZE, range));
+    return NEARFS_TRY(stat()).version.size < range.end ? truncate(range.end) : Result<>();
   }
 
   Result<std::uint64_t> seek(std::uint64_t offset, int whence) override {
@@ -153,12 +191,12 @@ class DirectoryFile final : public OriginFile {
   }
 
   Result<> sync(bool data_only) override {
-    return monitor_.run([&] { return data_only ? ::fdatasync(fd()) : ::fsync(fd()); });
+    return on_each_descriptor(data_only ? ::fdatasync : ::fsync);
   }
 
   Result<> flush() override {
-    return monitor_.run([&] {
-      const int duplicate = ::fcntl(fd(), F_DUPFD_CLOEXEC, 0);
+    return on_each_descriptor([](int file) {
+      const int duplicate = ::fcntl(file, F_DUPFD_CLOEXEC, 0);
       return duplicate < 0 ? -1 : ::close(duplicate);
     });
   }
@@ -184,9 +222,36 @@ class DirectoryFile final : public OriginFile {
  private:
   int fd() const { return descriptor_.get(); }
 
-  // Most calls refuse an O_PATH descriptor. This link leads to the very file and no further, even
-  // if that is a symbolic link or has been deleted.
-  std::string own_path() const { return "/proc/self/fd/" + std::to_string(fd()); }
+  std::string own_path() const { return proc_path_of(descriptor_); }
+
+  // sshfs appends at the server if the file was opened with O_APPEND, and only then. So a write of
+  // the kind that it was not opened for goes through a second descriptor.
+  Result<int> descriptor_for_writing(bool appends) {
+    if (appends == ((flags_ & O_APPEND) != 0)) return fd();
+    const std::scoped_lock lock(mutex_);
+    if (other_kind_) return other_kind_.get();
+    Result<Descriptor> opened =
+        client_.open(descriptor_, "", (flags_ & (O_ACCMODE | O_SYNC | O_APPEND)) ^ O_APPEND);
+    // Its mode may forbid it by now. Elsewhere than on sshfs, RWF_APPEND does the same.
+    if (!opened && appends && !met_outage(opened)) return fd();
+    other_kind_ = NEARFS_TRY(std::move(opened));
+    return other_kind_.get();
+  }
+
+  Result<> on_each_descriptor(int (*system_call)(int)) {
+    std::unique_lock lock(mutex_);
+    const int other = other_kind_.get();
+    lock.unlock();
+    if (other >= 0) NEARFS_TRY(monitor_.run([&] { return system_call(other); }));
+    return monitor_.run([&] { return system_call(fd()); });
+  }
+
+  // While SMB holds a lease it trusts its pages, though a program on the server breaks no lease.
+  void drop_pages_unless_of(const Version& version) {
+    const std::scoped_lock lock(mutex_);
+    if (std::exchange(version_of_pages_, version) != version)
+      ::posix_fadvise(fd(), 0, 0, POSIX_FADV_DONTNEED);
+  }
 
   template <typename Call>
   Result<std::string> receive(std::size_t limit, Call call) {
@@ -195,43 +260,21 @@ class DirectoryFile final : public OriginFile {
     return std::string(buffer.data(), size);
   }
 
-  const CallMonitor monitor_;
-  Descriptor descriptor_;
+  const Client client_;
+  const CallMonitor& monitor_ = client_.monitor();
+  const Descriptor descriptor_;
+  const int flags_;
+  std::atomic<SteadyTime> opened_at_;  // until the first stat
+
+  std::mutex mutex_;       // guards the two that follow
+  Descriptor other_kind_;  // stays open once it is
+  std::optional<Version> version_of_pages_;
 };
 
 }  // namespace
 
-Result<Attributes> stat_at(const CallMonitor& monitor, const Descriptor& at,
-                           const std::string& name) {
-  // Asking for the atime would cost a FUSE or NFS origin a round trip after every read. It is
-  // filled in all the same.
-  constexpr unsigned kWanted = (STATX_BASIC_STATS & ~STATX_ATIME) | STATX_BTIME;
-  struct statx found{};
-  NEARFS_TRY(monitor.run([&] {
-    return ::statx(at.get(), name.c_str(), AT_EMPTY_PATH | AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT,
-                   kWanted, &found);
-  }));
-  const bool has_birth = (found.stx_mask & STATX_BTIME) != 0;
-  const bool has_access = found.stx_atime.tv_sec != 0 || (found.stx_mask & STATX_ATIME) != 0;
-  return Attributes{
-      .version = {.size = found.stx_size,
-                  .modified = to_file_time(found.stx_mtime),
-                  .changed = to_file_time(found.stx_ctime)},
-      .accessed = to_file_time(has_access ? found.stx_atime : found.stx_mtime),
-      .born = has_birth ? to_file_time(found.stx_btime) : FileTime{},
-      .mode = found.stx_mode,
-      .user = found.stx_uid,
-      .group = found.stx_gid,
-      .links = found.stx_nlink,
-      .blocks = found.stx_blocks,
-      .special_device = makedev(found.stx_rdev_major, found.stx_rdev_minor),
-      .origin_device = makedev(found.stx_dev_major, found.stx_dev_minor),
-      .origin_inode = found.stx_ino,
-  };
-}
-
-OriginFileRef make_directory_file(const CallMonitor& monitor, Descriptor descriptor) {
-  return std::make_shared<DirectoryFile>(monitor, std::move(descriptor));
+OriginFileRef make_directory_file(const Client& client, Descriptor descriptor, int flags) {
+  return std::make_shared<DirectoryFile>(client, std::move(descriptor), flags);
 }
 
 }  // namespace nearfs::cache

@@ -1,16 +1,12 @@
 // An OriginFile on a descriptor. Thread-safe, but appends must not overlap in time.
 #pragma once
 
-#include "cache/base/descriptor.h"
-#include "cache/origin/call_monitor.h"
+#include "cache/origin/client.h"
 #include "cache/origin/origin.h"
 
 namespace nearfs::cache {
 
-// `name` is "" for the descriptor itself.
-Result<Attributes> stat_at(const CallMonitor& monitor, const Descriptor& at,
-                           const std::string& name);
-
-OriginFileRef make_directory_file(const CallMonitor& monitor, Descriptor descriptor);
+// `flags` are those that it was opened with, just now.
+OriginFileRef make_directory_file(const Client& client, Descriptor descriptor, int flags);
 
 }  // namespace nearfs::cache

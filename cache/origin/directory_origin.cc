@@ -17,18 +17,24 @@ class DirectoryOrigin final : public Origin {
       : root_(std::move(root)), monitor_(std::move(counters)) {}
 
   Result<Attributes> stat(const std::string& path) override {
-    const Place place = NEARFS_TRY(locate(path));
-    return stat_at(monitor_, place.folder, place.name);
+    return once_more_if_stale([&]() -> Result<Attributes> {
+      const Place place = NEARFS_TRY(locate(path));
+      // Even "." needs the right to enter the root, which a squashed daemon may lack.
+      if (path.empty()) return client().stat(place.folder, "");
+      NEARFS_TRY(client().refresh_names(place.folder));
+      return client().stat(place.folder, place.name);
+    });
   }
 
   Result<OriginFileRef> open(const std::string& path, int flags) override {
     // O_NONBLOCK keeps the call from hanging on a FIFO that has taken the file's place.
     const int guard = (flags & O_PATH) == 0 ? O_NONBLOCK : 0;
-    const Place place = NEARFS_TRY(locate(path));
-    Result<OriginFileRef> opened = open_at(place, flags | guard, 0);
+    Result<OriginFileRef> opened = once_more_if_stale([&]() -> Result<OriginFileRef> {
+      return open_at(NEARFS_TRY(locate(path)), flags | guard);
+    });
     if (!failed_with(opened, EWOULDBLOCK)) return opened;
     // Samba or an NFS server has a lease on it, and that is worth waiting for.
-    const OriginFileRef leased = NEARFS_TRY(open_at(place, O_PATH, 0));
+    const OriginFileRef leased = NEARFS_TRY(open(path, O_PATH));
     if (!S_ISREG(NEARFS_TRY(leased->stat()).mode)) return opened;
     return leased->reopen(flags);
   }
@@ -36,7 +42,12 @@ class DirectoryOrigin final : public Origin {
   Result<OriginFileRef> create(const std::string& path, int flags, mode_t mode,
                                Creator creator) override {
     const Place place = NEARFS_TRY(locate(path));
-    return open_at(place, flags | O_CREAT | O_EXCL, create_under_umask(mode, creator.umask));
+    if ((flags & O_TMPFILE) != O_TMPFILE) flags |= O_CREAT | O_EXCL;
+    const Client by = client();
+    return make_directory_file(by,
+                               NEARFS_TRY(by.open(place.folder, place.name, flags,
+                                                  create_under_umask(mode, creator.umask))),
+                               flags & ~O_TMPFILE);
   }
 
   Result<> make(const std::string& path, const NewNode& node, Creator creator) override {
@@ -88,13 +99,11 @@ class DirectoryOrigin final : public Origin {
       return ::statx(root.get(), "", AT_EMPTY_PATH | AT_STATX_FORCE_SYNC, STATX_MODE, &found);
     }));
     // sshfs answers for the root from a cache of its own, but not for a name that is new to it.
-    const Result<Attributes> missing =
-        stat_at(monitor_, root, ".nearfs-" + std::to_string(wall_now().time_since_epoch().count()));
+    const Result<Attributes> missing = client().stat_cached(
+        root, ".nearfs-" + std::to_string(wall_now().time_since_epoch().count()));
     if (met_outage(missing)) return std::unexpected(missing.error());
     return {};
   }
-
-  bool has_stable_inodes() const override { return root_->has_stable_inodes(); }
 
  private:
   struct Place {
@@ -116,12 +125,24 @@ class DirectoryOrigin final : public Origin {
     return Place{.folder = std::move(*folder), .name = name.empty() ? "." : name};
   }
 
-  Result<OriginFileRef> open_at(const Place& place, int flags, mode_t mode) {
-    const std::size_t fd = NEARFS_TRY(monitor_.count([&] {
-      return ::openat(place.folder.get(), place.name.c_str(),
-                      flags | O_NOFOLLOW | O_CLOEXEC | O_NOCTTY, mode);
-    }));
-    return make_directory_file(monitor_, Descriptor(static_cast<int>(fd)));
+  // Once the root has been opened, since the traits are those of what was found there.
+  Client client() const { return {monitor_, root_->traits(), root_->turns()}; }
+
+  // A folder on the way may have been replaced. NFS finds that out by failing.
+  template <typename Attempt>
+  static std::invoke_result_t<Attempt> once_more_if_stale(Attempt attempt) {
+    auto outcome = attempt();
+    return failed_with(outcome, ESTALE) ? attempt() : outcome;
+  }
+
+  Result<OriginFileRef> open_at(const Place& place, int flags) {
+    const Client by = client();
+    const bool is_folder = (flags & O_DIRECTORY) != 0;
+    // O_PATH asks the server nothing, and is used to learn what a name leads to.
+    if ((flags & O_PATH) != 0 && !is_folder) NEARFS_TRY(by.refresh_names(place.folder));
+    Descriptor opened = NEARFS_TRY(by.open(place.folder, place.name, flags));
+    if (is_folder) NEARFS_TRY(by.refresh_names(opened));
+    return make_directory_file(by, std::move(opened), flags);
   }
 
   const std::shared_ptr<OriginRoot> root_;

@@ -17,7 +17,7 @@ using std::chrono::milliseconds;
 constexpr std::size_t kMostCalls = 64;
 // Beyond those, for each that is stuck in an earlier mount of the origin.
 constexpr std::size_t kMostWrittenOff = 192;
-constexpr milliseconds kGuardPeriod{50};
+
 constexpr milliseconds kQuietBeforeProbe{400};
 constexpr milliseconds kHurriedTimeout{1000};
 constexpr std::size_t kSmallestPiece = 64 * config::kKiB;
@@ -48,8 +48,7 @@ Guard::Guard(std::shared_ptr<Origin> origin, std::shared_ptr<OriginRoot> root, s
       timeout_(config::Config().origin_timeout),
       piece_size_(2 * kSmallestPiece),
       errands_(kMostCalls),
-      prober_(origin_, *root_, health_),
-      ticker_(kGuardPeriod, [this](const std::stop_token&) { tick(); }) {}
+      prober_(origin_, *root_, health_) {}
 
 Result<> Guard::run_with_rights(const CallTerms& terms, const Work& work) {
   Result<> outcome = run_once(terms, terms.identity, work);
@@ -112,7 +111,7 @@ Result<> Guard::run_once(const CallTerms& terms, const std::optional<Identity>& 
 Result<> Guard::await(const CallTerms& terms, const Call& call,
                       const std::function<bool(std::chrono::nanoseconds)>& wait_for) {
   const Requester* const requester = Requester::current();
-  while (!wait_for(std::min<std::chrono::nanoseconds>(kGuardPeriod, timeout() / 16))) {
+  while (!wait_for(std::min<std::chrono::nanoseconds>(kPeriod, timeout() / 16))) {
     const SteadyTime now = steady_now();
     const SteadyTime progress_at = progress_of(terms, call);
     const std::chrono::nanoseconds quiet = now - progress_at;
@@ -193,21 +192,10 @@ void Guard::set_timeout(std::chrono::nanoseconds timeout) {
   timeout_ = std::min<std::chrono::nanoseconds>(timeout, std::chrono::years(1));
 }
 
-void Guard::set_listener(Listener listener) {
-  const std::scoped_lock lock(tick_mutex_);
-  listener_ = std::move(listener);
-}
-
 void Guard::tick() {
   prober_.tick(timeout());
   errands_.set_most_threads(
       kMostCalls + std::min(kMostWrittenOff, health_->write_off_before(root_->generation())));
-
-  const std::scoped_lock lock(tick_mutex_);
-  if (listener_.on_late_change && health_->take_late_change()) listener_.on_late_change();
-  const std::uint64_t revision = root_->revision();
-  if (listener_.on_mark && std::exchange(saved_revision_, revision) != revision)
-    listener_.on_mark(root_->mark());
 
   const std::optional<Errno> outage = health_->outage();
   if (std::exchange(was_online_, !outage) == !outage) return;

@@ -7,7 +7,6 @@
 
 #include <deque>
 
-#include "cache/base/ticker.h"
 #include "cache/origin/prober.h"
 #include "cache/origin/requester.h"
 
@@ -28,12 +27,7 @@ struct CallTerms {
 
 class Guard {
  public:
-  struct Listener {
-    std::function<void(const OriginMark&)> on_mark;
-    // A change that was reported as failed has reached the origin after all.
-    std::function<void()> on_late_change;
-  };
-
+  static constexpr std::chrono::milliseconds kPeriod{50};
   Guard(std::shared_ptr<Origin> origin, std::shared_ptr<OriginRoot> root, std::string name);
 
   template <typename Work>
@@ -58,7 +52,10 @@ class Guard {
   std::size_t piece_size() const { return piece_size_; }
   void note_piece(std::size_t bytes, std::chrono::nanoseconds took);
 
-  void set_listener(Listener listener);
+  // Called often, by one thread: sends probes, and logs each coming and going.
+  void tick();
+  // Whether a change that was reported as failed has reached the origin since this was last asked.
+  bool take_late_change() { return health_->take_late_change(); }
   void set_timeout(std::chrono::nanoseconds timeout);
   // For a daemon that is stopping: no call is waited for more than a moment.
   void hurry() { is_hurried_ = true; }
@@ -78,7 +75,6 @@ class Guard {
   SteadyTime progress_of(const CallTerms& terms, const Call& call);
   void note_transfer(SteadyTime began);
   std::chrono::nanoseconds timeout() const;
-  void tick();
 
   const std::shared_ptr<Origin> origin_;
   const std::shared_ptr<OriginRoot> root_;
@@ -96,14 +92,10 @@ class Guard {
   // Of those that have ended, each that no older one has ended after. Both times ascend.
   std::deque<Transfer> transfers_;
 
-  std::mutex tick_mutex_;  // guards the three that follow
-  Listener listener_;
-  std::uint64_t saved_revision_ = 0;
-  bool was_online_ = true;
+  bool was_online_ = true;  // belongs to the ticking thread
 
   Errands errands_;
   Prober prober_;
-  Ticker ticker_;
 };
 
 }  // namespace nearfs::cache

@@ -22,6 +22,8 @@ class GuardedFile final : public OriginFile {
 
   bool is_stale() const override { return has_failed_ || !is_current(); }
 
+  const Traits& traits() const override { return file_->traits(); }
+
   Result<OriginFileRef> reopen(int flags) override {
     return open_guarded(guard_, {.subject = path_},
                         [file = file_, flags] { return file->reopen(flags); });
@@ -30,6 +32,14 @@ class GuardedFile final : public OriginFile {
     // NFS writes a file's dirty pages out before it answers.
     return run({.is_lengthy = was_written_}, [](OriginFile& file) { return file.stat(); });
   }
+  Result<> link_into(OriginFile& folder, const std::string& name) override {
+    const auto* const into = dynamic_cast<GuardedFile*>(&folder);
+    if (into == nullptr) return fail(EXDEV);
+    return run({.changes = true}, [other = into->file_, name](OriginFile& file) {
+      return file.link_into(*other, name);
+    });
+  }
+
   Result<> change(const AttributeChange& change) override {
     return run({.changes = true, .is_lengthy = was_written_},
                [change](OriginFile& file) { return file.change(change); });
@@ -136,7 +146,7 @@ class GuardedFile final : public OriginFile {
     return listed;
   }
   Result<Attributes> stat_child(const std::string& name) override {
-    return guard_.run({.subject = path_.empty() ? name : path_ + "/" + name},
+    return guard_.run({.subject = path_below(path_, name)},
                       [file = file_, name] { return file->stat_child(name); });
   }
 
@@ -157,10 +167,9 @@ class GuardedFile final : public OriginFile {
     return outcome;
   }
 
-  // rclone has no extended attributes, and version 1.60 says so with EIO.
   template <typename Work>
   std::invoke_result_t<Work, OriginFile&> run_for_xattr(CallTerms terms, Work work) {
-    if (guard_.root().mark().type == "fuse.rclone") return fail(ENOTSUP);
+    if (!traits().has_xattrs) return fail(ENOTSUP);
     return run(std::move(terms), std::move(work));
   }
 

@@ -1,5 +1,6 @@
 #include "cache/origin/guarded_origin.h"
 
+#include "cache/base/letter_case.h"
 #include "cache/base/printable.h"
 #include "cache/origin/acting_as.h"
 #include "cache/origin/directory_origin.h"
@@ -26,16 +27,29 @@ GuardedOrigin::GuardedOrigin(const std::filesystem::path& path, OriginMark mark,
       origin_(make_directory_origin(root_, std::move(counters))),
       guard_(origin_, root_, printable(path.native())) {}
 
+void GuardedOrigin::note_name(const std::string& path) {
+  if (path.empty()) return;
+  root_->note_entry();
+  if (root_->ignores_case()) return;
+  const std::string name = name_in(path);
+  const std::string other = path.substr(0, path.size() - name.size()) + swap_ascii_case(name);
+  if (other == path || is_trying_case_.exchange(true)) return;
+  // Two files can have the two spellings, so this is a hint: Spellings makes sure.
+  const Result<Attributes> found =
+      guard_.run({.subject = other}, [origin = origin_, other] { return origin->stat(other); });
+  if (found || failed_with(found, ENOENT)) root_->note_ignores_case(found.has_value());
+  is_trying_case_ = false;
+}
+
 template <typename T>
-Result<T> GuardedOrigin::noting_entry(Result<T> found) {
-  if (found) root_->note_entry();
+Result<T> GuardedOrigin::noting_name(const std::string& path, Result<T> found) {
+  if (found) note_name(path);
   return found;
 }
 
 Result<Attributes> GuardedOrigin::stat(const std::string& path) {
-  const auto found =
-      guard_.run({.subject = path}, [origin = origin_, path] { return origin->stat(path); });
-  return path.empty() ? found : noting_entry(found);
+  return noting_name(
+      path, guard_.run({.subject = path}, [origin = origin_, path] { return origin->stat(path); }));
 }
 
 Result<OriginFileRef> GuardedOrigin::open(const std::string& path, int flags) {
@@ -45,10 +59,10 @@ Result<OriginFileRef> GuardedOrigin::open(const std::string& path, int flags) {
 
 Result<OriginFileRef> GuardedOrigin::create(const std::string& path, int flags, mode_t mode,
                                             Creator creator) {
-  return noting_entry(open_guarded(guard_, terms_for_creating(path, creator),
-                                   [origin = origin_, path, flags, mode, creator] {
-                                     return origin->create(path, flags, mode, creator);
-                                   }));
+  return noting_name(path, open_guarded(guard_, terms_for_creating(path, creator),
+                                        [origin = origin_, path, flags, mode, creator] {
+                                          return origin->create(path, flags, mode, creator);
+                                        }));
 }
 
 Result<> GuardedOrigin::make(const std::string& path, const NewNode& node, Creator creator) {

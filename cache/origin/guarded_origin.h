@@ -1,5 +1,5 @@
-// The origin as the cache uses it: no call waits for ever, and one made while it is away fails with
-// an error that is_outage(). Thread-safe. Its files must be let go before it is.
+// One mount of the origin as the cache uses it: no call waits for ever, and one made while it is
+// away fails with an error that is_outage(). Thread-safe. Its files must be let go before it is.
 #pragma once
 
 #include "cache/origin/guard.h"
@@ -24,20 +24,20 @@ class GuardedOrigin final : public Origin {
   // What it last said, if it does not answer soon.
   Result<OriginSpace> space() override;
   Result<> probe() override { return guard_.probe(); }
-  bool has_stable_inodes() const override { return root_->has_stable_inodes(); }
-
-  bool online() const { return !guard_.health().outage(); }
-  // Whether it takes a file only from start to end, in one go.
-  bool writes_whole_files() const { return root_->mark().type == "fuse.rclone"; }
+  const Traits& traits() const { return root_->traits(); }
+  // There is something at `path`. The first such name with a letter shows whether case counts.
+  void note_name(const std::string& path);
   Guard& guard() { return guard_; }
+  const Guard& guard() const { return guard_; }
 
  private:
   template <typename T>
-  Result<T> noting_entry(Result<T> found);
+  Result<T> noting_name(const std::string& path, Result<T> found);
 
   const std::shared_ptr<OriginRoot> root_;
   const std::shared_ptr<Origin> origin_;
   Guard guard_;
+  std::atomic<bool> is_trying_case_ = false;
 };
 
 }  // namespace nearfs::cache

@@ -48,7 +48,8 @@ std::optional<MountInfo> parse_mount_line(std::string_view line) {
                   .root = unescape_field(left[3]),
                   .mountpoint = unescape_field(left[4]),
                   .type = unescape_field(right[0]),
-                  .source = unescape_field(right[1])};
+                  .source = unescape_field(right[1]),
+                  .options = std::string(right[2])};
   if (!read_number(left[0], mount.id) || !read_number(left[1], mount.parent_id)) {
     return std::nullopt;
   }

@@ -19,7 +19,8 @@ struct MountInfo {
   std::filesystem::path mountpoint;
   std::string type;
   std::string source;
-  uid_t user = 0;  // who mounted it, if it is a FUSE mount
+  std::string options;  // those of the file system, with commas between them
+  uid_t user = 0;       // who mounted it, if it is a FUSE mount
   gid_t group = 0;
 
   bool is_nearfs() const { return type == "fuse.nearfs"; }

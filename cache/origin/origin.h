@@ -48,9 +48,13 @@ class OriginFile {
   // help.
   virtual bool is_stale() const { return false; }
 
+  virtual const Traits& traits() const = 0;
   // Opens the same file again, even if it has lost its name.
   virtual Result<std::shared_ptr<OriginFile>> reopen(int flags) = 0;
+  // As the server has them, whatever the client has cached.
   virtual Result<Attributes> stat() = 0;
+  // Gives a file that was made with O_TMPFILE a name.
+  virtual Result<> link_into(OriginFile& folder, const std::string& name) = 0;
   // All but the size.
   virtual Result<> change(const AttributeChange& change) = 0;
   virtual Result<std::string> read_link() = 0;
@@ -82,13 +86,14 @@ class OriginFile {
 
 using OriginFileRef = std::shared_ptr<OriginFile>;
 
+// One mounted file system. OriginTree joins that of the origin's root with those below it.
 class Origin {
  public:
   virtual ~Origin() = default;
 
   virtual Result<Attributes> stat(const std::string& path) = 0;
   virtual Result<OriginFileRef> open(const std::string& path, int flags) = 0;
-  // Fails with EEXIST if the name is taken.
+  // Fails with EEXIST if the name is taken. With O_TMPFILE, `path` is that of a folder.
   virtual Result<OriginFileRef> create(const std::string& path, int flags, mode_t mode,
                                        Creator creator) = 0;
   virtual Result<> make(const std::string& path, const NewNode& node, Creator creator) = 0;
@@ -98,9 +103,6 @@ class Origin {
   virtual Result<OriginSpace> space() = 0;
   // Succeeds if the origin itself answers, and not only a cache in front of it.
   virtual Result<> probe() = 0;
-
-  // Whether an inode number stays with its file. sshfs, rclone and some SMB mounts invent them.
-  virtual bool has_stable_inodes() const = 0;
 };
 
 // Whether an error is the origin's own trouble, and says nothing about the file. What was known of
@@ -112,14 +114,16 @@ bool met_outage(const Result<T>& result) {
   return !result && is_outage(result.error());
 }
 
-// For an answer that would make the cache forget a file. An origin that has lost its footing can
-// say of every name that it is missing.
+// What the answers about a name have in common when it is not there.
 template <typename T>
-Result<T> doubting_absence(Origin& origin, Result<T> result) {
-  if (!failed_with(result, ENOENT) && !failed_with(result, ENOTDIR)) return result;
-  const Result<> answers = origin.probe();
-  if (answers) return result;
-  return failed_with(answers, EINTR) ? fail(EINTR) : fail(EHOSTDOWN);
+bool says_name_is_gone(const Result<T>& result) {
+  return failed_with(result, ENOENT) || failed_with(result, ENOTDIR);
 }
+
+inline std::string path_below(const std::string& folder, const std::string& name) {
+  return folder.empty() ? name : folder + "/" + name;
+}
+
+inline std::string name_in(const std::string& path) { return path.substr(path.rfind('/') + 1); }
 
 }  // namespace nearfs::cache

@@ -2,9 +2,12 @@
 // values; their fields are part of the format.
 #pragma once
 
+#include <optional>
 #include <string>
+#include <vector>
 
 #include "cache/origin/attributes.h"
+#include "cache/tags/encoding.h"
 
 namespace nearfs::cache {
 
@@ -34,11 +37,25 @@ struct OriginMark {
   bool has_stable_inodes = false;
   bool had_entries = false;
   OriginSpace space;
+  std::optional<bool> ignores_case;  // unset until a name with a letter has been seen
 
   static auto fields(auto& self, auto& visit) {
     return visit(self.mountpoint, self.type, self.source, self.inode, self.born,
-                 self.has_stable_inodes, self.had_entries, self.space);
+                 self.has_stable_inodes, self.had_entries, self.space, Added{self.ignores_case});
   }
+};
+
+// A mount below the origin's root.
+struct SubmountMark {
+  std::string path;  // from the root
+  OriginMark mark;
+
+  static auto fields(auto& self, auto& visit) { return visit(self.path, self.mark); }
+};
+
+struct OriginMarks {
+  OriginMark root;
+  std::vector<SubmountMark> submounts;
 };
 
 }  // namespace nearfs::cache

@@ -10,25 +10,18 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <array>
 
+#include "cache/origin/client.h"
 #include "cache/origin/mount_info.h"
 
 namespace nearfs::cache {
 namespace {
 
-// Overlayfs is among them because a copy-up makes a new file of the old one.
-bool may_invent_inodes(std::string_view type) {
-  static constexpr auto kTypes = std::to_array<std::string_view>(
-      {"cifs", "smb3", "smbfs", "9p", "vfat", "msdos", "exfat", "overlay", "virtiofs"});
-  return type.starts_with("fuse") || std::ranges::find(kTypes, type) != kTypes.end();
-}
-
 bool has_entries(const Descriptor& folder) {
   std::error_code error;
-  const std::filesystem::directory_iterator first("/proc/self/fd/" + std::to_string(folder.get()),
-                                                  error);
-  return first != std::filesystem::directory_iterator();
+  const std::filesystem::directory_iterator first(proc_path_of(folder), error);
+  // What a root that is squashed may not list is not a bare mountpoint.
+  return error == std::errc::permission_denied || first != std::filesystem::directory_iterator();
 }
 
 bool is_same_folder(std::uint64_t inode, FileTime born, std::uint64_t other, FileTime other_born) {
@@ -105,7 +98,8 @@ Result<OriginRoot::Sighting> OriginRoot::sight(const Descriptor& root) {
 
 bool OriginRoot::is_same(const Sighting& first, const Sighting& second) const {
   return first.mount == second.mount && first.device == second.device &&
-         (!stable_inodes_ || is_same_folder(first.inode, first.born, second.inode, second.born));
+         (!traits().has_real_inodes ||
+          is_same_folder(first.inode, first.born, second.inode, second.born));
 }
 
 Result<> OriginRoot::examine(const Descriptor& root, const Sighting& seen) {
@@ -125,15 +119,19 @@ Result<> OriginRoot::examine(const Descriptor& root, const Sighting& seen) {
                    .source = mount.source,
                    .inode = seen.inode,
                    .born = seen.born,
-                   .has_stable_inodes = !may_invent_inodes(mount.type),
+                   .has_stable_inodes = traits_of_type(mount.type).has_real_inodes,
                    .space = known.space};
   if (!is_the_origin(known, found, root)) return fail(EHOSTDOWN);
   if (known.mountpoint.empty()) found.space = space_of(root).value_or(known.space);
 
   const std::scoped_lock lock(mutex_);
-  if (accepted_ && !is_same(*accepted_, seen)) ++generation_;
+  if (accepted_ && !is_same(*accepted_, seen)) {
+    turns_ = std::make_shared<GroupLock>();
+    ++generation_;
+  }
   accepted_ = seen;
-  stable_inodes_ = found.has_stable_inodes;
+  traits_ = &traits_of_type(found.type);
+  if (found.type != mark_.type || found.source != mark_.source) ignores_case_ = std::nullopt;
   mark_ = std::move(found);
   ++revision_;
   return {};
@@ -143,15 +141,26 @@ void OriginRoot::note_entry() {
   if (!had_entries_ && !had_entries_.exchange(true)) ++revision_;
 }
 
+void OriginRoot::note_ignores_case(bool ignores) {
+  ignores_case_ = ignores;
+  ++revision_;
+}
+
 void OriginRoot::note_space(const OriginSpace& space) {
   const std::scoped_lock lock(mutex_);
   mark_.space = space;
+}
+
+std::shared_ptr<GroupLock> OriginRoot::turns() const {
+  const std::scoped_lock lock(mutex_);
+  return turns_;
 }
 
 OriginMark OriginRoot::mark() const {
   const std::scoped_lock lock(mutex_);
   OriginMark mark = mark_;
   mark.had_entries = had_entries_;
+  mark.ignores_case = ignores_case_;
   return mark;
 }
 

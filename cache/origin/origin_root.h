@@ -4,9 +4,11 @@
 
 #include <atomic>
 #include <filesystem>
+#include <memory>
 #include <mutex>
 
 #include "cache/base/descriptor.h"
+#include "cache/base/group_lock.h"
 #include "cache/origin/origin_mark.h"
 
 namespace nearfs::cache {
@@ -20,7 +22,8 @@ class OriginRoot {
   // `path` is canonical.
   OriginRoot(std::filesystem::path path, OriginMark mark)
       : path_(std::move(path)),
-        stable_inodes_(mark.has_stable_inodes),
+        traits_(&traits_of_type(mark.type)),
+        ignores_case_(mark.ignores_case),
         had_entries_(mark.had_entries),
         mark_(std::move(mark)) {}
 
@@ -36,7 +39,14 @@ class OriginRoot {
   std::uint64_t revision() const { return revision_; }
   // Grows when the origin has been mounted anew.
   std::uint64_t generation() const { return generation_; }
-  bool has_stable_inodes() const { return stable_inodes_; }
+  const Traits& traits() const { return *traits_; }
+  // See Client. Each mount has its own, so that a call stuck in the last one holds nothing up.
+  std::shared_ptr<GroupLock> turns() const;
+  // Nothing until it has been noted.
+  std::optional<bool> ignores_case() const {
+    return traits().may_ignore_case ? ignores_case_.load() : false;
+  }
+  void note_ignores_case(bool ignores);
   // Of the mount that is there now, whatever it is.
   int present_mount() const;
 
@@ -53,14 +63,16 @@ class OriginRoot {
   Result<> examine(const Descriptor& root, const Sighting& seen);
 
   const std::filesystem::path path_;
-  std::atomic<bool> stable_inodes_;
+  std::atomic<const Traits*> traits_;
+  std::atomic<std::optional<bool>> ignores_case_;
   std::atomic<bool> had_entries_;
   std::atomic<std::uint64_t> revision_ = 0;
   std::atomic<std::uint64_t> generation_ = 0;
 
-  mutable std::mutex mutex_;  // guards the two that follow; never held across a system call
+  mutable std::mutex mutex_;  // guards all that follows; never held across a system call
   OriginMark mark_;
   std::optional<Sighting> accepted_;
+  std::shared_ptr<GroupLock> turns_ = std::make_shared<GroupLock>();
 };
 
 }  // namespace nearfs::cache

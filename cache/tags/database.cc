@@ -7,6 +7,7 @@
 
 #include <algorithm>
 
+#include "cache/tags/quota_env.h"
 #include "config/units.h"
 
 #ifdef __SANITIZE_THREAD__
@@ -50,6 +51,7 @@ rocksdb::Options database_options(std::uint64_t buffer_bytes) {
   table.pin_l0_filter_and_index_blocks_in_cache = true;
 
   rocksdb::Options options;
+  options.env = env_with_quota_as_space();
   options.create_if_missing = true;
   options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
   options.compression = rocksdb::kLZ4Compression;

@@ -15,6 +15,7 @@ enum class TagKind : char {
   kAcl = 'a',
   kContent = 'c',
   kEntry = 'e',
+  kFoldedName = 'f',
   kGarbage = 'g',
   kHardLink = 'h',
   kSlot = 'k',

@@ -2,6 +2,7 @@
 
 #include "cache/base/printable.h"
 #include "cache/file_system.h"
+#include "cache/metadata/tick.h"
 #include "cache/write_back/round.h"
 
 namespace nearfs::cache {
@@ -84,14 +85,26 @@ void Destager::launch_due(policy::Pace pace) {
 
 // An object store takes a file once, from start to end, and would refuse the rest.
 bool Destager::waits_for_close(Inode& inode) {
-  if (!fs_.origin.writes_whole_files() || pace_ == policy::Pace::kFull) return false;
+  if (!fs_.traits_of(inode).writes_whole_files || pace_ == policy::Pace::kFull) return false;
   const std::scoped_lock lock(inode.mutex);
   return inode.writers > 0;
 }
 
+// The origin's file gets the mtime of the last write. While another host's write could still give
+// it the same one, what is cached of it would have to be fetched once more.
+bool Destager::waits_for_tick(DirtyFile& file) {
+  const Traits& traits = fs_.traits_of(*file.inode);
+  if (traits.has_ctime || pace_ == policy::Pace::kFull) return false;
+  const FileTime second{.seconds = file.journal->summary().shape.modified.seconds};
+  const auto left = time_left_in_tick({.modified = second}, traits, wall_now());
+  const std::scoped_lock lock(file.inode->mutex);
+  // A time that lies further ahead was set by hand.
+  return file.inode->writers == 0 && left.count() > 0 && left < 2 * traits.coarse_tick;
+}
+
 void Destager::run(const DirtyRef& file, std::uint64_t attempt, bool is_awaited) {
   const SteadyTime began = steady_now();
-  if (!is_awaited && waits_for_close(*file->inode)) {
+  if ((!is_awaited && waits_for_close(*file->inode)) || waits_for_tick(*file)) {
     const std::scoped_lock lock(table_.mutex_);
     file->schedule.is_busy = false;
     file->schedule.retry_at = began + (4 * kDestagerPeriod);
@@ -197,6 +210,13 @@ Result<> Destager::await(const std::vector<DirtyRef>& files, const std::function
     ask_at = steady_now() + (2 * kDestagerPeriod);
     lock.lock();
   }
+}
+
+bool Destager::is_destaging(Inode& inode) {
+  const DirtyRef file = dirty_file_of(inode);
+  if (!file) return false;
+  const std::scoped_lock lock(table_.mutex_);
+  return file->schedule.is_busy && !file->stays_local;
 }
 
 Result<> Destager::lasting_error(const DirtyFile& file) {

@@ -29,6 +29,8 @@ class Destager {
   // over local files.
   Result<> drain(Inode& inode);
   Result<> drain_all(const std::function<bool()>& goes_on);
+  // Whether a round may have it open at the origin. The caller may hold its `operation`.
+  bool is_destaging(Inode& inode);
   // That of its latest destage, if waiting will not mend it.
   Result<> lasting_error(const DirtyFile& file);
   void describe(WriteBackStatus& status);
@@ -52,6 +54,7 @@ class Destager {
   void tick();
   void launch_due(policy::Pace pace);
   bool waits_for_close(Inode& inode);
+  bool waits_for_tick(DirtyFile& file);
   void run(const DirtyRef& file, std::uint64_t attempt, bool is_awaited);
   void note_failure(const DirtyRef& file, std::uint64_t attempt, Errno error);
   void drop_written_only();

@@ -153,8 +153,9 @@ Result<DirtyRef> DirtyEditor::make_dirty(const InodeRef& inode) {
   if (inode->unsettled_writer) return fail(EAGAIN);
   const bool is_unsynced = inode->has_unsynced_writes;
   const bool is_unchecked = inode->record.checked_at() == kUnchecked;
-  // One that has lost its name at the origin is left to its descriptor there.
-  const bool is_lost = inode->fate == Fate::kVanished ||
+  // One that has lost its name at the origin, or has yet to get one, is left to its descriptor
+  // there.
+  const bool is_lost = inode->fate == Fate::kVanished || inode->fate == Fate::kNeverLinked ||
                        (inode->record.links.empty() && inode->record.attributes.links > 0);
   lock.unlock();
   // The kernel reads the copy by itself, and would not see what is in a journal.
@@ -166,7 +167,9 @@ Result<DirtyRef> DirtyEditor::make_dirty(const InodeRef& inode) {
 
   Home home = home_for(attributes_of(*inode));
   home.paths = fs_.names.paths_of(*inode);
-  const Version& version = home.base.version;
+  lock.lock();
+  const Version version = inode->shown_attributes().version;
+  lock.unlock();
   return fs_.write_back.table.add(
       inode, NEARFS_TRY(Journal::create(fs_.write_back.folders, home,
                                         {version.size, version.modified, version.changed}, {})));

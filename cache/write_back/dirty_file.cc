@@ -36,13 +36,14 @@ void DirtyTable::reschedule(const DirtyRef& file,
 }
 
 DirtyRef DirtyTable::add(const InodeRef& inode, std::unique_ptr<Journal> journal) {
-  const Overlay overlay{.shape = journal->summary().shape, .is_local = journal->home().is_local};
+  Overlay overlay{.shape = journal->summary().shape, .is_local = journal->home().is_local};
   DirtyRef file = std::make_shared<DirtyFile>(inode, std::move(journal));
   file->stays_local = overlay.is_local;
   file->anchor.emplace(names_, inode);
   {
     const std::scoped_lock lock(inode->mutex);
-    inode->dirty.emplace(overlay).file = file;
+    overlay.blocks = inode->shown_attributes().blocks;
+    inode->dirty.emplace(std::move(overlay)).file = file;
   }
   note_change(*file);
   const std::scoped_lock lock(mutex_);
@@ -62,9 +63,15 @@ bool DirtyTable::remove(const DirtyRef& file, std::optional<Journal::Mark> unles
     const std::scoped_lock lock(file->mutex);
     file->is_gone = true;
     space_.recharge(partition_, std::exchange(file->charge, {}), {});
+    const Shape shape = file->journal->summary().shape;
     const std::scoped_lock inode_lock(inode.mutex);
-    inode.dirty.reset();
-    if (inode.is_destaging) versions_.rebase(inode, inode.record.attributes);
+    const Version shown{shape.size, shape.modified, shape.changed};
+    const std::uint64_t blocks = std::exchange(inode.dirty, std::nullopt)->blocks;
+    if (inode.is_destaging) {
+      versions_.rebase(inode, inode.record.attributes);
+    } else if (unless_changed_since) {
+      versions_.keep_showing(inode, shown, blocks);
+    }
     versions_.release_if_idle(inode);
   }
   {
@@ -100,8 +107,7 @@ void DirtyTable::note_change(DirtyFile& file) {
   {
     const std::scoped_lock inode_lock(file.inode->mutex);
     Overlay& overlay = file.inode->dirty.value();
-    overlay.shape = summary.shape;
-    overlay.dirty_bytes = summary.dirty_bytes;
+    overlay.take(summary.shape, summary.dirty_bytes);
     if (overlay.is_local) charge.use = WriteSpace::Use::kLocal;
   }
   space_.recharge(partition_, std::exchange(file.charge, charge), charge);

@@ -3,7 +3,10 @@
 
 #include <fcntl.h>
 
+#include <ranges>
+
 #include "cache/file_system.h"
+#include "cache/metadata/mount_path.h"
 
 namespace nearfs::cache {
 namespace {
@@ -35,13 +38,28 @@ std::vector<std::string> paths_after(const DirtyNames::Renaming& renaming,
 }  // namespace
 
 DirtyNames::DirtyNames(FileSystem& file_system) : fs_(file_system) {
-  fs_.names.set_resolver([this] { std::ignore = resolve(); });
+  fs_.names.set_open_moves(
+      {.resolve = [this](Inode& near) { std::ignore = resolve(near); },
+       .concern = [this](const std::string& path) { return !unresolved_at(path).empty(); }});
 }
 
 void DirtyNames::leave_open(const Affected& files) {
+  for (const DirtyRef& file : files) {
+    std::string path = fs_.names.path_of(*file->inode).value_or("");
+    const std::scoped_lock lock(mutex_);
+    unresolved_.emplace_back(file, std::move(path));
+    fs_.names.set_has_open_moves(true);
+  }
+}
+
+DirtyNames::Affected DirtyNames::unresolved_at(const std::string& path) {
+  const std::string mountpoint = fs_.origin.mountpoint_of(path);
+  Affected files;
   const std::scoped_lock lock(mutex_);
-  unresolved_.insert(unresolved_.end(), files.begin(), files.end());
-  fs_.names.set_has_open_moves(!unresolved_.empty());
+  for (const auto& [file, asked_at] : unresolved_) {
+    if (fs_.origin.mountpoint_of(asked_at) == mountpoint) files.push_back(file);
+  }
+  return files;
 }
 
 Result<std::string> DirtyNames::witness_of(const Renaming& renaming) {
@@ -109,35 +127,43 @@ void DirtyNames::conclude(const Affected& files, const Result<>& outcome) {
   std::ignore = sync_names(files);
 }
 
-Result<> DirtyNames::resolve() {
+Result<> DirtyNames::resolve(Inode& near) {
   if (const std::scoped_lock lock(mutex_); unresolved_.empty()) return {};
+  const std::string path = mount_path_of(fs_.origin, fs_.names, near);
+  if (unresolved_at(path).empty()) return {};
   const std::scoped_lock alone(resolving_);
-  std::unique_lock lock(mutex_);
-  while (!unresolved_.empty()) {
-    const DirtyRef file = unresolved_.front();
-    lock.unlock();
+  for (const DirtyRef& file : unresolved_at(path)) {
     const std::optional<Move> move = file->journal->home().move;
     Names::is_resolver = true;
     const Result<> resolved = move ? resolve_one(file, *move) : Result<>();
     Names::is_resolver = false;
     if (met_outage(resolved)) return resolved;
     if (!resolved) fs_.write_back.table.note_names(*file);  // at worst the destage finds a conflict
-    lock.lock();
-    std::erase(unresolved_, file);
+    const std::scoped_lock lock(mutex_);
+    std::erase_if(unresolved_, [&](const auto& open) { return open.first == file; });
     fs_.names.set_has_open_moves(!unresolved_.empty());
   }
   return {};
 }
 
+void DirtyNames::resolve_all() {
+  std::unique_lock lock(mutex_);
+  const auto all = unresolved_;
+  lock.unlock();
+  // What stays open is tried again before its next destage.
+  for (const DirtyRef& file : std::views::keys(all)) std::ignore = resolve(*file->inode);
+}
+
 Result<> DirtyNames::resolve_one(const DirtyRef& file, const Move& move) {
   bool is_done = move.witness.empty();
   if (!is_done) {
-    if (fs_.origin.guard().health().has_stuck_change()) return fail(ETIMEDOUT);
+    if (fs_.origin.health_at(move.witness).has_stuck_change()) return fail(ETIMEDOUT);
     const Requester::Scope for_the_cache(nullptr);
     const ForOwner rights = for_owner_of(*file->inode);
-    const Result<Attributes> witness = doubting_absence(fs_.origin, fs_.origin.stat(move.witness));
+    const Result<Attributes> witness =
+        fs_.origin.doubting_absence(move.witness, fs_.origin.stat(move.witness));
     if (met_outage(witness)) return std::unexpected(witness.error());
-    is_done = failed_with(witness, ENOENT) || failed_with(witness, ENOTDIR);
+    is_done = says_name_is_gone(witness);
   }
   NEARFS_TRY(rename_in_cache(file, is_done ? move.paths : file->journal->home().paths, [] {}));
   fs_.write_back.editor.drop_if_deleted(*file->inode);

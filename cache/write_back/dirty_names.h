@@ -37,8 +37,11 @@ class DirtyNames {
 
   // For these, the caller holds no lock.
 
-  // Learns the outcome of those that were cut short by a crash or an outage.
-  Result<> resolve();
+  // Learns the outcome of those that were cut short by a crash or an outage, in the file system
+  // that `near` lies in.
+  Result<> resolve(Inode& near);
+  // The same in all of them, as far as they answer.
+  void resolve_all();
   // False if another journal has its name, or the origin's root is unknown.
   bool take_in(FoundJournal& found);
   // Its folders, made up where neither the cache nor the origin has them.
@@ -55,6 +58,8 @@ class DirtyNames {
   std::optional<bool> has_happened(const Home& home);
   // Gives a local file those of its names that the origin lacks. Returns its base.
   Result<Attributes> make_at_origin(DirtyFile& file, const std::vector<std::string>& paths);
+  // Those in the file system that `path` lies in.
+  Affected unresolved_at(const std::string& path);
   Result<> resolve_one(const DirtyRef& file, const Move& move);
   void leave_open(const Affected& files);
   InodeRef inode_for(const Home& home);
@@ -62,9 +67,8 @@ class DirtyNames {
   FileSystem& fs_;
   std::mutex resolving_;  // held while the origin is asked
   std::mutex mutex_;
-  Affected unresolved_;  // guarded by mutex_
+  // Each with a path in the file system that it was asked of. Guarded by mutex_.
+  std::vector<std::pair<DirtyRef, std::string>> unresolved_;
 };
-
-inline std::string name_in(const std::string& path) { return path.substr(path.rfind('/') + 1); }
 
 }  // namespace nearfs::cache

@@ -84,15 +84,18 @@ Result<> DirtyNames::rename_in_cache(const DirtyRef& file, const std::vector<std
 InodeRef DirtyNames::inode_for(const Home& home) {
   const Result<InodeRef> folder = folder_of(home.paths.front(), home.base);
   if (!folder) return nullptr;
-  const std::string name = name_in(home.paths.front());
+  const std::string spelt = name_in(home.paths.front());
+  const std::string name = fs_.spellings.known_name({**folder, spelt}).value_or(spelt);
   const Place place{**folder, name};
+  Attributes base = home.base;
+  base.traits = &fs_.origin.traits_at(home.paths.front());
   if (InodeRef known = fs_.names.find(place).inode) {
     if (fs_.names.is_anchored(*known)) return nullptr;
-    if (const std::scoped_lock lock(known->mutex); !fs_.versions.is_other_file(*known, home.base))
+    if (const std::scoped_lock lock(known->mutex); !Versions::is_other_file(*known, base))
       return known;
     fs_.names.remove(place);
   }
-  InodeRef inode = fs_.names.bind(place, never_checked(fs_.versions, home.base));
+  InodeRef inode = fs_.names.bind(place, never_checked(fs_.versions, base));
   return is_dirty(*inode) ? nullptr : inode;
 }
 

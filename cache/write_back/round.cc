@@ -75,9 +75,10 @@ class Round {
 
 Result<Delivery> Round::run() {
   if (journal_.has_gap()) return fail(EBADMSG);
-  NEARFS_TRY(fs_.write_back.names.resolve());
+  NEARFS_TRY(fs_.write_back.names.resolve(inode_));
   target_ = NEARFS_TRY(open_target(fs_, file_));
-  batch_ = journal_.take_batch(fs_.origin.writes_whole_files() ? UINT64_MAX : terms_.bytes);
+  batch_ =
+      journal_.take_batch(target_.file->traits().writes_whole_files ? UINT64_MAX : terms_.bytes);
   has_shape_ = batch_.is_everything || terms_.is_awaited;
   size_ = target_.attributes.version.size;
   NEARFS_TRY(begin());
@@ -125,7 +126,7 @@ Result<> Round::deliver() {
   const std::uint64_t longest = std::max(size_, attributes_of(inode_).version.size);
   if (batch_.cut && *batch_.cut < longest) NEARFS_TRY(resize(std::min(*batch_.cut, size_)));
   // An object store opens a file for writing only by emptying it.
-  if (size_ == 0 && fs_.origin.writes_whole_files()) NEARFS_TRY(resize(0));
+  if (size_ == 0 && target_.file->traits().writes_whole_files) NEARFS_TRY(resize(0));
   ByteRange run;
   for (const Extent& extent : batch_.extents) {
     if (extent.is_zeros() || extent.range.begin != run.end ||
@@ -140,7 +141,7 @@ Result<> Round::deliver() {
   if (has_shape_ && size_ < batch_.shape.size) NEARFS_TRY(resize(batch_.shape.size));
   // NFS and sshfs move the mtime whenever they write out, and an object store uploads on closing.
   NEARFS_TRY(target_.file->flush());
-  if (has_shape_) NEARFS_TRY(set_times());
+  if (has_shape_ || target_.file->traits().times_settle_at_close) NEARFS_TRY(set_times());
   const Result<> synced = target_.file->sync(false);
   return failed_with(synced, EINVAL) || failed_with(synced, ENOTSUP) ? Result<>() : synced;
 }
@@ -202,9 +203,10 @@ Result<> Round::resize(std::uint64_t size) {
 }
 
 Result<> Round::set_times() {
-  AttributeChange change{.modified = to_timespec(batch_.shape.modified)};
-  if (batch_.shape.accessed) change.accessed = to_timespec(*batch_.shape.accessed);
-  const Result<> changed = target_.file->change(change);
+  // Both, since sshfs sets one that is left out to the present.
+  const Result<> changed = target_.file->change(
+      {.accessed = to_timespec(batch_.shape.accessed.value_or(attributes_of(inode_).accessed)),
+       .modified = to_timespec(batch_.shape.modified)});
   // Only its owner may, and some origins cannot at all. That is no reason to keep the data back.
   return !changed && is_permanent(changed.error()) ? Result<>() : changed;
 }
@@ -226,7 +228,7 @@ Result<> Round::follow(std::uint64_t size, bool may_admit,
 // what it has come to, a change by someone else can be told from then on.
 void Round::note_failure() {
   const Result<Attributes> after = target_.file->stat();
-  if (!after || fs_.origin.guard().health().has_stuck_change()) return;
+  if (!after || fs_.health_of(inode_).has_stuck_change()) return;
   std::ignore = fs_.write_back.table.edit_home(*file_, true, [&](Home& home) {
     home.base = *after;
     home.unsure.reset();

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 
 #include "cache/file_system.h"
+#include "cache/metadata/origin_opens.h"
 
 namespace nearfs::cache {
 namespace {
@@ -51,12 +52,12 @@ Result<bool> holds_only_ours(const DirtyFile& file, const Unsure& unsure, Origin
 Result<bool> is_still_ours(FileSystem& fs, const DirtyFile& file, const Home& home,
                            OriginFile& found, const Attributes& seen) {
   if (!S_ISREG(seen.mode)) return false;
-  if (fs.origin.has_stable_inodes() && !has_same_origin_inode(home.base, seen)) return false;
+  if (seen.traits->has_real_inodes && !has_same_origin_inode(home.base, seen)) return false;
   if (home.base.version.has_same_data(seen.version)) return true;
   // An object store stamps a new file when it is closed, and an empty one has nothing to lose.
   if (home.base.version.size == 0 && seen.version.size == 0) return true;
   if (!home.unsure) return false;
-  const Health& health = fs.origin.guard().health();
+  const Health& health = fs.health_of(*file.inode);
   if (health.has_stuck_change()) return fail(ETIMEDOUT);
   if (file.ours_until && to_wall_time(seen.version.changed) - fs.write_back.destager.clock_lead() >
                              std::max(*file.ours_until, health.late_return_at()) + kClockSlack) {
@@ -84,8 +85,8 @@ Result<OriginFileRef> find_at_origin(FileSystem& fs, Inode& inode, const Home& h
     return inode.held.file;
   }
   for (const std::string& path : home.paths) {
-    Result<OriginFileRef> found = doubting_absence(fs.origin, fs.origin.open(path, O_PATH));
-    if (!failed_with(found, ENOENT) && !failed_with(found, ENOTDIR)) return found;
+    Result<OriginFileRef> found = fs.origin.doubting_absence(path, fs.origin.open(path, O_PATH));
+    if (!says_name_is_gone(found)) return found;
   }
   return fail(ENOENT);
 }
@@ -110,7 +111,14 @@ Result<Target> open_target(FileSystem& fs, const DirtyRef& file) {
       // With no lock: an origin may take long over it, and it leads to this very file.
       operation.unlock();
       paths.unlock();
-      return Target{NEARFS_TRY(reopen_for_writing(*theirs, seen.mode)), seen};
+      const OriginFileRef writer =
+          count_as_open(inode, NEARFS_TRY(reopen_for_writing(*theirs, seen.mode)));
+      // Another SMB client may have kept its writes to itself until this open broke its lease.
+      if (!writer->traits().times_settle_at_close || home.unsure || home.paths.empty() ||
+          NEARFS_TRY(writer->stat()).version.has_same_data(seen.version)) {
+        return Target{writer, seen};
+      }
+      return fail(EAGAIN);
     }
     theirs = S_ISREG(seen.mode) ? theirs->reopen(O_RDONLY).value_or(nullptr) : nullptr;
   }

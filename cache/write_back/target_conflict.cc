@@ -5,6 +5,7 @@
 #include <ctime>
 
 #include "cache/file_system.h"
+#include "cache/metadata/origin_opens.h"
 #include "cache/write_back/target.h"
 
 namespace nearfs::cache {
@@ -154,7 +155,7 @@ Result<Target> keep_both(FileSystem& fs, const DirtyRef& file, const OriginFileR
   }));
   conflict.is_whole = *is_whole;
   fs.write_back.destager.note_conflict(std::move(conflict));
-  return Target{made, *base};
+  return Target{count_as_open(inode, made), *base};
 }
 
 }  // namespace nearfs::cache

@@ -71,7 +71,10 @@ TEST(Encoding, KeepsARecordAndRefusesEveryPartOfOne) {
   EXPECT_EQ(decoded.links.at(0).checked_at, record.links[0].checked_at);
   EXPECT_EQ(decoded.link_target, "x");
   EXPECT_FALSE(decoded.xattr_names);
-  for (std::size_t size = 0; size < bytes.size(); ++size) {
+  // Format 3 added a byte each for the generation, and for two fields that are unset.
+  const std::size_t in_format_2 = bytes.size() - 3;
+  EXPECT_EQ(decode<Record>(bytes.substr(0, in_format_2)).value().link_target, "x");
+  for (std::size_t size = 0; size < in_format_2; ++size) {
     EXPECT_FALSE(decode<Record>(bytes.substr(0, size))) << size;
   }
 }

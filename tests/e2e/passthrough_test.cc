@@ -53,7 +53,7 @@ TEST_F(Passthrough, TheConfigOrARuleCanForbidIt) {
   }
 }
 
-TEST_F(Passthrough, AChangeAtTheOriginGoesToNewOpensWhileOldOnesKeepTheirVersion) {
+TEST_F(Passthrough, AChangeAtTheOriginGoesToNewOpensWhichArePassedThroughAgain) {
   const OpenFile old_reader = open_passed_through();
   const ino_t inode = old_reader.stat().st_ino;
   const std::string changed = seed("file", kLarge + kPage);
@@ -62,7 +62,8 @@ TEST_F(Passthrough, AChangeAtTheOriginGoesToNewOpensWhileOldOnesKeepTheirVersion
   EXPECT_EQ(status_of(view("file")).st_ino, inode);
   nearfs().flush();
   EXPECT_TRUE(same_bytes(open_passed_through().read_all(), changed));
-  EXPECT_TRUE(same_bytes(old_reader.read_all(), bytes()));
+  EXPECT_EQ(old_reader.stat().st_size, changed.size());
+  EXPECT_TRUE(same_bytes(old_reader.read_all(), changed));
 }
 
 TEST_F(Passthrough, AHandleOutlivesTheDeletionOfItsFile) {

@@ -63,6 +63,22 @@ TEST_P(FailingDisk, WritesFail) {
   expect_work_to_go_on_and_caching_to_resume();
 }
 
+TEST_P(FailingDisk, ItIsFullOrOverItsQuotaForAMoment) {
+  for (const int error : {ENOSPC, EDQUOT}) {
+    disk().fail({.kind = Call::kWrite}, error);
+    const std::uint64_t before = disk().counters().calls[Call::kWrite];
+    fs::create_directory(view(std::to_string(error)));
+    ASSERT_TRUE(eventually([&] { return disk().counters().calls[Call::kWrite] > before; }));
+    std::this_thread::sleep_for(300ms);  // for further commits to fail
+    disk().heal();
+    EXPECT_TRUE(caching_resumes(".")) << error;
+  }
+  EXPECT_EQ(reported("cache_resets"), 0);
+  nearfs().crash();
+  nearfs().mount();
+  EXPECT_EQ(fetched_for("."), 0);
+}
+
 TEST_P(FailingDisk, EverythingFails) {
   disk().fail({}, EIO);
   expect_work_to_go_on_and_caching_to_resume();

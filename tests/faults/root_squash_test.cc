@@ -51,6 +51,22 @@ TEST_F(RootSquash, TheOwnerMakesEveryKindOfChange) {
   EXPECT_THAT(complaints(), IsEmpty());
 }
 
+TEST_F(RootSquash, AnOriginThatIsClosedToRootServesItsOwner) {
+  start_origin({.squashes_root = true});
+  seed("folder/file", kPage);
+  behind("chown -R 51001:51001 .; chmod -R go= .");
+  share(origin().path(), {.revalidate = kBriefly});
+  for (int round = 0; round < 2; ++round) {
+    expect_to_read(kAlice, "folder/file");
+    EXPECT_TRUE(
+        may(kAlice, "ls; df .; echo draft >draft; mv draft final; rm final; test ! -e none"));
+    EXPECT_TRUE(is_denied(kBob, "ls"));
+    nearfs().remount();
+  }
+  EXPECT_THAT(complaints(), IsEmpty());
+  EXPECT_THAT(run_nearfs({"doctor", nearfs().path()}).out, HasSubstr("closed to root"));
+}
+
 TEST_F(RootSquash, ASupplementaryGroupCounts) {
   share_homes();
   expect_to_read(kAlice, "team/file");

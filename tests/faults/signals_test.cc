@@ -25,7 +25,8 @@ class Waiting : public FaultTest, public testing::WithParamInterface<Wait> {
     seed(name, kPage);
     origin().hang({.kind = GetParam().call, .path = fs::path(name).parent_path()});
     // A test that was started in the background would pass an ignored SIGINT on.
-    Process waiter({"env", "--default-signal", "sh", "-c", GetParam().script, view(name)});
+    Process waiter({"prlimit", "--core=0", "env", "--default-signal", "sh", "-c", GetParam().script,
+                    view(name)});
     EXPECT_TRUE(origin_is_stuck());
     waiter.signal(signal);
     EXPECT_TRUE(eventually([&] { return !waiter.running(); }, 10s)) << "signal " << signal;
@@ -51,7 +52,8 @@ INSTANTIATE_TEST_SUITE_P(
 
 TEST_P(Waiting, EndsWithAFatalSignal) {
   mount({.config = kLongTimeout});
-  for (const int signal : {SIGKILL, SIGINT, SIGTERM}) EXPECT_EQ(status_after(signal), 128 + signal);
+  for (const int signal : {SIGKILL, SIGINT, SIGTERM, SIGABRT})
+    EXPECT_EQ(status_after(signal), 128 + signal);
   EXPECT_TRUE(online());
 }
 

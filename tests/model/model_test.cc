@@ -6,6 +6,8 @@
 #include <rapidcheck.h>
 #include <spdlog/spdlog.h>
 
+#include "tests/support/require.h"
+#include "tests/support/sandbox.h"
 #include "twins.h"
 
 namespace nearfs::cache {
@@ -81,23 +83,30 @@ Command draw_command() {
           .variant = *below(10000)};
 }
 
-class CommandLists : public testing::TestWithParam<WriteMode> {};
-
-TEST_P(CommandLists, LeaveTheCacheLikeAPlainDirectory) {
-  const std::string parameters =
-      "seed=" + std::to_string(first_seed()) +
-      (is_long_run() ? " max_success=500 max_size=400" : " max_success=8 max_size=250");
+testing::AssertionResult run_lists(const WriteMode& mode, const std::optional<test::Habits>& habits,
+                                   Coverage& coverage) {
+  const char* const short_run =
+      habits ? " max_success=5 max_size=200" : " max_success=8 max_size=250";
+  const std::string parameters = "seed=" + std::to_string(first_seed()) +
+                                 (is_long_run() ? " max_success=500 max_size=400" : short_run);
   ::setenv("RC_PARAMS", parameters.c_str(), 0);  // NOLINT(concurrency-mt-unsafe): no threads yet
 
   spdlog::set_level(spdlog::level::err);  // lost tags warn
-  Coverage coverage;
-  ASSERT_TRUE(rc::check([&] {
+  return testing::AssertionResult(rc::check([&] {
+    test::report_progress();
     const std::uint32_t settings = *below(10000).as("settings");
     const auto commands = *rc::gen::container<std::vector<Command>>(rc::gen::exec(draw_command));
-    Twins twins(GetParam(), settings, coverage);
+    Twins twins(mode, settings, coverage, habits);
     for (const Command& command : commands) twins.run(command);
     twins.finish();
   }));
+}
+
+class CommandLists : public testing::TestWithParam<WriteMode> {};
+
+TEST_P(CommandLists, LeaveTheCacheLikeAPlainDirectory) {
+  Coverage coverage;
+  ASSERT_TRUE(run_lists(GetParam(), std::nullopt, coverage));
   EXPECT_GT(coverage.hit_bytes, 0U);
   const WriteMode& mode = GetParam();
   // In a few lists, the destager may happen to be done before each restart.
@@ -112,6 +121,25 @@ TEST_P(CommandLists, LeaveTheCacheLikeAPlainDirectory) {
 
 INSTANTIATE_TEST_SUITE_P(WriteModes, CommandLists, testing::ValuesIn(kWriteModes),
                          testing::PrintToStringParamName());
+
+// The commands that change the origin do so at the server, past the client.
+class OverAClient : public testing::TestWithParam<std::tuple<std::string, WriteMode>> {};
+
+TEST_P(OverAClient, TheCacheStaysLikeAPlainDirectory) {
+  NEARFS_REQUIRE_FUSE();
+  const auto& [client, mode] = GetParam();
+  test::Habits habits = client == "nfs" ? test::kNfsHabits : test::kSmbHabits;
+  habits.open_files_hold_names = false;  // which a plain directory would not do
+  Coverage coverage;
+  ASSERT_TRUE(run_lists(mode, habits, coverage));
+  EXPECT_GT(coverage.hit_bytes, 0U);
+}
+
+INSTANTIATE_TEST_SUITE_P(
+    , OverAClient,
+    testing::Combine(testing::Values("nfs", "smb"),
+                     testing::Values(kWriteModes[0], kWriteModes[2], kWriteModes[4])),
+    [](const auto& test) { return std::get<0>(test.param) + "_" + std::get<1>(test.param).name; });
 
 }  // namespace
 }  // namespace nearfs::cache

@@ -5,8 +5,12 @@
 
 namespace nearfs::cache {
 
-Twins::Twins(const WriteMode& mode, std::uint32_t settings, Coverage& coverage)
-    : mode_(mode), coverage_(coverage), config_(config_for(settings)) {
+Twins::Twins(const WriteMode& mode, std::uint32_t settings, Coverage& coverage,
+             const std::optional<test::Habits>& habits)
+    : mode_(mode),
+      coverage_(coverage),
+      habits_(habits.value_or(test::Habits())),
+      config_(config_for(settings)) {
   for (const Path& root : {plain(), origin()}) {
     // Together, more than the smallest cache has room for.
     std::size_t size = 3000;
@@ -16,6 +20,7 @@ Twins::Twins(const WriteMode& mode, std::uint32_t settings, Coverage& coverage)
     }
   }
   first_files_ = tree_of(origin());
+  if (habits) client_.emplace(test::SlowOriginOptions{.habits = *habits, .backing = origin()});
   restart({});
 }
 
@@ -65,6 +70,10 @@ Twins::Path Twins::choose_place(std::uint32_t choice) const {
   constexpr std::uint32_t kNames = 6;
   return *choose(Among::kFolders, choice / kNames) /
          std::string(1, static_cast<char>('a' + (choice % kNames)));
+}
+
+void Twins::prepare_to_unname(const Path& path) {
+  if (habits_.silly_renames && std::filesystem::is_directory(plain() / path)) handles_.clear();
 }
 
 void Twins::drain(const Command& /*command*/) { driven_->fs().data.drain(); }
@@ -120,7 +129,9 @@ void Twins::restart(const Command& command) {
   if (mode_.has_mirror && command.variant % 3 == 1) std::filesystem::remove_all(folder());
   // Dirty and local files must not need their tags.
   if (command.variant % 8 == 2) std::filesystem::remove_all(folder() / "tags");
-  driven_.emplace(CacheOptions{.origins = {{origin()}}, .dir = folder(), .config = config_});
+  driven_.emplace(CacheOptions{
+      .origins = {{client_ ? client_->path() : origin()}}, .dir = folder(), .config = config_});
+  if (habits_.ignores_case) driven_->vary_spellings();
   if (!driven_->fs().write_back.table.all().empty()) ++coverage_.restarts_with_journals;
 }
 

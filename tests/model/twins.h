@@ -6,6 +6,7 @@
 #include "mtimes.h"
 #include "tests/support/files.h"
 #include "tests/support/open_file.h"
+#include "tests/support/slow_origin.h"
 
 namespace nearfs::cache {
 
@@ -20,7 +21,9 @@ struct Coverage {
 
 class Twins {
  public:
-  Twins(const WriteMode& mode, std::uint32_t settings, Coverage& coverage);
+  // With `habits`, the cache reaches the origin through a client that has them.
+  Twins(const WriteMode& mode, std::uint32_t settings, Coverage& coverage,
+        const std::optional<test::Habits>& habits = {});
 
   void run(const Command& command);
   // Compares everything, before and after a restart.
@@ -88,6 +91,8 @@ class Twins {
   HandleRef open_both(const Path& path, int flags);
   // One of those that are kept open, or else a new one. Null if there is no file.
   HandleRef choose_handle(std::uint32_t choice, int access);
+  // A deleted file that is open keeps a hidden name on some origins, and so keeps its folder.
+  void prepare_to_unname(const Path& path);
   // `change` gets the root of the origin, and then that of the plain directory.
   void change_behind(const std::function<void(const Path&)>& change);
   config::Config config_for(std::uint32_t settings) const;
@@ -96,6 +101,8 @@ class Twins {
   const WriteMode mode_;
   Coverage& coverage_;
   test::TempDir temp_;
+  const test::Habits habits_;
+  std::optional<test::SlowOrigin> client_;
   config::Config config_;
   std::optional<DrivenCache> driven_;
   std::vector<HandleRef> handles_;

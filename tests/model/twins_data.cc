@@ -109,7 +109,7 @@ void Twins::truncate(const Command& command) {
     inode = driven_->find(*path);
     demand(inode != nullptr, "cannot find " + path->native());
   }
-  must(driven_->fs().attributes.change(inode, {.size = command.offset}, writer));
+  must(driven_->fs().change_attributes(inode, {.size = command.offset}, writer));
 }
 
 void Twins::allocate(const Command& command) {

@@ -18,13 +18,15 @@ void demand_same_outcome(const Result<>& wanted, const std::function<Result<>()>
 }
 
 void demand_same_attributes(const Attributes& found, const struct stat& wanted, Mtimes& mtimes,
-                            const std::string& what) {
+                            const test::Habits& habits, const std::string& what) {
   demand(found.type() == (wanted.st_mode & S_IFMT), what + " has the wrong type");
   if (S_ISDIR(wanted.st_mode)) return;
   demand(std::cmp_equal(found.version.size, wanted.st_size), what + " has the wrong size");
   mtimes.demand_allows(wanted.st_ino, found.version.modified, what);
-  demand(found.links == wanted.st_nlink, what + " has " + std::to_string(found.links) +
-                                             " links for " + std::to_string(wanted.st_nlink));
+  // A hidden name counts as a link.
+  demand(habits.silly_renames ? found.links >= wanted.st_nlink : found.links == wanted.st_nlink,
+         what + " has " + std::to_string(found.links) + " links for " +
+             std::to_string(wanted.st_nlink));
 }
 
 }  // namespace
@@ -62,6 +64,7 @@ void Twins::rename(const Command& command) {
   const Path to = choose_place(command.target);
   if (!from || from->native().starts_with(to.native() + "/")) return;
   const unsigned flags = command.variant % 4 == 3 ? RENAME_EXCHANGE : 0;
+  prepare_to_unname(to);
   const auto rename_plain = [&] {
     return checked(
         ::renameat2(AT_FDCWD, (plain() / *from).c_str(), AT_FDCWD, (plain() / to).c_str(), flags));
@@ -77,6 +80,7 @@ void Twins::rename(const Command& command) {
 void Twins::remove(const Command& command) {
   const std::optional<Path> path = choose(Among::kBoth, command.subject);
   if (!path) return;
+  prepare_to_unname(*path);
   demand_same_outcome(checked(std::remove((plain() / *path).c_str())),
                       [&] { return driven_->remove(*path); });
 }
@@ -95,13 +99,13 @@ void Twins::stat(const Command& command) {
   const Path path = choose_place(command.target);
   struct stat wanted{};
   if (::stat((plain() / path).c_str(), &wanted) == 0) {
-    demand_same_attributes(driven_->stat(path), wanted, mtimes_, path);
+    demand_same_attributes(driven_->stat(path), wanted, mtimes_, habits_, path);
   } else {
     demand(!driven_->find(path), path.native() + " should not exist");
   }
   if (const HandleRef handle = choose_handle(command.subject, O_RDONLY)) {
     demand_same_attributes(must(driven_->fs().view.attributes(handle->cached->inode())).attributes,
-                           handle->plain.stat(), mtimes_, "an open file");
+                           handle->plain.stat(), mtimes_, habits_, "an open file");
   }
 }
 

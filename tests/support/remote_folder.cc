@@ -6,8 +6,8 @@
 
 namespace nearfs::test {
 
-RemoteFolder::RemoteFolder(RemoteClient client, std::filesystem::path backing)
-    : client_(client), backing_(std::move(backing)) {
+RemoteFolder::RemoteFolder(RemoteClient client, std::filesystem::path backing, Command tuning)
+    : client_(client), backing_(std::move(backing)), tuning_(std::move(tuning)) {
   std::filesystem::create_directory(path());
   mount();
 }
@@ -19,12 +19,29 @@ void RemoteFolder::unmount() {
 
 void RemoteFolder::mount() {
   unmount();
-  process_.emplace(client_command());
+  Command command = client_command();
+  command.insert(command.end(), tuning_.begin(), tuning_.end());
+  process_.emplace(command);
   eventually([&] { return is_mounted(path()) || !process_->running(); });
   if (!is_mounted(path())) throw std::runtime_error("no mount: " + process_->errors_so_far());
 }
 
 Command RemoteFolder::client_command() const {
+  if (client_ == RemoteClient::kNfs3 || client_ == RemoteClient::kNfs4) {
+    return {"mount",
+            "-t",
+            "nfs",
+            "-o",
+            client_ == RemoteClient::kNfs3 ? "vers=3" : "vers=4.2",
+            "127.0.0.1:" + backing_.string(),
+            path()};
+  }
+  if (client_ == RemoteClient::kSmb3) {
+    return {"mount", "-t",
+            "cifs",  "-o",
+            "guest", "//127.0.0.1/export/" + backing_.lexically_relative("/srv/export").string(),
+            path()};
+  }
   if (client_ == RemoteClient::kRclone) {
     const std::filesystem::path config = folder_.path() / "rclone.conf";
     write_file(config, "");
@@ -36,12 +53,9 @@ Command RemoteFolder::client_command() const {
     write_file(wrapper, std::string("#!/bin/sh\nexec ") + kSftpServer + "\n");
     std::filesystem::permissions(wrapper, std::filesystem::perms::owner_all);
   }
-  return {"sshfs",
-          "-f",
-          "-o",
-          "dir_cache=no,attr_timeout=0,entry_timeout=0,ssh_command=" + wrapper.string(),
-          "server.invalid:" + backing_.string(),
-          path()};
+  return {
+      "sshfs", "-f", "-o", "ssh_command=" + wrapper.string(), "server.invalid:" + backing_.string(),
+      path()};
 }
 
 }  // namespace nearfs::test

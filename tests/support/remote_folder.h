@@ -1,4 +1,5 @@
-// A local folder, mounted by a real network file system's client. No network is involved.
+// A local folder, mounted by a real network file system's client with its default options. NFS and
+// SMB need a server on loopback that exports it, as tests/guest has; the others need none.
 #pragma once
 
 #include <cstdint>
@@ -12,11 +13,12 @@ namespace nearfs::test {
 
 inline constexpr const char* kSftpServer = "/usr/lib/openssh/sftp-server";
 
-enum class RemoteClient : std::uint8_t { kSshfs, kRclone };
+enum class RemoteClient : std::uint8_t { kSshfs, kRclone, kNfs3, kNfs4, kSmb3 };
 
 class RemoteFolder {
  public:
-  RemoteFolder(RemoteClient client, std::filesystem::path backing);
+  // `tuning` is more for the command line of sshfs or rclone.
+  RemoteFolder(RemoteClient client, std::filesystem::path backing, Command tuning = {});
   ~RemoteFolder() { unmount(); }
 
   std::filesystem::path path() const { return folder_.path() / "remote"; }
@@ -32,6 +34,7 @@ class RemoteFolder {
 
   RemoteClient client_;
   std::filesystem::path backing_;
+  Command tuning_;
   TempDir folder_;
   std::optional<Process> process_;
 };

@@ -36,11 +36,16 @@ void SlowOrigin::mount() {
     const std::scoped_lock lock(mutex_);
     Server& server = servers_.emplace_back();
     server.control = OpenFile(ends[0]);
-    server.process.emplace(
-        Command{NEARFS_SLOW_ORIGIN, backing(), path(), word(options_.whole_seconds),
-                word(options_.invented_inodes), std::to_string(options_.kernel_cache.count()),
-                word(options_.squashes_root)},
-        &their_end);
+    Command command{NEARFS_SLOW_ORIGIN,
+                    backing(),
+                    path(),
+                    word(options_.whole_seconds),
+                    word(options_.invented_inodes),
+                    std::to_string(options_.kernel_cache.count()),
+                    word(options_.squashes_root)};
+    for (Habits habits = options_.habits; const bool* const is_on : habits.switches())
+      command.emplace_back(word(*is_on));
+    server.process.emplace(command, &their_end);
   }
   // The first answer means that it has mounted, the second that the kernel has its options.
   counters();

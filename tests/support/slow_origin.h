@@ -26,6 +26,7 @@ struct SlowOriginOptions {
   std::chrono::seconds kernel_cache{0};
   // Lets every user in, and checks each call as an NFS server would. Needs root.
   bool squashes_root = false;
+  Habits habits;
   std::filesystem::path backing;  // if empty, a temporary folder
 };
 

@@ -1,5 +1,8 @@
+#include <sys/mount.h>
+
 #include "fixture.h"
 #include "tests/support/mount_table.h"
+#include "tests/support/remote_folder.h"
 
 namespace nearfs::test {
 namespace {
@@ -42,6 +45,49 @@ TEST_F(Doctor, EachFaultOfAnOriginHasItsAdvice) {
   origin().hang();
   EXPECT_TRUE(
       finds(examine(origin().path(), "origin_timeout: 200ms"), "origin", "does not answer"));
+}
+
+TEST_F(Doctor, ItNamesTheOptionThatStopsAClientFromCaching) {
+  for (const char* program : {"sshfs", kSftpServer, "rclone"}) NEARFS_REQUIRE_PROGRAM(program);
+  seed("file", 1);
+  for (const auto& [client, option] : {std::pair(RemoteClient::kSshfs, "-odir_cache=no"),
+                                       std::pair(RemoteClient::kRclone, "--dir-cache-time=1s")}) {
+    const RemoteFolder usual(client, real());
+    const RemoteFolder tuned(client, real(), {option});
+    const auto advises = testing::ContainsRegex("-> .*dir.cache");
+    EXPECT_THAT(examine(usual.path()).out, advises);
+    EXPECT_THAT(examine(tuned.path()).out, Not(advises));
+  }
+}
+
+TEST_F(Doctor, ItWarnsOfEachRequestTimeout) {
+  NEARFS_REQUIRE_ROOT();
+  // Over the settings, for this test's processes alone.
+  fs::create_directory(own("fs"));
+  ASSERT_EQ(::mount(own("fs").c_str(), "/proc/sys/fs", nullptr, MS_BIND, nullptr), 0);
+  write_file(own("fs/fuse/default_request_timeout"), "0\n");
+  write_file(own("fs/fuse/max_request_timeout"), "0\n");
+  EXPECT_THAT(examine(origin().path()).out, Not(HasSubstr("request_timeout")));
+  for (const std::string name : {"default_request_timeout", "max_request_timeout"}) {
+    write_file(own("fs/fuse/" + name), "60\n");
+    EXPECT_THAT(examine(origin().path()).out, HasSubstr("fs.fuse." + name + " is 60 s"));
+  }
+  ::umount2("/proc/sys/fs", MNT_DETACH);
+}
+
+TEST_F(Doctor, RulesThatADaemonInAPidNamespaceCannotApplyAreWarnedOf) {
+  NEARFS_REQUIRE_ROOT();
+  const auto warns = HasSubstr("pid namespace");
+  for (const std::string key : {"app: rsync", "cgroup: /backup", "name: log"}) {
+    mount({.config = "exclude: [{" + key + "}]",
+           .launcher = {"unshare", "--pid", "--fork", "--kill-child"}});
+    const testing::Matcher<std::string> expected =
+        key.starts_with("name") ? testing::Matcher<std::string>(Not(warns)) : warns;
+    EXPECT_THAT(nearfs().log(), expected);
+    EXPECT_THAT(run_nearfs({"doctor", nearfs().path()}).out, expected);
+    EXPECT_THAT(run_nearfs({"explain", view("file")}).out, expected);
+    nearfs().unmount();
+  }
 }
 
 TEST_F(Doctor, EachFaultOfACacheOrAConfigHasItsAdvice) {

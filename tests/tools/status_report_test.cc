@@ -64,7 +64,7 @@ TEST(StatusReportTest, HasTheFixedNames) {
     "origin_online": false, "mirror_dir": "/t", "cache_origins": 2,
     "dirty_bytes": 30, "dirty_files": 31, "local_bytes": 32, "local_files": 33,
     "unsent_disk_bytes": 34, "write_space_bytes": 35, "dirty_limit_bytes": 36,
-    "destage_pace": "brisk", "destages_in_flight": 37, "destage_limit": 38, "waiting_writers": 39,
+    "destage_pace": "brisk", "destages_in_flight": 37, "destage_limit": 38, "waiting_writers": 39, "warnings": [],
     "destaged_bytes": 40, "failing_files": 41, "conflict_count": 44, "stranded_files": 45,
     "destage_problems": [
       {"path": "p", "cause": "why", "dirty_bytes": 42, "attempts": 43, "permanent": true}],

@@ -46,12 +46,16 @@ TEST_F(OldCache, Format1OpensWhole) {
     EXPECT_TRUE(serves("packed", counted_to(4000)));
     expect_what_every_format_has();
   }
-  EXPECT_THAT(read_file(nearfs().cache_dir() / "nearfs-cache"), testing::StartsWith("format 2\n"));
+  EXPECT_THAT(read_file(nearfs().cache_dir() / "nearfs-cache"), testing::StartsWith("format 3\n"));
 }
 
-TEST_F(OldCache, Format2OpensWithItsDirtyAndLocalData) {
+class OldDirtyCache : public OldCache, public testing::WithParamInterface<std::string> {};
+INSTANTIATE_TEST_SUITE_P(Format, OldDirtyCache, testing::Values("2", "3"),
+                         [](const auto& test) { return test.param; });
+
+TEST_P(OldDirtyCache, OpensWithItsDirtyAndLocalData) {
   NEARFS_REQUIRE_ROOT();
-  mount_format("2");
+  mount_format(GetParam());
   EXPECT_TRUE(serves("pages", counted_to(3100)));
   EXPECT_TRUE(serves("packed", counted_to(4000).substr(0, 100)));
   EXPECT_TRUE(serves("folder/new", counted_to(600)));

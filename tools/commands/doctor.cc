@@ -9,6 +9,7 @@
 #include "tools/doctor/checks.h"
 #include "tools/mounts/mount_plan.h"
 #include "tools/mounts/paths.h"
+#include "tools/mounts/unseen_callers.h"
 #include "tools/reports/json_text.h"
 #include "tools/reports/wording.h"
 
@@ -36,6 +37,7 @@ cache::Setup<> check_mount_to_be(const MountTable& table, const Arguments& argum
   const Account account = Account::current();
   const ConfigSource source = NEARFS_TRY(config_source_from(arguments));
   const config::Config config = check_config(source, found);
+  if (const auto warning = unseen_callers_warning(config)) found.warn("config", *warning);
   fs::path lone_origin;
   std::vector<fs::path> origins;
   cache::Setup<fs::path> usual = default_cache_root(account);
@@ -63,6 +65,7 @@ cache::Setup<> check_mount_to_be(const MountTable& table, const Arguments& argum
 cache::Setup<Diagnoses> diagnose(const Arguments& arguments) {
   const MountTable table = NEARFS_TRY(MountTable::read());
   Diagnoses found;
+  check_request_timeouts(found);
   if (arguments.has("PATH")) {
     const Mount* mount =
         table.containing(NEARFS_TRY(table.resolve_without_waiting(arguments.get("PATH"))));

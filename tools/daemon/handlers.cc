@@ -4,6 +4,7 @@
 
 #include "tools/control/batch.h"
 #include "tools/mounts/paths.h"
+#include "tools/mounts/unseen_callers.h"
 #include "tools/reports/json_forms.h"
 #include "tools/working_set/set_format.h"
 
@@ -57,6 +58,8 @@ class PathHandlers {
     }
     const auto rules = file ? file->rules : manager_->rules();
     ExplainReport report = NEARFS_TRY(explain_report(*rules, query, file ? &*file : nullptr));
+    if (auto warning = unseen_callers_warning(rules->config()))
+      report.warnings.push_back(std::move(*warning));
     Batch<ExplainStep> batch;
     for (ExplainStep& step : std::exchange(report.steps, {})) {
       const std::size_t text_bytes =

@@ -8,6 +8,7 @@
 #include "tools/daemon/handlers.h"
 #include "tools/mounts/mount_table.h"
 #include "tools/mounts/paths.h"
+#include "tools/mounts/unseen_callers.h"
 #include "tools/status/status_report.h"
 
 namespace nearfs::tools {
@@ -78,6 +79,8 @@ MountStatus ServedMount::status() {
                      .pid = ::getpid(),
                      .cache_origins = daemon_.plan->mounts.size(),
                      .cache = daemon_.cache->status(index_)};
+  if (auto warning = unseen_callers_warning(daemon_.cache->manager(index_).rules()->config()))
+    status.warnings.push_back(std::move(*warning));
   const std::scoped_lock lock(session_mutex_);
   if (session_) status.passthrough = session_->passthrough();
   return status;

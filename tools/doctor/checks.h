@@ -26,7 +26,8 @@ class Diagnoses {
   void ok(std::string check, std::string finding);
   void warn(std::string check, std::string finding, std::string advice);
   void fault(std::string check, std::string finding, std::string advice);
-  // Takes the remedy from the end of a refusal.
+  // Both take the remedy from the end of the message.
+  void warn(std::string check, const std::string& message);
   void fault(std::string check, const cache::Refusal& refusal);
 
   const std::vector<Diagnosis>& all() const { return all_; }
@@ -38,6 +39,7 @@ class Diagnoses {
 // Mounts an empty folder for a moment, with a cache on the disk of `cache_dir`.
 void check_fuse(const std::filesystem::path& cache_dir, const config::CacheSettings& settings,
                 Diagnoses& found);
+void check_request_timeouts(Diagnoses& found);
 void note_passthrough(bool is_available, const std::string& reason, Diagnoses& found);
 
 // Returns whether a cache can be put there.
@@ -51,6 +53,9 @@ void check_cache_folder(const std::filesystem::path& cache_dir, const std::files
 void check_origin(const MountTable& table, const std::filesystem::path& origin,
                   const std::filesystem::path& cache_dir, config::Duration patience,
                   Diagnoses& found);
+
+void check_origin_clients(const MountTable& table, const std::filesystem::path& origin,
+                          Diagnoses& found);
 
 // The mount itself, its passthrough, its cache disk and its origin.
 void check_mount(const MountTable& table, const Mount& mount, Diagnoses& found);

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <cstdlib>
+#include <fstream>
 #include <iostream>
 
 #include "cache/cache.h"
@@ -65,6 +66,19 @@ int report_trial(const cache::Setup<fuse::PassthroughStatus>& trial) {
 }
 
 }  // namespace
+
+// Linux 6.15 added them. A mount takes the lower of the two when it is made.
+void check_request_timeouts(Diagnoses& found) {
+  for (const std::string name : {"default_request_timeout", "max_request_timeout"}) {
+    unsigned seconds = 0;
+    if (!(std::ifstream("/proc/sys/fs/fuse/" + name) >> seconds) || seconds == 0) continue;
+    found.warn("fuse",
+               "fs.fuse." + name + " is " + std::to_string(seconds) +
+                   " s: the kernel aborts the mount once a lock or an outage keeps a program " +
+                   "waiting that long",
+               "run 'sysctl fs.fuse." + name + "=0', and mount again");
+  }
+}
 
 void note_passthrough(bool is_available, const std::string& reason, Diagnoses& found) {
   if (is_available) {

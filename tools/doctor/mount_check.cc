@@ -28,6 +28,8 @@ void check_counts(const Json& status, const std::string& name, Diagnoses& found)
     found.warn("mount", name + " has found damage in its cache",
                "run 'nearfs scrub', and check the cache's disk");
   }
+  for (const Json& warning : status.value("warnings", Json::array()))
+    found.warn("mount", "at " + name + ", " + warning.get<std::string>());
   const Json shared = status.value("shared", Json());
   for (const Json& server : shared.is_null() ? Json::array() : shared.at("servers")) {
     if (server.at("online")) continue;

@@ -50,6 +50,7 @@ void check_origin(const MountTable& table, const fs::path& origin, const fs::pat
                   config::Duration patience, Diagnoses& found) {
   constexpr config::Duration kMostPatience = std::chrono::seconds(10);
   patience = std::min(patience, kMostPatience);
+  check_origin_clients(table, origin, found);
   cache::Setup<ChildProcess> child = ChildProcess::start([&] { return sample_origin(origin); });
   if (!child) {
     found.fault("origin", child.error());
@@ -60,6 +61,12 @@ void check_origin(const MountTable& table, const fs::path& origin, const fs::pat
   if (!error) {
     found.fault("origin", quote(origin) + " does not answer within " + duration_text(patience),
                 "check its server and the network; what is cached is served meanwhile");
+    return;
+  }
+  if (struct stat folder{}; *error == EACCES && ::geteuid() == 0 &&
+                            ::stat(origin.c_str(), &folder) == 0 && folder.st_uid != 0) {
+    found.warn("origin", quote(origin) + " is closed to root, as an export that squashes root is",
+               "mount with -o allow_other, and its owner can use the mount");
     return;
   }
   if (*error != 0) {

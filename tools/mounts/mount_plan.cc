@@ -9,6 +9,7 @@
 
 #include "tools/mounts/nesting.h"
 #include "tools/mounts/paths.h"
+#include "tools/mounts/unseen_callers.h"
 
 namespace nearfs::tools {
 namespace {
@@ -132,6 +133,7 @@ std::vector<std::string> plan_notes(const MountPlan& plan) {
                     " is on the same device as the cache, and would be lost with it; put "
                     "cache.mirror_dir on another");
   }
+  if (auto warning = unseen_callers_warning(plan.config)) notes.push_back(std::move(*warning));
   return notes;
 }
 

@@ -53,6 +53,7 @@ struct ExplainReport {
   std::optional<std::string> pinned_at;       // the path that `nearfs pin` was given
   std::optional<std::string> pinned_by_rule;  // that asks for a pin, whether or not it is in place
   std::optional<FileEntry> file;              // unset if there is no such file, or no mount
+  std::vector<std::string> warnings;          // why the daemon may decide otherwise
 };
 
 // `file` is null if there is none.

@@ -99,6 +99,8 @@ std::string explain_screen(const ExplainReport& report, RulesFrom source) {
   if (report.file && report.file->dirty) {
     screen += explain_row("Dirty", size_text(report.file->dirty_bytes) + " not yet at the origin");
   }
+  for (const std::string& warning : report.warnings)
+    screen += explain_row("Warning", cache::printable(warning));
   return screen;
 }
 

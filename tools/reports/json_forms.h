@@ -42,8 +42,10 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(EndReport, has_begun, is_over, dirty)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Opener, user, groups, executable, command, cgroups)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ExplainQuery, path, size_bytes, opener)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ExplainStep, list, number, name, matches, key, reason)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ExplainReport, path, size_bytes, opener, steps, excluded, rule,
-                                   settings, pinned, pinned_at, pinned_by_rule, file)
+// A daemon of an earlier release sends no warnings.
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(ExplainReport, path, size_bytes, opener, steps,
+                                                excluded, rule, settings, pinned, pinned_at,
+                                                pinned_by_rule, file, warnings)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(TaskReport, tally, errors, interrupted)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ConfigReport, file, valid, problems, warnings, overridden,
                                    needs_remount)

@@ -68,6 +68,7 @@ nlohmann::json status_report(const MountStatus& status) {
   report["config_file"] = nullptr;
   if (!status.config_file.empty()) report["config_file"] = status.config_file.native();
   report["pid"] = status.pid;
+  report["warnings"] = status.warnings;
 
   report["capacity_bytes"] = cache.capacity_bytes;
   report["used_bytes"] = cache.used_bytes;

@@ -24,6 +24,7 @@ struct MountStatus {
   std::size_t cache_origins = 1;  // that the daemon was started with
   cache::Status cache;
   fuse::PassthroughStatus passthrough;
+  std::vector<std::string> warnings;  // each with its remedy after the last "; "
 };
 
 nlohmann::json status_report(const MountStatus& status);

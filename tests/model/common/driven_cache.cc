@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "cache/base/letter_case.h"
 #include "tests/support/open_file.h"
 #include "tests/support/process.h"
 
@@ -15,10 +16,15 @@ DrivenCache::DrivenCache(const CacheOptions& options) : options_(options) {
   cache_ = std::move(*opened);
 }
 
+std::string DrivenCache::spelt(const Path& name) {
+  return varies_spellings_ && ++names_spelt_ % 3 == 0 ? swap_ascii_case(name.native())
+                                                      : name.native();
+}
+
 InodeRef DrivenCache::find(const Path& path) {
   InodeRef inode = must(fs().view.root());
   for (const Path& name : path) {
-    if (inode) inode = must(fs().view.lookup({*inode, name.native()})).inode;
+    if (inode) inode = must(fs().view.lookup({*inode, spelt(name)})).inode;
   }
   return inode;
 }
@@ -118,13 +124,15 @@ Result<> DrivenCache::link(const Path& from, const Path& to) {
 Result<> DrivenCache::rename(const Path& from, const Path& to, unsigned flags) {
   // The kernel looks both names up first, and holds what it finds.
   const std::array held = {existing(from), find(to)};
-  return fs().tree.rename({*existing(from.parent_path()), from.filename().native()},
-                          {*existing(to.parent_path()), to.filename().native()}, flags);
+  return fs().tree.rename({*existing(from.parent_path()), spelt(from.filename())},
+                          {*existing(to.parent_path()),
+                           held[1] && from != to ? spelt(to.filename()) : to.filename().native()},
+                          flags);
 }
 
 Result<> DrivenCache::remove(const Path& path) {
   const InodeRef inode = existing(path);
-  return fs().tree.remove({*existing(path.parent_path()), path.filename().native()},
+  return fs().tree.remove({*existing(path.parent_path()), spelt(path.filename())},
                           inode->is_folder());
 }
 

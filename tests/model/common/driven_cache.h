@@ -34,6 +34,9 @@ class DrivenCache {
   Cache& cache() { return *cache_; }
   FileSystem& fs() { return cache_->file_system(); }
 
+  // From now on, names that exist are given with capitals every third time.
+  void vary_spellings() { varies_spellings_ = true; }
+
   // Null if there is no such file.
   InodeRef find(const Path& path);
   Attributes stat(const Path& path);
@@ -68,8 +71,11 @@ class DrivenCache {
 
  private:
   InodeRef existing(const Path& path);
+  std::string spelt(const Path& name);
 
   const CacheOptions options_;
+  bool varies_spellings_ = false;
+  std::uint64_t names_spelt_ = 0;
   std::unique_ptr<Cache> cache_;
 };
 

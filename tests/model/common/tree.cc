@@ -10,6 +10,7 @@ namespace nearfs::cache {
 Tree tree_of(const std::filesystem::path& folder) {
   Tree tree;
   for (const auto& entry : std::filesystem::recursive_directory_iterator(folder)) {
+    if (entry.path().filename().native().starts_with(".nfs")) continue;  // deleted, and still open
     std::optional<std::string>& bytes = tree[entry.path().lexically_relative(folder)];
     if (!entry.is_directory()) bytes = test::read_file(entry);
   }

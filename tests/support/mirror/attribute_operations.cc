@@ -11,7 +11,7 @@ namespace {
 
 void reply_attributes(fuse_req_t request, const Tree& tree, NodeId node) {
   const struct stat status = tree.attributes(node);
-  fuse_reply_attr(request, &status, tree.quirks().kernel_cache_seconds);
+  fuse_reply_attr(request, &status, mirror_of(request).attribute_seconds());
 }
 
 void on_getattr(fuse_req_t request, fuse_ino_t node, fuse_file_info* /*file*/) {
@@ -43,6 +43,7 @@ void on_setattr(fuse_req_t request, fuse_ino_t node, struct stat* wanted, int fi
         time_to_set(wanted->st_atim, has(FUSE_SET_ATTR_ATIME), has(FUSE_SET_ATTR_ATIME_NOW)),
         time_to_set(wanted->st_mtim, has(FUSE_SET_ATTR_MTIME), has(FUSE_SET_ATTR_MTIME_NOW))};
     checked(::utimensat(AT_FDCWD, path.c_str(), times.data(), 0));
+    if (has(FUSE_SET_ATTR_MTIME)) mirror_of(request).habits.note_set_mtime(node);
     reply_attributes(request, tree, node);
   });
 }

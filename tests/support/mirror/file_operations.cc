@@ -22,6 +22,11 @@ void attach(fuse_file_info* file, int opened, const Tree& tree) {
 void on_open(fuse_req_t request, fuse_ino_t node, fuse_file_info* file) {
   serve(request, Call::kOpen, {node}, [&](Tree& tree) {
     attach(file, ::open(tree.proc_path(node).c_str(), backing_flags(file)), tree);
+    Mirror& mirror = mirror_of(request);
+    mirror.habits.note_open(node);
+    // NFS asks the server for the attributes at each open.
+    if (mirror.habits.habits().caches_attributes)
+      fuse_lowlevel_notify_inval_inode(mirror.session, node, -1, 0);
     fuse_reply_open(request, file);
   });
 }
@@ -29,8 +34,13 @@ void on_open(fuse_req_t request, fuse_ino_t node, fuse_file_info* file) {
 void on_create(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode,
                fuse_file_info* file) {
   serve(request, Call::kCreate, {parent, name}, [&](Tree& tree) {
-    attach(file, ::openat(tree.fd(parent), name, backing_flags(file) | O_CREAT, mode), tree);
-    const fuse_entry_param entry = look_up(tree, parent, name);
+    HabitKeeper& habits = mirror_of(request).habits;
+    const std::string spelt = habits.spelling(parent, name);
+    attach(file, ::openat(tree.fd(parent), spelt.c_str(), backing_flags(file) | O_CREAT, mode),
+           tree);
+    habits.note_new_names();
+    const fuse_entry_param entry = look_up(request, parent, name);
+    habits.note_open(entry.ino);
     fuse_reply_create(request, &entry, file);
   });
 }
@@ -54,6 +64,7 @@ void on_write(fuse_req_t request, fuse_ino_t node, const char* bytes, std::size_
               off_t offset, fuse_file_info* file) {
   const Subject range{.node = node, .offset = static_cast<std::uint64_t>(offset), .bytes = size};
   serve(request, Call::kWrite, range, [&](Tree&) {
+    mirror_of(request).habits.note_write(node);
     fuse_reply_write(request, checked(::pwrite(descriptor_of(file), bytes, size, offset)));
   });
 }
@@ -63,8 +74,9 @@ void on_flush(fuse_req_t request, fuse_ino_t node, fuse_file_info* /*file*/) {
   serve(request, Call::kFlush, {node}, [&](Tree&) { fuse_reply_err(request, 0); });
 }
 
-void on_release(fuse_req_t request, fuse_ino_t /*node*/, fuse_file_info* file) {
+void on_release(fuse_req_t request, fuse_ino_t node, fuse_file_info* file) {
   ::close(descriptor_of(file));
+  mirror_of(request).habits.note_release(node);
   fuse_reply_err(request, 0);
 }
 

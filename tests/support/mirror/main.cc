@@ -1,7 +1,7 @@
 // The process behind a SlowOrigin. It serves the mount until its standard input ends.
 //
 //   nearfs_slow_origin FOLDER MOUNTPOINT WHOLE_SECONDS INVENTED_INODES KERNEL_CACHE_SECONDS
-//                      SQUASHES_ROOT
+//                      SQUASHES_ROOT HABIT...
 
 #include <fuse_lowlevel.h>
 #include <linux/fuse.h>
@@ -48,16 +48,17 @@ fuse_session* mount_session(Mirror& mirror, const std::string& mountpoint) {
   add_folder_operations(operations);
 
   std::string name = "nearfs_slow_origin";
-  std::string for_all = "-oallow_other";
-  std::array words{name.data(), for_all.data()};
-  fuse_args arguments = FUSE_ARGS_INIT(mirror.tree.quirks().squashes_root ? 2 : 1, words.data());
+  std::string options = std::string("-osubtype=") + mirror.habits.habits().subtype() +
+                        (mirror.tree.quirks().squashes_root ? ",allow_other" : "");
+  std::array words{name.data(), options.data()};
+  fuse_args arguments = FUSE_ARGS_INIT(2, words.data());
   fuse_session* session = fuse_session_new(&arguments, &operations, sizeof operations, &mirror);
   const fuse_custom_io hooks{.writev = send_reply, .read = receive_request};
   if (session == nullptr || fuse_session_mount(session, mountpoint.c_str()) != 0 ||
       fuse_session_custom_io(session, &hooks, fuse_session_fd(session)) != 0) {
     throw std::runtime_error("cannot mount " + mountpoint);
   }
-  return session;
+  return mirror.session = session;
 }
 
 void answer_kernel(fuse_session* session) {
@@ -86,10 +87,15 @@ void raise_descriptor_limit() {
 [[noreturn]] void run_mirror(const std::vector<std::string>& words) {
   raise_descriptor_limit();
   ::umask(0);  // the kernel has applied the caller's
-  Mirror mirror{.tree = Tree(words.at(1), {.whole_seconds = words.at(3) == "1",
-                                           .invented_inodes = words.at(4) == "1",
-                                           .kernel_cache_seconds = std::stod(words.at(5)),
-                                           .squashes_root = words.at(6) == "1"})};
+  Habits habits;
+  for (std::size_t word = 7; bool* const is_on : habits.switches())
+    *is_on = words.at(word++) == "1";
+  Mirror mirror(words.at(1),
+                {.whole_seconds = words.at(3) == "1",
+                 .invented_inodes = words.at(4) == "1",
+                 .kernel_cache_seconds = std::stod(words.at(5)),
+                 .squashes_root = words.at(6) == "1"},
+                habits);
   std::thread(answer_kernel, mount_session(mirror, words.at(2))).detach();
   answer_test(mirror.gate);
   // Threads may be hanging on purpose. Exiting makes the kernel fail their calls.

@@ -21,6 +21,7 @@ void serve(fuse_req_t request, Call call, Subject subject,
     // What uses a descriptor that is open already is not checked again.
     std::optional<SquashedCaller> caller;
     if (mirror.tree.quirks().squashes_root) caller.emplace(request);
+    mirror.habits.note_call(call, subject.node);
     reply(mirror.tree);
   } catch (const std::system_error& error) {
     fuse_reply_err(request, error.code().value());
@@ -32,12 +33,13 @@ std::size_t checked(long returned) {
   return static_cast<std::size_t>(returned);
 }
 
-fuse_entry_param look_up(Tree& tree, NodeId parent, const char* name) {
-  const NodeId node = tree.lookup(parent, name);
+fuse_entry_param look_up(fuse_req_t request, NodeId parent, const char* name) {
+  Mirror& mirror = mirror_of(request);
+  const NodeId node = mirror.habits.lookup(parent, name);
   return {.ino = node,
-          .attr = tree.attributes(node),
-          .attr_timeout = tree.quirks().kernel_cache_seconds,
-          .entry_timeout = tree.quirks().kernel_cache_seconds};
+          .attr = mirror.habits.attributes(node),
+          .attr_timeout = mirror.attribute_seconds(),
+          .entry_timeout = mirror.tree.quirks().kernel_cache_seconds};
 }
 
 }  // namespace nearfs::test::mirror

@@ -26,6 +26,26 @@ NodeId Tree::remember(OpenFile file) {
   return known->second;
 }
 
+NodeId Tree::look_up_apart(NodeId parent, const char* name) {
+  OpenFile file(::openat(fd(parent), name, O_PATH | O_NOFOLLOW | O_CLOEXEC));
+  const std::scoped_lock lock(mutex_);
+  nodes_.emplace(next_id_, Node{.file = std::move(file), .lookups = 1});
+  return next_id_++;
+}
+
+void Tree::look_up_again(NodeId id) {
+  const std::scoped_lock lock(mutex_);
+  ++nodes_.at(id).lookups;
+}
+
+std::optional<NodeId> Tree::known_node(NodeId parent, const char* name) const {
+  struct stat status{};
+  if (::fstatat(fd(parent), name, &status, AT_SYMLINK_NOFOLLOW) != 0) return std::nullopt;
+  const std::scoped_lock lock(mutex_);
+  const auto known = ids_.find({status.st_dev, status.st_ino});
+  return known == ids_.end() ? std::nullopt : std::optional(known->second);
+}
+
 void Tree::forget(NodeId id, std::uint64_t lookups) {
   const std::scoped_lock lock(mutex_);
   Node& node = nodes_.at(id);

@@ -7,6 +7,7 @@
 #include <filesystem>
 #include <map>
 #include <mutex>
+#include <optional>
 #include <string>
 
 #include "tests/support/open_file.h"
@@ -32,8 +33,13 @@ class Tree {
 
   // Each lookup is to be matched by a forget.
   NodeId lookup(NodeId parent, const char* name);
+  // A new node, though the file may have one.
+  NodeId look_up_apart(NodeId parent, const char* name);
+  void look_up_again(NodeId id);
   void forget(NodeId id, std::uint64_t lookups);
 
+  // Nothing unless the kernel has looked that file up.
+  std::optional<NodeId> known_node(NodeId parent, const char* name) const;
   // An O_PATH descriptor, which follows the file through renames and deletion.
   int fd(NodeId id) const;
   // For the system calls that take no such descriptor.

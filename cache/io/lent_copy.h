@@ -1,0 +1,88 @@
+// One copy that the kernel reads by itself, and how it is kept like its file. Thread-safe.
+//
+// While its content is in the cache, the cache keeps it right. Once that has been retired, the
+// kernel's handles and mappings cannot be moved to another copy, so this one is made to follow: it
+// takes each change through the mount, and reads the file again after a change at the origin.
+#pragma once
+
+#include <atomic>
+#include <mutex>
+
+#include "cache/file_level/kernel_copy.h"
+#include "cache/io/detached_copy.h"
+#include "cache/io/open_file.h"
+
+namespace nearfs::cache {
+
+class LentCopy {
+ public:
+  using Edit = std::function<Result<>(DetachedCopy&)>;
+  // Is told of each part that has been stored into the copy, once that is in the file.
+  using OnSent = std::function<void(const Edit&)>;
+
+  // `changes` orders all changes to the file, and is shared by all of its lent copies.
+  LentCopy(FileSystem& file_system, InodeRef inode, const KernelCopy& copy,
+           std::shared_ptr<std::mutex> changes);
+
+  const InodeRef& inode() const { return inode_; }
+  const std::shared_ptr<std::mutex>& changes() const { return changes_; }
+  bool is_of(const KernelCopy& copy) const { return content_ == copy.content(); }
+  // Whether the kernel still has it open or mapped.
+  bool is_in_use() const { return KernelCopy::is_in_use(*content_, *file_); }
+  // Whether the file has changed in a way that it has yet to follow.
+  bool is_behind() const;
+  // Has it read the file again.
+  void doubt();
+  bool has_named_file() const;
+  bool may_be_stored_into() const { return is_writable_; }
+  // Whether reading it gives the file's bytes, with stores that the file lacks as yet.
+  bool is_ahead() const { return is_writable_ && !has_given_up_ && !is_behind(); }
+
+  // For these three, the caller holds `changes`.
+  void follow(const Edit& edit);
+  // Before a program that could map it for writing gets it. Stores are sent through `writer`.
+  Result<> allow_stores(std::unique_ptr<OpenFile>& writer);
+  // Writes to the file what has been stored into it.
+  Result<> send_stores(const OnSent& on_sent, ByteRange range = {0, UINT64_MAX});
+
+  // For these, the caller holds no lock, and only one runs at a time. They ask the origin.
+  void revalidate();
+  Result<> catch_up(const std::stop_token& stop, const OnSent& on_sent);
+
+ private:
+  // Reads the file, with `changes` held.
+  using Source = std::function<Result<std::size_t>(std::span<char>, std::uint64_t)>;
+
+  // With `changes` held.
+  Result<DetachedCopy*> detached();
+  void give_up(Errno cause);
+
+  // Returns whether any page that it had was different.
+  Result<bool> take_range(const Source& source, ByteRange range, const std::stop_token& stop);
+  Result<bool> has_only_grown(const Source& source, std::uint64_t known_size);
+
+  FileSystem& fs_;
+  const InodeRef inode_;
+  const std::shared_ptr<Content> content_;
+  const SharedFile file_;
+  const std::shared_ptr<std::mutex> changes_;
+
+  // The inode's count of discards as of which it is right. Unset, it is right only until its
+  // content is retired.
+  std::atomic<std::optional<std::uint32_t>> right_as_of_;
+  std::atomic<bool> is_writable_ = false;
+  std::atomic<bool> has_given_up_ = false;
+
+  // Guarded by *changes_.
+  std::optional<DetachedCopy> detached_;
+  std::uint64_t known_size_ = 0;  // what lies beyond has not been compared with the file
+  std::unique_ptr<OpenFile> writer_;
+
+  // These belong to whoever revalidates or catches up.
+  OriginFileRef same_file_;  // where a name cannot be trusted to lead to it
+  // When to compare all of a file that was only taken to have been appended to.
+  std::optional<SteadyTime> compare_at_;
+  std::chrono::nanoseconds rest_between_comparisons_ = std::chrono::seconds(30);
+};
+
+}  // namespace nearfs::cache

@@ -1,0 +1,232 @@
+#include "cache/origin/origin_tree.h"
+
+#include <fcntl.h>
+
+#include <ranges>
+
+namespace nearfs::cache {
+namespace {
+
+std::string_view folder_above(std::string_view path) {
+  const std::size_t slash = path.rfind('/');
+  return slash == std::string_view::npos ? "" : path.substr(0, slash);
+}
+
+// The longest of `paths` that is `path` or a folder above it, or "".
+template <typename Paths>
+std::string_view longest_prefix_in(const Paths& paths, std::string_view path) {
+  if (paths.empty()) return "";
+  while (!path.empty() && !paths.contains(path)) path = folder_above(path);
+  return path;
+}
+
+}  // namespace
+
+OriginTree::OriginTree(std::filesystem::path path, const OriginMarks& marks,
+                       std::shared_ptr<Counters> counters)
+    : path_(std::move(path)),
+      counters_(std::move(counters)),
+      root_(path_, marks.root, counters_),
+      watch_(path_) {
+  const std::scoped_lock lock(mutex_);
+  for (const SubmountMark& known : marks.submounts) add_submount(known.path, known.mark);
+}
+
+void OriginTree::add_submount(const std::string& path, const OriginMark& mark) {
+  GuardedOrigin& mount = owned_.emplace_back(path_ / path, mark, counters_);
+  if (timeout_) mount.guard().set_timeout(*timeout_);
+  if (is_hurried_) mount.guard().hurry();
+  submounts_.emplace(path, &mount);
+  has_submounts_ = true;
+}
+
+void OriginTree::read_mount_table() {
+  std::optional<SubmountWatch::Paths> mounted = watch_.take_change();
+  if (!mounted) return;
+  unvisited_ = std::move(*mounted);
+  std::erase_if(unvisited_, [this](const std::string& path) { return submounts_.contains(path); });
+}
+
+OriginTree::Route OriginTree::known_route(const std::string& path) {
+  const std::string_view mountpoint = longest_prefix_in(submounts_, path);
+  if (mountpoint.empty()) return {&root_, path};
+  return {submounts_.find(mountpoint)->second,
+          path.substr(std::min(path.size(), mountpoint.size() + 1))};
+}
+
+Result<OriginTree::Route> OriginTree::route(const std::string& path) {
+  std::unique_lock lock(mutex_);
+  read_mount_table();
+  while (true) {
+    const std::string mountpoint(longest_prefix_in(unvisited_, path));
+    if (mountpoint.empty()) return known_route(path);
+    const Route above = known_route(mountpoint);
+    lock.unlock();
+    // The table does not say whether it is a folder. A single file is left to the mount above it.
+    const bool is_folder = NEARFS_TRY([&]() -> Result<bool> {
+      const Result<OriginFileRef> opened = above.mount->open(above.path, O_PATH | O_DIRECTORY);
+      if (!opened && !says_name_is_gone(opened)) return std::unexpected(opened.error());
+      return opened.has_value();
+    }());
+    lock.lock();
+    if (unvisited_.erase(mountpoint) != 0 && is_folder) add_submount(mountpoint, {});
+  }
+}
+
+Result<Attributes> OriginTree::stat(const std::string& path) {
+  const Route at = NEARFS_TRY(route(path));
+  return at.mount->stat(at.path);
+}
+
+Result<Attributes> OriginTree::stat_child(OriginFile& folder, const std::string& path) {
+  const Attributes found = NEARFS_TRY(folder.stat_child(name_in(path)));
+  std::unique_lock lock(mutex_);
+  const Route at = known_route(path);
+  lock.unlock();
+  at.mount->note_name(at.path);
+  return found;
+}
+
+Result<OriginFileRef> OriginTree::open(const std::string& path, int flags) {
+  const Route at = NEARFS_TRY(route(path));
+  return at.mount->open(at.path, flags);
+}
+
+Result<OriginFileRef> OriginTree::create(const std::string& path, int flags, mode_t mode,
+                                         Creator creator) {
+  const Route at = NEARFS_TRY(route(path));
+  return at.mount->create(at.path, flags, mode, creator);
+}
+
+Result<> OriginTree::make(const std::string& path, const NewNode& node, Creator creator) {
+  const Route at = NEARFS_TRY(route(path));
+  return at.mount->make(at.path, node, creator);
+}
+
+Result<> OriginTree::link(const std::string& from, const std::string& to) {
+  const Route source = NEARFS_TRY(route(from));
+  const Route target = NEARFS_TRY(route(to));
+  if (source.mount != target.mount) return fail(EXDEV);
+  return source.mount->link(source.path, target.path);
+}
+
+Result<> OriginTree::remove(const std::string& path, bool is_folder) {
+  const Route at = NEARFS_TRY(route(path));
+  if (at.is_at_mountpoint()) return fail(EBUSY);
+  return at.mount->remove(at.path, is_folder);
+}
+
+Result<> OriginTree::rename(const std::string& from, const std::string& to, unsigned flags) {
+  const Route source = NEARFS_TRY(route(from));
+  const Route target = NEARFS_TRY(route(to));
+  if (source.is_at_mountpoint() || target.is_at_mountpoint()) return fail(EBUSY);
+  if (source.mount != target.mount) return fail(EXDEV);
+  NEARFS_TRY(source.mount->rename(source.path, target.path, flags));
+  forget_mounts_below(from);
+  forget_mounts_below(to);
+  return {};
+}
+
+// They have moved with it, and are found again under their new paths.
+void OriginTree::forget_mounts_below(const std::string& folder) {
+  const auto is_below = [prefix = folder + "/"](const std::string& path) {
+    return path.starts_with(prefix);
+  };
+  const std::scoped_lock lock(mutex_);
+  if (std::erase_if(submounts_, [&](const auto& mount) { return is_below(mount.first); }) +
+          std::erase_if(unvisited_, is_below) >
+      0) {
+    watch_.read_again();
+    ++revision_;
+  }
+}
+
+Result<OriginSpace> OriginTree::space(const std::string& path) {
+  return NEARFS_TRY(route(path)).mount->space();
+}
+
+Result<> OriginTree::probe(const std::string& path) { return known_mount_of(path).probe(); }
+
+std::vector<std::string> OriginTree::mountpoints_in(const std::string& folder) {
+  std::vector<std::string> names;
+  const auto add = [&](const std::string& path) {
+    if (folder_above(path) == folder) names.push_back(name_in(path));
+  };
+  const std::scoped_lock lock(mutex_);
+  read_mount_table();
+  std::ranges::for_each(unvisited_, add);
+  std::ranges::for_each(std::views::keys(submounts_), add);
+  return names;
+}
+
+std::string OriginTree::mountpoint_of(const std::string& path) {
+  const std::scoped_lock lock(mutex_);
+  return std::string(longest_prefix_in(submounts_, path));
+}
+
+GuardedOrigin& OriginTree::known_mount_of(const std::string& path) {
+  if (path.empty()) return root_;
+  const std::scoped_lock lock(mutex_);
+  return *known_route(path).mount;
+}
+
+std::optional<bool> OriginTree::ignores_case_at(const std::string& path) {
+  return known_mount_of(path).guard().root().ignores_case();
+}
+
+std::vector<GuardedOrigin*> OriginTree::all_mounts() {
+  std::vector<GuardedOrigin*> mounts{&root_};
+  const std::scoped_lock lock(mutex_);
+  for (GuardedOrigin& mount : owned_) mounts.push_back(&mount);
+  return mounts;
+}
+
+bool OriginTree::has_stuck_change() {
+  return std::ranges::any_of(all_mounts(), [](GuardedOrigin* mount) {
+    return mount->guard().health().has_stuck_change();
+  });
+}
+
+OriginMarks OriginTree::marks() {
+  OriginMarks marks{.root = root_.guard().root().mark()};
+  const std::scoped_lock lock(mutex_);
+  for (const auto& [path, mount] : submounts_)
+    marks.submounts.push_back({path, mount->guard().root().mark()});
+  return marks;
+}
+
+void OriginTree::set_listener(Listener listener) {
+  const std::scoped_lock lock(tick_mutex_);
+  listener_ = std::move(listener);
+}
+
+void OriginTree::set_timeout(std::chrono::nanoseconds timeout) {
+  const std::scoped_lock lock(mutex_);
+  timeout_ = timeout;
+  root_.guard().set_timeout(timeout);
+  for (GuardedOrigin& mount : owned_) mount.guard().set_timeout(timeout);
+}
+
+void OriginTree::hurry() {
+  const std::scoped_lock lock(mutex_);
+  is_hurried_ = true;
+  root_.guard().hurry();
+  for (GuardedOrigin& mount : owned_) mount.guard().hurry();
+}
+
+void OriginTree::tick() {
+  const std::scoped_lock ticking(tick_mutex_);
+  std::unique_lock lock(mutex_);
+  std::uint64_t revision = revision_;
+  lock.unlock();
+  for (GuardedOrigin* const mount : all_mounts()) {
+    Guard& guard = mount->guard();
+    guard.tick();
+    if (listener_.on_late_change && guard.take_late_change()) listener_.on_late_change();
+    revision += guard.root().revision();
+  }
+  if (listener_.on_marks && std::exchange(saved_revision_, revision) != revision)
+    listener_.on_marks(marks());
+}
+
+}  // namespace nearfs::cache

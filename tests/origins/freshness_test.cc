@@ -1,0 +1,101 @@
+// `revalidate` holds, whatever the origin's own client has cached.
+
+#include <fcntl.h>
+
+#include "origin_fixture.h"
+
+namespace nearfs::test {
+namespace {
+
+using Freshness = OriginTest;
+NEARFS_OVER_ORIGINS(Freshness, "through", "back");
+
+TEST_P(Freshness, AnOpenSeesEachKindOfChangeAtTheServer) {
+  std::map<std::string, std::string> files;
+  for (const char* name : {"rewritten", "grown", "shrunk", "replaced", "rotated", "deleted"})
+    files[name] = seed(fs::path(name) / "file", kPage);
+  mount_origin();
+  for (const auto& [name, bytes] : files) ASSERT_TRUE(holds(view(name) / "file", bytes));
+  let_closes_arrive();
+
+  write_file(real("rewritten/file"), files["rewritten"] = seeded_bytes(kPage, 100));
+  OpenFile(real("grown/file"), O_WRONLY | O_APPEND).write("more");
+  files["grown"] += "more";
+  write_file(real("shrunk/file"), files["shrunk"] = "less");
+  write_file(real("new"), files["replaced"] = seeded_bytes(kPage, 101));
+  fs::rename(real("new"), real("replaced/file"));
+  fs::rename(real("rotated/file"), real("rotated/file.1"));
+  write_file(real("rotated/file"), files["rotated"] = "a new log");
+  fs::remove(real("deleted/file"));
+  files.erase("deleted");
+  let_revalidate_pass();
+
+  for (const auto& [name, bytes] : files) EXPECT_TRUE(holds(view(name) / "file", bytes));
+  EXPECT_EQ(error_from([&] { read_file(view("deleted/file")); }), ENOENT);
+}
+
+TEST_P(Freshness, AStatSeesANewModeAndSize) {
+  seed("file", 10);
+  mount_origin();
+  status_of(view("file"));
+  fs::permissions(real("file"), fs::perms::owner_read);
+  fs::resize_file(real("file"), 20);
+  let_revalidate_pass();
+  const struct stat found = status_of(view("file"));
+  EXPECT_EQ(found.st_size, 20);
+  // SMB shows the mode that it was mounted with.
+  if (GetParam().kind != "smb3") EXPECT_EQ(found.st_mode & ALLPERMS, S_IRUSR);
+}
+
+TEST_P(Freshness, ANameThatWasMissingAndNotListedOpens) {
+  seed("old", 1);
+  mount_origin();
+  ASSERT_FALSE(fs::exists(view("new")));
+  ASSERT_THAT(names_in(view()), ElementsAre("old"));
+  const std::string bytes = seed("new", 10);
+
+  let_revalidate_pass();
+  names_in(view());  // on sshfs, as it was
+  EXPECT_TRUE(holds(view("new"), bytes));
+  let_revalidate_pass();
+  EXPECT_THAT(names_in(view()), ElementsAre("new", "old"));
+}
+
+TEST_P(Freshness, DoctorNamesWhatCannotBeGotRound) {
+  seed("file", 1);
+  const TempDir cache;
+  write_file(cache.path() / "config.yaml", "cache: {dir: cache, min_free: 0%}");
+  const std::string said =
+      run_nearfs({"doctor", fs::canonical(bare()), "--config", cache.path() / "config.yaml"}).out;
+  EXPECT_THAT(said, HasSubstr("origin"));
+  EXPECT_EQ(said.contains("closetimeo=0"), GetParam().kind == "smb3");
+  EXPECT_EQ(said.contains("dir_cache=no"), is_sshfs());
+}
+
+TEST_P(Freshness, AListingVouchesForNoOldAttributes) {
+  seed_folder("folder", 8, 10);
+  mount_origin();
+  for (const std::string& name : names_in(view("folder"))) read_file(view("folder") / name);
+  let_closes_arrive();
+  fs::remove(real("folder/7"));
+  seed_folder("folder", 7, 20);
+  let_revalidate_pass();
+  EXPECT_EQ(names_in(view("folder")), names_in(real("folder")));
+  for (const std::string& name : names_in(real("folder")))
+    EXPECT_TRUE(holds(view("folder") / name, read_file(real("folder") / name)));
+}
+
+TEST_P(Freshness, AHandleThatStaysOpenReadsTheNewBytes) {
+  seed("file", 4 * kPage);
+  mount_origin();
+  const OpenFile file(view("file"), O_RDONLY);
+  file.read_at(0, kPage);
+  const std::string bytes = seeded_bytes(4 * kPage, 100);
+  OpenFile(on_another_host("file"), O_WRONLY).write(bytes);
+  let_times_settle();
+  file.stat();
+  EXPECT_TRUE(same_bytes(file.read_all(), bytes));
+}
+
+}  // namespace
+}  // namespace nearfs::test

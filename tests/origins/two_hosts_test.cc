@@ -1,0 +1,110 @@
+// Nothing that another host has written is lost.
+
+#include <fcntl.h>
+
+#include <set>
+
+#include "origin_fixture.h"
+
+namespace nearfs::test {
+namespace {
+
+std::multiset<std::string> contents_of(const fs::path& folder) {
+  std::multiset<std::string> contents;
+  for (const auto& entry : fs::directory_iterator(folder)) contents.insert(read_file(entry));
+  return contents;
+}
+
+using Appends = OriginTest;
+NEARFS_OVER_ORIGINS(Appends, "through", "back");
+
+TEST_P(Appends, TakenInTurnsAllArrive) {
+  std::string lines = seed("log", 2);
+  mount_origin();
+  for (const char* line : {"1\n", "2\n", "3\n"}) {
+    OpenFile(view("log"), O_WRONLY | O_APPEND).write(line);
+    nearfs().flush();
+    OpenFile(real("log"), O_WRONLY | O_APPEND).write("theirs\n");
+    lines += line + std::string("theirs\n");
+  }
+  EXPECT_TRUE(holds(real("log"), lines));
+  let_revalidate_pass();
+  EXPECT_TRUE(holds(view("log"), lines));
+}
+
+TEST_P(Appends, ThroughAHandleThatStaysOpenAllArrive) {
+  mount_origin();
+  const OpenFile log(view("log"), O_WRONLY | O_CREAT | O_APPEND);
+  std::string lines;
+  for (const char* line : {"1\n", "2\n", "3\n"}) {
+    OpenFile(real("log"), O_WRONLY | O_APPEND).write("theirs\n");
+    let_revalidate_pass();
+    log.write(line);
+    log.sync();
+    nearfs().flush();
+    lines += "theirs\n" + std::string(line);
+  }
+  EXPECT_TRUE(holds(real("log"), lines));
+  let_revalidate_pass();
+  EXPECT_TRUE(holds(view("log"), lines));
+}
+
+TEST_P(Appends, AHandleCanBeginAndStopAppending) {
+  seed("stops", 4);
+  seed("begins", 4);
+  mount_origin();
+  for (const auto& [name, flags] : {std::pair("stops", O_APPEND), std::pair("begins", 0)}) {
+    OpenFile file(view(name), O_WRONLY | flags);
+    for (const int now : {flags, flags ^ O_APPEND}) {
+      ASSERT_EQ(::fcntl(file.fd(), F_SETFL, now), 0);
+      file.write_at(0, now == O_APPEND ? "tail" : "head");
+    }
+    file.close();
+    nearfs().flush();
+    EXPECT_TRUE(holds(real(name), "headtail"));
+  }
+}
+
+using Conflicts = OriginTest;
+NEARFS_OVER_ORIGINS(Conflicts, "back");
+
+TEST_P(Conflicts, EachKindOfChangeIsFoundAndBothVersionsAreKept) {
+  for (const char* name : {"rewritten", "same_size", "replaced", "rotated"})
+    seed(fs::path(name) / "notes", 6);
+  mount_origin();
+  for (const std::string& name : names_in(real())) write_file(view(name) / "notes", "ours");
+  write_file(real("rewritten/notes"), "theirs, longer");
+  write_file(real("same_size/notes"), "theirs");
+  write_file(real("new"), "theirs");
+  fs::rename(real("new"), real("replaced/notes"));
+  fs::rename(real("rotated/notes"), real("rotated.1"));
+  write_file(real("rotated/notes"), "theirs");
+  nearfs().flush();
+
+  EXPECT_THAT(contents_of(real("rewritten")), ElementsAre("ours", "theirs, longer"));
+  for (const char* name : {"same_size", "replaced", "rotated"}) {
+    EXPECT_THAT(contents_of(real(name)), ElementsAre("ours", "theirs")) << name;
+    EXPECT_TRUE(holds(real(name) / "notes", "theirs"));
+  }
+  expect_conflicts(4);
+}
+
+// sshfs keeps its old attributes if any other file is written while it asks for new ones.
+TEST_P(Conflicts, AreFoundWhileOtherFilesAreBeingDestaged) {
+  constexpr std::size_t kFiles = 24;
+  seed_folder("folder", kFiles, 6);
+  mount_origin();
+  for (const std::string& name : names_in(real("folder"))) {
+    write_file(view("bulk" + name), seeded_bytes(kMiB, 1));
+    write_file(view("folder") / name, "ours");
+  }
+  for (const std::string& name : names_in(real("folder")))
+    write_file(real("folder") / name, "theirs");
+  nearfs().flush(std::chrono::minutes(2));
+  EXPECT_EQ(contents_of(real("folder")).count("theirs"), kFiles);
+  EXPECT_EQ(contents_of(real("folder")).count("ours"), kFiles);
+  expect_conflicts(kFiles);
+}
+
+}  // namespace
+}  // namespace nearfs::test
