@@ -42,6 +42,7 @@ Result<> on_read(const Request& request, fuse_ino_t /*id*/, std::size_t size, of
     return request.reply_bytes(
         into.first(NEARFS_TRY(handle.copy->file().read_at(into, unsigned_offset(offset)))));
   }
+  if (handle.mode == IoMode::kPageCache && (file->flags & O_DIRECT) == 0) ++node.page_reads;
   const std::uint64_t noticed_before = node.noticed;
   const std::size_t count = NEARFS_TRY(handle.file->read(into, unsigned_offset(offset)));
   if (count == size || !may_be_padded(handle, file->flags)) {
@@ -74,6 +75,15 @@ void drop_overtaken_pages(const Request& request, const FileHandle& handle) {
   request.mount().invalidator.wait_until_clean(*handle.node);
 }
 
+// After an asynchronous direct write, the kernel keeps the old bytes that a reader got meanwhile.
+void drop_pages_read_meanwhile(const Request& request, const NodeRef& node) {
+  const std::uint64_t reads = node->page_reads;
+  if (reads == node->page_reads_dropped) return;
+  request.mount().invalidator.invalidate(node);
+  request.mount().invalidator.wait_until_clean(*node);
+  node->page_reads_dropped = reads;
+}
+
 Result<> on_write(const Request& request, fuse_ino_t /*id*/, const char* bytes, std::size_t size,
                   off_t offset, fuse_file_info* file) {
   const FileHandle& handle = request.mount().files.get(*file);
@@ -92,6 +102,8 @@ Result<> on_write(const Request& request, fuse_ino_t /*id*/, const char* bytes, 
     done += more;
   }
   drop_overtaken_pages(request, handle);
+  if ((file->flags & O_DIRECT) != 0 && file->writepage == 0)
+    drop_pages_read_meanwhile(request, handle.node);
   request.tell_other_nodes(*handle.node, file->writepage == 0);
   fuse_reply_write(request.raw(), done);
   return {};

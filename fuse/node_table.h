@@ -46,6 +46,9 @@ struct Node : std::enable_shared_from_this<Node> {
   std::atomic<bool> has_uncached_pages = false;
   std::atomic<int> excluded_opens = 0;
   std::atomic<bool> may_have_pages = false;
+  // Reads that fill pages, and how many there had been when a direct write last dropped those.
+  std::atomic<std::uint64_t> page_reads = 0;
+  std::atomic<std::uint64_t> page_reads_dropped = 0;
   // Of a folder: what the kernel may have a copy of. It belongs to KernelListings.
   ListingRef listing;
 

@@ -31,15 +31,18 @@ Result<Descriptor> Client::open(const Descriptor& at, const std::string& name, i
 }
 
 Result<Attributes> Client::stat(const Descriptor& at, const std::string& name) const {
-  if (traits_->refresh != Traits::Refresh::kOpenFirst) {
-    const Result<Attributes> found = stat_with(at, name, AT_STATX_FORCE_SYNC);
-    return failed_with(found, ENOENT) && has_appeared(at, name)
-               ? stat_with(at, name, AT_STATX_FORCE_SYNC)
-               : found;
+  if (traits_->refresh == Traits::Refresh::kOpenFirst) {
+    // The kernel gives EIO once if the name has come to lead to something of another type.
+    const Result<Attributes> found = open_and_stat(at, name);
+    return failed_with(found, EIO) ? open_and_stat(at, name) : found;
   }
-  // The kernel gives EIO once if the name has come to lead to something of another type.
-  const Result<Attributes> found = open_and_stat(at, name);
-  return failed_with(found, EIO) ? open_and_stat(at, name) : found;
+  Result<Attributes> found = stat_with(at, name, AT_STATX_FORCE_SYNC);
+  if (failed_with(found, ENOENT) && has_appeared(at, name))
+    found = stat_with(at, name, AT_STATX_FORCE_SYNC);
+  // It has been deleted, and shows only until its last close.
+  if (found && found->links == 0 && !name.empty() && traits_->open_files_hold_names)
+    return fail(ENOENT);
+  return found;
 }
 
 // The client does ask about a name that is to be made. Nothing is made, since the kernel goes on to

@@ -59,7 +59,7 @@ Result<> Guard::run_with_rights(const CallTerms& terms, const Work& work) {
     const Identity identity = requester->identity();
     if (identity.user != 0) outcome = run_once(terms, identity, work);
   }
-  if (outcome || is_ordinary(outcome.error())) return outcome;
+  if (outcome || is_ordinary(outcome.error()) || is_own_shortage(outcome.error())) return outcome;
   if (is_outage(outcome.error()) && health_->outage()) return outcome;
   if (probe() || is_outage(outcome.error())) return outcome;
   return fail(EHOSTDOWN);

@@ -58,6 +58,7 @@ WallTime Health::late_return_at() const {
 }
 
 void Health::note_probe(const Result<>& outcome, std::chrono::nanoseconds took) {
+  if (!outcome && is_own_shortage(outcome.error())) return;
   const std::scoped_lock lock(mutex_);
   outage_ = outcome ? std::nullopt : std::optional(outcome.error());
   unresponsive_ = !outcome && took > kSlowFailure;

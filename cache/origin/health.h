@@ -23,6 +23,11 @@ struct StuckCall {
   SteadyTime since;
 };
 
+// It is the daemon that lacks descriptors, which says nothing of the origin.
+inline bool is_own_shortage(Errno error) {
+  return error == Errno{EMFILE} || error == Errno{ENFILE};
+}
+
 class Health {
  public:
   using Timeout = std::chrono::nanoseconds;

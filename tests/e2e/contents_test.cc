@@ -1,6 +1,8 @@
 // The operations on a file's bytes, each over a cached copy that must stay right.
 
+#include <linux/aio_abi.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "fixture.h"
@@ -140,6 +142,33 @@ TEST_F(Contents, AMappingCanBeWrittenAfterItsFileIsClosed) {
   bytes().replace(kMiB, 4, "late");
   EXPECT_TRUE(eventually([&] { return read_file(real("file")) == bytes(); }));
   expect_everywhere({view("file"), O_RDONLY});
+}
+
+TEST_F(Contents, WhatIsReadDuringAnAsynchronousDirectWriteDoesNotOutlastIt) {
+  const std::string old = seed("file", kPage);
+  mount({.config = rule("cache_direct_io: true")});
+  warm("file");
+  const OpenFile reader(view("file"), O_RDONLY);
+  const OpenFile direct(view("file"), O_WRONLY | O_DIRECT);
+  alignas(4096) std::array<char, 4096> block{};
+  block.fill('d');
+  iocb write{.aio_lio_opcode = IOCB_CMD_PWRITE,
+             .aio_fildes = static_cast<std::uint32_t>(direct.fd()),
+             .aio_buf = std::bit_cast<std::uint64_t>(block.data()),
+             .aio_nbytes = block.size()};
+  std::array requests{&write};
+  aio_context_t context = 0;
+  ASSERT_EQ(::syscall(SYS_io_setup, 1, &context), 0);
+  origin().hang({.kind = Call::kWrite});
+  ASSERT_EQ(::syscall(SYS_io_submit, context, 1, requests.data()), 1);
+  auto meanwhile = in_background([&] { reader.read_at(0, 1); });
+  meanwhile.wait_for(std::chrono::milliseconds(300));
+  origin().heal();
+  meanwhile.get();
+  io_event done{};
+  EXPECT_EQ(::syscall(SYS_io_getevents, context, 1, 1, &done, nullptr), 1);
+  EXPECT_EQ(::syscall(SYS_io_destroy, context), 0);
+  EXPECT_TRUE(same_bytes(reader.read_all(), std::string(4096, 'd') + old.substr(4096)));
 }
 
 TEST_F(Contents, DirectIoBypassesTheCacheAndStaysCoherent) {

@@ -1,5 +1,7 @@
 // The daemon needs 256 descriptors, and one for each file that users hold open.
 
+#include <sys/resource.h>
+
 #include <thread>
 
 #include "fault_fixture.h"
@@ -66,6 +68,18 @@ TEST_F(Descriptors, AFileThatIsHeldOpenTakesOne) {
     }
   }
   expect_all_to_be_cached();
+}
+
+TEST_F(Descriptors, RunningOutOfThemIsNoOutage) {
+  const std::string bytes = seed("file", 1);
+  mount_for(1);
+  const pid_t daemon = nearfs().pid();
+  const rlimit none{.rlim_cur = 0, .rlim_max = 257};
+  rlimit usual{};
+  ASSERT_EQ(::prlimit(daemon, RLIMIT_NOFILE, &none, &usual), 0);
+  EXPECT_EQ(error_from([&] { read_file(view("file")); }), EMFILE);
+  ASSERT_EQ(::prlimit(daemon, RLIMIT_NOFILE, &usual, nullptr), 0);
+  EXPECT_TRUE(holds(view("file"), bytes));
 }
 
 TEST_F(Descriptors, ManyReadersMissAtOnce) {

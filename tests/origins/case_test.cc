@@ -53,8 +53,10 @@ NEARFS_OVER_ORIGINS(Case, "through", "back");
 TEST_P(Case, ManySpellingsDoWhatTheyDoOnTheBareOrigin) {
   for (const char* name : {"1", "2"}) fs::create_directory(real(name));
   mount_origin();
-  const std::string seen = use_many_spellings(view("2"));
+  // The control first. A folder under two spellings makes SMB's client drop the server's inode
+  // numbers, and only from then on does it carry out a rename that changes nothing but the case.
   const std::string control = use_many_spellings(bare("1"));
+  const std::string seen = use_many_spellings(view("2"));
   // Bare, SMB's client goes on for a second with what it knew of each other spelling.
   if (GetParam().kind != "smb3") EXPECT_EQ(seen, control);
   nearfs().flush();

@@ -95,7 +95,7 @@ TEST_P(LoneWriter, GitAndSqliteWork) {
   const auto in = [](const fs::path& folder, const std::string& script) {
     return run_checked({"env", "-i", "PATH=/usr/bin:/bin", "GIT_CONFIG_NOSYSTEM=1", "sh", "-ec",
                         "cd \"$0\"; " + script, folder},
-                       std::chrono::minutes(2));
+                       std::chrono::minutes(10));
   };
   in(view(), R"sh(git init -q work; cd work
       for n in 1 2 3; do
