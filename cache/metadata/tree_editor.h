@@ -54,6 +54,7 @@ class TreeEditor {
   Result<> link_at_origin(Inode& inode, Place place, const std::string& to);
   // Before it loses a name at an origin where open files hold theirs.
   void await_closes(Inode* inode, std::chrono::milliseconds patience);
+  Result<> prepare_to_rename(Inode& moved, Inode* replaced, unsigned flags);
   // With the locks held: whether it must be waited for once more.
   bool has_begun_destage(Inode* inode);
   // Whether the rename of a folder may have failed only for a close that is on its way.

@@ -130,6 +130,16 @@ Result<> TreeEditor::remove_folder(const std::string& path, Inode& folder) {
   return removed;
 }
 
+Result<> TreeEditor::prepare_to_rename(Inode& moved, Inode* replaced, unsigned flags) {
+  const bool exchanges = (flags & RENAME_EXCHANGE) != 0;
+  if (exchanges) NEARFS_TRY(prepare_to_unname(&moved, true));
+  NEARFS_TRY(prepare_to_unname(replaced, exchanges));
+  if (moved.is_folder()) await_closes(&moved, {});
+  if (&moved != replaced && (flags & RENAME_NOREPLACE) == 0)
+    await_closes(replaced, kPatienceBeforeFailure);
+  return {};
+}
+
 Result<> TreeEditor::rename(Place spelt_from, Place spelt_to, unsigned flags) {
   NEARFS_TRY(write_back_.names.resolve(spelt_from.folder));
   NEARFS_TRY(write_back_.names.resolve(spelt_to.folder));
@@ -146,12 +156,8 @@ Result<> TreeEditor::rename(Place spelt_from, Place spelt_to, unsigned flags) {
     const InodeRef& replaced = target.inode;
     const Place from{spelt_from.folder, from_name};
     const Place to{spelt_to.folder, target.name};
-    if (exchanges) NEARFS_TRY(prepare_to_unname(moved.get(), true));
-    NEARFS_TRY(prepare_to_unname(replaced.get(), exchanges));
-    if (moved->is_folder()) await_closes(moved.get(), {});
-    if (moved != replaced && (flags & RENAME_NOREPLACE) == 0)
-      await_closes(replaced.get(), kPatienceBeforeFailure);
-    Result<> renamed;
+    NEARFS_TRY(prepare_to_rename(*moved, replaced.get(), flags));
+Result<> renamed;
     {
       const OperationLocks locks(names_, {&from.folder, &to.folder, moved.get(), replaced.get()},
                                  moved->is_folder() || (replaced && replaced->is_folder()));
