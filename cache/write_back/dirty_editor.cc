@@ -130,7 +130,9 @@ Result<WriteSpace::Grant> DirtyEditor::admit(bool is_local, std::uint64_t bytes)
   if (!is_local)
     return write_back.space.admit_dirty(partition, bytes, [&] { write_back.destager.wake(); });
   Result<WriteSpace::Grant> grant = write_back.space.admit_local(partition, bytes);
-  if (!failed_with(grant, ENOSPC) || !write_back.keeper.free_garbage()) return grant;
+  if (!failed_with(grant, ENOSPC)) return grant;
+  // Even if this finds none: the keeper may have freed it in the meantime.
+  write_back.keeper.free_garbage();
   return write_back.space.admit_local(partition, bytes);
 }
 

@@ -34,13 +34,11 @@ void Keeper::look_after(const DirtyRef& file, const std::stop_token& stop) {
     table_.note_change(*file);
 }
 
-bool Keeper::free_garbage() {
-  bool has_freed = false;
-  for (const DirtyRef& file : table_.all()) has_freed = compact(file, true, {}) || has_freed;
-  return has_freed;
+void Keeper::free_garbage() {
+  for (const DirtyRef& file : table_.all()) compact(file, true, {});
 }
 
-bool Keeper::compact(const DirtyRef& file, bool is_pressed, const std::stop_token& stop) {
+void Keeper::compact(const DirtyRef& file, bool is_pressed, const std::stop_token& stop) {
   const std::scoped_lock alone(compacting_);
   const Journal::Summary summary = file->journal->summary();
   const std::uint64_t segment_bytes = space_.segment_bytes();
@@ -56,8 +54,7 @@ bool Keeper::compact(const DirtyRef& file, bool is_pressed, const std::stop_toke
                                                            (2 * wanted / Piece::kLargest);
     // A destage frees the same and more.
     const bool stays = is_local_file || schedule.error;
-    if (!stays || (!has_garbage && !is_fragmented) || std::exchange(schedule.is_busy, true))
-      return false;
+    if (!stays || (!has_garbage && !is_fragmented) || std::exchange(schedule.is_busy, true)) return;
   }
   // It is moved to the end of the log, which this does not come back to.
   for (const Segment end = file->journal->mark().before;
@@ -71,7 +68,6 @@ bool Keeper::compact(const DirtyRef& file, bool is_pressed, const std::stop_toke
   const std::scoped_lock lock(table_.mutex_);
   schedule.is_busy = false;
   schedule.extents_when_compacted = usage.extents;
-  return usage.disk_bytes < summary.usage.disk_bytes || usage.extents < summary.usage.extents;
 }
 
 }  // namespace nearfs::cache

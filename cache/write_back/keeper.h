@@ -13,12 +13,12 @@ class Keeper {
 
   void start();
   void stop() { ticker_.reset(); }
-  // When room is short. Returns whether it found any to free.
-  bool free_garbage();
+  // When room is short.
+  void free_garbage();
 
  private:
   void look_after(const DirtyRef& file, const std::stop_token& stop);
-  bool compact(const DirtyRef& file, bool is_pressed, const std::stop_token& stop);
+  void compact(const DirtyRef& file, bool is_pressed, const std::stop_token& stop);
 
   DirtyTable& table_;
   WriteSpace& space_;
