@@ -62,7 +62,7 @@ class TreeEditor {
   Result<Entry> link_locked(const InodeRef& inode, Place place);
   Result<> remove_locked(Place place, bool is_folder, Inode* inode);
   // Before it loses a name or is exchanged: destages what its journal could not follow.
-  Result<> prepare_to_unname(Inode* inode, bool exchanges);
+  Result<> prepare_to_unname(Inode* inode, bool must_be_clean);
   Result<> rename_at_origin(const DirtyNames::Renaming& renaming, const std::string& to,
                             unsigned flags);
   void publish_moved(const DirtyNames::Affected& files, const DirtyNames::Renaming& renaming);

@@ -28,13 +28,13 @@ bool is_only_in_cache(Inode& inode) {
 
 }  // namespace
 
-Result<> TreeEditor::prepare_to_unname(Inode* inode, bool exchanges) {
+Result<> TreeEditor::prepare_to_unname(Inode* inode, bool must_be_clean) {
   if (inode == nullptr || !names_.is_anchored(*inode)) return {};
-  if (inode->is_folder()) return exchanges ? write_back_.destager.drain_all({}) : Result<>();
+  if (inode->is_folder()) return must_be_clean ? write_back_.destager.drain_all({}) : Result<>();
   std::unique_lock lock(inode->mutex);
   const bool has_unknown_names = inode->record.attributes.links > inode->record.links.size();
   lock.unlock();
-  return exchanges || has_unknown_names ? write_back_.destager.drain(*inode) : Result<>();
+  return must_be_clean || has_unknown_names ? write_back_.destager.drain(*inode) : Result<>();
 }
 
 // Over a target that is open, SMB's rename fails and deletes the target all the same. So the
@@ -131,9 +131,9 @@ Result<> TreeEditor::remove_folder(const std::string& path, Inode& folder) {
 }
 
 Result<> TreeEditor::prepare_to_rename(Inode& moved, Inode* replaced, unsigned flags) {
-  const bool exchanges = (flags & RENAME_EXCHANGE) != 0;
-  if (exchanges) NEARFS_TRY(prepare_to_unname(&moved, true));
-  NEARFS_TRY(prepare_to_unname(replaced, exchanges));
+  const bool must_be_clean = (flags & (RENAME_EXCHANGE | RENAME_WHITEOUT)) != 0;
+  if (must_be_clean) NEARFS_TRY(prepare_to_unname(&moved, true));
+  NEARFS_TRY(prepare_to_unname(replaced, must_be_clean));
   if (moved.is_folder()) await_closes(&moved, {});
   if (&moved != replaced && (flags & RENAME_NOREPLACE) == 0)
     await_closes(replaced, kPatienceBeforeFailure);
@@ -157,7 +157,7 @@ Result<> TreeEditor::rename(Place spelt_from, Place spelt_to, unsigned flags) {
     const Place from{spelt_from.folder, from_name};
     const Place to{spelt_to.folder, target.name};
     NEARFS_TRY(prepare_to_rename(*moved, replaced.get(), flags));
-Result<> renamed;
+    Result<> renamed;
     {
       const OperationLocks locks(names_, {&from.folder, &to.folder, moved.get(), replaced.get()},
                                  moved->is_folder() || (replaced && replaced->is_folder()));
@@ -213,6 +213,7 @@ Result<> TreeEditor::rename_locked(Place from, Place to, const std::string& spel
   if (spelt != to.name || (&from.folder == &to.folder && fold_case(from.name) == fold_case(spelt)))
     names_.distrust(to);
   if (target_holds_dirty) write_back_.editor.note_new_ctime(*replaced);
+  write_back_.editor.note_new_ctime(moved);
 
   if (moved.is_folder()) publish_moved(dirty, renaming);
   if (!exchanges) rules_.marks().note_move(renaming.from, renaming.to);

@@ -8,6 +8,8 @@
 #include <sys/xattr.h>
 
 #include <set>
+#include <thread>
+#include <tuple>
 
 #include "fixture.h"
 
@@ -44,6 +46,27 @@ Step renaming(unsigned flags) {
     return outcome(
         ::renameat2(AT_FDCWD, (in / "other").c_str(), AT_FDCWD, (in / "file").c_str(), flags));
   };
+}
+
+std::string rename_leaving_whiteout(const fs::path& in) {
+  const fs::path file = in / "file";
+  const fs::path moved = in / "moved";
+  const int renamed = ::renameat2(AT_FDCWD, file.c_str(), AT_FDCWD, moved.c_str(), RENAME_WHITEOUT);
+  if (renamed < 0) return outcome(renamed);
+  const bool is_whiteout = fs::is_character_file(file);
+  fs::rename(moved, file);
+  return is_whiteout ? "whiteout" : "no whiteout";
+}
+
+std::string ctime_after_rename(const fs::path& in) {
+  const timespec before = status_of(in / "file").st_ctim;
+  // Longer than a tick of the kernel's clock.
+  std::this_thread::sleep_for(std::chrono::milliseconds(30));
+  fs::rename(in / "file", in / "moved");
+  const timespec after = status_of(in / "moved").st_ctim;
+  return std::tie(after.tv_sec, after.tv_nsec) > std::tie(before.tv_sec, before.tv_nsec)
+             ? "later"
+             : "not later";
 }
 
 Step with_temporary_file(int flags) {
@@ -176,6 +199,8 @@ const std::map<std::string, Step>& steps() {
       {"rename", renaming(0)},
       {"rename_noreplace", renaming(RENAME_NOREPLACE)},
       {"rename_exchange", renaming(RENAME_EXCHANGE)},
+      {"rename_whiteout", rename_leaving_whiteout},
+      {"rename_ctime", ctime_after_rename},
       {"tmpfile", with_temporary_file(O_RDWR)},
       {"tmpfile_write_only", with_temporary_file(O_WRONLY)},
       {"tmpfile_exclusive", with_temporary_file(O_RDWR | O_EXCL)},
@@ -207,7 +232,8 @@ INSTANTIATE_TEST_SUITE_P(, EveryCall, testing::Values("clean", "dirty", "local",
 TEST_P(EveryCall, DoesWhatItDoesInAPlainFolder) {
   // Each is under "Known limits" in docs/semantics.md.
   const std::set<std::string> refused_when_local = {
-      "rename_exchange", "tmpfile", "tmpfile_exclusive", "tmpfile_write_only", "xattrs"};
+      "rename_exchange",   "rename_whiteout",    "tmpfile",
+      "tmpfile_exclusive", "tmpfile_write_only", "xattrs"};
   const std::string& state = GetParam();
   const bool is_in_journal = state == "dirty" || state == "local";
   const std::string mode = is_in_journal ? (state == "dirty" ? "back" : "local") : "through";
