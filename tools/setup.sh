@@ -18,7 +18,7 @@ test_packages=(
   e2fsprogs util-linux libvalijson-dev librapidcheck-dev rclone acl prometheus curl tmux
   memcached systemd lintian zsh man-db
 )
-lint_packages=(clang-format-19 clang-tidy-19 shellcheck)
+lint_packages=(clang-format-19 clang-tidy-22 shellcheck)
 
 die() {
   echo "${0##*/}: $1" >&2

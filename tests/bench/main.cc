@@ -14,6 +14,7 @@
 
 #include <algorithm>
 #include <array>
+#include <charconv>
 #include <cstdlib>
 #include <iostream>
 #include <sstream>
@@ -62,8 +63,10 @@ std::vector<std::string> split_at_commas(const std::string& list) {
 
 void set_option(Settings& settings, const std::string& option, const std::string& value) {
   const auto number = [&] {
-    const int parsed = std::atoi(value.c_str());
-    if (parsed < 1) throw std::invalid_argument(option + " takes a positive number");
+    int parsed = 0;
+    const char* end = value.data() + value.size();
+    if (std::from_chars(value.data(), end, parsed).ptr != end || parsed < 1)
+      throw std::invalid_argument(option + " takes a positive number");
     return static_cast<unsigned>(parsed);
   };
   if (option == "--rounds") {

@@ -1,2 +1,1 @@
 nearfs_tests(faults nearfs_test_fixture nearfs_test_sandbox_main)
-set_target_properties(faults_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 8)
