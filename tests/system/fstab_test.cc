@@ -108,10 +108,19 @@ TEST_F(Fstab, UmountKeepsWhatCannotBeSentUnlessForcedAndLosesNothing) {
   EXPECT_TRUE(holds(real("new"), "written"));
 }
 
+TEST_F(Fstab, UmountOfABindMountSaysNothingAndLeavesTheOther) {
+  const std::string bytes = seed("file", 100);
+  ASSERT_TRUE(succeeds({"mount", "-a"}));
+  fs::create_directory(own("bound"));
+  ASSERT_TRUE(succeeds({"mount", "--bind", own("mount"), own("bound")}));
+  EXPECT_TRUE(succeeds({"umount", own("mount")}));
+  EXPECT_TRUE(holds(own("bound/file"), bytes));
+  EXPECT_TRUE(succeeds({"umount", own("bound")}));
+}
+
 TEST_F(Fstab, UmountSucceedsInAnotherNamespaceAndForcesAStuckDaemon) {
   ASSERT_TRUE(succeeds({"mount", "-a"}));
-  const Outcome elsewhere = tool({"unshare", "-m", "umount", own("mount")});
-  EXPECT_EQ(elsewhere.status, 0) << elsewhere;
+  EXPECT_TRUE(succeeds({"unshare", "-m", "umount", own("mount")}));
   const auto daemon =
       static_cast<pid_t>(Status(run_nearfs({"status", own("mount"), "--json"}).out).number("pid"));
   ::kill(daemon, SIGSTOP);

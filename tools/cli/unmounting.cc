@@ -13,9 +13,8 @@ namespace {
 
 class Unmounting {
  public:
-  Unmounting(const MountTable& table, const Mount& mount, ControlClient& daemon,
-             bool may_stay_elsewhere)
-      : table_(table), mount_(mount), daemon_(daemon), may_stay_elsewhere_(may_stay_elsewhere) {}
+  Unmounting(const MountTable& table, const Mount& mount, ControlClient& daemon, bool is_for_umount)
+      : table_(table), mount_(mount), daemon_(daemon), is_for_umount_(is_for_umount) {}
 
   cache::Setup<> run(bool force, const Console& console) {
     {
@@ -29,14 +28,9 @@ class Unmounting {
     }
     if (!removed_at_) follow();  // it is ending already, or is of an earlier release
     NEARFS_TRY(outcome_);
-    if (bind_mount_) {
-      console.say("the daemon goes on serving the bind mount at " + quote(*bind_mount_));
-      return {};
-    }
-    if (stays_elsewhere_) {
-      console.say("the daemon goes on serving another mount namespace");
-      return {};
-    }
+    if (bind_mount_ && !is_for_umount_)
+      console.say("the daemon goes on serving the same view at " + quote(*bind_mount_));
+    if (bind_mount_ || stays_elsewhere_) return {};
     daemon_.await_end(latest_.is_over ? Patience() : kEndPatience);
     return report_what_is_left(force, console);
   }
@@ -51,7 +45,7 @@ class Unmounting {
     if (!removed_at_) {
       removed_at_ = now;
       outcome_ = remove();
-    } else if (!latest_.has_begun && may_stay_elsewhere_) {
+    } else if (!latest_.has_begun && is_for_umount_) {
       stays_elsewhere_ = now - *removed_at_ > kBeginningPatience;
     } else if (!latest_.has_begun && now - *removed_at_ > kEndPatience) {
       // The daemon goes on for as long as the kernel has the mount anywhere.
@@ -97,7 +91,7 @@ class Unmounting {
   const MountTable& table_;
   const Mount& mount_;
   ControlClient& daemon_;
-  const bool may_stay_elsewhere_;
+  const bool is_for_umount_;
   bool stays_elsewhere_ = false;
   EndReport latest_;
   std::optional<std::chrono::steady_clock::time_point> removed_at_;

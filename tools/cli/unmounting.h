@@ -9,8 +9,8 @@ namespace nearfs::tools {
 
 struct UnmountTerms {
   bool leaves_dirty_data = false;
-  // As umount(8) does: it is enough that the mount is gone from this namespace, and leaving dirty
-  // data goes for a daemon that is stuck too.
+  // As umount(8) does: it is enough that the mount is gone from this place, which needs no comment,
+  // and leaving dirty data goes for a daemon that is stuck too.
   bool is_for_umount = false;
 };
 
