@@ -36,6 +36,11 @@ const Health& FileSystem::health_of(Inode& inode) {
   return origin.health_at(mount_path_of(origin, names, inode));
 }
 
+bool FileSystem::is_too_large(Inode& inode, std::uint64_t size) {
+  return size > SizeLimit::kSmallest &&
+         origin.size_limit_at(mount_path_of(origin, names, inode)).is_exceeded_by(size);
+}
+
 Result<OriginSpace> FileSystem::space_around(Inode& inode) {
   const std::string path = mount_path_of(origin, names, inode);
   const std::string mountpoint = origin.mountpoint_of(path);

@@ -32,9 +32,10 @@ struct FileSystem {
   FileSystem(OriginTree& its_origin, TagStore& its_tags, DataCache& its_data,
              Counters& its_counters, const Options& options);
 
-  // These three are of the origin's file system that the file lies in. No inode's mutex is held.
+  // These four are of the origin's file system that the file lies in. No inode's mutex is held.
   const Traits& traits_of(Inode& inode);
   const Health& health_of(Inode& inode);
+  bool is_too_large(Inode& inode, std::uint64_t size);
   // What is dirty counts as used.
   Result<OriginSpace> space_around(Inode& inode);
   // As AttributeEditor::change, and copies that the kernel has follow the size.

@@ -127,6 +127,7 @@ Result<> OriginRoot::examine(const Descriptor& root, const Sighting& seen) {
   const std::scoped_lock lock(mutex_);
   if (accepted_ && !is_same(*accepted_, seen)) {
     turns_ = std::make_shared<GroupLock>();
+    size_limit_.forget();
     ++generation_;
   }
   accepted_ = seen;

@@ -10,6 +10,7 @@
 #include "cache/base/descriptor.h"
 #include "cache/base/group_lock.h"
 #include "cache/origin/origin_mark.h"
+#include "cache/origin/size_limit.h"
 
 namespace nearfs::cache {
 
@@ -47,6 +48,7 @@ class OriginRoot {
     return traits().may_ignore_case ? ignores_case_.load() : false;
   }
   void note_ignores_case(bool ignores);
+  SizeLimit& size_limit() { return size_limit_; }
   // Of the mount that is there now, whatever it is.
   int present_mount() const;
 
@@ -68,6 +70,7 @@ class OriginRoot {
   std::atomic<bool> had_entries_;
   std::atomic<std::uint64_t> revision_ = 0;
   std::atomic<std::uint64_t> generation_ = 0;
+  SizeLimit size_limit_;
 
   mutable std::mutex mutex_;  // guards all that follows; never held across a system call
   OriginMark mark_;

@@ -61,6 +61,9 @@ class OriginTree {
   const Traits& traits_at(const std::string& path) { return known_mount_of(path).traits(); }
   // Nothing until it has been found out. Some folders of a file system may differ from the rest.
   std::optional<bool> ignores_case_at(const std::string& path);
+  const SizeLimit& size_limit_at(const std::string& path) {
+    return known_mount_of(path).guard().root().size_limit();
+  }
   const Health& health_at(const std::string& path) { return known_mount_of(path).guard().health(); }
   // Of the file system that the root lies in.
   bool online() const { return !root_.guard().health().outage(); }

@@ -27,7 +27,8 @@ void sync_base(FileSystem& fs, Inode& inode) {
 
 Result<bool> DirtyEditor::write(const InodeRef& inode, const WriteTerms& terms,
                                 std::span<const char> bytes, std::optional<std::uint64_t> offset) {
-  return apply(inode, {.mode = terms.mode, .bytes = bytes.size(), .terms = &terms},
+  const std::uint64_t end = (offset ? *offset : size_of(*inode)) + bytes.size();
+  return apply(inode, {.mode = terms.mode, .bytes = bytes.size(), .end = end, .terms = &terms},
                [&](Journal& journal) {
                  return journal.write(bytes, offset, fs_.write_back.space.segment_bytes());
                });
@@ -35,9 +36,11 @@ Result<bool> DirtyEditor::write(const InodeRef& inode, const WriteTerms& terms,
 
 Result<bool> DirtyEditor::allocate(const InodeRef& inode, WriteMode mode, int how,
                                    ByteRange range) {
-  return apply(inode, {.mode = mode, .needs_dirty_file = true}, [&](Journal& journal) -> Result<> {
+  const bool keeps_size = (how & FALLOC_FL_KEEP_SIZE) != 0;
+  const Request request{.mode = mode, .end = keeps_size ? 0 : range.end, .needs_dirty_file = true};
+  return apply(inode, request, [&](Journal& journal) -> Result<> {
     if ((how & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE)) != 0) NEARFS_TRY(journal.zero(range));
-    if ((how & FALLOC_FL_KEEP_SIZE) != 0) return {};
+    if (keeps_size) return {};
     return journal.reshape([&](Shape& shape) {
       if (range.end > shape.size) shape = {range.end, shape.changed, shape.changed, shape.accessed};
     });
@@ -59,6 +62,7 @@ Result<> DirtyEditor::change(const InodeRef& inode, AttributeChange& change) {
   if (!change.size && !((change.accessed || change.modified) && is_dirty(*inode))) return {};
 
   const Request request{.mode = change.size ? mode_of(*inode) : WriteMode::kBack,
+                        .end = change.size.value_or(0),
                         .keeps = change.size.value_or(UINT64_MAX),
                         .needs_dirty_file = !change.size};
   const bool is_taken = NEARFS_TRY(apply(inode, request, [&](Journal& journal) {
@@ -81,13 +85,19 @@ void DirtyEditor::note_new_ctime(Inode& inode) {
 }
 
 Result<bool> DirtyEditor::apply(const InodeRef& inode, const Request& request, const Edit& edit) {
+  const auto is_scratch = [&] {
+    return is_local(*inode) || (request.mode == WriteMode::kLocal && !is_dirty(*inode));
+  };
+  // It could never be destaged, so the program had better hear the origin's answer now.
+  if (fs_.is_too_large(*inode, request.end) && !is_scratch()) {
+    NEARFS_TRY(fs_.write_back.destager.drain(*inode));
+    return is_dirty(*inode) ? fail(EFBIG) : Result<bool>(false);
+  }
   while (true) {
     const Result<bool> taken = try_to_apply(inode, request, edit);
     if (failed_with(taken, EAGAIN)) continue;
     if (failed_with(taken, EINTR)) return taken;
-    const bool is_scratch =
-        is_local(*inode) || (request.mode == WriteMode::kLocal && !is_dirty(*inode));
-    if (is_scratch || taken == false || (taken && stays_in_cache(request.mode))) return taken;
+    if (is_scratch() || taken == false || (taken && stays_in_cache(request.mode))) return taken;
     if (!taken && !failed_with(taken, ENOSPC)) {
       journal_warning_.log("cannot keep dirty data, and writes through: " +
                            describe(taken.error()));

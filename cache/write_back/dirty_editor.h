@@ -47,6 +47,7 @@ class DirtyEditor {
   struct Request {
     config::WriteMode mode{};
     std::uint64_t bytes = 0;           // that it adds
+    std::uint64_t end = 0;             // the file will be at least this long
     std::uint64_t keeps = UINT64_MAX;  // of the file as it is
     bool needs_dirty_file = false;     // a clean one is better served by the origin
     const WriteTerms* terms = nullptr;
