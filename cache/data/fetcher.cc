@@ -159,13 +159,15 @@ void Fetcher::run(const ContentRef& content, Fetch& fetch, const FetchSource& so
     unclaimed_.push_back({content, content->format.pages_of(fetch.range), steady_now()});
   }
   lock.unlock();
+  // Before anyone hears of a failure, or their next attempt would join this one.
+  if (!is_whole) finish(content, fetch, false);
   // Readers go on now. The check decides only whether the bytes may be kept.
   fetch.arrived.set_value(is_whole ? Result<>() : std::unexpected(is_whole.error()));
 
   if (fetch.kind == FetchKind::kFill) fetch.charge = {};  // staging counts it from here
   const bool is_good = is_whole && transfer.check() && *is_whole;
   transfer.share(is_good);  // first, since staging may wait for room, and other hosts for this
-  finish(content, fetch, is_good);
+  if (is_whole) finish(content, fetch, is_good);
   if (fetch.kind != FetchKind::kDemand) {
     Lane& lane = lane_of(*content);
     const std::scoped_lock counting(lane.mutex);
