@@ -17,6 +17,7 @@ constexpr seconds kPatienceWithCatchUp{5};
 // for a twentieth of the time at most.
 constexpr seconds kScanPeriod{5};
 constexpr int kRestPerScan = 20;
+constexpr std::size_t kMostJustReleased = 16;
 
 }  // namespace
 
@@ -92,8 +93,25 @@ void PassthroughCopies::note_open(Inode& inode) {
 
 void PassthroughCopies::note_release(Inode& inode) {
   for (const LoanRef& loan : loans_of(inode)) {
-    if (!end_if_unused(loan) && loan->copy.may_be_stored_into()) std::ignore = send_stores(loan);
+    if (end_if_unused(loan)) continue;
+    if (loan->copy.may_be_stored_into()) {
+      std::ignore = send_stores(loan);
+    } else {
+      look_again_later(loan);
+    }
   }
+}
+
+// The kernel tells of a close before it lets go of the copy, so that can still seem to be in use.
+// Each loan holds a descriptor, and a program can close thousands of files before the next tick.
+void PassthroughCopies::look_again_later(const LoanRef& loan) {
+  std::unique_lock lock(mutex_);
+  just_released_.push_back(loan);
+  if (just_released_.size() <= kMostJustReleased) return;
+  const LoanRef oldest = just_released_.front().lock();
+  just_released_.pop_front();
+  lock.unlock();
+  if (oldest && !oldest->copy.may_be_stored_into()) end_if_unused(oldest);
 }
 
 bool PassthroughCopies::end_if_unused(const LoanRef& loan) {

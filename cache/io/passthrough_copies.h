@@ -4,6 +4,7 @@
 #pragma once
 
 #include <condition_variable>
+#include <deque>
 #include <unordered_map>
 
 #include "cache/base/task_group.h"
@@ -85,6 +86,7 @@ class PassthroughCopies {
   Result<> send_stores(const LoanRef& loan);
   // Returns whether it has ended.
   bool end_if_unused(const LoanRef& loan);
+  void look_again_later(const LoanRef& loan);
   void tend_soon(const LoanRef& loan);
   void tend(const LoanRef& loan, const std::stop_token& stop);
   void tick();
@@ -93,9 +95,10 @@ class PassthroughCopies {
   RepeatedWarning store_warning_;
   std::atomic<std::size_t> count_ = 0;  // of loans_, which most mounts seldom have
 
-  std::mutex mutex_;  // guards loans_; taken after any other
+  std::mutex mutex_;  // guards loans_ and just_released_; taken after any other
   std::condition_variable tended_;
   std::unordered_multimap<FileId, LoanRef> loans_;
+  std::deque<std::weak_ptr<Loan>> just_released_;
 
   TaskGroup tasks_{8};
   std::optional<Ticker> ticker_{std::in_place, std::chrono::milliseconds(250),

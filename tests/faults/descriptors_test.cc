@@ -1,5 +1,6 @@
 // The daemon needs 256 descriptors, and one for each file that users hold open.
 
+#include <sched.h>
 #include <sys/resource.h>
 
 #include <thread>
@@ -14,6 +15,16 @@ class Descriptors : public FaultTest {
   void mount_for(std::size_t open_files, MountOptions options = {}) {
     options.launcher = {"prlimit", "--nofile=" + std::to_string(256 + open_files)};
     mount_over(real(), options);
+  }
+
+  // It then hears of each close before the kernel has finished it, as it can on any busy machine.
+  // Where real-time priority is forbidden, that is left to chance.
+  void let_daemon_preempt_this_thread() {
+    const std::string cpu = std::to_string(::sched_getcpu());
+    const std::string daemon = std::to_string(nearfs().pid());
+    run({"taskset", "--cpu-list", "--pid", cpu, std::to_string(::gettid())});
+    run({"taskset", "--all-tasks", "--cpu-list", "--pid", cpu, daemon});
+    run({"chrt", "--all-tasks", "--fifo", "--pid", "1", daemon});
   }
 
   // Running out may show only as a cache that stops caching, so look for that too.
@@ -43,10 +54,13 @@ TEST_F(Descriptors, HundredsOfFilesAreWarmedAndPassedThrough) {
   mount_for(1, {.size = "512MiB"});
   NEARFS_REQUIRE(nearfs().status().flag("passthrough"), "passthrough");
   EXPECT_EQ(report_of("warm").number("done_files"), kFiles);
-  for (std::size_t i = 0; i < 10 * kFiles; ++i) {
-    const std::string name = std::to_string(i % kFiles);
-    ASSERT_EQ(OpenFile(view(name), O_RDONLY).read_at(0, name.size()), name);
-  }
+  in_background([&] {
+    let_daemon_preempt_this_thread();
+    for (std::size_t i = 0; i < 10 * kFiles; ++i) {
+      const std::string name = std::to_string(i % kFiles);
+      ASSERT_EQ(OpenFile(view(name), O_RDONLY).read_at(0, name.size()), name);
+    }
+  }).get();
   EXPECT_EQ(reported("passthrough_opens"), 10 * kFiles);
   EXPECT_THAT(complaints(), IsEmpty());
 }
