@@ -17,6 +17,7 @@ constexpr seconds kPatienceWithCatchUp{5};
 // for a twentieth of the time at most.
 constexpr seconds kScanPeriod{5};
 constexpr int kRestPerScan = 20;
+// After this many later closes, the kernel has in all likelihood let go of a copy.
 constexpr std::size_t kMostJustReleased = 16;
 
 }  // namespace

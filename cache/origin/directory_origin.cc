@@ -44,10 +44,10 @@ class DirectoryOrigin final : public Origin {
     const Place place = NEARFS_TRY(locate(path));
     if ((flags & O_TMPFILE) != O_TMPFILE) flags |= O_CREAT | O_EXCL;
     const Client by = client();
-    return adopt(by,
-                 NEARFS_TRY(by.open(place.folder, place.name, flags,
-                                    create_under_umask(mode, creator.umask))),
-                 flags & ~O_TMPFILE);
+    Descriptor created = NEARFS_TRY(
+        by.open(place.folder, place.name, flags, create_under_umask(mode, creator.umask)));
+    root_->size_limit().learn_from(created, flags);
+    return make_directory_file(by, std::move(created), flags & ~O_TMPFILE);
   }
 
   Result<> make(const std::string& path, const NewNode& node, Creator creator) override {
@@ -142,11 +142,7 @@ class DirectoryOrigin final : public Origin {
     if ((flags & O_PATH) != 0 && !is_folder) NEARFS_TRY(by.refresh_names(place.folder));
     Descriptor opened = NEARFS_TRY(by.open(place.folder, place.name, flags));
     if (is_folder) NEARFS_TRY(by.refresh_names(opened));
-    return adopt(by, std::move(opened), flags);
-  }
-
-  OriginFileRef adopt(const Client& by, Descriptor opened, int flags) {
-    if ((flags & O_ACCMODE) != O_RDONLY) root_->size_limit().learn_from(opened);
+    root_->size_limit().learn_from(opened, flags);
     return make_directory_file(by, std::move(opened), flags);
   }
 

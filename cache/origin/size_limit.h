@@ -14,9 +14,9 @@ class SizeLimit {
   // What every file system takes.
   static constexpr std::uint64_t kSmallest = INT32_MAX;
 
-  // Finds the limit, unless it is known. Nothing is written, and no server is asked. `file` has
-  // just been opened for writing, and nobody else uses its position.
-  void learn_from(const Descriptor& file);
+  // Finds the limit, if it is unknown and `file` is open for writing. Nothing is written, and no
+  // server is asked. `file` has just been opened with `flags`, and nobody else uses its position.
+  void learn_from(const Descriptor& file, int flags);
   void forget() { limit_ = kUnknown; }
   // False for as long as the limit is unknown.
   bool is_exceeded_by(std::uint64_t size) const { return size > limit_; }

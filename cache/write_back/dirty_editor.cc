@@ -23,6 +23,14 @@ void sync_base(FileSystem& fs, Inode& inode) {
   inode.has_unsynced_writes = false;
 }
 
+// The origin's largest size is found out at an open for writing, and a truncate by path has none.
+// If this fails, the size is taken on trust, as it is while the origin is away.
+void learn_size_limit(FileSystem& fs, Inode& inode) {
+  if (const std::scoped_lock lock(inode.mutex); inode.writers > 0 || inode.is_local()) return;
+  const OperationLocks locks(fs.names, {&inode});
+  std::ignore = fs.view.open_at_origin(inode, O_WRONLY);
+}
+
 }  // namespace
 
 Result<bool> DirtyEditor::write(const InodeRef& inode, const WriteTerms& terms,
@@ -65,6 +73,8 @@ Result<> DirtyEditor::change(const InodeRef& inode, AttributeChange& change) {
                         .end = change.size.value_or(0),
                         .keeps = change.size.value_or(UINT64_MAX),
                         .needs_dirty_file = !change.size};
+  if (request.mode == WriteMode::kBack && request.end > SizeLimit::kSmallest)
+    learn_size_limit(fs_, *inode);
   const bool is_taken = NEARFS_TRY(apply(inode, request, [&](Journal& journal) {
     return journal.reshape([&](Shape& shape) {
       if (change.size) shape = {*change.size, shape.changed, shape.changed, shape.accessed};

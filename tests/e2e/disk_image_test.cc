@@ -10,8 +10,8 @@ class DiskImage : public MountTest {
   void SetUp() override {
     NEARFS_REQUIRE_FUSE();
     NEARFS_REQUIRE_ROOT();
-    for (const char* program : {"losetup", "mkfs.ext4", "e2fsck"}) NEARFS_REQUIRE_PROGRAM(program);
-    NEARFS_REQUIRE(run({"losetup", "--find"}).status == 0, "a loop device");
+    NEARFS_REQUIRE_EXT4_ON_LOOP();
+    NEARFS_REQUIRE_PROGRAM("e2fsck");
   }
 
   // Runs a script with the device as $1, a mountpoint as $2 and the tree to store as $3. Then

@@ -41,8 +41,7 @@ class RealDisk : public FaultTest, public testing::WithParamInterface<std::strin
 NEARFS_AT_EACH_LEVEL(RealDisk);
 
 TEST_P(RealDisk, WorkGoesOnWhileItIsFrozen) {
-  NEARFS_REQUIRE_PROGRAM("mkfs.ext4");
-  NEARFS_REQUIRE(run({"losetup", "--find"}).status == 0, "a loop device");
+  NEARFS_REQUIRE_EXT4_ON_LOOP();
   const LoopDisk disk;
   mount_on(disk.path());
   cost_of_folder("cached");

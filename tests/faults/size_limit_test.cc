@@ -10,8 +10,7 @@ class LargestFile : public testing::Test {
   void SetUp() override {
     NEARFS_REQUIRE_FUSE();
     NEARFS_REQUIRE_ROOT();
-    NEARFS_REQUIRE_PROGRAM("mkfs.ext4");
-    NEARFS_REQUIRE(run({"losetup", "--find"}).status == 0, "a loop device");
+    NEARFS_REQUIRE_EXT4_ON_LOOP();
     disk_.emplace();
     // By truncating, which is not how nearfs finds it.
     const OpenFile control(real("control"), O_WRONLY | O_CREAT);
@@ -58,6 +57,17 @@ TEST_F(LargestFile, GoingBeyondItFailsAtOnceAsOnTheBareOriginAndLosesNothing) {
   nearfs().flush();
   EXPECT_TRUE(holds(real("clean"), "kept"));
   EXPECT_TRUE(holds(real("dirty"), "kept"));
+  nearfs().unmount();
+}
+
+TEST_F(LargestFile, ATruncateByPathKnowsItBeforeAnyFileWasOpened) {
+  write_file(real("file"), "kept");
+  EXPECT_EQ(error_of(::truncate(view("file").c_str(), limit() + 1)), EFBIG);
+  EXPECT_TRUE(holds(view("file"), "kept"));
+  fs::resize_file(view("file"), static_cast<std::uintmax_t>(limit()));
+  EXPECT_EQ(fs::file_size(real("file")), 4);
+  nearfs().flush();
+  EXPECT_EQ(fs::file_size(real("file")), limit());
   nearfs().unmount();
 }
 

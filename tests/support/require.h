@@ -22,6 +22,10 @@
 #define NEARFS_REQUIRE_ROOT() \
   NEARFS_REQUIRE(::geteuid() == 0 && ::nearfs::test::has_private_mounts(), "root")
 #define NEARFS_REQUIRE_PROGRAM(name) NEARFS_REQUIRE(::nearfs::test::is_installed(name), name)
+#define NEARFS_REQUIRE_EXT4_ON_LOOP()  \
+  NEARFS_REQUIRE_PROGRAM("mkfs.ext4"); \
+  NEARFS_REQUIRE_PROGRAM("losetup");   \
+  NEARFS_REQUIRE(::nearfs::test::run({"losetup", "--find"}).status == 0, "a loop device")
 
 namespace nearfs::test {
 
