@@ -70,6 +70,10 @@ class Race {
     if (cache && row_.start == Start::kCold) std::filesystem::remove_all(*cache);
     data_.provide(row_.subject);
     ::syncfs(test::OpenFile(data_.folder, O_RDONLY).fd());
+    // Or it would be spared revalidating. This comes before pages are dropped, since a virtual
+    // machine gives idle memory back to its host, and is slow to take it again.
+    if (series.contestant == "nearfs" && row_.start == Start::kSsd)
+      std::this_thread::sleep_until(stale_at_);
 
     if (is_disk || (cache && row_.start != Start::kCold)) {
       const auto files = files_at(cache.value_or(data_.path_of(row_.subject)));
@@ -77,9 +81,6 @@ class Race {
     } else {
       read_subject(data_.folder, row_.subject, data_);  // the origin must not wait for our disk
     }
-    // Or it would be spared revalidating.
-    if (series.contestant == "nearfs" && row_.start == Start::kSsd)
-      std::this_thread::sleep_until(stale_at_);
     // The kernel must remember nothing of the origin from the turn before.
     origin_.kill();
     origin_.mount();
