@@ -23,12 +23,21 @@ nanoseconds time_left_after(FileTime time, nanoseconds tick, WallTime now) {
   return std::max(nanoseconds(), end - now);
 }
 
+nanoseconds tick_of(const Version& version, const Traits& traits) {
+  return version.has_whole_seconds() ? traits.coarse_tick + kClockLag : kFineTick;
+}
+
 }  // namespace
 
 nanoseconds time_left_in_tick(const Version& version, const Traits& traits, WallTime now) {
-  const nanoseconds tick = version.has_whole_seconds() ? traits.coarse_tick + kClockLag : kFineTick;
+  const nanoseconds tick = tick_of(version, traits);
   return std::max(time_left_after(version.modified, tick, now),
                   time_left_after(version.changed, tick, now));
+}
+
+nanoseconds wait_for_new_mtime(const Version& version, const Traits& traits, WallTime now) {
+  const nanoseconds tick = tick_of(version, traits);
+  return std::min(tick, time_left_after(version.modified, tick, now));
 }
 
 }  // namespace nearfs::cache

@@ -163,6 +163,16 @@ void Versions::prepare_to_fetch(Inode& inode) {
   std::this_thread::sleep_for(left);
 }
 
+void Versions::prepare_to_make_dirty(Inode& inode) {
+  std::unique_lock lock(inode.mutex);
+  const Attributes known = inode.record.attributes;
+  // Any write to an empty file shows in its size. Waiting after changes of our own would stall a
+  // lone writer after each destage.
+  if (known.version.size == 0 || inode.version_is_ours) return;
+  lock.unlock();
+  std::this_thread::sleep_for(wait_for_new_mtime(known.version, *known.traits, wall_now()));
+}
+
 bool Versions::is_other_file(const Inode& inode, const Attributes& seen) {
   const Attributes& known = inode.record.attributes;
   if (seen.type() != inode.type) return true;

@@ -68,6 +68,10 @@ class Versions {
   static void fix_time_of_writes(Inode& inode);
   // Before data is fetched. It may wait for some milliseconds, with no lock held.
   void prepare_to_fetch(Inode& inode);
+  // Before a clean file becomes dirty. If another host has only just written it, this waits for the
+  // origin's clock to tick, so that their next write will show as a conflict. The caller holds none
+  // of the inode's locks.
+  static void prepare_to_make_dirty(Inode& inode);
 
   // Its content, if it has one, for a caller that has no handle.
   ContentRef peek_content(Inode& inode);

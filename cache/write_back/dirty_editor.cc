@@ -169,6 +169,7 @@ Home DirtyEditor::home_for(const Attributes& base) const {
 
 Result<DirtyRef> DirtyEditor::make_dirty(const InodeRef& inode) {
   fs_.versions.settle(*inode);
+  Versions::prepare_to_make_dirty(*inode);
   const OperationLocks locks(fs_.names, {inode.get()});
   if (DirtyRef file = dirty_file_of(*inode)) return file;
   std::unique_lock lock(inode->mutex);

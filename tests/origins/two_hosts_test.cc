@@ -89,6 +89,18 @@ TEST_P(Conflicts, EachKindOfChangeIsFoundAndBothVersionsAreKept) {
   expect_conflicts(4);
 }
 
+// On sshfs, their two versions would have the same size and the same time.
+TEST_P(Conflicts, AreFoundInAFileThatHadOnlyJustBeenWritten) {
+  mount_origin();
+  await_new_second();
+  write_file(real("notes"), "first.");
+  write_file(view("notes"), "ours");
+  write_file(real("notes"), "theirs");
+  nearfs().flush();
+  EXPECT_THAT(contents_of(real()), ElementsAre("ours", "theirs"));
+  expect_conflicts(1);
+}
+
 // sshfs keeps its old attributes if any other file is written while it asks for new ones.
 TEST_P(Conflicts, AreFoundWhileOtherFilesAreBeingDestaged) {
   constexpr std::size_t kFiles = 24;
