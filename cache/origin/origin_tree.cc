@@ -78,6 +78,17 @@ Result<Attributes> OriginTree::stat(const std::string& path) {
   return at.mount->stat(at.path);
 }
 
+// From the top down, since opening a folder refreshes the names in it.
+Result<> OriginTree::refresh_folders_above(const std::string& path) {
+  const std::string_view folder = folder_above(path);
+  for (std::size_t end = 0; end < folder.size(); end = folder.find('/', end + 1)) {
+    const std::string above(folder.substr(0, end));
+    if (traits_at(above).refresh == Traits::Refresh::kFolderFirst)
+      NEARFS_TRY(open(above, O_PATH | O_DIRECTORY));
+  }
+  return {};
+}
+
 Result<Attributes> OriginTree::stat_child(OriginFile& folder, const std::string& path) {
   const Attributes found = NEARFS_TRY(folder.stat_child(name_in(path)));
   std::unique_lock lock(mutex_);

@@ -37,6 +37,9 @@ class OriginTree {
   Result<OriginSpace> space(const std::string& path);
   Result<> probe(const std::string& path);
 
+  // A call by path has the server confirm only the last name. This does so for the folders on the
+  // way, for a caller that has not just looked them up.
+  Result<> refresh_folders_above(const std::string& path);
   // The same as stat(), and quicker, for a name in the open `folder` that is no mountpoint.
   Result<Attributes> stat_child(OriginFile& folder, const std::string& path);
   // The names in a folder at which something is mounted, or is missed.

@@ -3,7 +3,6 @@
 #include "cache/base/printable.h"
 #include "cache/file_system.h"
 #include "cache/metadata/tick.h"
-#include "cache/write_back/round.h"
 
 namespace nearfs::cache {
 namespace {
@@ -102,6 +101,20 @@ bool Destager::waits_for_tick(DirtyFile& file) {
   return file.inode->writers == 0 && left.count() > 0 && left < 2 * traits.coarse_tick;
 }
 
+// A round that came too early has not failed, so a flush waits for the next. The origin's client
+// may need all the time of its cache to catch up.
+bool Destager::puts_off(DirtyFile& file, const Result<Delivery>& done) {
+  constexpr std::chrono::seconds kLongestPutOff{30};
+  constexpr std::chrono::milliseconds kPause{500};
+  const SteadyTime now = steady_now();
+  const std::scoped_lock lock(table_.mutex_);
+  std::optional<SteadyTime>& since = file.schedule.too_early_since;
+  since = failed_with(done, EAGAIN) ? std::optional(since.value_or(now)) : std::nullopt;
+  if (!since || now - *since > kLongestPutOff) return false;
+  file.schedule.retry_at = now + kPause;
+  return true;
+}
+
 void Destager::run(const DirtyRef& file, std::uint64_t attempt, bool is_awaited) {
   const SteadyTime began = steady_now();
   if ((!is_awaited && waits_for_close(*file->inode)) || waits_for_tick(*file)) {
@@ -113,7 +126,8 @@ void Destager::run(const DirtyRef& file, std::uint64_t attempt, bool is_awaited)
   const std::uint64_t bytes = pace_ == policy::Pace::kFull ? 1 : kLargestRound;
   const Result<Delivery> done = destage_round(
       fs_, file, {.bytes = bytes, .is_awaited = is_awaited, .stop = stop_.get_token()});
-  if (!done && !failed_with(done, ECANCELED)) note_failure(file, attempt, done.error());
+  if (!puts_off(*file, done) && !done && !failed_with(done, ECANCELED))
+    note_failure(file, attempt, done.error());
   {
     const std::scoped_lock lock(table_.mutex_);
     table_.reschedule(file, [&](Schedule& schedule) {

@@ -6,7 +6,7 @@
 
 #include "cache/base/ticker.h"
 #include "cache/base/worker_pool.h"
-#include "cache/write_back/dirty_file.h"
+#include "cache/write_back/round.h"
 #include "policy/write_back/destage_window.h"
 #include "policy/write_back/pace.h"
 
@@ -55,6 +55,7 @@ class Destager {
   void launch_due(policy::Pace pace);
   bool waits_for_close(Inode& inode);
   bool waits_for_tick(DirtyFile& file);
+  bool puts_off(DirtyFile& file, const Result<Delivery>& done);
   void run(const DirtyRef& file, std::uint64_t attempt, bool is_awaited);
   void note_failure(const DirtyRef& file, std::uint64_t attempt, Errno error);
   void drop_written_only();

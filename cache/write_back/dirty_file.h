@@ -35,7 +35,8 @@ struct DirtyFile {
     SteadyTime dirty_since = steady_now();
     SteadyTime synced_at = dirty_since;
     SteadyTime retry_at;
-    bool is_busy = false;  // being destaged or compacted
+    std::optional<SteadyTime> too_early_since;  // while its rounds end with EAGAIN
+    bool is_busy = false;                       // being destaged or compacted
     int awaited = 0;
     std::uint64_t attempts_begun = 0;
     std::uint64_t owed_after = 0;  // the latest waiter wants an attempt after this one

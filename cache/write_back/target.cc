@@ -77,15 +77,39 @@ void note_base(FileSystem& fs, Inode& inode, const Observation& seen) {
   }
 }
 
+struct FoundAtOrigin {
+  OriginFileRef file;
+  Observation seen;
+};
+
+Result<FoundAtOrigin> ask_server_about(FileSystem& fs, const OriginFileRef& file) {
+  const Asked asked = fs.versions.ask();
+  return FoundAtOrigin{file, {asked, NEARFS_TRY(file->stat())}};
+}
+
+// The client may answer the open from its cache, so that only the stat shows the name to be gone.
+Result<FoundAtOrigin> find_by_path(FileSystem& fs, const std::string& path) {
+  const auto attempt = [&]() -> Result<FoundAtOrigin> {
+    NEARFS_TRY(fs.origin.refresh_folders_above(path));
+    return ask_server_about(fs, NEARFS_TRY(fs.origin.open(path, O_PATH)));
+  };
+  Result<FoundAtOrigin> found = attempt();
+  // That is how NFS and sshfs find out that the name leads to something else by now.
+  if (failed_with(found, ESTALE) || failed_with(found, EIO)) found = attempt();
+  return fs.origin.doubting_absence(path, std::move(found));
+}
+
 // Fails with ENOENT if none of its names is at the origin.
-Result<OriginFileRef> find_at_origin(FileSystem& fs, Inode& inode, const Home& home) {
+Result<FoundAtOrigin> find_at_origin(FileSystem& fs, Inode& inode, const Home& home) {
   if (home.paths.empty()) {
-    const std::scoped_lock lock(inode.mutex);
-    if (!inode.held.file) return fail(ESTALE);
-    return inode.held.file;
+    std::unique_lock lock(inode.mutex);
+    const OriginFileRef held = inode.held.file;
+    lock.unlock();
+    const Result<FoundAtOrigin> found = held ? ask_server_about(fs, held) : fail(ESTALE);
+    return failed_with(found, ENOENT) ? fail(ESTALE) : found;
   }
   for (const std::string& path : home.paths) {
-    Result<OriginFileRef> found = fs.origin.doubting_absence(path, fs.origin.open(path, O_PATH));
+    Result<FoundAtOrigin> found = find_by_path(fs, path);
     if (!says_name_is_gone(found)) return found;
   }
   return fail(ENOENT);
@@ -100,14 +124,13 @@ Result<Target> open_target(FileSystem& fs, const DirtyRef& file) {
   if (dirty_file_of(inode) != file) return fail(ECANCELED);
   const Home home = file->journal->home();
   if (home.move) return fail(EAGAIN);
-  const Result<OriginFileRef> found = find_at_origin(fs, inode, home);
+  const Result<FoundAtOrigin> found = find_at_origin(fs, inode, home);
   OriginFileRef theirs;
   if (!failed_with(found, ENOENT)) {
-    theirs = NEARFS_TRY(found);
-    const Asked asked = fs.versions.ask();
-    const Attributes seen = NEARFS_TRY(theirs->stat());
+    theirs = NEARFS_TRY(found).file;
+    const Attributes& seen = found->seen.attributes;
     if (home.paths.empty() || NEARFS_TRY(is_still_ours(fs, *file, home, *theirs, seen))) {
-      note_base(fs, inode, {asked, seen});
+      note_base(fs, inode, found->seen);
       // With no lock: an origin may take long over it, and it leads to this very file.
       operation.unlock();
       paths.unlock();

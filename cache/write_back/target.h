@@ -13,7 +13,8 @@ struct Target {
   Attributes attributes;
 };
 
-// For the file's round, which holds no lock.
+// For the file's round, which holds no lock. Both fail with EAGAIN if nothing is wrong, but it is
+// too early to tell where the data must go.
 Result<Target> open_target(FileSystem& fs, const DirtyRef& file);
 // `theirs` is what has the name now, if anything that can be read does.
 Result<Target> keep_both(FileSystem& fs, const DirtyRef& file, const OriginFileRef& theirs);

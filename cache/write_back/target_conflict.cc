@@ -29,16 +29,33 @@ std::string conflict_path(const std::string& path, int attempt) {
          name.substr(0, std::min(name.size() - extension.size(), NAME_MAX - tail.size())) + tail;
 }
 
-void make_folders(FileSystem& fs, const std::string& path) {
+// Goes on after a refusal, since NFS may refuse to make a folder that is there. Returns the last.
+Result<> make_folders(FileSystem& fs, const std::string& path) {
+  Result<> refusal;
   for (std::size_t slash = path.find('/'); slash != std::string::npos;
        slash = path.find('/', slash + 1)) {
     const std::string above = path.substr(0, slash);
-    const Result<InodeRef> folder = fs.write_back.names.folder_of(above + "/x", {});
-    if (!folder) return;
-    const Attributes known = attributes_of(**folder);
-    // Most are there. Creating the file reports what is still wrong.
-    std::ignore = fs.origin.make(above, {.mode = known.mode}, {known.user, known.group});
+    const Attributes known =
+        attributes_of(*NEARFS_TRY(fs.write_back.names.folder_of(above + "/x", {})));
+    const Result<> made = fs.origin.make(above, {.mode = known.mode}, {known.user, known.group});
+    if (!failed_with(made, EEXIST) && !failed_with(made, ENOENT) && !made) refusal = made;
   }
+  return refusal;
+}
+
+Result<OriginFileRef> create_with_folders(FileSystem& fs, const std::string& path,
+                                          const Attributes& own) {
+  const auto create = [&] {
+    return fs.origin.create(path, O_WRONLY, own.mode & S_IRWXU, {own.user, own.group});
+  };
+  Result<OriginFileRef> made = create();
+  if (!failed_with(made, ENOENT)) return made;
+  const Result<> folders = make_folders(fs, path);
+  made = create();
+  if (!failed_with(made, ENOENT)) return made;
+  NEARFS_TRY(folders);
+  // The client still shows a folder that is gone, and so will not make it. sshfs does for 20 s.
+  return fail(EAGAIN);
 }
 
 // The ranges that the journal leaves to the origin.
@@ -96,18 +113,17 @@ void give_access(OriginFile& made, mode_t mode, const Result<std::string>& acl) 
 
 Result<OriginFileRef> create_beside(FileSystem& fs, const Attributes& own, bool may_keep_name,
                                     Conflict& conflict) {
+  std::filesystem::path beside = conflict.path;
   for (int attempt = may_keep_name ? 0 : 1;; ++attempt) {
-    conflict.kept_as = attempt == 0 ? conflict.path : conflict_path(conflict.path, attempt);
-    const auto create = [&] {
-      return fs.origin.create(conflict.kept_as, O_WRONLY, own.mode & S_IRWXU,
-                              {own.user, own.group});
-    };
-    Result<OriginFileRef> made = create();
-    if (failed_with(made, ENOENT)) {
-      make_folders(fs, conflict.path);
-      made = create();
+    conflict.kept_as = attempt == 0 ? conflict.path : conflict_path(beside, attempt);
+    Result<OriginFileRef> made = create_with_folders(fs, conflict.kept_as, own);
+    if (failed_with(made, ENOTDIR) && beside.has_parent_path()) {
+      // A file or a link has taken the name of a folder on the way, so try the one above.
+      beside = beside.parent_path().parent_path() / beside.filename();
+      attempt = 0;
+    } else if (!failed_with(made, EEXIST) || attempt == kMostNamesTried) {
+      return made;
     }
-    if (!failed_with(made, EEXIST) || attempt == kMostNamesTried) return made;
   }
 }
 

@@ -101,6 +101,43 @@ TEST_P(Conflicts, AreFoundInAFileThatHadOnlyJustBeenWritten) {
   expect_conflicts(1);
 }
 
+TEST_P(Conflicts, OursIsKeptWhenItsNameOrItsFolderGoes) {
+  const std::vector<std::string> folders = {"deleted",          "renamed",        "now_a_folder",
+                                            "folder_deleted",   "folder_renamed", "folder_replaced",
+                                            "folder_now_a_file"};
+  for (const std::string& name : folders) seed(fs::path(name) / "in/notes", 6);
+  mount_origin();
+  for (const std::string& name : folders) write_file(view(name) / "in/notes", "ours in " + name);
+  let_closes_arrive();
+  fs::remove(real("deleted/in/notes"));
+  fs::rename(real("renamed/in/notes"), real("renamed/in/other"));
+  fs::remove(real("now_a_folder/in/notes"));
+  write_file(real("now_a_folder/in/notes/inside"), "theirs");
+  fs::remove_all(real("folder_deleted"));
+  fs::rename(real("folder_renamed"), real("moved"));
+  fs::rename(real("folder_replaced"), real("replaced"));
+  write_file(real("folder_replaced/in/notes"), "theirs");
+  fs::remove_all(real("folder_now_a_file"));
+  write_file(real("folder_now_a_file"), "theirs");
+  nearfs().flush(std::chrono::minutes(2));
+
+  const auto where = [&](const std::string& name) {
+    return run_checked({"sh", "-c", R"(cd "$0" && grep -rlx "ours in $1")", real(), name});
+  };
+  for (const std::string name : {"deleted", "renamed", "folder_deleted", "folder_renamed"})
+    EXPECT_EQ(where(name), name + "/in/notes\n");
+  for (const std::string name : {"now_a_folder", "folder_replaced"})
+    EXPECT_THAT(where(name), testing::StartsWith(name + "/in/notes.conflict-"));
+  EXPECT_THAT(where("folder_now_a_file"), testing::StartsWith("notes.conflict-"));
+  let_revalidate_pass();
+  for (const char* name :
+       {"now_a_folder/in/notes/inside", "folder_replaced/in/notes", "folder_now_a_file"}) {
+    EXPECT_TRUE(holds(real(name), "theirs"));
+    EXPECT_TRUE(holds(view(name), "theirs"));
+  }
+  expect_conflicts(folders.size());
+}
+
 // sshfs keeps its old attributes if any other file is written while it asks for new ones.
 TEST_P(Conflicts, AreFoundWhileOtherFilesAreBeingDestaged) {
   constexpr std::size_t kFiles = 24;
