@@ -131,7 +131,8 @@ Result<> LentCopy::catch_up(const std::stop_token& stop, const OnSent& on_sent) 
   lock.unlock();
 
   const SteadyTime began = steady_now();
-  const bool skips_start = !is_comparison_due && NEARFS_TRY(has_only_grown(source, known_size));
+  const bool skips_start =
+      !is_comparison_due && NEARFS_TRY(seems_to_keep_its_start(source, known_size));
   const std::uint64_t from = skips_start ? known_size - (known_size % DetachedCopy::kPageSize) : 0;
   NEARFS_TRY(take_range(source, {from, UINT64_MAX}, stop));
   if (!skips_start) {
@@ -145,10 +146,17 @@ Result<> LentCopy::catch_up(const std::stop_token& stop, const OnSent& on_sent) 
   return {};
 }
 
+bool LentCopy::is_only_doubted() const {
+  const std::scoped_lock lock(inode_->mutex);
+  return right_as_of_.load() >= inode_->discards_at_last_change;
+}
+
 // Nothing says which part of a file has changed, and a log must not be read whole for each line.
-Result<bool> LentCopy::has_only_grown(const Source& source, std::uint64_t known_size) {
+// Where times are whole seconds, each line also leaves the log in doubt.
+Result<bool> LentCopy::seems_to_keep_its_start(const Source& source, std::uint64_t known_size) {
   constexpr std::uint64_t kPageSize = DetachedCopy::kPageSize;
-  if (known_size <= kLargestAlwaysCompared || size_of(*inode_) <= known_size) return false;
+  if (known_size <= kLargestAlwaysCompared) return false;
+  if (size_of(*inode_) <= known_size && !is_only_doubted()) return false;
   const std::uint64_t last = known_size - (known_size % kPageSize) - kPageSize;
   return !NEARFS_TRY(take_range(source, {0, kPageSize}, {})) &&
          !NEARFS_TRY(take_range(source, ByteRange::at(last, 2 * kPageSize), {}));

@@ -59,7 +59,9 @@ class LentCopy {
 
   // Returns whether any page that it had was different.
   Result<bool> take_range(const Source& source, ByteRange range, const std::stop_token& stop);
-  Result<bool> has_only_grown(const Source& source, std::uint64_t known_size);
+  Result<bool> seems_to_keep_its_start(const Source& source, std::uint64_t known_size);
+  // Whether it is behind only because a second change could hide in the tick of the last.
+  bool is_only_doubted() const;
 
   FileSystem& fs_;
   const InodeRef inode_;
@@ -80,7 +82,7 @@ class LentCopy {
 
   // These belong to whoever revalidates or catches up.
   OriginFileRef same_file_;  // where a name cannot be trusted to lead to it
-  // When to compare all of a file that was only taken to have been appended to.
+  // When to compare all of a file whose start was only taken to be as it was.
   std::optional<SteadyTime> compare_at_;
   std::chrono::nanoseconds rest_between_comparisons_ = std::chrono::seconds(30);
 };

@@ -102,6 +102,8 @@ struct Inode {
 
   // How often its cached data has been found to be out of date, for whatever reason.
   std::uint32_t discards = 0;
+  // That count after the latest one that had more than a Doubt for its reason.
+  std::uint32_t discards_at_last_change = 0;
   SteadyTime found_shorter_at;
 
   // Set from a write until the origin is asked what the version has become, which is too costly

@@ -212,7 +212,7 @@ bool Versions::observe(Inode& inode, const Observation& seen, bool is_revalidati
   const bool differs = record.attributes != seen.attributes;
   if (record.attributes.origin_device != seen.attributes.origin_device) record.ignores_case.reset();
   record.attributes = seen.attributes;
-  if (is_outdated) discard(inode);
+  if (is_outdated) discard(inode, /*is_only_doubted=*/!has_changed);
   return is_outdated || differs;
 }
 
@@ -245,12 +245,11 @@ void Versions::keep_showing(Inode& inode, const Version& shown, std::uint64_t bl
 
 bool Versions::is_doubt_due(const Inode& inode) {
   if (inode.record.doubt != Doubt::kWritten) return inode.record.doubt == Doubt::kFresh;
-  // A file that is still being written would be dropped at every revalidation, and readers of its
-  // copy would not see the next write.
-  return inode.writers == 0 && !(inode.content && data_.is_in_kernel(inode.content));
+  // A file that is still being written would be dropped at every revalidation.
+  return inode.writers == 0;
 }
 
-void Versions::discard(Inode& inode) {
+void Versions::discard(Inode& inode, bool is_only_doubted) {
   inode.record.link_target.reset();
   inode.record.xattr_names.reset();
   inode.record.doubt = Doubt::kNone;
@@ -261,6 +260,7 @@ void Versions::discard(Inode& inode) {
   // An open handle fetches the new version without further ado.
   if (inode.handles > 0 && is_in_tick(inode)) inode.record.doubt = Doubt::kFresh;
   ++inode.discards;
+  if (!is_only_doubted) inode.discards_at_last_change = inode.discards;
   give_up_content(inode);
   tell_listener(inode.id);
 }

@@ -104,8 +104,8 @@ class Versions {
   void release_if_idle(Inode& inode);
 
  private:
-  bool is_doubt_due(const Inode& inode);
-  void discard(Inode& inode);
+  static bool is_doubt_due(const Inode& inode);
+  void discard(Inode& inode, bool is_only_doubted = false);
 
   InodeTable& inodes_;
   DataCache& data_;

@@ -191,14 +191,44 @@ TEST_F(ChangeAtOrigin, ReachesAReaderThatNeverAsksAndLaterWritesDoToo) {
   EXPECT_EQ(reader.read_at(kLarge, 100), "theirs, ours");
 }
 
-TEST_F(ChangeAtOrigin, ALargeLogIsNotFetchedWholeForEachLine) {
+// The parameter says whether the origin's times are whole seconds.
+class ChangeInATick : public PassthroughTest, public testing::WithParamInterface<bool> {
+ protected:
+  void SetUp() override {
+    NEARFS_REQUIRE_FUSE();
+    start_origin({.whole_seconds = GetParam()});
+    PassthroughTest::SetUp();
+  }
+
+  // Of a copy that was fetched after the tick of its file's last change, and so is in no doubt.
+  OpenFile open_settled(const fs::path& name) {
+    if (GetParam()) await_new_second();
+    let_revalidate_pass();
+    warm(name);
+    return open_passed_through(name);
+  }
+};
+INSTANTIATE_TEST_SUITE_P(, ChangeInATick, testing::Bool(),
+                         [](const auto& test) { return test.param ? "whole_seconds" : "fine"; });
+
+TEST_P(ChangeInATick, OneThatFollowsOurOwnWriteReachesAHandleAndANewOpen) {
+  const OpenFile reader = open_settled("file");
+  await_new_second();
+  overwrite(OpenFile(view("file"), O_WRONLY), 0, "ours");
+  let_revalidate_pass();
+  overwrite(OpenFile(real("file"), O_WRONLY), kMiB, "theirs");
+  let_revalidate_pass();
+  EXPECT_TRUE(holds(view("file"), bytes()));
+  reader.stat();
+  EXPECT_TRUE(same_bytes(reader.read_all(), bytes()));
+}
+
+TEST_P(ChangeInATick, ALargeLogIsNotFetchedWholeForEachLine) {
   constexpr std::size_t kSize = 24 * kMiB;
   nearfs().options().size = "256MiB";
   nearfs().remount();
   seed("log", kSize);
-  let_revalidate_pass();
-  warm("log");
-  const OpenFile reader = open_passed_through("log");
+  const OpenFile reader = open_settled("log");
   origin().reset_counters();
   std::string lines;
   for (const char* line : {"one\n", "two\n", "three\n"}) {
@@ -206,6 +236,8 @@ TEST_F(ChangeAtOrigin, ALargeLogIsNotFetchedWholeForEachLine) {
     let_revalidate_pass();
     reader.stat();
     EXPECT_EQ(reader.read_at(kSize, 100), lines += line);
+    let_revalidate_pass();
+    reader.stat();
   }
   EXPECT_LT(origin().counters().bytes_read, kSize / 2);
 
