@@ -28,6 +28,12 @@ LentCopy::LentCopy(FileSystem& file_system, InodeRef inode, const KernelCopy& co
       file_(copy.shared_file()),
       changes_(std::move(changes)) {}
 
+LentCopy::~LentCopy() {
+  if (!writer_) return;
+  const std::scoped_lock lock(inode_->mutex);
+  --inode_->writers_for_stores;
+}
+
 bool LentCopy::is_behind() const {
   if (has_given_up_ || !is_retired(*content_)) return false;
   const std::scoped_lock lock(inode_->mutex);
@@ -79,6 +85,8 @@ Result<> LentCopy::allow_stores(std::unique_ptr<OpenFile>& writer) {
   NEARFS_TRY(NEARFS_TRY(detached())->watch_for_stores());
   writer_ = std::move(writer);
   is_writable_ = true;
+  const std::scoped_lock lock(inode_->mutex);
+  ++inode_->writers_for_stores;
   return {};
 }
 

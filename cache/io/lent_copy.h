@@ -23,6 +23,9 @@ class LentCopy {
   // `changes` orders all changes to the file, and is shared by all of its lent copies.
   LentCopy(FileSystem& file_system, InodeRef inode, const KernelCopy& copy,
            std::shared_ptr<std::mutex> changes);
+  LentCopy(const LentCopy&) = delete;
+  LentCopy& operator=(const LentCopy&) = delete;
+  ~LentCopy();
 
   const InodeRef& inode() const { return inode_; }
   const std::shared_ptr<std::mutex>& changes() const { return changes_; }

@@ -114,6 +114,9 @@ struct Inode {
   int handles = 0;
   int readers = 0;
   int writers = 0;
+  // Those of them that are the daemon's own, and wait for stores into a copy for as long as the
+  // kernel has that.
+  int writers_for_stores = 0;
   // Of the latest writer, for a truncation that comes without its handle.
   config::WriteMode write_mode = config::WriteMode::kThrough;
   // Both are let go with the last handle.

@@ -246,7 +246,7 @@ void Versions::keep_showing(Inode& inode, const Version& shown, std::uint64_t bl
 bool Versions::is_doubt_due(const Inode& inode) {
   if (inode.record.doubt != Doubt::kWritten) return inode.record.doubt == Doubt::kFresh;
   // A file that is still being written would be dropped at every revalidation.
-  return inode.writers == 0;
+  return inode.writers == inode.writers_for_stores;
 }
 
 void Versions::discard(Inode& inode, bool is_only_doubted) {

@@ -212,15 +212,17 @@ INSTANTIATE_TEST_SUITE_P(, ChangeInATick, testing::Bool(),
                          [](const auto& test) { return test.param ? "whole_seconds" : "fine"; });
 
 TEST_P(ChangeInATick, OneThatFollowsOurOwnWriteReachesAHandleAndANewOpen) {
-  const OpenFile reader = open_settled("file");
-  await_new_second();
-  overwrite(OpenFile(view("file"), O_WRONLY), 0, "ours");
-  let_revalidate_pass();
-  overwrite(OpenFile(real("file"), O_WRONLY), kMiB, "theirs");
-  let_revalidate_pass();
-  EXPECT_TRUE(holds(view("file"), bytes()));
-  reader.stat();
-  EXPECT_TRUE(same_bytes(reader.read_all(), bytes()));
+  for (const int flags : {O_WRONLY, O_RDWR}) {
+    const OpenFile reader = open_settled("file");
+    await_new_second();
+    overwrite(reopen(reader, flags), 0, "ours");
+    let_revalidate_pass();
+    overwrite(OpenFile(real("file"), O_WRONLY), kMiB, "theirs " + std::to_string(flags));
+    let_revalidate_pass();
+    EXPECT_TRUE(holds(view("file"), bytes()));
+    reader.stat();
+    EXPECT_TRUE(same_bytes(reader.read_all(), bytes()));
+  }
 }
 
 TEST_P(ChangeInATick, ALargeLogIsNotFetchedWholeForEachLine) {
