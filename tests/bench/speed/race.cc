@@ -88,7 +88,7 @@ class Race {
 
   const Row& row_;
   const Data& data_;
-  // libfuse's defaults: names are trusted for a second, and data is read ahead by 128 KiB.
+  // libfuse's defaults: names are trusted for a second, and the read-ahead is the kernel's own.
   test::SlowOrigin origin_{
       {.speed = kLink, .kernel_cache = std::chrono::seconds(1), .backing = data_.folder}};
   std::chrono::steady_clock::time_point stale_at_;
