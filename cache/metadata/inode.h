@@ -102,7 +102,8 @@ struct Inode {
 
   // How often its cached data has been found to be out of date, for whatever reason.
   std::uint32_t discards = 0;
-  // That count after the latest one that had more than a Doubt for its reason.
+  // What `discards` was when the file was last known to have changed. Any discard since then was
+  // only a precaution, because of a Doubt.
   std::uint32_t discards_at_last_change = 0;
   SteadyTime found_shorter_at;
 
@@ -114,8 +115,8 @@ struct Inode {
   int handles = 0;
   int readers = 0;
   int writers = 0;
-  // Those of them that are the daemon's own, and wait for stores into a copy for as long as the
-  // kernel has that.
+  // How many of `writers` the daemon itself holds open, to send on what a shared mapping stores
+  // into a passed-through copy. They do not mean that a program is still writing.
   int writers_for_stores = 0;
   // Of the latest writer, for a truncation that comes without its handle.
   config::WriteMode write_mode = config::WriteMode::kThrough;

@@ -101,8 +101,9 @@ bool Destager::waits_for_tick(DirtyFile& file) {
   return file.inode->writers == 0 && left.count() > 0 && left < 2 * traits.coarse_tick;
 }
 
-// A round that came too early has not failed, so a flush waits for the next. The origin's client
-// may need all the time of its cache to catch up.
+// Schedules another try after a round that ended with EAGAIN, and returns whether it did. That is
+// no failure, so a flush goes on waiting: the origin's client may show an old state until its cache
+// expires. Call it after every round, since any other outcome restarts the count of time.
 bool Destager::puts_off(DirtyFile& file, const Result<Delivery>& done) {
   constexpr std::chrono::seconds kLongestPutOff{30};
   constexpr std::chrono::milliseconds kPause{500};

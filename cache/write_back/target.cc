@@ -94,7 +94,8 @@ Result<FoundAtOrigin> find_by_path(FileSystem& fs, const std::string& path) {
     return ask_server_about(fs, NEARFS_TRY(fs.origin.open(path, O_PATH)));
   };
   Result<FoundAtOrigin> found = attempt();
-  // That is how NFS and sshfs find out that the name leads to something else by now.
+  // NFS and sshfs fail once when the name has come to lead to something else. The origin retries a
+  // stale open by itself, but here the stat can be the call that fails.
   if (failed_with(found, ESTALE) || failed_with(found, EIO)) found = attempt();
   return fs.origin.doubting_absence(path, std::move(found));
 }

@@ -29,7 +29,8 @@ std::string conflict_path(const std::string& path, int attempt) {
          name.substr(0, std::min(name.size() - extension.size(), NAME_MAX - tail.size())) + tail;
 }
 
-// Goes on after a refusal, since NFS may refuse to make a folder that is there. Returns the last.
+// Makes the folders above `path`, and returns the last refusal, if there was one. It goes on after
+// a refusal, since NFS may refuse to make a folder that is there already.
 Result<> make_folders(FileSystem& fs, const std::string& path) {
   Result<> refusal;
   for (std::size_t slash = path.find('/'); slash != std::string::npos;
