@@ -159,16 +159,21 @@ SteadyTime Guard::progress_of(const CallTerms& terms, const Call& call) {
   SteadyTime latest = call.progress_at;
   if (terms.is_lengthy && !is_hurried_) latest = std::max(latest, health_->answered_at());
   const std::scoped_lock lock(transfers_mutex_);
-  // One that began since may have been answered from a cache, and is ahead of nobody on the link.
-  const auto older =
-      std::ranges::upper_bound(transfers_, call.progress_at.load(), {}, &Transfer::began);
-  return older == transfers_.begin() ? latest : std::max(latest, std::prev(older)->ended);
+  const auto behind =
+      std::ranges::upper_bound(transfers_, call.progress_at.load(), {}, &Transfer::ahead_from);
+  return behind == transfers_.begin() ? latest : std::max(latest, std::prev(behind)->ended);
 }
 
+// Calls that begin at nearly the same time reach the link in any order, so a transfer may be ahead
+// of one that began a little earlier. "A little" is half of the time that the transfer took. A
+// quick one, which a cache may have answered, thus keeps no earlier call waiting, and nor does a
+// steady stream of later ones.
 void Guard::note_transfer(SteadyTime began) {
   const std::scoped_lock lock(transfers_mutex_);
-  while (!transfers_.empty() && transfers_.back().began >= began) transfers_.pop_back();
-  transfers_.push_back({began, steady_now()});
+  const SteadyTime ended = steady_now();
+  const SteadyTime ahead_from = began - ((ended - began) / 2);
+  while (!transfers_.empty() && transfers_.back().ahead_from >= ahead_from) transfers_.pop_back();
+  transfers_.push_back({.ahead_from = ahead_from, .ended = ended});
   if (transfers_.size() > kMostTransfersKept) transfers_.pop_front();
 }
 

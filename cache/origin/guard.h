@@ -1,8 +1,8 @@
 // Makes each call to the origin on a thread of its own, so that the caller can give up on it.
 // Thread-safe.
 //
-// A call is given up on when neither it nor a transfer that began before it has made progress for
-// the timeout. Its work may then go on for ever, so it owns all that it touches.
+// A call is given up on when neither it nor a transfer ahead of it on the link has made progress
+// for the timeout. Its work may then go on for ever, so it owns all that it touches.
 #pragma once
 
 #include <deque>
@@ -85,7 +85,7 @@ class Guard {
   std::atomic<std::size_t> piece_size_;
 
   struct Transfer {
-    SteadyTime began;
+    SteadyTime ahead_from;  // it counts as ahead of each call that began at this time or later
     SteadyTime ended;
   };
   std::mutex transfers_mutex_;

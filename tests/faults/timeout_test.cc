@@ -7,7 +7,17 @@
 namespace nearfs::test {
 namespace {
 
-using Timeout = FaultTest;
+class Timeout : public FaultTest {
+ protected:
+  // Reads each file of the folder on a thread of its own.
+  void read_together(const fs::path& folder) {
+    std::vector<std::jthread> readers;
+    for (const std::string& name : names_in(real(folder))) {
+      readers.emplace_back(
+          [this, file = folder / name] { EXPECT_TRUE(serves(file, read_file(real(file)))); });
+    }
+  }
+};
 
 TEST_F(Timeout, OneFileThatHangsFailsAndTheOthersGoOn) {
   const std::string stuck = seed("stuck", kPage);
@@ -87,13 +97,45 @@ TEST_F(Timeout, FetchesThatQueueForASlowLinkAreNone) {
   seed_folder("folder", 16, kPage);
   mount({.config = kShortTimeout});
   origin().set_speed(kTrickle);
-  std::vector<std::jthread> readers;
-  for (const std::string& name : names_in(real("folder"))) {
-    readers.emplace_back(
-        [this, file = "folder/" + name] { EXPECT_TRUE(serves(file, read_file(real(file)))); });
-  }
-  readers.clear();
+  read_together("folder");
   EXPECT_THAT(complaints(), IsEmpty());
+}
+
+// The hang stands for a thread that runs late, so that its call is the last to reach the link.
+TEST_F(Timeout, AFetchThatLaterOnesOvertakeOnASlowLinkIsNone) {
+  const std::string bytes = seed("first", kPage);
+  seed_folder("folder", 32, kPage);
+  // The folder takes one and a half times as long.
+  mount({.config = "origin_timeout: 2s\n"});
+  origin().set_speed(kTrickle);
+  origin().hang({.kind = Call::kRead, .path = "first"});
+  // Unlike the page cache, direct I/O does not try again after an error.
+  auto first =
+      in_background([&] { return OpenFile(view("first"), O_RDONLY | O_DIRECT).read_at(0, kPage); });
+  ASSERT_TRUE(origin_is_stuck());
+  read_together("folder");
+  origin().heal();
+  EXPECT_TRUE(same_bytes(first.get(), bytes));
+}
+
+TEST_F(Timeout, AFetchThatHangsFailsWhileOthersKeepASlowLinkBusy) {
+  constexpr int kOthers = 100;
+  seed("stuck", kPage);
+  seed_folder("folder", kOthers, kPage);
+  mount({.config = kShortTimeout});
+  origin().set_speed(kTrickle);
+  origin().hang({.kind = Call::kRead, .path = "stuck"});
+  auto stuck = in_background([&] {
+    return error_from([&] { OpenFile(view("stuck"), O_RDONLY | O_DIRECT).read_at(0, kPage); });
+  });
+  ASSERT_TRUE(origin_is_stuck());
+  int others = 0;
+  while (others < kOthers && stuck.wait_for(0s) != std::future_status::ready) {
+    EXPECT_EQ(error_of_reading("folder/" + std::to_string(others++)), 0);
+  }
+  EXPECT_LT(others, kOthers);
+  EXPECT_EQ(stuck.get(), ETIMEDOUT);
+  origin().heal();
 }
 
 TEST_F(Timeout, ASlowWriteIsNone) {
