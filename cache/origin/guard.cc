@@ -59,6 +59,9 @@ Result<> Guard::run_with_rights(const CallTerms& terms, const Work& work) {
     const Identity identity = requester->identity();
     if (identity.user != 0) outcome = run_once(terms, identity, work);
   }
+  // Not left to the next tick: whoever gets the error looks in the log, and the outage may be over
+  // by then.
+  if (met_outage(outcome)) log_coming_or_going();
   if (outcome || is_ordinary(outcome.error()) || is_own_shortage(outcome.error())) return outcome;
   if (is_outage(outcome.error()) && health_->outage()) return outcome;
   if (probe() || is_outage(outcome.error())) return outcome;
@@ -73,6 +76,7 @@ Result<> Guard::probe() {
       !health_->is_unresponsive()) {
     health_->note_probe(outcome, steady_now() - began);
   }
+  log_coming_or_going();
   return outcome;
 }
 
@@ -201,7 +205,11 @@ void Guard::tick() {
   prober_.tick(timeout());
   errands_.set_most_threads(
       kMostCalls + std::min(kMostWrittenOff, health_->write_off_before(root_->generation())));
+  log_coming_or_going();
+}
 
+void Guard::log_coming_or_going() {
+  const std::scoped_lock lock(log_mutex_);
   const std::optional<Errno> outage = health_->outage();
   if (std::exchange(was_online_, !outage) == !outage) return;
   if (!outage) {

@@ -74,6 +74,7 @@ class Guard {
   Result<> give_up(const CallTerms& terms, const Call& call, Errand& errand, Errno cause);
   SteadyTime progress_of(const CallTerms& terms, const Call& call);
   void note_transfer(SteadyTime began);
+  void log_coming_or_going();
   std::chrono::nanoseconds timeout() const;
 
   const std::shared_ptr<Origin> origin_;
@@ -89,10 +90,12 @@ class Guard {
     SteadyTime ended;
   };
   std::mutex transfers_mutex_;
-  // Of those that have ended, each that no older one has ended after. Both times ascend.
+  // Of those that have ended, each that no transfer further ahead has ended after. Both times
+  // ascend.
   std::deque<Transfer> transfers_;
 
-  bool was_online_ = true;  // belongs to the ticking thread
+  std::mutex log_mutex_;    // held while a line is written, so that they keep their order
+  bool was_online_ = true;  // as the log last said
 
   Errands errands_;
   Prober prober_;

@@ -82,6 +82,24 @@ TEST_F(Submount, ItsAbsenceIsAnOutageAndNothingLandsBeneathIt) {
   EXPECT_EQ(cost_of([&] { EXPECT_TRUE(serves("top/share/cached", cached)); }), 0);
 }
 
+TEST_F(Submount, EachAbsenceIsInTheLogByTheTimeACallFails) {
+  attach();
+  mount_outer();
+  ASSERT_THAT(names_in(view("top/share")), IsEmpty());
+  const auto make_folder = [&](std::size_t number) {
+    return error_of(::mkdir((view("top/share") / std::to_string(number)).c_str(), 0755));
+  };
+  for (std::size_t absences = 1; absences <= 5; ++absences) {
+    detach();
+    EXPECT_EQ(make_folder(absences), EHOSTDOWN);
+    EXPECT_THAT(complaints(), testing::AllOf(testing::SizeIs(absences),
+                                             testing::Each(HasSubstr("share is not mounted"))));
+    attach();
+    EXPECT_TRUE(eventually([&] { return make_folder(absences) == 0; }));
+    EXPECT_TRUE(eventually([&] { return nearfs().log().ends_with("share answers again\n"); }));
+  }
+}
+
 TEST_F(Submount, OneThatCameLaterIsMissedEvenWithItsMountpointGoneUntilTheOriginIsAdopted) {
   const std::string cached = seed("cached", kPage);
   mount_outer();
