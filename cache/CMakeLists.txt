@@ -1,16 +1,7 @@
-pkg_check_modules(CACHE_LIBRARIES REQUIRED IMPORTED_TARGET libxxhash liblz4 libzstd
-                  libmemcached libsodium)
-find_library(ROCKSDB_LIBRARY rocksdb REQUIRED)
+# From the bottom up. docs/architecture.md says what each is for.
+foreach(folder base origin store qos journal content levels data namespace writeback ops services)
+  add_subdirectory(${folder})
+endforeach()
 
-nearfs_layer(cache)
-
-# Some builds of xxHash can choose their instructions when they run.
-include(CheckLibraryExists)
-check_library_exists(xxhash XXH3_64bits_withSeed_dispatch "" NEARFS_XXHASH_DISPATCHES)
-if(NEARFS_XXHASH_DISPATCHES)
-  target_compile_definitions(nearfs_cache PRIVATE NEARFS_XXHASH_DISPATCHES)
-endif()
-
-target_link_libraries(nearfs_cache
-  PUBLIC nearfs_policy spdlog::spdlog Threads::Threads
-  PRIVATE PkgConfig::CACHE_LIBRARIES ${ROCKSDB_LIBRARY})
+nearfs_layer(cache FLAT)
+target_link_libraries(nearfs_cache PUBLIC nearfs_services)

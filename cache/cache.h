@@ -1,4 +1,5 @@
-// A cache folder in use, and the cached views of its origins. Thread-safe.
+// A cache folder in use, and the cached views of its origins. Thread-safe. With file_system.h and
+// base/, this is all that fuse/ and tools/ include of the cache.
 #pragma once
 
 #include <filesystem>
@@ -6,16 +7,17 @@
 #include <memory>
 #include <vector>
 
-#include "cache/base/result.h"
-#include "cache/stats/status.h"
-#include "config/config.h"
+#include "cache/base/monitoring.h"
+#include "cache/base/status.h"
+#include "cache/journal/copy_out.h"
+#include "cache/services/cache_inventory.h"
+#include "cache/services/manager.h"
 
 namespace nearfs::cache {
 
-struct FileSystem;
-struct Monitoring;
-class Manager;
 class Disk;
+class FileSystem;
+struct CacheWiring;
 
 struct OriginOptions {
   std::filesystem::path path;  // canonical
@@ -31,8 +33,9 @@ struct CacheOptions {
   config::Config config;
   // Whether a cache that has other origins may be given these too.
   bool takes_new_origins = false;
-  // A stand-in for tests. Null means the real thing.
+  // Stand-ins for tests. A null disk means the real one, and the clock outlives the cache.
   std::shared_ptr<Disk> disk_override;
+  const Clock* clock = &kSystemClock;
 };
 
 class Cache {
@@ -42,39 +45,41 @@ class Cache {
 
   // Refuses a folder that is in use, belongs to another origin, has an unknown format or holds
   // other files. Starts threads, so call it after any fork.
-  static Setup<std::unique_ptr<Cache>> open(const CacheOptions& options);
+  static UserResult<std::unique_ptr<Cache>> open(const CacheOptions& options);
   // Writes what is staged, and marks the folder as cleanly closed. Dirty data stays in it.
   ~Cache();
 
   FileSystem& file_system(OriginIndex origin = 0);
   Manager& manager(OriginIndex origin = 0);
   Status status(OriginIndex origin = 0);
-  // That part of it, which never waits.
+  // The part of the status that never waits.
   WriteBackStatus write_back_status(OriginIndex origin = 0);
   // Finding the paths of `files` hot files is most of its cost.
   Monitoring monitoring(std::size_t files);
   // Returns once what was dirty before the call is at the origin, or each file that is left has
-  // failed anew: status() says which. Fails with ECANCELED once `goes_on`, which is asked about ten
-  // times a second, returns false.
+  // failed anew: status() says which. Fails with Abort::kStopped once `goes_on`, which is asked
+  // about ten times a second, returns false.
   Result<> destage(OriginIndex origin = 0, const std::function<bool()>& goes_on = {});
-  // Returns once what was staged before the call, and its tags, are on the cache disk.
+  // Returns once what was staged before the call, and its metadata, are on the cache disk.
   Result<> flush();
-  // Verifies every checksum and drops what is damaged, unless it is dirty. Fails with ECANCELED
-  // once `progress`, which is called often, returns false.
+  // Verifies every checksum and drops what is damaged, unless it is dirty. Fails with
+  // Abort::kStopped once `progress`, which is called often, returns false.
   Result<ScrubTally> scrub(const std::function<bool(const ScrubTally&)>& progress);
-  // When its mount ends: from now on nothing waits long for that origin, or for room to write, and
-  // its pins are no longer followed.
+  // For when its mount ends: from now on nothing waits long for that origin, or for room to write,
+  // and its pins are no longer followed.
   void hurry(OriginIndex origin = 0);
   // Applies all of the config but `mounts`, cache.dir, cache.mirror_dir, cache.eviction,
   // cache.clock_hands and cache.passthrough, and of `shared` only the servers and the timeout.
   // Returns once the cache is within its new size. A refusal changes nothing.
-  Setup<> reload(const config::Config& config);
+  UserResult<> reload(const config::Config& config);
+
+  // For tests of single parts.
+  CacheWiring& parts() { return *parts_; }
 
  private:
-  struct Parts;
-  explicit Cache(std::unique_ptr<Parts> parts);
+  explicit Cache(std::unique_ptr<CacheWiring> parts);
 
-  std::unique_ptr<Parts> parts_;
+  std::unique_ptr<CacheWiring> parts_;
 };
 
 }  // namespace nearfs::cache

@@ -1,58 +1,47 @@
 #include "cache/file_system.h"
 
-#include <fcntl.h>
-
-#include "cache/metadata/mount_path.h"
+#include "cache/wiring.h"
 
 namespace nearfs::cache {
 
-FileSystem::FileSystem(OriginTree& its_origin, TagStore& its_tags, DataCache& its_data,
-                       Counters& its_counters, const Options& options)
-    : file_on_cache_disk(options.file_on_cache_disk),
-      shared_level(options.shared_level),
-      shared_namespace(options.shared_namespace),
-      origin(its_origin),
-      tags(its_tags),
-      data(its_data),
-      counters(its_counters),
-      inodes(tags, options.partition),
-      versions(inodes, data, chores),
-      names(tags, inodes, versions),
-      spellings(origin, inodes, names),
-      rules(tags, names, options.partition, options.rules, options.era_began),
-      enforcer(inodes, versions, names, rules, data, chores),
-      pruner(tags, inodes, names, options.capacity),
-      lister(origin, tags, inodes, versions, names, spellings, rules, pruner),
-      view(origin, inodes, versions, names, spellings, rules, lister, pruner),
-      write_back(*this, options.write_back, options.origin_path),
-      tree(origin, inodes, versions, names, spellings, view, rules, enforcer, write_back),
-      attributes(inodes, versions, names, view, data, rules, enforcer, write_back.editor),
-      xattrs(tags, inodes, versions, names, view, options.has_other_users),
-      settler(versions) {}
+Result<InodeRef> FileSystem::root() { return parts_.resolver.root(); }
+InodeRef FileSystem::find(FileId file) { return parts_.inodes.find(file); }
+Result<Entry> FileSystem::lookup(Place place) { return parts_.resolver.lookup(place); }
+Entry FileSystem::peek(Place place) { return parts_.resolver.peek(place); }
 
-const Traits& FileSystem::traits_of(Inode& inode) { return cache::traits_of(origin, names, inode); }
-
-const Health& FileSystem::health_of(Inode& inode) {
-  return origin.health_at(mount_path_of(origin, names, inode));
+Entry FileSystem::for_kernel(Inode& folder, Entry entry) {
+  return parts_.aliases.for_kernel(folder, std::move(entry));
 }
 
-bool FileSystem::is_too_large(Inode& inode, std::uint64_t size) {
-  return size > SizeLimit::kSmallest &&
-         origin.size_limit_at(mount_path_of(origin, names, inode)).is_exceeded_by(size);
+Result<Entry> FileSystem::attributes(const InodeRef& inode) {
+  return parts_.resolver.attributes(inode);
 }
 
-Result<OriginSpace> FileSystem::space_around(Inode& inode) {
-  const std::string path = mount_path_of(origin, names, inode);
-  const std::string mountpoint = origin.mountpoint_of(path);
+Result<std::string> FileSystem::read_link(const InodeRef& inode) {
+  return parts_.resolver.read_link(inode);
+}
+
+Result<std::string> FileSystem::get_xattr(Inode& inode, const std::string& name) {
+  return parts_.xattrs.get_xattr(inode, name);
+}
+
+Result<std::string> FileSystem::list_xattrs(Inode& inode) {
+  return parts_.xattrs.list_xattrs(inode);
+}
+
+bool FileSystem::acls_matter() const { return parts_.xattrs.acls_matter(); }
+
+Result<OriginSpace> FileSystem::space_around(const Inode& inode) {
+  const std::string path = parts_.paths.near(inode);
+  const std::string mountpoint = parts_.origin.mountpoint_of(path);
   // First, so that what is destaged meanwhile counts twice rather than not at all.
   std::uint64_t dirty_bytes = 0;
-  for (const DirtyRef& file : write_back.table.all()) {
+  for (const DirtyRef& file : parts_.dirty.all()) {
     if (!file->stays_local &&
-        origin.mountpoint_of(mount_path_of(origin, names, *file->inode)) == mountpoint) {
+        parts_.origin.mountpoint_of(parts_.paths.near(*file->inode)) == mountpoint)
       dirty_bytes += round_up(file->journal->summary().dirty_bytes, kDiskBlock);
-    }
   }
-  OriginSpace space = NEARFS_TRY(origin.space(path));
+  OriginSpace space = NEARFS_TRY(parts_.origin.space(path));
   const std::uint64_t block_size = std::max<std::uint64_t>(space.block_size, 1);
   const std::uint64_t dirty_blocks = (dirty_bytes + block_size - 1) / block_size;
   space.free_blocks -= std::min(space.free_blocks, dirty_blocks);
@@ -60,45 +49,91 @@ Result<OriginSpace> FileSystem::space_around(Inode& inode) {
   return space;
 }
 
-std::optional<FileInPool> FileSystem::file_in_pool(Inode& inode) {
-  const bool has_real_inodes = traits_of(inode).has_real_inodes;
-  Result<std::string> path = names.path_of(inode);
-  // Nothing else would tell it from a file of its size and time that had the path before.
-  if (!has_real_inodes && !names.was_never_moved(inode)) return std::nullopt;
-  const std::scoped_lock lock(inode.mutex);
-  if (!path || !Versions::is_settled(inode)) return std::nullopt;
-  const Attributes& known = inode.record.attributes;
-  return FileInPool{.name_space = shared_namespace,
-                    .path = std::move(*path),
-                    .version = known.version,
-                    .origin_inode = has_real_inodes ? known.origin_inode : 0};
+void FileSystem::note_folder_open(const InodeRef& folder) { parts_.xattrs.remember_acls(folder); }
+void FileSystem::note_listing(Inode& folder) { parts_.prefetcher.note_listing(folder); }
+Duration FileSystem::revalidate(const Inode& folder) { return parts_.rules.revalidate(folder); }
+
+Result<std::vector<DirectoryEntry>> FileSystem::list(Inode& folder) {
+  return parts_.lister.list(folder);
 }
 
-Result<Entry> FileSystem::change_attributes(const InodeRef& inode, const AttributeChange& change,
-                                            const OriginFileRef& writer) {
-  if (!change.size) return attributes.change(inode, change, writer);
-  PassthroughCopies::Change resizing(passthrough_copies, *inode);
-  Entry entry = NEARFS_TRY(attributes.change(inode, change, writer));
-  resizing.finish([size = *change.size](DetachedCopy& copy) { return copy.resize(size); });
-  return entry;
+Duration FileSystem::trust_in_listing(Inode& folder) {
+  return parts_.lister.trust_in_listing(folder, revalidate(folder));
 }
 
 Result<> FileSystem::sync_folder(Inode& folder) {
   // The name of a local file is in its journal alone.
   for (const DirtyRef& file :
-       names.is_anchored(folder) ? write_back.table.all() : std::vector<DirtyRef>()) {
-    std::unique_lock lock(file->inode->mutex);
-    const bool is_in_it =
-        std::ranges::count(file->inode->record.links, folder.id, &Link::parent) > 0;
-    lock.unlock();
-    if (is_in_it && file->stays_local) NEARFS_TRY(file->journal->sync_log());
+       parts_.anchors.contains(folder) ? parts_.dirty.all() : std::vector<DirtyRef>()) {
+    if (file->stays_local && std::ranges::count(file->inode->links(), folder.id, &Link::parent) > 0)
+      NEARFS_TRY(file->journal->sync_log());
   }
-  std::shared_lock paths(names.paths());
-  std::shared_lock operation(folder.operation);
-  const OriginFileRef directory = NEARFS_TRY(view.open_at_origin(folder, O_RDONLY | O_DIRECTORY));
-  operation.unlock();
-  paths.unlock();
-  return directory->sync(false);
+  return NEARFS_TRY(parts_.resolver.lock_and_open(folder, O_RDONLY | O_DIRECTORY))->sync(false);
 }
+
+Result<CreatedFile> FileSystem::create(Place place, int flags, mode_t mode, Creator creator,
+                                       policy::Caller* caller) {
+  return parts_.creator.create(place, flags, mode, creator, caller);
+}
+
+Result<CreatedFile> FileSystem::create_nameless(Inode& folder, int flags, mode_t mode,
+                                                Creator creator, policy::Caller* caller) {
+  return parts_.creator.create_nameless(folder, flags, mode, creator, caller);
+}
+
+Result<Entry> FileSystem::make(Place place, const NewNode& node, Creator creator) {
+  return parts_.creator.make(place, node, creator);
+}
+
+Result<Entry> FileSystem::link(const InodeRef& inode, Place place) {
+  return parts_.creator.link(inode, place);
+}
+
+Result<> FileSystem::remove(Place place, bool is_folder) {
+  return parts_.renamer.remove(place, is_folder);
+}
+
+Result<> FileSystem::rename(Place from, Place to, unsigned flags) {
+  return parts_.renamer.rename(from, to, flags);
+}
+
+Result<Entry> FileSystem::change_attributes(const InodeRef& inode, const AttributeChange& change,
+                                            const OriginFileRef& writer) {
+  return parts_.attributes.change(inode, change, writer);
+}
+
+Result<> FileSystem::set_xattr(Inode& inode, const std::string& name, std::span<const char> value,
+                               int flags) {
+  return parts_.attributes.set_xattr(inode, name, value, flags);
+}
+
+Result<> FileSystem::remove_xattr(Inode& inode, const std::string& name) {
+  return parts_.attributes.remove_xattr(inode, name);
+}
+
+Result<std::unique_ptr<OpenFile>> FileSystem::open(const InodeRef& inode, int flags,
+                                                   std::unique_ptr<policy::Caller> caller,
+                                                   OriginFileRef created) {
+  return std::make_unique<OpenFile>(
+      parts_.handles, parts_.reader, parts_.writer, parts_.copies, parts_.resolver,
+      NEARFS_TRY(parts_.handles.open(inode, flags, std::move(caller), std::move(created))));
+}
+
+Result<> FileSystem::allow_stores(const InodeRef& inode, const PassthroughLease& copy,
+                                  policy::Caller& caller) {
+  return parts_.copies.allow_stores(*inode, copy, [&] {
+    return parts_.handles.open(inode, O_WRONLY, std::make_unique<policy::CallerSnapshot>(caller));
+  });
+}
+
+bool FileSystem::is_ahead(Inode& inode, const PassthroughLease& copy) {
+  return parts_.copies.is_ahead(inode, copy);
+}
+
+void FileSystem::note_open(Inode& inode) { parts_.copies.note_open(inode); }
+void FileSystem::note_release(Inode& inode) { parts_.copies.note_release(inode); }
+Result<> FileSystem::send_stores(Inode& inode) { return parts_.copies.send_stores(inode); }
+void FileSystem::await_catch_up(Inode& inode) { parts_.copies.await_catch_up(inode); }
+Invalidations& FileSystem::invalidations() { return parts_.invalidations; }
 
 }  // namespace nearfs::cache

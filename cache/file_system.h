@@ -1,77 +1,93 @@
-// The cached view of one origin: its parts, wired together. Each is thread-safe.
-//
-// A program's operations go to `view` and `lister` to look, to `tree` and `attributes` to change,
-// and to OpenFile for data. Inodes and open files must be let go before this is.
+// The cached view of one origin, as fuse/ sees it: one method for each thing that a program can
+// ask. Thread-safe; callers hold no lock. Inodes and open files must be released before the Cache
+// is.
 #pragma once
 
-#include "cache/control/steward.h"
-#include "cache/io/passthrough_copies.h"
-#include "cache/io/scout.h"
-#include "cache/io/settler.h"
-#include "cache/metadata/attribute_editor.h"
-#include "cache/metadata/tree_editor.h"
-#include "cache/metadata/xattrs.h"
-#include "cache/origin/origin_tree.h"
+#include "cache/base/scheduler.h"
+#include "cache/namespace/notices.h"
+#include "cache/ops/open_file.h"
+#include "policy/caller.h"
 
 namespace nearfs::cache {
 
-struct FileSystem {
-  struct Options {
-    std::shared_ptr<const policy::RuleSet> rules;
-    config::ByteSize capacity;
-    WallTime era_began;
-    std::filesystem::path file_on_cache_disk;
-    bool has_other_users = false;
-    Partition partition{};
-    std::string origin_path;
-    WriteBack::Shared write_back;
-    SharedLevel* shared_level = nullptr;
-    std::string shared_namespace;
-  };
+struct OriginWiring;
 
-  FileSystem(OriginTree& its_origin, TagStore& its_tags, DataCache& its_data,
-             Counters& its_counters, const Options& options);
+class FileSystem {
+ public:
+  FileSystem(OriginWiring& parts, Scheduler& its_scheduler, std::filesystem::path sample)
+      : scheduler(its_scheduler), file_on_cache_disk(std::move(sample)), parts_(parts) {}
 
-  // These four are of the origin's file system that the file lies in. No inode's mutex is held.
-  const Traits& traits_of(Inode& inode);
-  const Health& health_of(Inode& inode);
-  bool is_too_large(Inode& inode, std::uint64_t size);
-  // What is dirty counts as used.
-  Result<OriginSpace> space_around(Inode& inode);
-  // As AttributeEditor::change, and copies that the kernel has follow the size.
+  // Looking. Each answers from the cache while that is trusted or the origin is away.
+  Result<InodeRef> root();
+  // Null if the cache knows no file of that id.
+  InodeRef find(FileId file);
+  Result<Entry> lookup(Place place);
+  // What the cache knows, trusted or not.
+  Entry peek(Place place);
+  // The entry as the kernel may keep it: where case is ignored, some names must not be trusted.
+  Entry for_kernel(Inode& folder, Entry entry);
+  // Fails with ESTALE if the file is gone and nobody has it open.
+  Result<Entry> attributes(const InodeRef& inode);
+  Result<std::string> read_link(const InodeRef& inode);
+  Result<std::string> get_xattr(Inode& inode, const std::string& name);
+  // Each name ends with a NUL.
+  Result<std::string> list_xattrs(Inode& inode);
+  bool acls_matter() const;
+  // Of the origin's file system that the file lies in. What is dirty counts as used.
+  Result<OriginSpace> space_around(const Inode& inode);
+
+  // Folders. The first two say that a program has opened one, and is about to read it.
+  void note_folder_open(const InodeRef& folder);
+  void note_listing(Inode& folder);
+  // Without "." and "..".
+  Result<std::vector<DirectoryEntry>> list(Inode& folder);
+  // The `revalidate` of its rule, and how much of that is left for its listing.
+  Duration revalidate(const Inode& folder);
+  Duration trust_in_listing(Inode& folder);
+  // Makes its names durable.
+  Result<> sync_folder(Inode& folder);
+
+  // Changing. `flags` are open's, and `caller` is for the rules. Fails with EEXIST if the name is
+  // taken.
+  Result<CreatedFile> create(Place place, int flags, mode_t mode, Creator creator,
+                             policy::Caller* caller = nullptr);
+  // As with O_TMPFILE, which the origin must support. It is written through until link() names it.
+  Result<CreatedFile> create_nameless(Inode& folder, int flags, mode_t mode, Creator creator,
+                                      policy::Caller* caller);
+  Result<Entry> make(Place place, const NewNode& node, Creator creator);
+  Result<Entry> link(const InodeRef& inode, Place place);
+  Result<> remove(Place place, bool is_folder);
+  // `flags` are renameat2's.
+  Result<> rename(Place from, Place to, unsigned flags);
+  // `writer` is OpenFile::truncator() for an ftruncate, or null.
   Result<Entry> change_attributes(const InodeRef& inode, const AttributeChange& change,
                                   const OriginFileRef& writer);
-  // Makes a folder's names durable at the origin.
-  Result<> sync_folder(Inode& folder);
-  // Its name at the shared level, if it may have one now. No lock is held.
-  std::optional<FileInPool> file_in_pool(Inode& inode);
+  Result<> set_xattr(Inode& inode, const std::string& name, std::span<const char> value, int flags);
+  Result<> remove_xattr(Inode& inode, const std::string& name);
 
+  // `flags` are open's, without O_CREAT and O_TRUNC. `created` is CreatedFile::file. Without a
+  // `caller`, it is the cache's own open.
+  Result<std::unique_ptr<OpenFile>> open(const InodeRef& inode, int flags,
+                                         std::unique_ptr<policy::Caller> caller,
+                                         OriginFileRef created = nullptr);
+
+  // Passthrough. PassthroughCopies says what each does.
+  void note_open(Inode& inode);
+  void note_release(Inode& inode);
+  Result<> allow_stores(const InodeRef& inode, const PassthroughLease& copy,
+                        policy::Caller& caller);
+  bool is_ahead(Inode& inode, const PassthroughLease& copy);
+  Result<> send_stores(Inode& inode);
+  void await_catch_up(Inode& inode);
+
+  Invalidations& invalidations();
+
+  Scheduler& scheduler;
   // For trying out whether the kernel can read copies by itself.
   const std::filesystem::path file_on_cache_disk;
-  SharedLevel* const shared_level;  // null if there is none
-  const std::string shared_namespace;
-  OriginTree& origin;
-  TagStore& tags;
-  DataCache& data;
-  Counters& counters;
-  Chores chores;
-  InodeTable inodes;
-  Versions versions;
-  Names names;
-  Spellings spellings;
-  Rules rules;
-  Enforcer enforcer;
-  Pruner pruner;
-  Lister lister;
-  View view;
-  WriteBack write_back;
-  TreeEditor tree;
-  AttributeEditor attributes;
-  Xattrs xattrs;
-  Settler settler;
-  PassthroughCopies passthrough_copies{*this};
-  Scout scout{*this};
-  Steward steward{*this};
+
+ private:
+  OriginWiring& parts_;
 };
 
 }  // namespace nearfs::cache

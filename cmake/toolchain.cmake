@@ -26,6 +26,7 @@ if(NEARFS_SANITIZE)
   add_compile_options(-fsanitize=${NEARFS_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${NEARFS_SANITIZE})
+  add_compile_definitions(NEARFS_CHECK_LOCK_ORDER)
 endif()
 
 find_program(CCACHE ccache)

@@ -86,7 +86,7 @@ inline constexpr std::size_t kMaxTenants = 256;
 enum class Verify : std::uint8_t { kAuto, kAlways };
 
 // What a rule says about the files that it matches.
-struct Treatment {
+struct RuleOptions {
   CacheMode cache = CacheMode::kAuto;
   std::optional<Duration> revalidate;  // unset: Config::revalidate
   bool passthrough = true;
@@ -112,7 +112,7 @@ struct Treatment {
 struct Rule {
   std::string name;
   Matcher match;
-  Treatment treatment;
+  RuleOptions options;
 };
 
 enum class Eviction : std::uint8_t { kLru, kClock, kAdaptive };

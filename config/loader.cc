@@ -3,7 +3,7 @@
 #include <system_error>
 #include <utility>
 
-#include "config/reading/config_keys.h"
+#include "config/reading/keys.h"
 #include "config/reading/source_text.h"
 #include "config/reading/yaml_tree.h"
 #include "config/review/warnings.h"

@@ -6,10 +6,10 @@ namespace {
 
 Result<> on_getattr(const Request& request, fuse_ino_t id, fuse_file_info* /*file*/) {
   Node& node = request.node(id);
-  const cache::Entry entry = NEARFS_TRY(request.fs().view.attributes(node.inode));
+  const cache::Entry entry = NEARFS_TRY(request.fs().attributes(node.inode));
   request.mount().invalidator.wait_until_clean(node);
-  // Whoever sees a new size or time expects to read the new bytes.
-  if (node.is_passed_through) request.fs().passthrough_copies.await_catch_up(*node.inode);
+  // Whoever sees a new size or time expects the new bytes, so the passthrough copy must have them.
+  if (node.is_passed_through) request.fs().await_catch_up(*node.inode);
   return request.reply_attributes(node, entry);
 }
 
@@ -41,7 +41,7 @@ Result<> on_setattr(const Request& request, fuse_ino_t id, struct stat* wanted, 
   return request.reply_attributes(node, entry);
 }
 
-// With no room, the caller asks only how much it needs.
+// `room` is the size of the caller's buffer. With 0, it asks only how large that must be.
 Result<> reply_xattr(const Request& request, const std::string& value, std::size_t room) {
   if (room == 0) {
     fuse_reply_xattr(request.raw(), value.size());
@@ -52,29 +52,23 @@ Result<> reply_xattr(const Request& request, const std::string& value, std::size
 }
 
 Result<> on_getxattr(const Request& request, fuse_ino_t id, const char* name, std::size_t room) {
-  return reply_xattr(request, NEARFS_TRY(request.fs().xattrs.get_xattr(request.inode(id), name)),
-                     room);
+  return reply_xattr(request, NEARFS_TRY(request.fs().get_xattr(request.inode(id), name)), room);
 }
 
 Result<> on_listxattr(const Request& request, fuse_ino_t id, std::size_t room) {
-  return reply_xattr(request, NEARFS_TRY(request.fs().xattrs.list_xattrs(request.inode(id))), room);
+  return reply_xattr(request, NEARFS_TRY(request.fs().list_xattrs(request.inode(id))), room);
 }
 
 Result<> on_setxattr(const Request& request, fuse_ino_t id, const char* name, const char* value,
                      std::size_t size, int flags) {
-  // A later destage would clear it, as any write does.
-  if (std::string_view(name) == "security.capability")
-    NEARFS_TRY(request.fs().write_back.destager.drain(request.inode(id)));
-  NEARFS_TRY(request.fs().xattrs.set_xattr(request.inode(id), name, {value, size}, flags));
-  request.fs().write_back.editor.note_new_ctime(request.inode(id));
-  // An ACL changes the mode, and the kernel expects only a new ctime.
+  NEARFS_TRY(request.fs().set_xattr(request.inode(id), name, {value, size}, flags));
+  // Setting an ACL changes the mode too, which the kernel would not fetch again by itself.
   request.mount().invalidator.invalidate_attributes(request.node(id));
   return request.reply_done();
 }
 
 Result<> on_removexattr(const Request& request, fuse_ino_t id, const char* name) {
-  NEARFS_TRY(request.fs().xattrs.remove_xattr(request.inode(id), name));
-  request.fs().write_back.editor.note_new_ctime(request.inode(id));
+  NEARFS_TRY(request.fs().remove_xattr(request.inode(id), name));
   return request.reply_done();
 }
 

@@ -9,19 +9,19 @@ namespace {
 
 std::uint64_t unsigned_offset(off_t offset) { return static_cast<std::uint64_t>(offset); }
 
-// Whether the kernel may still have a greater size, up to which it would give the reader zeros.
+// Whether the file has just shrunk at the origin, so that the kernel may still have the old size
+// and would pad a short read with zeros up to it.
 bool may_be_padded(const FileHandle& handle, int flags) {
   constexpr std::chrono::seconds kLately{5};
   if (handle.mode != IoMode::kPageCache || (flags & (O_ACCMODE | O_DIRECT)) != O_RDONLY)
     return false;
-  cache::Inode& inode = *handle.node->inode;
-  const std::scoped_lock lock(inode.mutex);
-  return cache::steady_now() - inode.found_shorter_at < kLately;
+  return cache::steady_now() - handle.node->inode->found_shorter_at() < kLately;
 }
 
-// The kernel takes a short answer for the file's end only if neither a notice nor another such
-// answer has overtaken it. After a failed read-ahead it reads again, a page at a time. It reads an
-// unfilled page in that way too, and an error then would reach the reader.
+// Whether to fail a short read, so that the kernel retries it. The kernel takes a short answer for
+// the file's end only if no invalidation or other short answer has overtaken it, and pads it with
+// zeros otherwise. A failed read-ahead is harmless: it is repeated a page at a time. But a read of
+// one page may be that repeat, or be of a page left unfilled, and its error would reach the reader.
 bool refuses_short_answer(Node& node, std::size_t asked, std::uint64_t noticed_before) {
   const bool is_one_page = std::cmp_less_equal(asked, ::getpagesize());
   if (is_one_page && (node.may_have_unfilled_pages || node.outdated == noticed_before))
@@ -37,8 +37,7 @@ Result<> on_read(const Request& request, fuse_ino_t /*id*/, std::size_t size, of
   const FileHandle& handle = request.mount().files.get(*file);
   const std::span<char> into = std::span(buffer).first(size);
   Node& node = *handle.node;
-  if (handle.copy != nullptr &&
-      request.fs().passthrough_copies.is_ahead(*node.inode, *handle.copy)) {
+  if (handle.copy != nullptr && request.fs().is_ahead(*node.inode, *handle.copy)) {
     return request.reply_bytes(
         into.first(NEARFS_TRY(handle.copy->file().read_at(into, unsigned_offset(offset)))));
   }
@@ -55,32 +54,32 @@ Result<> on_read(const Request& request, fuse_ino_t /*id*/, std::size_t size, of
   return request.reply_bytes(into.first(count));
 }
 
-// The kernel does this by itself, except before a write that goes round its page cache.
+// The kernel clears set-id bits itself, except before a write that bypasses its page cache.
 Result<> clear_set_id_bits(const Request& request, const FileHandle& handle) {
   const bool is_through_pages = handle.mode == IoMode::kPageCache && !handle.writes_round_pages;
   if (is_through_pages || request.caller().uid == 0) return {};
-  const mode_t mode = cache::attributes_of(*handle.node->inode).mode;
+  const mode_t mode = handle.node->inode->attributes().mode;
   const mode_t cleared = S_ISUID | ((mode & S_IXGRP) != 0 ? S_ISGID : 0);
   if ((mode & cleared) == 0) return {};
   NEARFS_TRY(
-      request.fs().attributes.change(handle.node->inode, {.mode = mode & ~cleared}, nullptr));
+      request.fs().change_attributes(handle.node->inode, {.mode = mode & ~cleared}, nullptr));
   request.mount().invalidator.invalidate_attributes(*handle.node);
   return {};
 }
 
-// Older kernels do not, and newer ones only before the write.
+// A write that goes round the page cache leaves old pages there. Older kernels do not drop them,
+// and newer ones only before the write.
 void drop_overtaken_pages(const Request& request, const FileHandle& handle) {
   if (!handle.writes_round_pages || !handle.node->may_have_pages) return;
-  request.mount().invalidator.invalidate(handle.node);
-  request.mount().invalidator.wait_until_clean(*handle.node);
+  request.mount().invalidator.invalidate_and_wait(handle.node);
 }
 
-// After an asynchronous direct write, the kernel keeps the old bytes that a reader got meanwhile.
+// The kernel keeps pages that were read while an asynchronous direct write was under way, though
+// they may hold the old bytes.
 void drop_pages_read_meanwhile(const Request& request, const NodeRef& node) {
   const std::uint64_t reads = node->page_reads;
   if (reads == node->page_reads_dropped) return;
-  request.mount().invalidator.invalidate(node);
-  request.mount().invalidator.wait_until_clean(*node);
+  request.mount().invalidator.invalidate_and_wait(node);
   node->page_reads_dropped = reads;
 }
 
@@ -89,12 +88,13 @@ Result<> on_write(const Request& request, fuse_ino_t /*id*/, const char* bytes, 
   const FileHandle& handle = request.mount().files.get(*file);
   NEARFS_TRY(clear_set_id_bits(request, handle));
   request.tell_other_nodes(*handle.node, file->writepage == 0);
-  drop_overtaken_pages(request, handle);  // or a dirty one could be written over this
+  drop_overtaken_pages(request, handle);  // or a dirty page could later overwrite this write
   const std::span<const char> all(bytes, size);
   // A mapping's pages are written through whichever handle the kernel finds.
   const bool appends = (file->flags & O_APPEND) != 0 && file->writepage == 0;
   std::size_t done = NEARFS_TRY(handle.file->write(all, unsigned_offset(offset), appends));
-  // The kernel takes them for written whatever count it is given: only an error reaches msync.
+  // The kernel takes a mapping's pages for written whatever count we answer, and only an error
+  // reaches msync. So a short write is continued here.
   while (file->writepage != 0 && done < size) {
     const std::size_t more =
         NEARFS_TRY(handle.file->write(all.subspan(done), unsigned_offset(offset) + done));

@@ -14,7 +14,7 @@ void drop_folder_handle(MountState& mount, const fuse_file_info& file) {
 Result<> on_opendir(const Request& request, fuse_ino_t id, fuse_file_info* file) {
   MountState& mount = request.mount();
   Node& node = request.node(id);
-  mount.fs.xattrs.remember_acls(node.inode);
+  mount.fs.note_folder_open(node.inode);
   auto handle = std::make_unique<FolderHandle>(node.shared_from_this());
   mount.listings.open(*handle, *file);
   mount.folders.add(std::move(handle), *file);
@@ -30,7 +30,7 @@ Result<> on_releasedir(const Request& request, fuse_ino_t /*id*/, fuse_file_info
 Result<std::span<const cache::DirectoryEntry>> entries_from(MountState& mount, off_t offset,
                                                             const fuse_file_info& file) {
   FolderHandle& handle = mount.folders.get(file);
-  if (!handle.listing) mount.fs.scout.note_listing(*handle.node->inode);
+  if (!handle.listing) mount.fs.note_listing(*handle.node->inode);
   NEARFS_TRY(mount.listings.prepare_read(handle, offset == 0));
   const std::span entries = handle.listing->entries;
   return entries.subspan(std::min(static_cast<std::size_t>(offset), entries.size()));
@@ -53,11 +53,11 @@ Result<> on_readdirplus(const Request& request, fuse_ino_t id, std::size_t room,
   for (const cache::DirectoryEntry& listed : NEARFS_TRY(entries_from(mount, offset, *file))) {
     const char* const name = listed.name.c_str();
     if (fuse_add_direntry_plus(request.raw(), nullptr, 0, name, nullptr, 0) > room - filled) break;
-    // As it is now: the name may have changed hands since it was listed.
+    // Looked up afresh: the name may belong to another file since it was listed.
     const cache::Entry entry =
         static_cast<std::size_t>(offset) < kDotEntries
             ? cache::Entry{}
-            : mount.fs.spellings.for_kernel(folder, mount.fs.view.peek({folder, listed.name}));
+            : mount.fs.for_kernel(folder, mount.fs.peek({folder, listed.name}));
     fuse_entry_param answer{.attr = to_bare_stat(listed)};
     if (entry.inode) {
       answer =
@@ -80,7 +80,7 @@ Result<> on_fsyncdir(const Request& request, fuse_ino_t id, int /*data_only*/,
 
 }  // namespace
 
-// Without a plain readdir, the kernel always asks for the attributes too. They are at hand.
+// There is no plain readdir, so the kernel always asks for the attributes too, which are cached.
 void add_folder_handlers(fuse_lowlevel_ops& operations) {
   operations.opendir = serve<on_opendir>;
   operations.readdirplus = serve<on_readdirplus>;

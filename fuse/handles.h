@@ -2,10 +2,10 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 #include <unordered_map>
 
-#include "cache/io/open_file.h"
+#include "cache/base/mutex.h"
+#include "cache/file_system.h"
 #include "fuse/node_table.h"
 
 namespace nearfs::fuse {
@@ -14,11 +14,11 @@ struct FileHandle {
   NodeRef node;
   std::unique_ptr<cache::OpenFile> file;
   IoMode mode = IoMode::kPageCache;
-  bool leaves_uncached_pages = false;
-  bool writes_round_pages = false;          // though its node is on the page cache
-  bool hears_closes = true;                 // the kernel sends FLUSH for it
-  const cache::KernelCopy* copy = nullptr;  // that a mapping through it would be of
-  bool may_store_into_copy = false;
+  bool leaves_uncached_pages = false;             // it fills the page cache, but admits nothing
+  bool writes_round_pages = false;                // direct_io, though the mode is kPageCache
+  bool hears_closes = true;                       // the kernel sends FLUSH for it
+  const cache::PassthroughLease* copy = nullptr;  // what mmap maps, unless in kPageCache
+  bool may_store_into_copy = false;               // through a shared mapping, unseen by us
 };
 
 // The kernel sends one request on it at a time.
@@ -35,7 +35,7 @@ class HandleTable {
  public:
   void add(std::unique_ptr<Handle> handle, fuse_file_info& file) {
     file.fh = reinterpret_cast<std::uint64_t>(handle.get());
-    const std::scoped_lock lock(mutex_);
+    const MutexLock lock(mutex_);
     handles_.emplace(file.fh, std::move(handle));
   }
 
@@ -45,13 +45,13 @@ class HandleTable {
   }
 
   std::unique_ptr<Handle> take(const fuse_file_info& file) {
-    const std::scoped_lock lock(mutex_);
+    const MutexLock lock(mutex_);
     return std::move(handles_.extract(file.fh).mapped());
   }
 
  private:
-  std::mutex mutex_;
-  std::unordered_map<std::uint64_t, std::unique_ptr<Handle>> handles_;  // guarded by mutex_
+  Mutex mutex_;
+  std::unordered_map<std::uint64_t, std::unique_ptr<Handle>> handles_ GUARDED_BY(mutex_);
 };
 
 }  // namespace nearfs::fuse

@@ -3,22 +3,24 @@
 namespace nearfs::fuse {
 namespace {
 
-// With less, the ticker's period would count for much.
+// How often the listings of open folders are checked.
+constexpr std::chrono::milliseconds kWatchPeriod{100};
+// A listing that is trusted for less would be withdrawn almost at once, so the kernel gets none.
 constexpr std::chrono::seconds kShortestUsefulTrust{1};
-// The kernel's copy goes this long before the trust in it ends: two of the ticker's periods.
-constexpr std::chrono::milliseconds kWithdrawalLead{200};
+// The kernel's copy is dropped this long before the listing is due for revalidation.
+constexpr std::chrono::milliseconds kWithdrawalLead = 2 * kWatchPeriod;
 
 Listing::Stamp stamp_of(cache::Inode& folder) {
-  const std::scoped_lock lock(folder.mutex);
-  const bool has_parent = !cache::is_root(folder.id) && !folder.record.links.empty();
+  const std::optional<cache::Link> link =
+      cache::is_root(folder.id) ? std::nullopt : folder.first_link();
   return {.entry_changes = folder.entry_changes,
-          .listed_at = folder.record.listed_at,
-          .parent = has_parent ? folder.record.links.front().parent : folder.id};
+          .listed_at = folder.listed_at(),
+          .parent = link ? link->parent : folder.id};
 }
 
-cache::Result<Listing> take_listing(cache::Lister& lister, cache::Inode& folder) {
+cache::Result<Listing> take_listing(cache::FileSystem& fs, cache::Inode& folder) {
   Listing listing{.stamp = stamp_of(folder)};  // first, so that a change meanwhile outdates it
-  listing.entries = NEARFS_TRY(lister.list(folder));
+  listing.entries = NEARFS_TRY(fs.list(folder));
   listing.entries.insert(listing.entries.begin(),
                          {{".", folder.id, S_IFDIR}, {"..", listing.stamp.parent, S_IFDIR}});
   return listing;
@@ -27,24 +29,23 @@ cache::Result<Listing> take_listing(cache::Lister& lister, cache::Inode& folder)
 }  // namespace
 
 bool KernelListings::is_current(cache::Inode& folder, const Listing& listing) {
-  return listing.stamp == stamp_of(folder) &&
-         fs_.lister.trust_in_listing(folder, fs_.rules.revalidate(folder)) > kWithdrawalLead;
+  return listing.stamp == stamp_of(folder) && fs_.trust_in_listing(folder) > kWithdrawalLead;
 }
 
 void KernelListings::open(FolderHandle& handle, fuse_file_info& file) {
   Node& node = *handle.node;
-  // The copy is dropped by notice instead, since some kernels overlook this flag's absence.
+  // Some kernels keep their copy even without this flag, so we always set it and invalidate.
   file.keep_cache = 1;
-  if (fs_.rules.revalidate(*node.inode) < kShortestUsefulTrust) return;
-  std::unique_lock lock(mutex_);
+  if (fs_.revalidate(*node.inode) < kShortestUsefulTrust) return;
+  MutexLock lock(mutex_);
   if (!open_.try_emplace(&node, handle.node).second) return;
   ListingRef kept = std::exchange(node.listing, nullptr);
   lock.unlock();
   handle.is_through_kernel = true;
   file.cache_readdir = 1;
   if (kept && is_current(*node.inode, *kept)) {
-    lock.lock();
-    node.listing = handle.listing = std::move(kept);
+    handle.listing = std::move(kept);
+    give_to_kernel(handle);
   } else if (kept || node.is_stale()) {
     invalidator_.invalidate_listing(node);
   }
@@ -52,22 +53,27 @@ void KernelListings::open(FolderHandle& handle, fuse_file_info& file) {
 
 cache::Result<> KernelListings::prepare_read(FolderHandle& handle, bool from_the_start) {
   if (from_the_start || !handle.listing) NEARFS_TRY(rewind(handle));
-  if (!handle.is_through_kernel) return {};
   // At every read, for the copy may still be filling after it has been withdrawn.
-  const std::scoped_lock lock(mutex_);
-  handle.node->listing = handle.listing;
+  if (handle.is_through_kernel) give_to_kernel(handle);
   return {};
+}
+
+void KernelListings::give_to_kernel(const FolderHandle& handle) {
+  const MutexLock lock(mutex_);
+  handle.node->listing = handle.listing;
+  watcher_.run_within(kWatchPeriod);
 }
 
 cache::Result<> KernelListings::rewind(FolderHandle& handle) {
   Node& node = *handle.node;
   cache::Inode& folder = *node.inode;
   if (handle.listing && is_current(folder, *handle.listing)) return {};
-  Listing fresh = NEARFS_TRY(take_listing(fs_.lister, folder));
-  // Asking the origin has outdated the stamp.
+  Listing fresh = NEARFS_TRY(take_listing(fs_, folder));
+  // Listing at the origin has itself changed the folder's stamp. A second listing comes from the
+  // cache, and so has a stamp that stays current.
   if (handle.is_through_kernel && fresh.stamp != stamp_of(folder) &&
-      fs_.lister.trust_in_listing(folder, fs_.rules.revalidate(folder)) > kWithdrawalLead) {
-    fresh = NEARFS_TRY(take_listing(fs_.lister, folder));
+      fs_.trust_in_listing(folder) > kWithdrawalLead) {
+    fresh = NEARFS_TRY(take_listing(fs_, folder));
   }
   const ListingRef earlier =
       std::exchange(handle.listing, std::make_shared<const Listing>(std::move(fresh)));
@@ -77,26 +83,27 @@ cache::Result<> KernelListings::rewind(FolderHandle& handle) {
 }
 
 void KernelListings::release(const FolderHandle& handle) {
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   if (!handle.is_through_kernel) return;
   open_.erase(handle.node.get());
   // The kernel may have taken in a last answer after its copy was withdrawn.
   if (!handle.node->listing) handle.node->listing = handle.listing;
 }
 
-void KernelListings::withdraw_outdated() {
+cache::TimedTask::Again KernelListings::withdraw_outdated() {
   std::vector<std::pair<NodeRef, ListingRef>> watched;
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   for (const auto& [address, node] : open_) {
     if (node->listing) watched.emplace_back(node, node->listing);
   }
   lock.unlock();
   for (const auto& [node, listing] : watched) {
     if (is_current(*node->inode, *listing)) continue;
-    const std::scoped_lock withdrawing(mutex_);
+    const MutexLock withdrawing(mutex_);
     if (node->listing == listing) node->listing.reset();
     invalidator_.invalidate(node);
   }
+  return watched.empty() ? std::nullopt : cache::TimedTask::Again(kWatchPeriod);
 }
 
 }  // namespace nearfs::fuse

@@ -1,4 +1,4 @@
-// Lets the kernel answer for a folder's listing while that is trusted. Thread-safe.
+// Lets the kernel cache a folder's listing for as long as that needs no revalidation. Thread-safe.
 //
 // An offset is a place in one listing, and the kernel would mix two. So only one handle of a folder
 // at a time goes through the kernel's copy, and the listing behind that copy is kept: the kernel
@@ -7,7 +7,7 @@
 
 #include <unordered_map>
 
-#include "cache/base/ticker.h"
+#include "cache/base/scheduler.h"
 #include "cache/file_system.h"
 #include "fuse/handles.h"
 #include "fuse/invalidator.h"
@@ -17,7 +17,9 @@ namespace nearfs::fuse {
 class KernelListings {
  public:
   KernelListings(cache::FileSystem& file_system, Invalidator& invalidator)
-      : fs_(file_system), invalidator_(invalidator) {}
+      : fs_(file_system),
+        invalidator_(invalidator),
+        watcher_(fs_.scheduler, [this](const std::stop_token&) { return withdraw_outdated(); }) {}
 
   // Fills in `file` for the answer.
   void open(FolderHandle& handle, fuse_file_info& file);
@@ -27,17 +29,17 @@ class KernelListings {
 
  private:
   cache::Result<> rewind(FolderHandle& handle);
+  void give_to_kernel(const FolderHandle& handle);
   bool is_current(cache::Inode& folder, const Listing& listing);
-  // A handle that stays open can be rewound without our hearing of it.
-  void withdraw_outdated();
+  // Runs on a timer, since an open handle can reread the kernel's copy without a request to us.
+  cache::TimedTask::Again withdraw_outdated();
 
   cache::FileSystem& fs_;
   Invalidator& invalidator_;
-  std::mutex mutex_;  // guards what follows, and each node's `listing`
+  Mutex mutex_;  // guards each node's `listing` too
   // The folders that have a handle through the kernel's copy.
-  std::unordered_map<Node*, NodeRef> open_;
-  cache::Ticker ticker_{std::chrono::milliseconds(100),
-                        [this](const std::stop_token&) { withdraw_outdated(); }};
+  std::unordered_map<Node*, NodeRef> open_ GUARDED_BY(mutex_);
+  cache::TimedTask watcher_;
 };
 
 }  // namespace nearfs::fuse

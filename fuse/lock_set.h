@@ -1,13 +1,35 @@
 // The locks that are held on one file: splitting, merging and conflicts. Not thread-safe.
 #pragma once
 
+#include <sys/types.h>
+
 #include <cstdint>
+#include <limits>
 #include <optional>
 #include <vector>
 
-#include "fuse/lock_table.h"
-
 namespace nearfs::fuse {
+
+enum class LockOwner : std::uint64_t {};
+enum class HandleId : std::uint64_t {};
+
+// Locks of different families never conflict.
+enum class LockFamily : std::uint8_t { kRecord, kFlock };
+enum class LockType : std::uint8_t { kShared, kExclusive, kUnlock };
+
+struct Lock {
+  static constexpr std::uint64_t kToTheEnd = std::numeric_limits<std::int64_t>::max();
+
+  LockFamily family = LockFamily::kRecord;
+  LockType type = LockType::kUnlock;
+  std::uint64_t first = 0;
+  std::uint64_t last = kToTheEnd;  // inclusive
+  LockOwner owner{};
+  HandleId handle{};  // through which it was asked for
+  pid_t pid = 0;
+  // The kernel sends no FLUSH for its handle, so that may have been closed at any time.
+  bool closes_unheard = false;
+};
 
 class LockSet {
  public:

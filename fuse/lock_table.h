@@ -2,51 +2,31 @@
 // that one file can have, so they are kept here, by file. Thread-safe.
 #pragma once
 
-#include <sys/types.h>
-
-#include <cstdint>
+#include <array>
+#include <atomic>
 #include <functional>
-#include <limits>
-#include <memory>
-#include <optional>
+#include <list>
+#include <unordered_map>
+#include <utility>
 
 #include "cache/base/ids.h"
+#include "cache/base/mutex.h"
 #include "cache/base/result.h"
+#include "fuse/lock_set.h"
 
 namespace nearfs::fuse {
 
-enum class LockOwner : std::uint64_t {};
-enum class HandleId : std::uint64_t {};
 enum class WaiterId : std::uint64_t {};
-
-// Locks of different families never conflict.
-enum class LockFamily : std::uint8_t { kRecord, kFlock };
-enum class LockType : std::uint8_t { kShared, kExclusive, kUnlock };
-
-struct Lock {
-  static constexpr std::uint64_t kToTheEnd = std::numeric_limits<std::int64_t>::max();
-
-  LockFamily family = LockFamily::kRecord;
-  LockType type = LockType::kUnlock;
-  std::uint64_t first = 0;
-  std::uint64_t last = kToTheEnd;  // inclusive
-  LockOwner owner{};
-  HandleId handle{};  // through which it was asked for
-  pid_t pid = 0;
-  // Nothing is heard of its handle's closes, so one may have happened at any time.
-  bool closes_unheard = false;
-};
 
 class LockTable {
  public:
   // Called exactly once, on any thread, with no lock of the table held.
   using Completion = std::function<void(cache::Result<>)>;
 
-  LockTable();
   ~LockTable();
 
-  bool may_have_locks(cache::FileId file) const;
-  std::optional<Lock> find_conflict(cache::FileId file, const Lock& wanted) const;
+  bool may_have_locks(cache::FileId file) const { return occupancy_[slot_of(file)] > 0; }
+  std::optional<Lock> find_conflict(cache::FileId file, const Lock& wanted);
   // Fails with EAGAIN on a conflict.
   cache::Result<> try_lock(cache::FileId file, const Lock& wanted);
 
@@ -62,8 +42,42 @@ class LockTable {
   void handle_released(cache::FileId file, HandleId handle);
 
  private:
-  struct State;
-  std::unique_ptr<State> state_;
+  class Outcomes;
+  struct Waiter {
+    WaiterId id;
+    Lock wanted;
+    Completion completion;
+  };
+  struct LockedFile {
+    LockSet held;
+    std::list<Waiter> waiters;  // oldest first; each is blocked by something in `held`
+  };
+  struct Ticket {
+    bool cancelled = false;
+    std::optional<cache::FileId> queued_on;
+  };
+
+  static constexpr std::size_t kSlots = 4096;
+  static std::size_t slot_of(cache::FileId file) { return std::to_underlying(file) % kSlots; }
+
+  LockedFile* find(cache::FileId file) REQUIRES(mutex_);
+  LockedFile& find_or_add(cache::FileId file) REQUIRES(mutex_);
+  template <typename Predicate>
+  void interrupt_if(LockedFile& entry, Outcomes& outcomes, Predicate matches) REQUIRES(mutex_);
+  void settle(cache::FileId file, LockedFile& entry, Outcomes& outcomes) REQUIRES(mutex_);
+  void await_releases(MutexLock<Mutex>& guard, cache::FileId file, const Lock& wanted)
+      REQUIRES(mutex_);
+  bool would_deadlock(const LockedFile& entry, const Lock& wanted) const REQUIRES(mutex_);
+
+  // How many entries of `files_` fall in each slot, so that closing a file without locks takes no
+  // mutex. Written under `mutex_`.
+  std::array<std::atomic<std::uint32_t>, kSlots> occupancy_{};
+  Mutex mutex_;  // one for all files, because a deadlock can span them
+  CondVar changed_;
+  std::unordered_map<cache::FileId, LockedFile> files_ GUARDED_BY(mutex_);  // only those with locks
+  std::unordered_map<WaiterId, Ticket> tickets_ GUARDED_BY(mutex_);  // of the unfinished waits
+  std::uint64_t last_waiter_ GUARDED_BY(mutex_) = 0;
+  LockSet::CloseSerial last_close_ GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace nearfs::fuse

@@ -1,25 +1,101 @@
 // Looking names up, and making, removing and moving them.
-#include "fuse/case_rename.h"
+#include <fcntl.h>
+#include <linux/limits.h>
+#include <sys/syscall.h>
+#include <sys/types.h>
+#include <unistd.h>
+
+#include <array>
+#include <fstream>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <thread>
+
+#include "cache/base/descriptor.h"
+#include "cache/base/text.h"
+#include "fuse/process_caller.h"
 #include "fuse/request.h"
 
 namespace nearfs::fuse {
 namespace {
 
+struct SystemCall {
+  long number = -1;
+  std::array<std::uint64_t, 4> arguments{};
+};
+
+// The file says "running" until the thread has gone to sleep to wait for our answer.
+SystemCall system_call_of(const std::string& thread_folder) {
+  constexpr int kAttempts = 100;
+  SystemCall call;
+  for (int attempt = 0; attempt < kAttempts; ++attempt) {
+    std::ifstream file(thread_folder + "/syscall");
+    if (file.peek() != 'r') {
+      file >> call.number >> std::hex;
+      for (std::uint64_t& argument : call.arguments) file >> argument;
+      return file ? call : SystemCall();
+    }
+    std::this_thread::sleep_for(std::chrono::microseconds(100));
+  }
+  return call;
+}
+
+// The addresses of a rename's two paths.
+std::optional<std::array<std::uint64_t, 2>> renamed_paths(const SystemCall& call) {
+#ifdef SYS_rename
+  if (call.number == SYS_rename) return {{call.arguments[0], call.arguments[1]}};
+#endif
+#ifdef SYS_renameat
+  if (call.number == SYS_renameat) return {{call.arguments[1], call.arguments[3]}};
+#endif
+  if (call.number == SYS_renameat2) return {{call.arguments[1], call.arguments[3]}};
+  return std::nullopt;
+}
+
+// A page at a time. The kernel has just read the path, but a page beyond it may be of a file on
+// this mount, and reading that would wait for us.
+std::string last_name_at(const cache::Descriptor& memory, std::uint64_t address) {
+  const auto page_size = static_cast<std::uint64_t>(::getpagesize());
+  std::string path;
+  while (!path.contains('\0') && path.size() < PATH_MAX) {
+    std::string part(page_size - (address % page_size), '\0');
+    if (!memory.read_at(part, address)) return "";
+    path += part;
+    address += part.size();
+  }
+  path.resize(std::min(path.find('\0'), path.size()));
+  path.resize(path.find_last_not_of('/') + 1);
+  return path.substr(path.rfind('/') + 1);
+}
+
+// Whether the thread is renaming another spelling of `name` to `name`. False if it cannot be seen.
+//
+// The kernel looks up both names, finds one file where the origin ignores case, and ends the rename
+// as one that has nothing to do. So the new name must seem to be free. A lookup does not say what
+// it is for, but /proc shows the system call that its thread is in.
+bool is_changing_case_to(pid_t thread, std::string_view name) {
+  const std::string folder = "/proc/" + std::to_string(thread_in_proc(thread));
+  const auto paths = renamed_paths(system_call_of(folder));
+  if (!paths) return false;
+  const cache::Descriptor memory(::open((folder + "/mem").c_str(), O_RDONLY | O_CLOEXEC));
+  const std::string from = last_name_at(memory, paths->front());
+  return from != name && cache::fold_case(from) == cache::fold_case(name) &&
+         last_name_at(memory, paths->back()) == name;
+}
+
 // The kernel opens a file handle by looking up "." in its node, which it may never have been given
 // by this mount, and finds the folders above it through "..".
 Result<> look_up_by_handle(const Request& request, fuse_ino_t id, bool wants_parent) {
   NodeTable& nodes = request.mount().nodes;
-  cache::InodeRef inode = request.fs().inodes.find(nodes.file_of(id));
+  cache::InodeRef inode = request.fs().find(nodes.file_of(id));
   if (inode && wants_parent && !cache::is_root(inode->id)) {
-    std::unique_lock lock(inode->mutex);
-    const std::vector<cache::Link> links = inode->record.links;
-    lock.unlock();
-    inode = links.empty() ? nullptr : request.fs().inodes.find(links.front().parent);
+    const std::optional<cache::Link> link = inode->first_link();
+    inode = link ? request.fs().find(link->parent) : nullptr;
   }
   if (!inode) return fail(ESTALE);
-  const cache::Entry entry = NEARFS_TRY(request.fs().view.attributes(inode));
-  if (const std::scoped_lock lock(inode->mutex); inode->record.links.empty() && inode->handles == 0)
-    return fail(ESTALE);
+  const cache::Entry entry = NEARFS_TRY(request.fs().attributes(inode));
+  if (inode->is_deleted()) return fail(ESTALE);
   // A folder has only one node.
   const bool is_any_node = wants_parent || inode->is_folder();
   return request.reply_node(is_any_node ? nodes.look_up(inode) : nodes.look_up(inode, id), entry);
@@ -29,7 +105,7 @@ Result<> on_lookup(const Request& request, fuse_ino_t id, const char* spelt) {
   const std::string name = spelt;
   if (name == "." || name == "..") return look_up_by_handle(request, id, name == "..");
   cache::Inode& folder = request.inode(id);
-  const cache::Entry entry = NEARFS_TRY(request.fs().view.lookup({folder, name}));
+  const cache::Entry entry = NEARFS_TRY(request.fs().lookup({folder, name}));
   if (entry.is_other_spelling && is_changing_case_to(request.caller().pid, name))
     return fail(ENOENT);
   return request.reply_entry(folder, entry);
@@ -53,7 +129,7 @@ Result<> make_node(const Request& request, fuse_ino_t folder, const char* name,
                    const cache::NewNode& node) {
   return request.reply_entry(
       request.inode(folder),
-      NEARFS_TRY(request.fs().tree.make({request.inode(folder), name}, node, request.creator())));
+      NEARFS_TRY(request.fs().make({request.inode(folder), name}, node, request.creator())));
 }
 
 Result<> on_mknod(const Request& request, fuse_ino_t folder, const char* name, mode_t mode,
@@ -71,29 +147,29 @@ Result<> on_symlink(const Request& request, const char* target, fuse_ino_t folde
 }
 
 Result<> on_readlink(const Request& request, fuse_ino_t id) {
-  return request.reply_bytes(NEARFS_TRY(request.fs().view.read_link(request.node(id).inode)));
+  return request.reply_bytes(NEARFS_TRY(request.fs().read_link(request.node(id).inode)));
 }
 
 Result<> on_link(const Request& request, fuse_ino_t id, fuse_ino_t folder, const char* name) {
   return request.reply_entry(
       request.inode(folder),
-      NEARFS_TRY(request.fs().tree.link(request.node(id).inode, {request.inode(folder), name})));
+      NEARFS_TRY(request.fs().link(request.node(id).inode, {request.inode(folder), name})));
 }
 
 Result<> on_unlink(const Request& request, fuse_ino_t folder, const char* name) {
-  NEARFS_TRY(request.fs().tree.remove({request.inode(folder), name}, false));
+  NEARFS_TRY(request.fs().remove({request.inode(folder), name}, false));
   return request.reply_done();
 }
 
 Result<> on_rmdir(const Request& request, fuse_ino_t folder, const char* name) {
-  NEARFS_TRY(request.fs().tree.remove({request.inode(folder), name}, true));
+  NEARFS_TRY(request.fs().remove({request.inode(folder), name}, true));
   return request.reply_done();
 }
 
 Result<> on_rename(const Request& request, fuse_ino_t folder, const char* name,
                    fuse_ino_t new_folder, const char* new_name, unsigned flags) {
-  NEARFS_TRY(request.fs().tree.rename({request.inode(folder), name},
-                                      {request.inode(new_folder), new_name}, flags));
+  NEARFS_TRY(request.fs().rename({request.inode(folder), name},
+                                 {request.inode(new_folder), new_name}, flags));
   return request.reply_done();
 }
 

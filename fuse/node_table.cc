@@ -38,7 +38,7 @@ NodeRef NodeTable::find(const File& file, std::uint16_t serial) {
 
 Node& NodeTable::get(fuse_ino_t id) {
   if (id == FUSE_ROOT_ID) return *root_;
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   return *find(files_.at(file_of(id)), serial_of(id));
 }
 
@@ -57,7 +57,7 @@ NodeRef NodeTable::add(File& file, const cache::InodeRef& inode, std::uint16_t s
 
 NodeRef NodeTable::look_up(const cache::InodeRef& inode) {
   if (inode == root_->inode) return root_;
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   File& file = files_[inode->id];
   if (file.present && has_outdated_backing(*file.present)) retire(file, *file.present);
   // With every serial number in use, an old node has to do.
@@ -71,7 +71,7 @@ NodeRef NodeTable::look_up(const cache::InodeRef& inode) {
 
 NodeRef NodeTable::look_up(const cache::InodeRef& inode, fuse_ino_t id) {
   if (inode == root_->inode) return root_;
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   File& file = files_[inode->id];
   NodeRef node = find(file, serial_of(id));
   if (!node) node = add(file, inode, serial_of(id));
@@ -82,7 +82,7 @@ NodeRef NodeTable::look_up(const cache::InodeRef& inode, fuse_ino_t id) {
 void NodeTable::forget(Node& node, std::uint64_t lookups) {
   if (&node == root_.get()) return;
   const NodeRef last_reference = node.shared_from_this();  // goes after the lock
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   node.lookups -= lookups;
   if (node.lookups > 0) return;
   const auto file = files_.find(node.inode->id);
@@ -93,7 +93,7 @@ void NodeTable::forget(Node& node, std::uint64_t lookups) {
 
 std::vector<NodeRef> NodeTable::nodes_of(cache::FileId file) {
   if (cache::is_root(file)) return {root_};
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   const auto found = files_.find(file);
   if (found == files_.end()) return {};
   std::vector<NodeRef> nodes = found->second.retired;
@@ -103,7 +103,7 @@ std::vector<NodeRef> NodeTable::nodes_of(cache::FileId file) {
 
 std::vector<NodeRef> NodeTable::present_nodes() {
   std::vector<NodeRef> nodes{root_};
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   for (const auto& [id, file] : files_) {
     if (file.present) nodes.push_back(file.present);
   }
@@ -129,18 +129,18 @@ bool NodeTable::awaits_opener(File& file) {
 
 bool NodeTable::is_retry(File& file, pid_t thread) {
   if (!awaits_opener(file)) return false;
-  // Those whom the daemon cannot see cannot be told apart, and none may be sent back twice.
+  // All threads outside our pid namespace are 0, and none may get ESTALE twice, so 0 stays listed.
   return thread == 0 ? file.sent_back.contains(thread) : file.sent_back.erase(thread) != 0;
 }
 
 bool NodeTable::could_start_passthrough(Node& node) {
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   return !node.backing && !node.retired && node.page_cache_opens == 0;
 }
 
 cache::Result<OpenGrant> NodeTable::open(Node& node, const Opener& opener,
                                          std::unique_ptr<Backing>& offer) {
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   File& file = files_.at(node.inode->id);
   const bool has_been_sent_back = is_retry(file, opener.thread);
   if (node.retired && !node.backing && !file.present) reinstate(file, node);
@@ -172,7 +172,7 @@ cache::Result<OpenGrant> NodeTable::open(Node& node, const Opener& opener,
 
 bool NodeTable::release(Node& node, IoMode mode) {
   std::unique_ptr<Backing> unused;  // goes after the lock
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   if (mode == IoMode::kPageCache) {
     --node.page_cache_opens;
     return false;
@@ -180,7 +180,7 @@ bool NodeTable::release(Node& node, IoMode mode) {
   if (--node.backing_opens > 0) return false;
   unused = std::move(node.backing);
   node.is_passed_through = false;
-  const std::shared_ptr<const cache::KernelCopy>& copy = unused->copy();
+  const std::shared_ptr<const cache::PassthroughLease>& copy = unused->copy();
   if (!copy->hides_mappings()) return false;
   const bool is_kept = std::ranges::any_of(
       node.perhaps_mapped, [&](const auto& kept) { return kept->content() == copy->content(); });

@@ -12,15 +12,31 @@
 #include <atomic>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <unordered_map>
 #include <vector>
 
-#include "cache/metadata/inode.h"
-#include "fuse/listing.h"
+#include "cache/base/mutex.h"
+#include "cache/file_system.h"
 #include "fuse/passthrough.h"
 
 namespace nearfs::fuse {
+
+// A folder's entries at one moment, "." and ".." first. Immutable once shared.
+struct Listing {
+  // The entries are current for as long as the folder's stamp equals this one.
+  struct Stamp {
+    std::uint32_t entry_changes = 0;
+    cache::WallTime listed_at;
+    cache::FileId parent{};
+
+    bool operator==(const Stamp&) const = default;
+  };
+
+  Stamp stamp;
+  std::vector<cache::DirectoryEntry> entries;
+};
+
+using ListingRef = std::shared_ptr<const Listing>;
 
 struct Node : std::enable_shared_from_this<Node> {
   Node(cache::InodeRef file, std::uint16_t its_serial)
@@ -36,8 +52,8 @@ struct Node : std::enable_shared_from_this<Node> {
   std::atomic<bool> has_siblings = false;  // other nodes of its file, now or earlier
   // How often its file has changed behind the kernel's back.
   std::atomic<std::uint64_t> outdated = 0;
-  std::atomic<std::uint64_t> cleaned = 0;  // how many of those times the kernel has been told of
-  std::atomic<std::uint64_t> noticed = 0;  // the same, counted as the telling begins
+  std::atomic<std::uint64_t> cleaned = 0;  // `outdated` as of the last finished invalidation
+  std::atomic<std::uint64_t> noticed = 0;  // `outdated` as of the last one begun
   std::atomic<bool> may_have_unfilled_pages = false;  // after a write, or a read that we refused
   std::atomic<int> page_cache_opens = 0;              // changed under the table's mutex
   std::atomic<bool> is_passed_through = false;        // likewise
@@ -49,15 +65,17 @@ struct Node : std::enable_shared_from_this<Node> {
   // Reads that fill pages, and how many there had been when a direct write last dropped those.
   std::atomic<std::uint64_t> page_reads = 0;
   std::atomic<std::uint64_t> page_reads_dropped = 0;
-  // Of a folder: what the kernel may have a copy of. It belongs to KernelListings.
+  // Of a folder: what the kernel may have a copy of. Guarded by KernelListings::mutex_.
   ListingRef listing;
 
-  // Guarded by the table's mutex. An open counts from before its answer until its RELEASE.
+  // Guarded by NodeTable::mutex_, which GUARDED_BY cannot name from here. An open counts from
+  // before its answer until its RELEASE.
   std::uint64_t lookups = 0;
   int backing_opens = 0;
   std::unique_ptr<Backing> backing;  // while backing_opens > 0
-  // Copies that hide their mappings. A mapping keeps its node, so they go when that is forgotten.
-  std::vector<std::shared_ptr<const cache::KernelCopy>> perhaps_mapped;
+  // Copies of which we cannot tell whether they are still mapped. A mapping keeps its node, so they
+  // are held until the kernel forgets that.
+  std::vector<std::shared_ptr<const cache::PassthroughLease>> perhaps_mapped;
 };
 
 using NodeRef = std::shared_ptr<Node>;
@@ -70,7 +88,7 @@ enum class IoMode : std::uint8_t {
 };
 
 struct Opener {
-  pid_t thread = 0;  // 0 for all whom the daemon cannot see
+  pid_t thread = 0;  // 0 if it is outside the daemon's pid namespace
   bool reads_and_writes = false;
   bool allows_passthrough = false;
 };
@@ -79,16 +97,16 @@ struct OpenGrant {
   IoMode mode = IoMode::kPageCache;
   // Unless the mode is kPageCache. Both last until the open is released.
   int backing_id = 0;
-  const cache::KernelCopy* copy = nullptr;
+  const cache::PassthroughLease* copy = nullptr;
 };
 
 class NodeTable {
  public:
   explicit NodeTable(cache::InodeRef root);
 
-  // Of any id, even one from a file handle that an earlier mount gave out.
+  // Takes any id, even one from a file handle that an earlier mount gave out.
   cache::FileId file_of(fuse_ino_t id) const;
-  // One that the kernel holds.
+  // `id` must be of a node that the kernel holds.
   Node& get(fuse_ino_t id);
   // The file's present node, with one more lookup counted.
   NodeRef look_up(const cache::InodeRef& inode);
@@ -100,30 +118,30 @@ class NodeTable {
   std::vector<NodeRef> present_nodes();
 
   bool could_start_passthrough(Node& node);
-  // Takes `offer` if it starts passthrough with it.
+  // Grants an open its mode, or fails with ESTALE. Takes `offer` if passthrough starts with it.
   cache::Result<OpenGrant> open(Node& node, const Opener& opener, std::unique_ptr<Backing>& offer);
   // Returns whether a copy now stays until the kernel forgets the node.
   bool release(Node& node, IoMode mode);
 
  private:
   struct File {
-    NodeRef present;
+    NodeRef present;  // the node that a lookup gives
     std::vector<NodeRef> retired;
-    // The kernel retries only once, so until these are back the present node starts no passthrough.
+    // The threads that got ESTALE, and when. The kernel retries an open only once, so until they
+    // are back the present node starts no passthrough.
     std::map<pid_t, cache::SteadyTime> sent_back;
   };
 
-  // With mutex_ held.
-  static NodeRef find(const File& file, std::uint16_t serial);
-  static NodeRef add(File& file, const cache::InodeRef& inode, std::uint16_t serial);
-  static void retire(File& file, Node& node);
-  static void reinstate(File& file, Node& node);
-  static bool awaits_opener(File& file);
-  static bool is_retry(File& file, pid_t thread);
+  NodeRef find(const File& file, std::uint16_t serial) REQUIRES(mutex_);
+  NodeRef add(File& file, const cache::InodeRef& inode, std::uint16_t serial) REQUIRES(mutex_);
+  void retire(File& file, Node& node) REQUIRES(mutex_);
+  void reinstate(File& file, Node& node) REQUIRES(mutex_);
+  bool awaits_opener(File& file) REQUIRES(mutex_);
+  bool is_retry(File& file, pid_t thread) REQUIRES(mutex_);
 
   const NodeRef root_;
-  std::mutex mutex_;
-  std::unordered_map<cache::FileId, File> files_;  // guarded by mutex_
+  Mutex mutex_{LockRank::kNodeTable};
+  std::unordered_map<cache::FileId, File> files_ GUARDED_BY(mutex_);
 };
 
 }  // namespace nearfs::fuse

@@ -1,7 +1,7 @@
 // Opening and closing files, and choosing how the kernel reads each.
 #include <fcntl.h>
 
-#include "cache/io/frozen_caller.h"
+#include "cache/file_system.h"
 #include "fuse/process_caller.h"
 #include "fuse/request.h"
 
@@ -12,35 +12,30 @@ Result<std::unique_ptr<cache::OpenFile>> open_for_caller(const Request& request,
                                                          const cache::InodeRef& inode, int flags,
                                                          cache::OriginFileRef created = nullptr) {
   const fuse_ctx& caller = request.caller();
-  return cache::OpenFile::open(request.fs(), inode, flags,
-                               std::make_unique<ProcessCaller>(caller.pid, caller.uid, caller.gid),
-                               std::move(created));
+  return request.fs().open(inode, flags,
+                           std::make_unique<ProcessCaller>(caller.pid, caller.uid, caller.gid),
+                           std::move(created));
 }
 
-// To a reader, FLUSH is a round trip that only says when record locks end.
+// For a read-only open, FLUSH is a round trip that only ends record locks, so it is often spared.
 bool needs_flush(MountState& mount, cache::Inode& inode, int flags) {
   if ((flags & O_ACCMODE) != O_RDONLY || mount.readers_lock || mount.locks.may_have_locks(inode.id))
     return true;
-  const std::scoped_lock lock(inode.mutex);
-  return inode.writers > 0;
+  return inode.opens().writers > 0;
 }
 
 // Ends an open that the table has granted.
 void release_node(MountState& mount, Node& node, IoMode mode) {
   // Without its names, the kernel forgets a node as soon as nothing has it open or mapped.
-  if (mount.nodes.release(node, mode)) mount.fs.names.tell_listener(*node.inode);
-  if (mode != IoMode::kPageCache) mount.fs.passthrough_copies.note_release(*node.inode);
+  if (mount.nodes.release(node, mode)) mount.fs.invalidations().invalidate_names_of(*node.inode);
+  if (mode != IoMode::kPageCache) mount.fs.note_release(*node.inode);
 }
 
-// A shared mapping through such a handle stores into the copy, and the kernel does not tell.
+// For a read-write open beside passthrough: a shared mapping through it stores straight into the
+// copy, and the kernel does not tell us.
 Result<> allow_stores(const Request& request, Node& node, const OpenGrant& grant) {
-  const Result<> allowed =
-      request.fs().passthrough_copies.allow_stores(*node.inode, *grant.copy, [&] {
-        const fuse_ctx& context = request.caller();
-        ProcessCaller caller(context.pid, context.uid, context.gid);
-        return cache::OpenFile::open(request.fs(), node.inode, O_WRONLY,
-                                     std::make_unique<cache::FrozenCaller>(caller));
-      });
+  ProcessCaller caller(request.caller().pid, request.caller().uid, request.caller().gid);
+  const Result<> allowed = request.fs().allow_stores(node.inode, *grant.copy, caller);
   if (!allowed) release_node(request.mount(), node, grant.mode);
   return allowed;
 }
@@ -55,12 +50,12 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
                       .allows_passthrough = opened->allows_passthrough()};
   std::unique_ptr<Backing> offer;
   if (opener.allows_passthrough && mount.passthrough.is_available() &&
-      cache::attributes_of(*node.inode).version.size >= kSmallestPassthrough &&
+      node.inode->attributes().version.size >= kSmallestPassthrough &&
       mount.nodes.could_start_passthrough(node)) {
     offer = mount.passthrough.register_copy(opened->kernel_copy());
   }
   const Result<OpenGrant> grant = mount.nodes.open(node, opener, offer);
-  // The kernel's idea of the size would cut reads short.
+  // The kernel may have an old size, which would cut reads short.
   const bool is_stale = node.is_stale();
   if (is_stale || node.retired) mount.invalidator.invalidate_attributes(node);
 
@@ -95,7 +90,7 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
 }
 
 void drop_handle(MountState& mount, const fuse_file_info& file) {
-  const cache::Requester::Scope nobody_waits(nullptr);
+  const cache::Requester::Scope nobody_waits(cache::Requester::daemon());
   const std::unique_ptr<FileHandle> handle = mount.files.take(file);
   mount.locks.handle_released(handle->node->inode->id, HandleId{file.fh});
   if (handle->leaves_uncached_pages) --handle->node->excluded_opens;
@@ -105,12 +100,12 @@ void drop_handle(MountState& mount, const fuse_file_info& file) {
 Result<> on_open(const Request& request, fuse_ino_t id, fuse_file_info* file) {
   MountState& mount = request.mount();
   Node& node = request.node(id);
-  mount.fs.passthrough_copies.note_open(*node.inode);
+  mount.fs.note_open(*node.inode);
   const OpenGrant grant = NEARFS_TRY(add_handle(
       request, node, NEARFS_TRY(open_for_caller(request, node.inode, file->flags)), *file));
   std::function<void()> finish_counting;
   if (grant.mode == IoMode::kPassthrough) {
-    mount.passthrough.count_open(cache::attributes_of(*node.inode).version.size);
+    mount.passthrough.count_open(node.inode->attributes().version.size);
     finish_counting = mount.files.get(*file).file->note_passthrough();
   }
   const int sent = grant.backing_id != 0
@@ -126,17 +121,15 @@ Result<> on_create(const Request& request, fuse_ino_t folder, const char* name, 
   MountState& mount = request.mount();
   ProcessCaller caller(request.caller().pid, request.caller().uid, request.caller().gid);
   cache::Inode& parent = request.inode(folder);
-  const int flags = cache::OpenFile::origin_flags(file->flags);
-  Result<cache::TreeEditor::Created> attempt =
+  const int flags = file->flags;
+  Result<cache::CreatedFile> attempt =
       (file->flags & O_TMPFILE) == O_TMPFILE
-          ? mount.fs.tree.create_nameless(parent, flags, mode & ALLPERMS, request.creator(),
-                                          &caller)
-          : mount.fs.tree.create({parent, name}, flags, mode & ALLPERMS, request.creator(),
-                                 &caller);
+          ? mount.fs.create_nameless(parent, flags, mode & ALLPERMS, request.creator(), &caller)
+          : mount.fs.create({parent, name}, flags, mode & ALLPERMS, request.creator(), &caller);
   // It was made at the origin since we last looked. The kernel now looks again, and opens it with
   // the checks that an existing file needs.
   if (cache::failed_with(attempt, EEXIST) && (file->flags & O_EXCL) == 0) return fail(ESTALE);
-  const cache::TreeEditor::Created created = NEARFS_TRY(std::move(attempt));
+  const cache::CreatedFile created = NEARFS_TRY(std::move(attempt));
   std::unique_ptr<cache::OpenFile> opened =
       NEARFS_TRY(open_for_caller(request, created.entry.inode, file->flags, created.file));
 
@@ -145,10 +138,10 @@ Result<> on_create(const Request& request, fuse_ino_t folder, const char* name, 
           add_handle(request, *node, std::move(opened), *file, /*is_new=*/true);
       !grant) {
     mount.nodes.forget(*node, 1);
-    return std::unexpected(grant.error());
+    return fail(grant.error());
   }
   const fuse_entry_param answer =
-      to_entry_param(mount.fs.spellings.for_kernel(parent, created.entry), node.get());
+      to_entry_param(mount.fs.for_kernel(parent, created.entry), node.get());
   if (fuse_reply_create(request.raw(), &answer, file) != 0) {
     drop_handle(mount, *file);
     mount.nodes.forget(*node, 1);
@@ -166,8 +159,7 @@ Result<> on_flush(const Request& request, fuse_ino_t id, fuse_file_info* file) {
   // The locks go second, so that whoever gets them next finds the data at the origin.
   const FileHandle& handle = request.mount().files.get(*file);
   Result<> flushed;
-  if (handle.may_store_into_copy)
-    flushed = request.fs().passthrough_copies.send_stores(*handle.node->inode);
+  if (handle.may_store_into_copy) flushed = request.fs().send_stores(*handle.node->inode);
   if (const Result<> written = handle.file->flush(); !written) flushed = written;
   request.mount().locks.descriptor_closed(request.inode(id).id, LockOwner{file->lock_owner},
                                           HandleId{file->fh});

@@ -14,7 +14,7 @@
 #include <cstring>
 #include <thread>
 
-#include "fuse/mount_state.h"
+#include "fuse/request.h"
 
 namespace nearfs::fuse {
 namespace {
@@ -38,8 +38,8 @@ bool has_sys_admin() {
 // The kernel stacks two file systems at most. This leaves room for an overlay on top of the mount.
 constexpr std::uint32_t kStackDepth = 1;
 
-// A mapping of a file there is of the one beneath it, and neither a lease nor anything else tells
-// when that has ended. A write under `back` would then miss it.
+// On a stacked file system, a mapping is of the file beneath, and neither a lease nor anything else
+// tells when it has ended. A write under `write: back` would then not reach the mapping.
 bool is_on_stacked_disk(const std::filesystem::path& sample) {
   struct statfs found{};
   ::statfs(sample.c_str(), &found);
@@ -89,8 +89,8 @@ int Passthrough::reply_open(fuse_req_t request, const fuse_file_info& file, int 
 
 #else
 
-// Sees the INIT request come in, and adds to its answer what this libfuse cannot say. It also gets
-// TMPFILE past this libfuse, as the CREATE that it resembles: its name is "/".
+// libfuse 3.14 cannot negotiate passthrough, so these hooks note the INIT request and amend its
+// answer. They also turn TMPFILE, which it does not know, into a CREATE of the name "/".
 struct InitHooks {
   static constexpr std::uint32_t kPassthroughInFlags2 = 1U << 5;
 
@@ -178,7 +178,8 @@ void Passthrough::probe() {
   available_ = true;
 }
 
-std::unique_ptr<Backing> Passthrough::register_copy(std::unique_ptr<cache::KernelCopy> copy) const {
+std::unique_ptr<Backing> Passthrough::register_copy(
+    std::unique_ptr<cache::PassthroughLease> copy) const {
   if (!copy) return nullptr;
   const cache::Result<int> id = open_backing(device_, copy->file());
   return id ? std::make_unique<Backing>(device_, *id, std::move(copy)) : nullptr;

@@ -6,7 +6,7 @@
 #include <filesystem>
 #include <memory>
 
-#include "cache/file_level/kernel_copy.h"
+#include "cache/file_system.h"
 #include "fuse/libfuse.h"
 #include "fuse/session.h"
 
@@ -18,19 +18,19 @@ inline constexpr std::uint64_t kSmallestPassthrough = 1024UL * 1024;
 // A copy that is registered with the kernel.
 class Backing {
  public:
-  Backing(int device, int id, std::unique_ptr<cache::KernelCopy> copy)
+  Backing(int device, int id, std::unique_ptr<cache::PassthroughLease> copy)
       : device_(device), id_(id), copy_(std::move(copy)) {}
   Backing(const Backing&) = delete;
   Backing& operator=(const Backing&) = delete;
   ~Backing();
 
   int id() const { return id_; }
-  const std::shared_ptr<const cache::KernelCopy>& copy() const { return copy_; }
+  const std::shared_ptr<const cache::PassthroughLease>& copy() const { return copy_; }
 
  private:
   const int device_;
   const int id_;
-  const std::shared_ptr<const cache::KernelCopy> copy_;
+  const std::shared_ptr<const cache::PassthroughLease> copy_;
 };
 
 class Passthrough {
@@ -45,7 +45,7 @@ class Passthrough {
 
   bool is_available() const { return available_; }
   // Null if the kernel refuses it.
-  std::unique_ptr<Backing> register_copy(std::unique_ptr<cache::KernelCopy> copy) const;
+  std::unique_ptr<Backing> register_copy(std::unique_ptr<cache::PassthroughLease> copy) const;
   // Answers OPEN. Returns 0, or a negative errno if the kernel did not take the answer.
   static int reply_open(fuse_req_t request, const fuse_file_info& file, int backing_id);
 

@@ -1,13 +1,37 @@
 #include "fuse/process_caller.h"
 
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <array>
 #include <climits>
+#include <filesystem>
 #include <fstream>
 #include <sstream>
 
 namespace nearfs::fuse {
+namespace {
+
+// A /proc that was mounted in another namespace has other processes under the same ids.
+bool is_proc_of_own_namespace() {
+  static const bool is_own = [] {
+    std::error_code error;
+    return std::filesystem::read_symlink("/proc/self", error) == std::to_string(::getpid());
+  }();
+  return is_own;
+}
+
+}  // namespace
+
+pid_t thread_in_proc(pid_t thread) { return is_proc_of_own_namespace() ? thread : 0; }
+
+bool sees_every_process() {
+  // The kernel gives the first namespace this number on every machine.
+  constexpr ino_t kFirstPidNamespace = 0xEFFFFFFC;
+  struct stat found{};
+  const bool has_namespaces = ::stat("/proc/self/ns/pid", &found) == 0;
+  return is_proc_of_own_namespace() && (!has_namespaces || found.st_ino == kFirstPidNamespace);
+}
 
 std::string ProcessCaller::proc_path(std::string_view name) const {
   return "/proc/" + std::to_string(thread_) + "/" + std::string(name);
@@ -44,7 +68,7 @@ ProcessCaller::Signals ProcessCaller::signals() const {
 
 const std::string& ProcessCaller::executable() {
   if (executable_) return *executable_;
-  // At every open, and std::filesystem would stat it first.
+  // Not std::filesystem, which would add a stat to every open.
   std::array<char, PATH_MAX> target;  // NOLINT(cppcoreguidelines-pro-type-member-init)
   const ssize_t length = ::readlink(proc_path("exe").c_str(), target.data(), target.size());
   std::string path(target.data(), static_cast<std::size_t>(std::max<ssize_t>(length, 0)));

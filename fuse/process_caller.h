@@ -4,13 +4,20 @@
 // executing a file of this mount, and then each of those waits for our own answer.
 #pragma once
 
+#include <sys/types.h>
+
 #include <cstdint>
 #include <optional>
 
-#include "fuse/pid_namespace.h"
 #include "policy/caller.h"
 
 namespace nearfs::fuse {
+
+// The kernel names a caller by its id in the daemon's pid namespace, or by 0 if it has none there.
+// This gives that id if /proc is of the same namespace, and 0 otherwise. Thread-safe.
+pid_t thread_in_proc(pid_t thread);
+// Whether /proc shows the daemon every process of the machine. Thread-safe.
+bool sees_every_process();
 
 class ProcessCaller final : public policy::Caller {
  public:
@@ -24,7 +31,7 @@ class ProcessCaller final : public policy::Caller {
   const std::string& command() override;
   const std::vector<std::string>& cgroups() override;
 
-  // As of now, with a bit for each.
+  // Read afresh at each call. Signal N is bit N - 1.
   struct Signals {
     std::uint64_t pending = 0;  // and not blocked
     std::uint64_t ignored_or_caught = 0;

@@ -1,12 +1,46 @@
 #include "fuse/request.h"
 
+#include <csignal>
+
+#include "fuse/process_caller.h"
+
 namespace nearfs::fuse {
 namespace {
 
+// A program that handles a signal expects no EINTR from a file, so it gets one only from an origin
+// that seems to have stopped.
+constexpr std::chrono::seconds kQuietBeforeHandlers{2};
+
+constexpr std::uint64_t bit_of_signal(int number) { return std::uint64_t{1} << (number - 1); }
+
+cache::Identity identity_of(const fuse_ctx& caller) {
+  cache::Identity identity{.user = caller.uid, .group = caller.gid};
+  if (caller.uid != 0)
+    identity.other_groups = ProcessCaller(caller.pid, caller.uid, caller.gid).groups();
+  return identity;
+}
+
+// The kernel sends no INTERRUPT for read-ahead or direct I/O, and sends one for any signal at all.
+// So this goes by the signals themselves, where it can see them.
+bool has_given_up(fuse_req_t request, const fuse_ctx& caller, cache::Duration quiet) {
+  const bool has_stopped = quiet >= kQuietBeforeHandlers;
+  if (thread_in_proc(caller.pid) == 0) return has_stopped && fuse_req_interrupted(request) != 0;
+  constexpr std::uint64_t kRequestsToEnd = bit_of_signal(SIGINT) | bit_of_signal(SIGTERM) |
+                                           bit_of_signal(SIGQUIT) | bit_of_signal(SIGHUP);
+  // Any other signal that ends the process shows as SIGKILL.
+  constexpr std::uint64_t kCoreDumping = bit_of_signal(SIGQUIT) | bit_of_signal(SIGILL) |
+                                         bit_of_signal(SIGTRAP) | bit_of_signal(SIGABRT) |
+                                         bit_of_signal(SIGBUS) | bit_of_signal(SIGFPE) |
+                                         bit_of_signal(SIGSEGV) | bit_of_signal(SIGXCPU) |
+                                         bit_of_signal(SIGXFSZ) | bit_of_signal(SIGSYS);
+  const ProcessCaller::Signals signals =
+      ProcessCaller(caller.pid, caller.uid, caller.gid).signals();
+  const std::uint64_t fatal = bit_of_signal(SIGKILL) | (kCoreDumping & ~signals.ignored_or_caught);
+  return (signals.pending & (fatal | (has_stopped ? kRequestsToEnd : 0))) != 0;
+}
+
 // Programs size their buffers by it, and each write is a round trip to the origin.
 constexpr blksize_t kPreferredIoSize = 128L * 1024;
-
-timespec to_timespec(cache::FileTime time) { return {time.seconds, time.nanoseconds}; }
 
 double to_timeout(config::Duration trust) {
   constexpr std::chrono::hours kLongest{24 * 365};
@@ -17,7 +51,7 @@ double to_timeout(config::Duration trust) {
   return std::chrono::duration<double>(timeout).count();
 }
 
-// Changes through the present node leave a retired one's attributes behind.
+// The kernel must not cache a retired node's attributes: changes go through the present node.
 double attribute_timeout(const Node& node, const cache::Entry& entry) {
   return node.retired ? 0 : to_timeout(entry.attributes_trust);
 }
@@ -42,8 +76,16 @@ struct stat to_stat(const cache::Entry& entry) {
 
 }  // namespace
 
+cache::Requester requester_of(fuse_req_t request, const fuse_ctx& caller) {
+  // RELEASE and the writing back of pages come from no process.
+  if (caller.pid == 0 && caller.uid == 0) return {};
+  return {
+      [&caller] { return identity_of(caller); },
+      [request, &caller](cache::Duration quiet) { return has_given_up(request, caller, quiet); }};
+}
+
 fuse_entry_param to_entry_param(const cache::Entry& entry, const Node* node) {
-  // A missing name has no node by which to take it back, should a reload shorten `revalidate`.
+  // Capped, since a missing name has no node to invalidate if a reload shortens `revalidate`.
   constexpr config::Duration kLongestAbsence = std::chrono::seconds(10);
   fuse_entry_param converted{
       .entry_timeout = to_timeout(node != nullptr ? entry.name_trust
@@ -69,7 +111,7 @@ Result<> Request::reply_bytes(std::span<const char> bytes) const {
 
 Result<> Request::reply_entry(cache::Inode& folder, const cache::Entry& entry) const {
   return reply_node(entry.inode ? mount_.nodes.look_up(entry.inode) : nullptr,
-                    fs().spellings.for_kernel(folder, entry));
+                    fs().for_kernel(folder, entry));
 }
 
 Result<> Request::reply_node(const NodeRef& node, const cache::Entry& entry) const {
@@ -85,9 +127,9 @@ Result<> Request::reply_attributes(Node& node, const cache::Entry& entry) const 
   return {};
 }
 
-void Request::reply_error(cache::Errno error) const {
+void Request::reply_error(cache::Error error) const {
   // ENOSYS would make the kernel stop sending that operation, for every file.
-  const int code = std::to_underlying(error);
+  const int code = error.to_errno();
   fuse_reply_err(request_, code == ENOSYS ? EOPNOTSUPP : code);
 }
 

@@ -2,12 +2,43 @@
 #pragma once
 
 #include <exception>
+#include <future>
 #include <new>
 
-#include "fuse/mount_state.h"
-#include "fuse/process_requester.h"
+#include "cache/base/log.h"
+#include "cache/base/requester.h"
+#include "cache/file_system.h"
+#include "fuse/handles.h"
+#include "fuse/invalidator.h"
+#include "fuse/kernel_listings.h"
+#include "fuse/libfuse.h"
+#include "fuse/lock_table.h"
 
 namespace nearfs::fuse {
+
+// What the handlers of one mount share. Each part is thread-safe.
+struct MountState {
+  MountState(cache::FileSystem& file_system, cache::InodeRef root, bool wants_passthrough)
+      : fs(file_system),
+        passthrough(wants_passthrough, file_system.file_on_cache_disk),
+        nodes(std::move(root)) {}
+
+  cache::FileSystem& fs;
+  Passthrough passthrough;
+  NodeTable nodes;
+  Invalidator invalidator{fs.scheduler.work};
+  KernelListings listings{fs, invalidator};
+  LockTable locks;
+  HandleTable<FileHandle> files;
+  HandleTable<FolderHandle> folders;
+  // Set once a lock is asked for through a handle that gets no FLUSH. All later opens get FLUSH.
+  std::atomic<bool> readers_lock = false;
+  std::promise<void> initialised;
+};
+
+// The process that waits for a request: its credentials, and whether a signal has ended its wait,
+// which may be asked only until the request is answered. `caller` outlives the result.
+cache::Requester requester_of(fuse_req_t request, const fuse_ctx& caller);
 
 using cache::fail;
 using cache::Result;
@@ -35,11 +66,11 @@ class Request {
   // `node` has had its lookup counted, or is null if there is no such name.
   Result<> reply_node(const NodeRef& node, const cache::Entry& entry) const;
   Result<> reply_attributes(Node& node, const cache::Entry& entry) const;
-  void reply_error(cache::Errno error) const;
+  void reply_error(cache::Error error) const;
 
-  // Around a change through one node, of which the file's other nodes know nothing: before, so that
-  // no dirty page is written over the change, and after, so that no old page is read.
-  // The write of a mapping's page may not wait: it can be what the invalidator is waiting for.
+  // Invalidates the file's other nodes. Call it before a change through `changed`, so that no dirty
+  // page of theirs overwrites the change, and after, so that no old page is read. The write of a
+  // mapping's page must not wait: it can be what the invalidator is waiting for.
   void tell_other_nodes(const Node& changed, bool may_wait = true) const;
 
  private:
@@ -54,8 +85,8 @@ fuse_entry_param to_entry_param(const cache::Entry& entry, const Node* node);
 template <auto Handler, typename... Arguments>
 void serve(fuse_req_t raw, Arguments... arguments) noexcept {
   const Request request(raw);
-  const ProcessRequester requester(raw);
-  const cache::Requester::Scope working_for(requester.is_kernel() ? nullptr : &requester);
+  const fuse_ctx caller = request.caller();
+  const cache::Requester::Scope working_for(requester_of(raw, caller));
   try {
     if (const Result<> result = Handler(request, arguments...); !result) {
       request.reply_error(result.error());

@@ -11,7 +11,7 @@
 #include "cache/base/result.h"
 
 namespace nearfs::cache {
-struct FileSystem;
+class FileSystem;
 }
 
 namespace nearfs::fuse {
@@ -35,8 +35,8 @@ struct PassthroughStatus {
 class Session {
  public:
   // Returns once the mount answers requests. Takes SIGRTMIN for itself.
-  static cache::Setup<std::unique_ptr<Session>> mount(cache::FileSystem& file_system,
-                                                      SessionOptions options);
+  static cache::UserResult<std::unique_ptr<Session>> mount(cache::FileSystem& file_system,
+                                                           SessionOptions options);
   // Stops the threads, and detaches the mount if it is still there.
   ~Session();
 

@@ -10,7 +10,7 @@ namespace {
 using config::kKiB;
 using config::kMiB;
 
-// Less than this is as likely a header, or one large random read.
+// A run of reads is a stream once it has both. Less is as likely a header, or one random read.
 constexpr std::uint32_t kRequestsOfAStream = 3;
 constexpr std::uint64_t kBytesOfAStream = 256 * kKiB;
 // The kernel sends several reads at once, and they arrive in any order.
@@ -20,10 +20,10 @@ constexpr std::uint64_t kWindowStep = kMiB;
 
 }  // namespace
 
-AccessPattern::AccessPattern(const config::Treatment& treatment)
-    : prefetch_(treatment.prefetch),
-      max_request_(treatment.max_request),
-      sequential_cutoff_(treatment.sequential_cutoff) {}
+AccessPattern::AccessPattern(const config::RuleOptions& options)
+    : prefetch_(options.prefetch),
+      max_request_(options.max_request),
+      sequential_cutoff_(options.sequential_cutoff) {}
 
 bool AccessPattern::Stream::continues_at(std::uint64_t offset) const {
   // The kernel's next request can overtake one that is twice as long as all before it.

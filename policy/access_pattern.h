@@ -24,14 +24,14 @@ class AccessPattern {
     std::uint64_t ahead_end = 0;
     // What is fetched ahead from this offset on is not admitted.
     std::uint64_t admit_until = UINT64_MAX;
-    // Said once: the file is being streamed from its start.
+    // True only the first time that the file is seen to be streamed from its start.
     bool is_read_whole = false;
   };
 
-  explicit AccessPattern(const config::Treatment& treatment);
+  explicit AccessPattern(const config::RuleOptions& options);
 
   Advice on_request(std::uint64_t offset, std::uint64_t size, PrefetchScale scale = {});
-  // How far the latest advice was followed. The rest is advised again.
+  // Says how far the caller has fetched the latest advice. The rest is advised again.
   void followed_until(std::uint64_t offset) { streams_.front().ahead = offset; }
   // Reading a page piece by piece is one use of it.
   bool is_new_use(std::uint64_t page, bool from_its_start);

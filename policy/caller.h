@@ -22,4 +22,28 @@ class Caller {
   virtual const std::vector<std::string>& cgroups() = 0;  // one path for each hierarchy
 };
 
+// A copy of all that rules can ask about a process, for work that may outlast it. Immutable.
+class CallerSnapshot final : public Caller {
+ public:
+  explicit CallerSnapshot(Caller& live)
+      : user_(live.user()),
+        groups_(live.groups()),
+        executable_(live.executable()),
+        command_(live.command()),
+        cgroups_(live.cgroups()) {}
+
+  uid_t user() override { return user_; }
+  const std::vector<gid_t>& groups() override { return groups_; }
+  const std::string& executable() override { return executable_; }
+  const std::string& command() override { return command_; }
+  const std::vector<std::string>& cgroups() override { return cgroups_; }
+
+ private:
+  uid_t user_;
+  std::vector<gid_t> groups_;
+  std::string executable_;
+  std::string command_;
+  std::vector<std::string> cgroups_;
+};
+
 }  // namespace nearfs::policy

@@ -1,4 +1,5 @@
-// Which level a file belongs at. Pure functions.
+// Whether a file is cached as a whole copy (the file level) or page by page (the block level). Pure
+// functions.
 #pragma once
 
 #include <cstdint>
@@ -9,6 +10,7 @@ namespace nearfs::policy {
 
 // The values are stored.
 enum class Level : std::uint8_t { kFile = 0, kBlock = 1 };
+inline constexpr std::size_t kLevelCount = 2;
 
 struct Room {
   std::uint64_t total = 0;  // for both levels

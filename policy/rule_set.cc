@@ -1,14 +1,71 @@
 #include "policy/rule_set.h"
 
 #include <algorithm>
+#include <bitset>
+#include <cstddef>
+#include <limits>
+#include <span>
 #include <utility>
-#include <vector>
 
-#include "policy/matching/matcher_list.h"
+#include "policy/matching/bit_set.h"
+#include "policy/matching/key_index.h"
 
 namespace nearfs::policy {
-
 namespace {
+
+// Finds the first of a list of matchers that holds for a subject.
+// Immutable once built, so any thread may use it.
+class MatcherList {
+ public:
+  static std::expected<MatcherList, std::string> build(std::span<const config::Matcher> matchers) {
+    constexpr config::ByteSize kUnbounded{std::numeric_limits<std::uint64_t>::max()};
+    MatcherList list;
+    list.all_ = BitSet(matchers.size());
+    for (const config::Matcher& matcher : matchers) {
+      list.all_.insert(list.sizes_.size());
+      list.sizes_.push_back({.least = matcher.min_size.value_or(config::ByteSize{}).bytes,
+                             .most = matcher.max_size.value_or(kUnbounded).bytes});
+    }
+    for (std::size_t key = 0; key < kMatchKeys; ++key) {
+      auto index = KeyIndex::build(static_cast<MatchKey>(key), matchers);
+      if (!index) return std::unexpected(index.error());
+      list.keys_.push_back(std::move(*index));
+    }
+    return list;
+  }
+
+  // A key is tested only on reaching a matcher that sets it and whose cheaper keys all hold.
+  std::optional<std::size_t> first_match(const Subject& subject) const {
+    // Testing a key for one matcher tests it for all, and strikes out those that it fails.
+    BitSet left = all_;
+    std::bitset<kMatchKeys> tested;
+    const auto holds = [&](std::size_t matcher) {
+      if (subject.size < sizes_[matcher].least || subject.size > sizes_[matcher].most) return false;
+      for (std::size_t key = 0; key < kMatchKeys; ++key) {
+        if (tested[key] || !keys_[key].is_set_in(matcher)) continue;
+        tested[key] = true;
+        left.intersect(keys_[key].passing(subject));
+        if (!left.contains(matcher)) return false;
+      }
+      return true;
+    };
+    auto matcher = left.first_from(0);
+    while (matcher && !holds(*matcher)) matcher = left.first_from(*matcher + 1);
+    return matcher;
+  }
+
+  bool empty() const { return sizes_.empty(); }
+
+ private:
+  struct SizeRange {
+    std::uint64_t least = 0;
+    std::uint64_t most = 0;
+  };
+
+  BitSet all_;
+  std::vector<SizeRange> sizes_;  // one for each matcher
+  std::vector<KeyIndex> keys_;    // one for each MatchKey
+};
 
 // Matches nothing, and notes whether a rule wanted to know.
 class UnknownCaller final : public Caller {
@@ -58,7 +115,7 @@ std::vector<std::string> pin_roots_of(const config::Config& config) {
   std::vector<std::string> starts;
   for (const config::Rule& rule : config.rules) {
     const config::Matcher& match = rule.match;
-    if (!rule.treatment.pin || asks_about_caller(match)) continue;
+    if (!rule.options.pin || asks_about_caller(match)) continue;
     if (match.paths.empty()) starts.emplace_back();
     for (const std::string& glob : match.paths) starts.push_back(fixed_start_of(glob));
   }
@@ -69,7 +126,7 @@ std::vector<config::Matcher> caller_pins_of(const config::Config& config) {
   std::vector<config::Matcher> matchers;
   for (const config::Rule& rule : config.rules) {
     const config::Matcher& match = rule.match;
-    if (!rule.treatment.pin || !asks_about_caller(match)) continue;
+    if (!rule.options.pin || !asks_about_caller(match)) continue;
     matchers.push_back({match.paths, match.names, match.extensions, match.regexes, match.min_size,
                         match.max_size});
   }
@@ -110,7 +167,7 @@ std::expected<std::shared_ptr<const RuleSet>, std::string> RuleSet::compile(
   std::vector<config::Matcher> matchers;
   for (const config::Rule& rule : config.rules) {
     matchers.push_back(rule.match);
-    if (rule.treatment.revalidate.value_or(config.revalidate) != config.revalidate) {
+    if (rule.options.revalidate.value_or(config.revalidate) != config.revalidate) {
       compiled->revalidate_varies = true;
     }
   }
@@ -137,10 +194,10 @@ Decision RuleSet::decide(const Subject& subject) const {
   decision.rule = compiled_->rules.first_match(subject);
   if (decision.rule) {
     const config::Rule& rule = compiled_->config.rules[*decision.rule];
-    decision.treatment = rule.treatment;
+    decision.options = rule.options;
     decision.by_caller = asks_about_caller(rule.match);
   }
-  decision.revalidate = decision.treatment.revalidate.value_or(compiled_->config.revalidate);
+  decision.revalidate = decision.options.revalidate.value_or(compiled_->config.revalidate);
   return decision;
 }
 

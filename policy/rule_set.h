@@ -26,8 +26,8 @@ struct Decision {
   bool excluded = false;
   std::optional<std::size_t> rule;  // the first that matches, by its place in the config
   bool by_caller = false;           // that rule asks who opens the file
-  config::Treatment treatment;      // of that rule, whether excluded or not
-  config::Duration revalidate{};    // the treatment's, or else the config's
+  config::RuleOptions options;      // of that rule, whether excluded or not
+  config::Duration revalidate{};    // the rule's, or else the config's
 };
 
 class RuleSet {
@@ -42,7 +42,7 @@ class RuleSet {
   bool rule_depends_on_caller(Subject subject) const;
   // Whether a rule that asks about the caller and pins could match `subject` for some caller.
   bool some_caller_could_pin(const Subject& subject) const;
-  // Two sizes of one band get the same decision.
+  // The rules' size limits cut sizes into bands. Two sizes of one band get the same decision.
   std::size_t size_band(std::uint64_t size) const;
   // Every file that a rule pins whoever opens it is at or below one of these paths.
   const std::vector<std::string>& pin_roots() const;

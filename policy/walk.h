@@ -7,7 +7,7 @@
 
 namespace nearfs::policy {
 
-// In entries.
+// In entries. The lead is how many are kept fetched ahead of the program.
 struct WalkLimits {
   std::size_t visits_to_begin = 0;
   std::size_t first_lead = 0;
@@ -15,7 +15,7 @@ struct WalkLimits {
 };
 
 inline constexpr WalkLimits kFileWalk{.visits_to_begin = 3, .first_lead = 8, .longest_lead = 64};
-// Each may cost a stat for every entry in it, and is trusted only for a while.
+// Small, as a subfolder may cost a stat for every entry in it, and is trusted only for a while.
 inline constexpr WalkLimits kFolderWalk{.visits_to_begin = 2, .first_lead = 2, .longest_lead = 6};
 
 // What became of the entries that were fetched ahead, over all folders.
@@ -27,8 +27,9 @@ class WalkPayoff {
 
   void note_used(Time now);
   void note_wasted(std::size_t entries);
-  // For a walk that begins now: bolder right after another that paid, and shyer after waste.
-  // `is_descent`: the folder was listed only a moment ago, which no person could follow up.
+  // For a walk that begins now: it starts sooner and leads further right after one that paid, and
+  // the reverse after waste. `is_descent`: the folder was listed a moment ago, so this is a
+  // program.
   WalkLimits limits(Time now, bool is_descent = false) const;
 
  private:

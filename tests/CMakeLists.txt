@@ -28,7 +28,6 @@ function(nearfs_tests name)
                        PROPERTIES LABELS ${name} TIMEOUT 300)
 endfunction()
 
-foreach(folder support config policy cache model crash fuse tools layers e2e faults write_back origins
-               monitoring tenants sharing system bench)
+foreach(folder support config policy cache model crash fuse tools layers mounted bench)
   add_subdirectory(${folder})
 endforeach()

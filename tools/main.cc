@@ -9,8 +9,7 @@
 
 #include "tools/cli/command_line.h"
 #include "tools/commands/commands.h"
-#include "tools/system/generator.h"
-#include "tools/system/mount_helpers.h"
+#include "tools/system/entry_points.h"
 
 namespace {
 

@@ -34,16 +34,45 @@ class RangeSet {
   RangeSet() = default;
   explicit RangeSet(ByteRange range) { add(range); }
 
-  void add(ByteRange range);
-  void remove(ByteRange range);
-  void add(const RangeSet& other);
-  void remove(const RangeSet& other);
+  void add(ByteRange range) {
+    if (range.empty()) return;
+    const auto first = std::ranges::lower_bound(ranges_, range.begin, {}, &ByteRange::end);
+    const auto last = std::ranges::upper_bound(ranges_, range.end, {}, &ByteRange::begin);
+    if (first != last) {
+      range = {std::min(range.begin, first->begin), std::max(range.end, std::prev(last)->end)};
+    }
+    ranges_.insert(ranges_.erase(first, last), range);
+  }
+  void remove(ByteRange range) {
+    if (range.empty()) return;
+    const auto first = std::ranges::upper_bound(ranges_, range.begin, {}, &ByteRange::end);
+    const auto last = std::ranges::lower_bound(ranges_, range.end, {}, &ByteRange::begin);
+    if (first >= last) return;
+    const ByteRange before{first->begin, range.begin};
+    const ByteRange after{range.end, std::prev(last)->end};
+    ranges_.erase(first, last);
+    add(before);
+    add(after);
+  }
+  void remove(const RangeSet& other) {
+    for (const ByteRange range : other.ranges_) remove(range);
+  }
 
   bool empty() const { return ranges_.empty(); }
-  bool covers(ByteRange range) const;
-  std::uint64_t size() const;
+  bool covers(ByteRange range) const {
+    return range.empty() || std::ranges::any_of(ranges_, [&](ByteRange held) {
+             return range.within(held) == range;
+           });
+  }
+  std::uint64_t size() const {
+    std::uint64_t total = 0;
+    for (const ByteRange range : ranges_) total += range.size();
+    return total;
+  }
   // The smallest range that holds them all.
-  ByteRange hull() const;
+  ByteRange hull() const {
+    return empty() ? ByteRange{} : ByteRange{ranges_.front().begin, ranges_.back().end};
+  }
   // In order; none is empty, and no two touch.
   const std::vector<ByteRange>& ranges() const { return ranges_; }
 

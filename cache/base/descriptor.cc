@@ -1,5 +1,9 @@
 #include "cache/base/descriptor.h"
 
+#include <fcntl.h>
+#include <linux/limits.h>
+#include <linux/openat2.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 namespace nearfs::cache {
@@ -36,6 +40,27 @@ Result<> Descriptor::write_at(std::span<const char> bytes, std::uint64_t offset)
     offset += static_cast<std::uint64_t>(count);
   }
   return {};
+}
+
+Result<Descriptor> open_directory(const std::filesystem::path& path) {
+  return Descriptor::adopt(::open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+}
+
+Result<Descriptor> open_folder_at(int start, const std::filesystem::path& path) {
+  constexpr int kFlags = O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC;
+  if (path.native().size() < PATH_MAX) {
+    open_how how{.flags = kFlags, .mode = 0, .resolve = RESOLVE_NO_SYMLINKS};
+    Result<Descriptor> opened =
+        Descriptor::adopt(::syscall(SYS_openat2, start, path.c_str(), &how, sizeof(how)));
+    // Old kernels lack the call, and old container runtimes forbid it.
+    if (!failed_with(opened, ENOSYS, EPERM)) return opened;
+  }
+  Descriptor folder;
+  for (const std::filesystem::path& name : path) {
+    folder = NEARFS_TRY(
+        Descriptor::adopt(::openat(folder ? folder.get() : start, name.c_str(), kFlags)));
+  }
+  return folder;
 }
 
 }  // namespace nearfs::cache

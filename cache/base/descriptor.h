@@ -3,6 +3,8 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <filesystem>
+#include <memory>
 #include <span>
 #include <utility>
 
@@ -34,5 +36,12 @@ class Descriptor {
  private:
   int fd_ = -1;
 };
+
+using SharedFile = std::shared_ptr<const Descriptor>;
+
+// Opens a folder for reading, as a lock or a sync needs it.
+Result<Descriptor> open_directory(const std::filesystem::path& path);
+// Opens a folder with O_PATH, following no symbolic link on the way.
+Result<Descriptor> open_folder_at(int start, const std::filesystem::path& path);
 
 }  // namespace nearfs::cache

@@ -34,6 +34,9 @@ enum class ContentId : std::uint64_t {};
 // An application, in this run of the daemon alone. 0 is none.
 enum class AppKey : std::uint32_t {};
 
+// Grows with each unclean stop. Data written in an earlier era may not have reached the disk.
+enum class Era : std::uint32_t { kNone = 0 };
+
 // A file of the block level. Never reused either.
 enum class ChunkId : std::uint64_t {};
 

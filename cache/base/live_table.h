@@ -4,10 +4,11 @@
 
 #include <array>
 #include <memory>
-#include <mutex>
 #include <unordered_map>
 #include <utility>
 #include <vector>
+
+#include "cache/base/mutex.h"
 
 namespace nearfs::cache {
 
@@ -21,7 +22,7 @@ class LiveTable {
   template <typename Load>
   Ref find(Key key, Load load) {
     Shard& shard = shard_of(key);
-    const std::scoped_lock lock(shard.mutex);
+    const MutexLock lock(shard.mutex);
     if (const auto found = shard.objects.find(key); found != shard.objects.end()) {
       if (Ref live = found->second.lock()) return live;
     }
@@ -29,7 +30,7 @@ class LiveTable {
     if (!loaded) return nullptr;
     Ref object(loaded.release(), [&shard, key](Object* released) {
       const std::unique_ptr<Object> owned(released);
-      const std::scoped_lock releasing(shard.mutex);
+      const MutexLock releasing(shard.mutex);
       const auto found = shard.objects.find(key);
       if (found != shard.objects.end() && found->second.expired()) shard.objects.erase(found);
     });
@@ -40,7 +41,7 @@ class LiveTable {
   std::vector<Ref> all() {
     std::vector<Ref> objects;
     for (Shard& shard : shards_) {
-      const std::scoped_lock lock(shard.mutex);
+      const MutexLock lock(shard.mutex);
       for (const auto& [key, object] : shard.objects) {
         if (Ref live = object.lock()) objects.push_back(std::move(live));
       }
@@ -51,14 +52,14 @@ class LiveTable {
   // Frees the key for a new object. Those who hold the old one keep it.
   void forget(Key key) {
     Shard& shard = shard_of(key);
-    const std::scoped_lock lock(shard.mutex);
+    const MutexLock lock(shard.mutex);
     shard.objects.erase(key);
   }
 
  private:
   struct Shard {
-    std::mutex mutex;
-    std::unordered_map<Key, std::weak_ptr<Object>> objects;  // guarded by mutex
+    Mutex mutex;
+    std::unordered_map<Key, std::weak_ptr<Object>> objects GUARDED_BY(mutex);
   };
 
   Shard& shard_of(Key key) { return shards_[std::to_underlying(key) % shards_.size()]; }

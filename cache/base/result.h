@@ -1,7 +1,9 @@
-// Errors that can be expected: an errno for file operations, a sentence for set-up.
+// Errors that can be expected: an Error for file operations, a sentence for set-up and commands.
 #pragma once
 
+#include <algorithm>
 #include <cerrno>
+#include <cstdint>
 #include <expected>
 #include <string>
 #include <system_error>
@@ -10,21 +12,57 @@
 
 namespace nearfs::cache {
 
+// What a program or a user could be told.
 enum class Errno : int {};
 
+// Why inner work was cut short. A layer above deals with each, or reports it with to_errno(). They
+// are kept apart from errno so that no answer of the origin or the disk can pass for one.
+enum class Abort : std::int8_t {
+  kStopped = -1,         // the daemon is stopping, or the user has cancelled the command
+  kContentRetired = -2,  // the cached data was evicted or went out of date; ask for its successor
+  kJournalClosed = -3,   // the file has been destaged or deleted, and is no longer dirty
+  kDamaged = -4,         // stored data is missing, short, or fails its checksum
+  kTooEarly = -5,        // the origin's client may still show an old state; destage again later
+};
+
+class Error {
+ public:
+  // NOLINTBEGIN(google-explicit-constructor): each is a kind of Error
+  constexpr Error(Errno code) : value_(std::to_underlying(code)) {}
+  constexpr Error(Abort cause) : value_(std::to_underlying(cause)) {}
+  // NOLINTEND(google-explicit-constructor)
+
+  bool operator==(const Error&) const = default;
+  bool is_any_of(std::initializer_list<int> errnos) const {
+    return std::ranges::count(errnos, value_) > 0;
+  }
+
+  int to_errno() const {
+    if (*this == Abort::kTooEarly) return EAGAIN;
+    return value_ >= 0 ? value_ : EIO;
+  }
+
+ private:
+  int value_;
+};
+
 template <typename T = void>
-using Result = std::expected<T, Errno>;
+using Result = std::expected<T, Error>;
 
-inline std::unexpected<Errno> fail(int code) { return std::unexpected(Errno{code}); }
-inline std::unexpected<Errno> fail_with_errno() { return fail(errno); }
+inline std::unexpected<Error> fail(Error error) { return std::unexpected(error); }
+inline std::unexpected<Error> fail(int code) { return fail(Errno{code}); }
+inline std::unexpected<Error> fail_with_errno() { return fail(errno); }
 
+// Each of `causes` is an errno or an Abort.
 template <typename T>
-bool failed_with(const Result<T>& result, int code) {
-  return !result && result.error() == Errno{code};
+bool failed_with(const Result<T>& result, auto... causes) {
+  return !result && ((result.error() == fail(causes).error()) || ...);
 }
 
-inline std::string describe(Errno error) {
-  return std::generic_category().message(std::to_underlying(error));
+inline std::string describe(Error error) {
+  if (error == Abort::kStopped) return "it was stopped";
+  if (error == Abort::kDamaged) return "it is missing or fails its checksum";
+  return std::generic_category().message(error.to_errno());
 }
 
 // Turns a system call's -1 into its errno.
@@ -34,19 +72,19 @@ inline Result<> checked(long returned) {
 }
 
 // One line for the user, with the cause and the remedy.
-struct Refusal {
+struct UserError {
   std::string message;
   bool is_usage = false;  // the command line or the config is at fault
 };
 
 template <typename T = void>
-using Setup = std::expected<T, Refusal>;
+using UserResult = std::expected<T, UserError>;
 
-inline std::unexpected<Refusal> refuse(std::string message) {
-  return std::unexpected(Refusal{.message = std::move(message)});
+inline std::unexpected<UserError> refuse(std::string message) {
+  return std::unexpected(UserError{.message = std::move(message)});
 }
-inline std::unexpected<Refusal> refuse_usage(std::string message) {
-  return std::unexpected(Refusal{.message = std::move(message), .is_usage = true});
+inline std::unexpected<UserError> refuse_usage(std::string message) {
+  return std::unexpected(UserError{.message = std::move(message), .is_usage = true});
 }
 
 template <typename T, typename E>

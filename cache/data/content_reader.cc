@@ -5,7 +5,7 @@
 namespace nearfs::cache {
 namespace {
 
-// Streams that were given up leave their ranges behind. This bounds them.
+// Abandoned streams leave ranges in Content::read_ahead. This bounds them.
 constexpr std::size_t kMostReadAheadRanges = 64;
 
 }  // namespace
@@ -31,8 +31,8 @@ struct ContentReader::Progress {
 };
 
 Result<ReadOutcome> ContentReader::read(const ContentRef& content, const ReadRequest& request) {
-  std::shared_lock lock(content->mutex);
-  if (content->retired) return fail(ECANCELED);
+  ReaderLock lock(content->mutex);
+  if (content->retired) return fail(Abort::kContentRetired);
   const ByteRange range =
       ByteRange::at(request.offset, request.into.size()).within({0, content->tag.size});
   const bool has_read_ahead = !content->read_ahead.empty() || !content->awaiting_reader.empty();
@@ -47,7 +47,7 @@ Result<ReadOutcome> ContentReader::read(const ContentRef& content, const ReadReq
   hits.remove(progress.missing);
   if (!progress.missing.empty()) {
     const FetchSource source = NEARFS_TRY(request.open_source());
-    if (is_retired(*content)) return fail(ECANCELED);
+    if (content->is_retired()) return fail(Abort::kContentRetired);
     NEARFS_TRY(fetch_missing(content, source, request.admit, progress));
     passed_bytes = progress.missing.size();
     if (passed_bytes > 0) {
@@ -66,7 +66,7 @@ Result<ReadOutcome> ContentReader::read(const ContentRef& content, const ReadReq
 ContentReader::Sources ContentReader::sources_of(Content& content, PageIndex page,
                                                  ByteRange wanted) {
   Sources sources;
-  const std::shared_lock lock(content.mutex);
+  const ReaderLock lock(content.mutex);
   if (content.retired) return sources;
   if (const auto staged = content.staged.find(page); staged != content.staged.end()) {
     sources.in_memory = staged->second.image;
@@ -93,8 +93,8 @@ void ContentReader::copy_cached(const ContentRef& content, PageIndex page, Progr
       const std::span<char> buffer = fits ? progress.place_of(stored) : std::span(scratch);
       // A load that fails leaves anything in the buffer.
       progress.missing.add(stored.within(progress.range));
-      const Result<> loaded = pages_.load(content, page, *tag, buffer);
-      if (failed_with(loaded, EAGAIN)) continue;
+      const Result<PageLoad> loaded = pages_.load(content, page, *tag, buffer);
+      if (loaded == PageLoad::kTagChanged) continue;
       if (loaded) progress.take(bytes.begin, buffer, tag->valid(content->format));
     }
     if (staged) progress.take(bytes.begin, staged->bytes, staged->known);
@@ -113,9 +113,9 @@ Result<> ContentReader::fetch_missing(const ContentRef& content, const FetchSour
   }
   std::vector<FetchRef> fetches;
   if (admit) {
-    fetches = fetcher_.fetch(content, pages, source);
+    fetches = fetcher_.fetch(content, pages, source, FetchKind::kDemand);
   } else {
-    const std::shared_lock lock(content->mutex);
+    const ReaderLock lock(content->mutex);
     for (const PageIndex page : pages) fetches.push_back(content->fetch_of(page));
   }
   for (std::size_t index = 0; index < pages.size(); ++index) {
@@ -125,7 +125,7 @@ Result<> ContentReader::fetch_missing(const ContentRef& content, const FetchSour
       continue;
     }
     const Result<> outcome = fetch->wait();
-    // An error further ahead need not be this reader's: it asks for its own bytes.
+    // A prefetch may have failed beyond this reader's bytes, so it then reads those by itself.
     if (!outcome && fetch->kind != FetchKind::kDemand && !failed_with(outcome, EINTR)) continue;
     NEARFS_TRY(outcome);
     const PageImageRef image = fetch->image_of(pages[index]);
@@ -146,9 +146,9 @@ Result<> ContentReader::read_missing(OriginFile& file, Progress& progress) {
   return {};
 }
 
-// Takes what is now read for the first time out of `hits`, and out of memory.
+// Prefetched bytes that are read for the first time are no hits, and need not stay in memory.
 void ContentReader::claim_read_ahead(Content& content, ByteRange range, RangeSet& hits) {
-  const std::scoped_lock lock(content.mutex);
+  const MutexLock lock(content.mutex);
   for (const ByteRange ahead : content.read_ahead.ranges()) {
     const PageSpan used = content.format.pages_of(ahead.within(range));
     if (used.count() > 0) pages_.mark(content, used, policy::Usage::kHit);
@@ -157,7 +157,7 @@ void ContentReader::claim_read_ahead(Content& content, ByteRange range, RangeSet
   content.read_ahead.remove(range);
   if (content.read_ahead.ranges().size() > kMostReadAheadRanges) content.read_ahead = {};
 
-  // The parts of a page can be read in any order.
+  // A page stays until all of it has been read, since its parts can be read in any order.
   const PageSpan pages = content.format.pages_of(range);
   for (PageIndex page = pages.first; page < pages.end; ++page) {
     const ByteRange bytes = content.format.bytes_of(page);

@@ -18,7 +18,7 @@ struct ReadRequest {
 struct ReadOutcome {
   std::size_t size = 0;            // short only at the end of the file
   std::uint64_t passed_bytes = 0;  // came from the origin without being fetched into the cache
-  RangeSet hits;                   // what was fetched neither now nor ahead of this read
+  RangeSet hits;                   // cached before this read, and not just fetched ahead of it
 };
 
 class ContentReader {
@@ -26,13 +26,13 @@ class ContentReader {
   ContentReader(ContentTable& contents, PageStore& pages, Fetcher& fetcher, Counters& counters)
       : contents_(contents), pages_(pages), fetcher_(fetcher), counters_(counters) {}
 
-  // Fails with ECANCELED if the content is retired: its successor should be asked.
+  // Fails with Abort::kContentRetired if the file's next content should be asked instead.
   Result<ReadOutcome> read(const ContentRef& content, const ReadRequest& request);
 
  private:
   struct Progress;
   struct Sources {
-    PageImageRef in_memory;  // goes over what is stored
+    PageImageRef in_memory;  // takes precedence over what is stored
     std::optional<PageTag> stored;
   };
 

@@ -1,21 +1,21 @@
-// Keeps a content right after the origin has taken a change made through the mount. Thread-safe,
-// but a file's changes come one at a time, between begin_change() and end_change().
+// Applies to a content the changes that the origin has taken through the mount. Thread-safe, but a
+// file's changes come one at a time, between begin_change() and end_change().
 #pragma once
 
 #include "cache/data/placer.h"
-#include "cache/file_level/hand_out.h"
+#include "cache/levels/file/file_level.h"
 
 namespace nearfs::cache {
 
 class ContentUpdater {
  public:
   ContentUpdater(ContentTable& contents, PageStore& pages, PageWriter& writer, CopyStore& copies,
-                 HandOut& hand_out, Placer& placer, Space& space)
+                 FileLevel& file_level, Placer& placer, SpaceLedger& space)
       : contents_(contents),
         pages_(pages),
         writer_(writer),
         copies_(copies),
-        hand_out_(hand_out),
+        file_level_(file_level),
         placer_(placer),
         space_(space) {}
 
@@ -34,15 +34,20 @@ class ContentUpdater {
                    std::optional<Stager::Charge> charge);
   Result<> write_in_place(const ContentRef& content, std::uint64_t offset,
                           std::span<const char> bytes);
-  void drop_pages(Content& content, PageSpan pages);
+  // Runs `change` under the content's disk_mutex, or retires the content if the disk has stalled.
+  void change_on_disk(const ContentRef& content, bool in_kernel,
+                      const std::function<void()>& change);
+  void drop_pages(Content& content, PageSpan pages) REQUIRES(content.disk_mutex);
+  void resize_on_disk(const ContentRef& content, std::uint64_t old_size, std::uint64_t size,
+                      bool in_kernel) REQUIRES(content->disk_mutex);
 
   ContentTable& contents_;
   PageStore& pages_;
   PageWriter& writer_;
   CopyStore& copies_;
-  HandOut& hand_out_;
+  FileLevel& file_level_;
   Placer& placer_;
-  Space& space_;
+  SpaceLedger& space_;
 };
 
 }  // namespace nearfs::cache

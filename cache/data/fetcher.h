@@ -2,37 +2,32 @@
 // them. Thread-safe.
 #pragma once
 
-#include <condition_variable>
-#include <functional>
 #include <future>
 #include <set>
 
-#include "cache/base/ticker.h"
-#include "cache/base/worker_pool.h"
+#include "cache/base/scheduler.h"
 #include "cache/data/page_writer.h"
+#include "cache/levels/shared/shared_level.h"
 #include "cache/origin/origin.h"
-#include "cache/shared/file_in_pool.h"
 
 namespace nearfs::cache {
 
-struct SharedLevel;
-
 struct FetchSource {
   OriginFileRef file;
-  // Called after each fetch. Retires the content if the file has changed at the origin, and
-  // returns false if there is no telling.
+  // Called after each fetch. Retires the content if the file has changed at the origin. Returns
+  // false if it could not check.
   std::function<bool(OriginFile&)> check_version;
   // Null if the file is not to be shared.
   SharedLevel* shared_level = nullptr;
-  // Nothing while other hosts could take its version for other bytes.
+  // Returns nothing while the version may not identify the bytes, so that they must not be shared.
   std::function<std::optional<FileInPool>()> file_in_pool;
 };
 
 enum class FetchKind : std::uint8_t {
-  kDemand,       // a reader waits for it
-  kAhead,        // a reader is expected
-  kAheadUnkept,  // the same, and it is not to be cached
-  kFill,         // for the cache alone
+  kDemand,         // a reader waits for it
+  kAhead,          // a reader is expected
+  kAheadUncached,  // the same, and it is not to be cached
+  kFill,           // for the cache alone
 };
 
 // One request to the origin.
@@ -42,7 +37,7 @@ struct Fetch {
   FetchKind kind = FetchKind::kDemand;
   Tenant* tenant = nullptr;
   Level level = Level::kFile;
-  Stager::Charge charge;  // of one that no reader has asked for
+  Stager::Charge charge;  // for a prefetch's buffers
   std::promise<Result<>> arrived;
   // `images` may be read once this is ready. They know less than `range` if the file ended early.
   std::shared_future<Result<>> outcome = arrived.get_future();
@@ -50,40 +45,50 @@ struct Fetch {
 
   // Fails with EINTR if the thread's requester gives up.
   Result<> wait() const;
-  // Null unless it has come.
+  // Null until the fetch has succeeded.
   PageImageRef image_of(PageIndex page) const;
 };
 
 using FetchRef = std::shared_ptr<Fetch>;
 
+// Told of each stretch that is done, and of how much of it had to be fetched.
+using FillProgress = std::function<void(std::uint64_t bytes, std::uint64_t fetched)>;
+
 class Fetcher {
  public:
-  Fetcher(ContentTable& contents, PageStore& pages, PageWriter& writer, Stager& stager,
-          Sharing& sharing)
-      : contents_(contents), pages_(pages), writer_(writer), stager_(stager), sharing_(sharing) {}
+  Fetcher(ContentTable& contents, PageStore& pages, PageWriter& writer, Stager& stager, Qos& qos,
+          Scheduler& scheduler);
 
   // For each of `pages`, the fetch that brings what it lacks, or null if it lacks nothing.
   std::vector<FetchRef> fetch(const ContentRef& content, std::span<const PageIndex> pages,
-                              const FetchSource& source);
-  // Starts the fetches that the range needs. Returns nothing, and starts none, while that would
-  // only hold others up.
+                              const FetchSource& source, FetchKind kind);
+  // Starts the fetches that the range needs. Returns nothing, and starts none, while staging memory
+  // is short or the tenant has too many prefetches.
   std::optional<std::vector<FetchRef>> prefetch(const ContentRef& content, ByteRange range,
                                                 const FetchSource& source, FetchKind kind);
-  // For a read of the origin that is no fetch.
+  // Fetches all of it, unless that is under way or too many files are waiting their turn.
+  void fill_in_background(const ContentRef& content, const FetchSource& source);
+  // Fetches the ranges as fast as staging takes them, and returns once every byte has arrived. May
+  // fail with Abort::kStopped or Abort::kContentRetired.
+  Result<> fill(const ContentRef& content, const RangeSet& ranges, const FetchSource& source,
+                const std::stop_token& stop, const FillProgress& progress);
+  // Waits for the tenant's turn at the origin, for a read that bypasses the fetcher.
   IoGate::Turn take_turn(Content& content, std::uint64_t bytes);
   // Returns once what readers have been given so far is staged.
   void drain();
-  // Waits for every fetch. No other may start.
+  // Stops the fills, and waits for every fetch. No other may start.
   void stop();
 
  private:
   // One for each origin, so that one that hangs takes nothing from the others.
   struct Lane {
-    std::mutex mutex;
-    // On their way, by tenant. Each is at most 1 MiB, and may keep a descriptor open at the origin
-    // after its reader has gone. Guarded by mutex; none is 0.
-    std::map<TenantId, std::size_t> prefetches;
-    std::optional<WorkerPool> pool{std::in_place, 128};
+    explicit Lane(Executor& executor) : fetches(executor, 128) {}
+
+    Mutex mutex;
+    // How many are under way, for each tenant that has any. Each is at most 1 MiB, and may keep a
+    // descriptor open at the origin after its reader has gone.
+    std::map<TenantId, std::size_t> prefetches GUARDED_BY(mutex);
+    TaskGroup fetches;
   };
   struct Unclaimed {
     std::weak_ptr<Content> content;
@@ -91,33 +96,32 @@ class Fetcher {
     SteadyTime since;
   };
 
-  std::vector<FetchRef> start(const ContentRef& content, std::span<const PageIndex> pages,
-                              const FetchSource& source, FetchKind kind);
   Lane& lane_of(const Content& content) {
     return lanes_[std::to_underlying(partition_of(content.file))];
   }
   bool may_prefetch(Content& content);
-  RangeSet missing_from(const Content& content, PageIndex page);
+  RangeSet missing_from(const Content& content, PageIndex page) REQUIRES(content.mutex);
   void run(const ContentRef& content, Fetch& fetch, const FetchSource& source);
   void finish(const ContentRef& content, const Fetch& fetch, bool is_good);
   // Frees the memory of pages whose reader has not come.
-  void stop_awaiting_readers();
+  TimedTask::Again stop_awaiting_readers();
 
   ContentTable& contents_;
   PageStore& pages_;
   PageWriter& writer_;
   Stager& stager_;
-  Sharing& sharing_;
+  Qos& qos_;
+  const Clock& clock_;
 
-  std::mutex mutex_;  // guards the three that follow
-  std::uint64_t next_arrival_ = 0;
-  std::set<std::uint64_t> arrived_;  // and not yet staged
-  std::deque<Unclaimed> unclaimed_;  // the oldest first
-  std::condition_variable staged_;
+  Mutex mutex_;
+  std::uint64_t next_arrival_ GUARDED_BY(mutex_) = 0;
+  std::set<std::uint64_t> arrived_ GUARDED_BY(mutex_);  // and not yet staged
+  std::deque<Unclaimed> unclaimed_ GUARDED_BY(mutex_);  // the oldest first
+  CondVar staged_;
 
-  std::array<Lane, std::numeric_limits<std::underlying_type_t<Partition>>::max() + 1> lanes_;
-  Ticker ticker_{std::chrono::seconds(1),
-                 [this](const std::stop_token&) { stop_awaiting_readers(); }};
+  std::deque<Lane> lanes_;  // by partition
+  TimedTask expiry_;
+  TaskGroup fills_;
 };
 
 }  // namespace nearfs::cache

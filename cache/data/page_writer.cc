@@ -7,15 +7,14 @@ namespace {
 
 // The most that one job writes, so that it needs little room at a time and others get their turn.
 constexpr std::uint64_t kLargestJobBytes = config::kMiB;
-// Each job evicts for all of its pages before it writes one, so in a small cache a few large ones
-// would run out of a scan's pages and take those of the working set.
+// A job makes room for all of its pages before it writes one. In a small cache, a few large jobs of
+// a scan would find too few of the scan's own pages to evict, and take the working set's.
 constexpr std::uint64_t kFewestJobsInTheCache = 128;
 
 }  // namespace
 
 std::uint64_t PageWriter::pages_in_a_job(PageFormat format) const {
-  const std::uint64_t bytes =
-      std::min(kLargestJobBytes, parts_.space.capacity() / kFewestJobsInTheCache);
+  const std::uint64_t bytes = std::min(kLargestJobBytes, space_.capacity() / kFewestJobsInTheCache);
   return std::max<std::uint64_t>(1, bytes / format.page_size);
 }
 
@@ -30,10 +29,10 @@ void PageWriter::enqueue(const ContentRef& content, PageSpan pages) {
     }
     ++jobs.back().end;
   }
-  const Tenant& tenant = parts_.sharing.tenants.of(content->tag.tenant);
+  const Tenant& tenant = qos_.tenants.of(content->tag.tenant);
   for (const PageSpan job : jobs) {
-    parts_.stager.enqueue(
-        {.priority = content->tag.urgency(),
+    stager_.enqueue(
+        {.priority = content->tag.effective_priority(),
          .write =
              [this, content, job] {
                if (!write(content, job, Source::kStaged)) skip(*content, job);
@@ -47,77 +46,75 @@ void PageWriter::enqueue(const ContentRef& content, PageSpan pages) {
 
 void PageWriter::enqueue_resize(const ContentRef& content) {
   const auto resize = [this, content] {
-    const std::scoped_lock disk(content->disk_mutex);
-    if (const std::shared_lock lock(content->mutex); !content->tag.copy) return;
-    if (!parts_.copies.edit(*content)) parts_.contents.retire(content);
+    const MutexLock disk(content->disk_mutex);
+    if (const ReaderLock lock(content->mutex); !content->tag.copy) return;
+    if (!copies_.edit(*content)) contents_.retire(content);
   };
-  // If it is skipped, that is done before the copy is next written or handed out.
-  parts_.stager.enqueue({.priority = config::kHighestPriority, .write = resize, .skip = [] {}});
+  // If the job is skipped, the copy is resized before it is next written or handed out.
+  stager_.enqueue({.priority = config::kHighestPriority, .write = resize, .skip = [] {}});
 }
 
 bool PageWriter::move_up(const ContentRef& content, PageSpan pages) {
-  const bool moved = write(content, pages, Source::kBlockLevel).has_value();
+  const bool moved = write(content, pages, Source::kBlockLevel);
   // After a failure, one of them may have left the block level and not reached the copy.
-  const std::scoped_lock lock(content->mutex);
+  const MutexLock lock(content->mutex);
   enqueue(content, pages);
   return moved;
 }
 
-Result<> PageWriter::write(const ContentRef& content, PageSpan pages, Source source) {
-  parts_.tags.wait_for_room();
-  std::shared_lock lock(content->mutex);
-  if (content->retired) return fail(ECANCELED);
-  const policy::Priority priority = content->tag.urgency();
-  std::optional<TenantId> asker = parts_.sharing.tenants.of(content->tag.tenant).id;
+bool PageWriter::write(const ContentRef& content, PageSpan pages, Source source) {
+  store_.wait_for_room();
+  ReaderLock lock(content->mutex);
+  if (content->retired) return false;
+  const policy::Priority priority = content->tag.effective_priority();
+  std::optional<TenantId> asker = qos_.tenants.of(content->tag.tenant).id;
   if (content->tag.is_pinned()) asker.reset();
-  if (content->tag.level == Level::kFile) parts_.file_level.set_filling(content->file, true);
+  if (content->tag.level == Level::kFile) copy_index_.set_filling(content->file, true);
   lock.unlock();
 
   // Enough for either level, since the content may change levels while this waits.
   const std::uint64_t bytes = pages.count() * content->format.page_size;
-  const std::optional<Space::Reservation> room = parts_.space.reserve(
-      std::max(CopyStore::room_for(bytes), parts_.chunks.room_for(bytes, pages.count())), priority,
-      asker);
-  const Result<> written = room ? write_reserved(content, pages, source) : fail(ECANCELED);
-  if (failed_with(written, ENOENT)) parts_.contents.retire(content);
-  if (!written && !failed_with(written, ECANCELED)) {
+  const std::optional<SpaceLedger::Reservation> room =
+      space_.reserve(std::max(CopyStore::room_for(bytes), chunks_.room_for(bytes, pages.count())),
+                     priority, asker);
+  const Result<bool> written = room ? write_reserved(content, pages, source) : false;
+  if (failed_with(written, ENOENT)) contents_.retire(content);
+  if (!written && !failed_with(written, Abort::kContentRetired)) {
     write_warning_.log("cannot write to the cache disk: " + describe(written.error()));
   }
 
   lock.lock();
   const ContentTag& tag = content->tag;
-  if (content->favoured && tag.copy) parts_.file_level.favour(content->file);
+  if (content->favoured && tag.copy) copy_index_.favour(content->file);
   if (!content->retired && tag.copy && tag.valid_bytes - tag.block_bytes == tag.size) {
-    parts_.file_level.set_filling(content->file, false);
+    copy_index_.set_filling(content->file, false);
   }
-  return written;
+  return written.value_or(false);
 }
 
-Result<> PageWriter::write_reserved(const ContentRef& content, PageSpan pages, Source source) {
-  const std::scoped_lock disk(content->disk_mutex);
-  std::shared_lock lock(content->mutex);
-  const Level level = content->tag.level;
-  lock.unlock();
-  if (source == Source::kBlockLevel && level != Level::kFile) return fail(ECANCELED);
+Result<bool> PageWriter::write_reserved(const ContentRef& content, PageSpan pages, Source source) {
+  const MutexLock disk(content->disk_mutex);
+  const Level level = content->level();
+  if (source == Source::kBlockLevel && level != Level::kFile) return false;
 
   std::optional<CopyStore::Edit> copy;
-  if (level == Level::kFile) copy.emplace(NEARFS_TRY(parts_.copies.edit(*content)));
+  if (level == Level::kFile) copy.emplace(NEARFS_TRY(copies_.edit(*content)));
   for (PageIndex page = pages.first; page < pages.end; ++page) {
     if (!is_at(*content, page, source)) continue;
-    parts_.pages.absorb(content, page);
+    pages_.restage(content, page);
     NEARFS_TRY(write_page(*content, page, copy ? &*copy : nullptr));
   }
-  return {};
+  return true;
 }
 
 bool PageWriter::is_at(Content& content, PageIndex page, Source source) {
-  const std::shared_lock lock(content.mutex);
+  const ReaderLock lock(content.mutex);
   if (source == Source::kStaged) return content.staged.contains(page);
-  return parts_.contents.page_tag(content, page).value_or(PageTag{}).place.has_value();
+  return contents_.page_tag(content, page).value_or(PageTag{}).place.has_value();
 }
 
 Result<> PageWriter::write_page(Content& content, PageIndex page, CopyStore::Edit* copy) {
-  std::unique_lock lock(content.mutex);
+  MutexLock lock(content.mutex);
   auto staged = content.staged.find(page);
   if (staged == content.staged.end()) return {};
   staged->second.queued = false;
@@ -129,47 +126,45 @@ Result<> PageWriter::write_page(Content& content, PageIndex page, CopyStore::Edi
   EncodedPage encoded(*image, {content.id, page}, content.format);
   if (compression.codec != config::Codec::kNone && content.backoff.should_try()) {
     content.backoff.note_attempt(encoded.compress(compression, copy != nullptr ? kDiskBlock : 1));
-    parts_.counters.add(&Traffic::compression_attempts);
+    counters_.add(&Traffic::compression_attempts);
   }
   const PageTag tag = encoded.tag();
   std::optional<ChunkStore::Appended> appended;
   if (copy != nullptr) {
     NEARFS_TRY(copy->write_page(page, tag, encoded.payload()));
   } else if (tag.valid_units != 0) {
-    appended.emplace(NEARFS_TRY(parts_.chunks.append(encoded.payload(), Generation::kFresh)));
+    appended.emplace(NEARFS_TRY(chunks_.append(encoded.payload(), Generation::kFresh)));
   }
 
   lock.lock();
-  if (!appended) parts_.block_level.forget({content.id, page});
+  if (!appended) contents_.forget_page({content.id, page});
   staged = content.staged.find(page);
   // A page that has changed meanwhile has a job of its own.
   if (staged == content.staged.end() || staged->second.image != image) {
-    if (appended) parts_.chunks.release(appended->where().chunk, tag.stored_bytes);
+    if (appended) chunks_.release(appended->chunk, tag.stored_bytes);
     return {};
   }
   const policy::Usage usage = staged->second.usage;
   content.staged.erase(staged);
   if (tag.valid_units == 0) {
-    parts_.contents.save(content);
+    contents_.save(content);
+  } else if (appended) {
+    block_level_.put_page(content, page, tag, *appended);
+    if (content.favoured) block_level_.favour({content.id, page});
+    block_level_.mark(content, {page, page + 1}, usage);
   } else {
-    parts_.contents.put_page(content, page, tag,
-                             appended ? std::optional(appended->where()) : std::nullopt);
-    if (content.favoured && appended) parts_.block_level.favour({content.id, page});
-    if (appended) {
-      parts_.block_level.mark({content.id, page}, usage);
-    } else {
-      copy->note_usage(usage);
-    }
+    contents_.put_page(content, page, tag);
+    copy->note_usage(usage);
   }
   return {};
 }
 
 void PageWriter::skip(Content& content, PageSpan pages) {
-  const std::scoped_lock lock(content.mutex);
+  const MutexLock lock(content.mutex);
   for (PageIndex page = pages.first; page < pages.end; ++page) {
     if (!content.staged.contains(page)) continue;
-    parts_.pages.drop(content, page);
-    parts_.pages.note_skipped(content.tag.tenant, 1);
+    pages_.drop(content, page);
+    pages_.note_skipped(content.tag.tenant, 1);
   }
 }
 

@@ -1,33 +1,34 @@
-// Writes staged pages to their content's level, on the stager's threads. Thread-safe.
+// Writes staged pages to their content's level, as jobs of the stager. Thread-safe.
 #pragma once
 
 #include "cache/data/page_store.h"
+#include "cache/levels/block/block_level.h"
+#include "cache/levels/file/copy_store.h"
 
 namespace nearfs::cache {
 
 class PageWriter {
  public:
-  struct Parts {
-    TagStore& tags;
-    ContentTable& contents;
-    PageStore& pages;
-    CopyStore& copies;
-    FileLevel& file_level;
-    ChunkStore& chunks;
-    BlockLevel& block_level;
-    Space& space;
-    Stager& stager;
-    Counters& counters;
-    Sharing& sharing;
-  };
-
-  explicit PageWriter(const Parts& parts) : parts_(parts) {}
+  PageWriter(MetadataStore& store, ContentTable& contents, PageStore& pages, CopyStore& copies,
+             CopyIndex& copy_index, ChunkStore& chunks, BlockLevel& block_level, SpaceLedger& space,
+             Stager& stager, Counters& counters, Qos& qos)
+      : store_(store),
+        contents_(contents),
+        pages_(pages),
+        copies_(copies),
+        copy_index_(copy_index),
+        chunks_(chunks),
+        block_level_(block_level),
+        space_(space),
+        stager_(stager),
+        counters_(counters),
+        qos_(qos) {}
 
   // The most that are to be written at once.
   std::uint64_t pages_in_a_job(PageFormat format) const;
-  // With the content's mutex held. Has those of the pages that are staged written soon.
-  void enqueue(const ContentRef& content, PageSpan pages);
-  // With the content's mutex held. Has its copy given its size soon.
+  // Has those of the pages that are staged written soon.
+  void enqueue(const ContentRef& content, PageSpan pages) REQUIRES(content->mutex);
+  // Has its copy given the content's size soon.
   void enqueue_resize(const ContentRef& content);
   // Takes those of the pages that are at the block level into the copy, now. Returns false if the
   // rest should not follow.
@@ -36,14 +37,26 @@ class PageWriter {
  private:
   enum class Source : std::uint8_t { kStaged, kBlockLevel };
 
-  Result<> write(const ContentRef& content, PageSpan pages, Source source);
-  Result<> write_reserved(const ContentRef& content, PageSpan pages, Source source);
+  // These two give false if the pages were not all written.
+  bool write(const ContentRef& content, PageSpan pages, Source source);
+  Result<bool> write_reserved(const ContentRef& content, PageSpan pages, Source source);
   bool is_at(Content& content, PageIndex page, Source source);
   // To the copy if there is one, and else to a chunk.
-  Result<> write_page(Content& content, PageIndex page, CopyStore::Edit* copy);
+  Result<> write_page(Content& content, PageIndex page, CopyStore::Edit* copy)
+      REQUIRES(content.disk_mutex);
   void skip(Content& content, PageSpan pages);
 
-  const Parts parts_;
+  MetadataStore& store_;
+  ContentTable& contents_;
+  PageStore& pages_;
+  CopyStore& copies_;
+  CopyIndex& copy_index_;
+  ChunkStore& chunks_;
+  BlockLevel& block_level_;
+  SpaceLedger& space_;
+  Stager& stager_;
+  Counters& counters_;
+  Qos& qos_;
   RepeatedWarning write_warning_;
 };
 

@@ -15,13 +15,12 @@ policy::Tenancy tenancy_of(const ContentTag& tag, bool wanted_whole) {
 }
 
 // Returns whether that changes anything.
-bool copy_terms(ContentTag& tag, const policy::Decision& decision) {
-  const config::Treatment& treatment = decision.treatment;
-  const auto terms =
-      std::tie(treatment.cache, treatment.priority, treatment.compress, decision.by_caller);
+bool copy_rule(ContentTag& tag, const policy::Decision& decision) {
+  const config::RuleOptions& options = decision.options;
+  const auto rule = std::tie(options.cache, options.priority, options.compress, decision.by_caller);
   auto held = std::tie(tag.mode, tag.priority, tag.compression, tag.by_caller);
-  const bool differs = held != terms;
-  held = terms;
+  const bool differs = held != rule;
+  held = rule;
   return differs;
 }
 
@@ -32,40 +31,45 @@ bool can_be_paged(PageFormat format, std::uint64_t size) {
 }  // namespace
 
 ContentRef Placer::create(const Admission& admission) {
-  const config::Treatment& treatment = admission.decision.treatment;
+  const config::RuleOptions& options = admission.decision.options;
   ContentTag tag{.file = admission.file, .version = admission.version, .size = admission.size};
-  copy_terms(tag, admission.decision);
-  tag.tenant = treatment.tenant;
+  copy_rule(tag, admission.decision);
+  tag.tenant = options.tenant;
   tag.admitted_by = admission.app;
   tag.opens = 1;
   tag.format.page_size =
-      static_cast<std::uint32_t>(treatment.page_size.value_or(config::kDefaultPageSize).bytes);
+      static_cast<std::uint32_t>(options.page_size.value_or(config::kDefaultPageSize).bytes);
   while (!can_be_paged(tag.format, tag.size) && tag.format.page_size < config::kMaxPageSize.bytes) {
     tag.format.page_size *= 2;
   }
   const policy::Room room = space_.room();
   if (!can_be_paged(tag.format, tag.size) || room.total < 2ULL * tag.format.page_size)
     return nullptr;
-  const bool pins = treatment.pin && pin_cost(tag.size) <= space_.pins().free();
+  const bool pins = options.pin && pin_cost(tag.size) <= space_.pins().free();
   tag.level = policy::first_level(tenancy_of(tag, pins), room);
   const ContentRef content = contents_.create(tag);
-  if (content && pins) pin(content);
+  if (content && pins) set_pinned(content, true);
   return content;
+}
+
+void Placer::save_and_readmit(Content& content) {
+  contents_.save(content);
+  if (content.tag.copy) copy_index_.admit(content.tag);
 }
 
 void Placer::give_to(Content& content, config::TenantKey tenant) {
   ContentTag& tag = content.tag;
   if (std::exchange(tag.tenant, tenant) == tenant) return;
   if (tag.block_bytes > 0) tag.ranks_are_stale = true;
-  contents_.save(content);
-  if (tag.copy) file_level_.admit(tag);
+  save_and_readmit(content);
 }
 
-// A file that two tenants use stays with the first, or a scan would take all that it passed. But
-// `default` is not to be charged for the part that another is about to fetch.
+// A file that two tenants use stays with the first, or a scan would take over every file that it
+// read. But `default` hands over an incomplete file, so as not to be charged for what the other
+// fetches, and so does a tenant that has left the config.
 bool Placer::passes_to_opener(const ContentTag& tag) {
   return tag.tenant == config::TenantKey{} ? tag.valid_bytes < tag.size
-                                           : !sharing_.tenants.of(tag.tenant).is_in_config;
+                                           : !qos_.tenants.of(tag.tenant).is_in_config;
 }
 
 void Placer::note_reread(Content& content) {
@@ -74,48 +78,46 @@ void Placer::note_reread(Content& content) {
   std::uint64_t bytes = tag.valid_bytes;
   for (const auto& [page, staged] : content.staged) bytes += staged.image->known.size();
   if (bytes == 0) return;
-  sharing_.users.note_reread(std::exchange(tag.admitted_by, {}), bytes);
+  qos_.usage.note_reread(std::exchange(tag.admitted_by, {}), bytes);
   contents_.save(content);
 }
 
-void Placer::take_terms(Content& content, const policy::Decision& decision) {
+void Placer::take_rule(Content& content, const policy::Decision& decision) {
   ContentTag& tag = content.tag;
   const policy::Priority old_priority = tag.priority;
-  if (!copy_terms(tag, decision)) return;
+  if (!copy_rule(tag, decision)) return;
   if (tag.priority != old_priority && tag.block_bytes > 0) tag.ranks_are_stale = true;
-  contents_.save(content);
-  if (tag.copy) file_level_.admit(tag);
+  save_and_readmit(content);
 }
 
 void Placer::set_pin(Content& content, std::optional<std::uint64_t> size) {
   ContentTag& tag = content.tag;
   if (content.retired || size == tag.pinned_size) return;
   if (!space_.repin(tag.pinned_size, size)) {
-    // It has outgrown the room for pins, if it had one.
+    // There is no room for the pin, so any smaller one that it had ends too.
     size.reset();
     space_.repin(tag.pinned_size, size);
   }
   if (size.has_value() != tag.is_pinned() && tag.block_bytes > 0) tag.ranks_are_stale = true;
   tag.pinned_size = size;
-  contents_.save(content);
-  if (tag.copy) file_level_.admit(tag);
+  save_and_readmit(content);
 }
 
-void Placer::rank_pages(Content& content) {
-  const auto rank = [&content] {
+void Placer::refresh_slots(Content& content) {
+  const auto rank = [&content]() REQUIRES_SHARED(content.mutex) {
     return std::tuple(content.tag.priority, content.tag.is_pinned(), content.tag.tenant);
   };
-  std::unique_lock lock(content.mutex);
+  MutexLock lock(content.mutex);
   while (content.tag.ranks_are_stale && !content.retired) {
     const auto wanted = rank();
     lock.unlock();
-    space_.wait_until_open();  // or the load could put the older ranks back
+    space_.wait_until_open();  // or loading could put the older slots back
     bool is_uniform = true;
     contents_.for_each_page(content, kAllPages, [&](PageIndex page, const PageTag& seen) {
-      const std::shared_lock ranking(content.mutex);
+      const ReaderLock ranking(content.mutex);
       is_uniform = is_uniform && rank() == wanted;
       if (!content.retired && contents_.page_tag(content, page) == seen)
-        contents_.rank_page(content, page, seen);
+        block_level_.refresh_slot(content, page, seen);
     });
     lock.lock();
     if (is_uniform && rank() == wanted) content.tag.ranks_are_stale = false;
@@ -123,60 +125,54 @@ void Placer::rank_pages(Content& content) {
   }
 }
 
-void Placer::pin(const ContentRef& content) {
-  std::unique_lock lock(content->mutex);
-  set_pin(*content, content->tag.size);
+void Placer::set_pinned(const ContentRef& content, bool is_pinned) {
+  MutexLock lock(content->mutex);
+  set_pin(*content, is_pinned ? std::optional(content->tag.size) : std::nullopt);
   lock.unlock();
-  rank_pages(*content);
-}
-
-void Placer::unpin(const ContentRef& content) {
-  std::unique_lock lock(content->mutex);
-  set_pin(*content, std::nullopt);
-  lock.unlock();
-  rank_pages(*content);
+  refresh_slots(*content);
 }
 
 void Placer::note_open(const ContentRef& content, const policy::Decision& decision) {
-  if (decision.treatment.pin) pin(content);
-  const std::scoped_lock lock(content->mutex);
+  if (decision.options.pin) set_pinned(content, true);
+  const MutexLock lock(content->mutex);
   if (content->retired) return;
   const bool was_stale = content->tag.ranks_are_stale;
   ContentTag& tag = content->tag;
-  if (passes_to_opener(tag)) give_to(*content, decision.treatment.tenant);
-  policy::Decision terms = decision;
-  // Or the next mount would take the file from the tenant that its first reader had.
-  if (tag.tenant != decision.treatment.tenant && tag.by_caller) terms.by_caller = true;
-  // Or a reader without a rule of its own would end the pin that an application's rule has made.
-  if (!tag.is_pinned() || decision.treatment.pin) take_terms(*content, terms);
+  if (passes_to_opener(tag)) give_to(*content, decision.options.tenant);
+  policy::Decision rule = decision;
+  // Keep by_caller, or the next mount would take the file from its first reader's tenant.
+  if (tag.tenant != decision.options.tenant && tag.by_caller) rule.by_caller = true;
+  // A pinned file keeps its rule, or a reader without one would end the pin that an application's
+  // rule has made.
+  if (!tag.is_pinned() || decision.options.pin) take_rule(*content, rule);
   note_reread(*content);
   if (tag.ranks_are_stale && !was_stale) {
-    movers_.submit([this, content](const std::stop_token&) { rank_pages(*content); });
+    movers_.submit([this, content](const std::stop_token&) { refresh_slots(*content); });
   }
   if (tag.level == Level::kBlock && tag.opens < kMostOpensCounted) {
     ++tag.opens;
     contents_.save(*content);
   }
-  if (tag.copy) file_level_.touch(content->file);
+  if (tag.copy) copy_index_.touch(content->file);
   review(content, false);
 }
 
 void Placer::apply(const ContentRef& content, const policy::Decision& decision) {
-  const bool pins = decision.treatment.pin && !space_.pins().is_overdrawn;
-  std::unique_lock lock(content->mutex);
+  const bool pins = decision.options.pin && !space_.pins().is_overdrawn;
+  MutexLock lock(content->mutex);
   if (content->retired) return;
-  take_terms(*content, decision);
-  give_to(*content, decision.treatment.tenant);
+  take_rule(*content, decision);
+  give_to(*content, decision.options.tenant);
   set_pin(*content, pins ? std::optional(content->tag.size) : std::nullopt);
   if (content->tag.mode == config::CacheMode::kFile) review(content, false);
   lock.unlock();
-  rank_pages(*content);
+  refresh_slots(*content);
 }
 
 void Placer::favour(const ContentRef& content) {
-  std::unique_lock lock(content->mutex);
+  MutexLock lock(content->mutex);
   content->favoured = true;
-  file_level_.favour(content->file);
+  copy_index_.favour(content->file);
   review(content, true);
   const bool has_pages = content->tag.level == Level::kBlock && content->tag.block_bytes > 0;
   lock.unlock();
@@ -187,30 +183,30 @@ void Placer::favour(const ContentRef& content) {
 }
 
 void Placer::note_read_whole(const ContentRef& content) {
-  const std::scoped_lock lock(content->mutex);
+  const MutexLock lock(content->mutex);
   review(content, true);
 }
 
 void Placer::note_hits(const ContentRef& content, std::uint64_t bytes,
                        std::span<const PageIndex> uses) {
-  std::shared_lock reading(content->mutex);
+  ReaderLock reading(content->mutex);
   if (content->tag.level != Level::kBlock) {
     const bool is_unproven = content->tag.admitted_by != AppKey{};
     reading.unlock();
     if (uses.empty() || content->was_hit.exchange(true)) return;
-    file_level_.mark(content->file, policy::Usage::kHit);
-    if (const std::scoped_lock lock(content->mutex); is_unproven) note_reread(*content);
+    copy_index_.mark(content->file, policy::Usage::kHit);
+    if (const MutexLock lock(content->mutex); is_unproven) note_reread(*content);
     return;
   }
   if (!uses.empty())
-    sharing_.users.note_reread(content->tag.admitted_by, uses.size() * content->format.page_size);
+    qos_.usage.note_reread(content->tag.admitted_by, uses.size() * content->format.page_size);
   const bool may_move = content->tag.mode == config::CacheMode::kAuto;
   reading.unlock();
   for (const PageIndex page : uses) block_level_.touch({content->id, page});
 
   const std::uint64_t before = content->hit_bytes.fetch_add(bytes);
   if (!may_move || before / kHitBytesPerReview == (before + bytes) / kHitBytesPerReview) return;
-  const std::scoped_lock lock(content->mutex);
+  const MutexLock lock(content->mutex);
   review(content, false);
 }
 
@@ -219,7 +215,7 @@ void Placer::note_growth(const ContentRef& content, std::uint64_t size) {
     contents_.retire(content);
     return;
   }
-  std::unique_lock lock(content->mutex);
+  MutexLock lock(content->mutex);
   const bool was_pinned = content->tag.is_pinned();
   if (was_pinned) set_pin(*content, size);
   policy::Tenancy grown = tenancy_of(content->tag, content->favoured);
@@ -230,7 +226,7 @@ void Placer::note_growth(const ContentRef& content, std::uint64_t size) {
     content->tag.level = Level::kBlock;
   }
   lock.unlock();
-  if (was_pinned) rank_pages(*content);
+  if (was_pinned) refresh_slots(*content);
 }
 
 void Placer::review(const ContentRef& content, bool read_whole) {
@@ -244,7 +240,7 @@ void Placer::review(const ContentRef& content, bool read_whole) {
     contents_.save(*content);
     counters_.add(&Traffic::files_moved_up);
   } else if (tag.block_bytes == 0) {
-    return;  // else an earlier move was cut short
+    return;  // nothing is left from a move that was cut short
   }
   content->moving = true;
   movers_.submit(
@@ -262,10 +258,10 @@ void Placer::move_up(const ContentRef& content, bool is_hot, const std::stop_tok
         !stop.stop_requested() && writer_.move_up(content, {page, page + step_pages});
     moved_until = goes_on ? page + step_pages : kAllPages.end;
   });
-  // Its pages had earned their place, and the copy must not start as a stranger.
-  if (is_hot) file_level_.favour(content->file);
-  if (is_hot) file_level_.mark(content->file, policy::Usage::kHit);
-  const std::scoped_lock lock(content->mutex);
+  // Its pages were hot, so the copy must not start as a new item that is first to be evicted.
+  if (is_hot) copy_index_.favour(content->file);
+  if (is_hot) copy_index_.mark(content->file, policy::Usage::kHit);
+  const MutexLock lock(content->mutex);
   content->moving = false;
 }
 

@@ -4,9 +4,7 @@
 // a content is whole and right at every moment of a move.
 #pragma once
 
-#include "cache/base/task_group.h"
 #include "cache/data/page_writer.h"
-#include "cache/file_level/file_level.h"
 #include "policy/rule_set.h"
 
 namespace nearfs::cache {
@@ -22,59 +20,61 @@ struct Admission {
 
 class Placer {
  public:
-  Placer(ContentTable& contents, PageWriter& writer, FileLevel& file_level, BlockLevel& block_level,
-         Space& space, Counters& counters, Sharing& sharing)
+  Placer(ContentTable& contents, PageWriter& writer, CopyIndex& copy_index, BlockLevel& block_level,
+         SpaceLedger& space, Counters& counters, Qos& qos, Executor& executor)
       : contents_(contents),
         writer_(writer),
-        file_level_(file_level),
+        copy_index_(copy_index),
         block_level_(block_level),
         space_(space),
         counters_(counters),
-        sharing_(sharing) {}
+        qos_(qos),
+        movers_(executor, 1) {}
 
   // The file must have no content. Null if there is no room for it at either level.
   ContentRef create(const Admission& admission);
 
-  // An open that may admit. Its rule applies to the content's next pages, and may pin it.
+  // For an open that may cache data. Its rule applies to the content's next pages, and may pin it.
   void note_open(const ContentRef& content, const policy::Decision& decision);
-  // The rule applies to all of it: it may unpin it too, and changes the priority of every page.
+  // Applies the rule to all of it: it may unpin it too, and changes the priority of every page.
   void apply(const ContentRef& content, const policy::Decision& decision);
-  // Does nothing if there is no room for the pin.
-  void pin(const ContentRef& content);
-  void unpin(const ContentRef& content);
+  // Pinning does nothing if there is no room for the pin.
+  void set_pinned(const ContentRef& content, bool is_pinned);
   // A user has asked for all of it.
   void favour(const ContentRef& content);
   void note_read_whole(const ContentRef& content);
-  // `uses` are the pages of `bytes` that count as used anew.
+  // `bytes` were hits, and `uses` are those of their pages that count as a new use.
   void note_hits(const ContentRef& content, std::uint64_t bytes, std::span<const PageIndex> uses);
-  void note_use(const Content& content) { file_level_.touch(content.file); }
-  // Before it grows to `size`. Retires a content that cannot.
+  void note_use(const Content& content) { copy_index_.touch(content.file); }
+  // Call it before the content grows to `size`. Retires one that would have too many pages.
   void note_growth(const ContentRef& content, std::uint64_t size);
 
   void drain() { movers_.drain(); }
   void stop() { movers_.stop(); }
 
  private:
-  // With the content's mutex held.
-  void review(const ContentRef& content, bool read_whole);
-  void give_to(Content& content, config::TenantKey tenant);
+  // Starts moving it up to the file level, if it belongs there.
+  void review(const ContentRef& content, bool read_whole) REQUIRES(content->mutex);
+  void give_to(Content& content, config::TenantKey tenant) REQUIRES(content.mutex);
   bool passes_to_opener(const ContentTag& tag);
-  void note_reread(Content& content);
-  void take_terms(Content& content, const policy::Decision& decision);
-  void set_pin(Content& content, std::optional<std::uint64_t> size);
+  void note_reread(Content& content) REQUIRES(content.mutex);
+  void take_rule(Content& content, const policy::Decision& decision) REQUIRES(content.mutex);
+  void set_pin(Content& content, std::optional<std::uint64_t> size) REQUIRES(content.mutex);
+  // Saves the tag after a change that eviction must know of.
+  void save_and_readmit(Content& content) REQUIRES(content.mutex);
 
-  // If their ranks are stale.
-  void rank_pages(Content& content);
+  // Gives its pages at the block level its present priority, pin and tenant, if those have changed.
+  void refresh_slots(Content& content);
   void move_up(const ContentRef& content, bool is_hot, const std::stop_token& stop);
 
   ContentTable& contents_;
   PageWriter& writer_;
-  FileLevel& file_level_;
+  CopyIndex& copy_index_;
   BlockLevel& block_level_;
-  Space& space_;
+  SpaceLedger& space_;
   Counters& counters_;
-  Sharing& sharing_;
-  TaskGroup movers_{1};
+  Qos& qos_;
+  TaskGroup movers_;
 };
 
 }  // namespace nearfs::cache

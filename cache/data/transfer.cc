@@ -14,7 +14,7 @@ Transfer::Transfer(Content& content, Fetch& fetch, const FetchSource& source, Io
   SharedRead::Source origin{.read = [this](std::span<char> into, std::uint64_t offset) {
     return read_origin({&into, 1}, offset);
   }};
-  if (fetch.kind != FetchKind::kAheadUnkept)
+  if (fetch.kind != FetchKind::kAheadUncached)
     origin.is_unchanged = [this] { return check() && may_offer(); };
   shared_.emplace(*source.shared_level, *file_, content.format.page_size, fetch.range,
                   std::move(origin));
@@ -23,7 +23,7 @@ Transfer::Transfer(Content& content, Fetch& fetch, const FetchSource& source, Io
 std::optional<FileInPool> Transfer::file_in_pool() const {
   std::optional<FileInPool> file =
       source_.shared_level != nullptr ? source_.file_in_pool() : std::nullopt;
-  const std::shared_lock lock(content_.mutex);
+  const ReaderLock lock(content_.mutex);
   if (!file || content_.retired || content_.version != file->version) return std::nullopt;
   return file;
 }
@@ -39,12 +39,7 @@ Result<std::size_t> Transfer::read_origin(Buffers buffers, std::uint64_t offset)
 
 Result<std::size_t> Transfer::read_shared(Buffers buffers) {
   const std::span<const char> came = NEARFS_TRY(shared_->read());
-  std::span<const char> left = came;
-  for (const std::span<char> buffer : buffers) {
-    const std::size_t count = std::min(buffer.size(), left.size());
-    copy_bytes(left.first(count), buffer.data());
-    left = left.subspan(count);
-  }
+  scatter_bytes(came, buffers);
   return came.size();
 }
 
@@ -72,7 +67,7 @@ bool Transfer::check() {
   if (!shared_) return source_.check_version(*source_.file);
   // What is in the pool was checked by the host that put it there.
   if (!shared_->has_used_origin()) return true;
-  // Compared here, since the usual check passes a file while it is being changed.
+  // Compared here, since check_version() accepts a file that we are changing ourselves.
   const Result<Attributes> seen = source_.file->stat();
   has_seen_other_version_ = has_seen_other_version_ || !seen || seen->version != file_->version;
   return seen && (!has_seen_other_version_ || source_.check_version(*source_.file));

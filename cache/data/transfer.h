@@ -2,7 +2,6 @@
 #pragma once
 
 #include "cache/data/fetcher.h"
-#include "cache/shared/shared_read.h"
 
 namespace nearfs::cache {
 
@@ -14,7 +13,7 @@ class Transfer {
   Result<bool> read();
   // Whether what came is of the content's version, as far as can be told.
   bool check();
-  // Lets other hosts have it if it is good, and otherwise stop waiting for it.
+  // Offers it to other hosts if it is good, and otherwise tells them to stop waiting for it.
   void share(bool is_good);
 
  private:

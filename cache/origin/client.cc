@@ -15,7 +15,7 @@ FileTime to_file_time(statx_timestamp time) { return {time.tv_sec, time.tv_nsec}
 // goes on answering with the old ones. So our opens and our writes take turns.
 std::optional<GroupLock::Hold> Client::take_turn(GroupLock::Group group) const {
   if (traits_->refresh != Traits::Refresh::kOpenFirst) return std::nullopt;
-  return std::optional<GroupLock::Hold>(std::in_place, *turns_, group);
+  return std::optional<GroupLock::Hold>(std::in_place, *open_write_lock_, group);
 }
 
 Result<Descriptor> Client::open(const Descriptor& at, const std::string& name, int flags,
@@ -45,8 +45,8 @@ Result<Attributes> Client::stat(const Descriptor& at, const std::string& name) c
   return found;
 }
 
-// The client does ask about a name that is to be made. Nothing is made, since the kernel goes on to
-// refuse a hard link to a folder.
+// Gets past the client's cache of missing names: it asks the server about a name that is about to
+// be created. Nothing is created, since the kernel goes on to refuse a hard link to a folder.
 bool Client::has_appeared(const Descriptor& folder, const std::string& name) const {
   if (!traits_->remembers_missing_names || name.empty()) return false;
   return failed_with(
@@ -58,8 +58,7 @@ Result<Attributes> Client::open_and_stat(const Descriptor& at, const std::string
   if (S_ISREG(NEARFS_TRY(stat_cached(at, name)).mode)) {
     // An open that the server refuses makes sshfs forget the file, which does as well.
     const Result<Descriptor> opened = open(at, name, O_RDONLY | O_NONBLOCK);
-    if (failed_with(opened, EMFILE) || failed_with(opened, ENFILE))
-      return std::unexpected(opened.error());
+    if (failed_with(opened, EMFILE, ENFILE)) return fail(opened.error());
   }
   return stat_with(at, name, AT_STATX_FORCE_SYNC);
 }

@@ -3,22 +3,107 @@
 // does.
 #pragma once
 
+#include <array>
+#include <atomic>
 #include <memory>
 #include <optional>
 #include <string>
 
+#include "cache/base/attributes.h"
+#include "cache/base/counters.h"
 #include "cache/base/descriptor.h"
-#include "cache/base/group_lock.h"
-#include "cache/origin/attributes.h"
-#include "cache/origin/call_monitor.h"
+#include "cache/base/mutex.h"
 
 namespace nearfs::cache {
 
+// A lock that any number of threads of one group can hold, but never threads of both. While one
+// group waits, no more of the other get in, so neither starves.
+class GroupLock {
+ public:
+  enum class Group : std::uint8_t { kFirst, kSecond };
+
+  class Hold {
+   public:
+    Hold(GroupLock& lock, Group group) : lock_(lock) { lock_.enter(std::to_underlying(group)); }
+    Hold(const Hold&) = delete;
+    Hold& operator=(const Hold&) = delete;
+    ~Hold() { lock_.leave(); }
+
+   private:
+    GroupLock& lock_;
+  };
+
+ private:
+  void enter(std::size_t group) {
+    MutexLock lock(mutex_);
+    if (holders_ == 0 || (holding_group_ == group && waiting_.at(1 - group) == 0)) {
+      holding_group_ = group;
+      ++holders_;
+      return;
+    }
+    ++waiting_.at(group);
+    const std::uint64_t turn = turns_.at(group);
+    turn_has_come_.wait(lock, [&]() REQUIRES(mutex_) { return turns_.at(group) != turn; });
+  }
+
+  // The last to leave lets in all of the other group that wait.
+  void leave() {
+    const MutexLock lock(mutex_);
+    if (--holders_ > 0) return;
+    holding_group_ = 1 - holding_group_;
+    holders_ = std::exchange(waiting_.at(holding_group_), 0);
+    ++turns_.at(holding_group_);
+    turn_has_come_.notify_all();
+  }
+
+  Mutex mutex_;
+  CondVar turn_has_come_;
+  std::size_t holding_group_ GUARDED_BY(mutex_) = 0;
+  std::size_t holders_ GUARDED_BY(mutex_) = 0;
+  std::array<std::size_t, 2> waiting_ GUARDED_BY(mutex_){};
+  std::array<std::uint64_t, 2> turns_ GUARDED_BY(mutex_){};
+};
+
+// Wraps each system call on the origin: retries it after EINTR, counts it, and notes progress.
+class CallMonitor {
+ public:
+  // If set, it is given the time whenever one of this thread's system calls returns.
+  static inline thread_local std::atomic<SteadyTime>* progress = nullptr;
+
+  explicit CallMonitor(std::shared_ptr<Counters> counters) : counters_(std::move(counters)) {}
+
+  // `system_call` returns -1 and sets errno on failure.
+  template <typename Call>
+  Result<std::size_t> count(Call system_call) const {
+    long returned = system_call();
+    while (returned < 0 && errno == EINTR) returned = system_call();
+    const int error = returned < 0 ? errno : 0;
+    counters_->add(&Traffic::origin_calls);
+    if (progress != nullptr) *progress = steady_now();
+    if (error != 0) return fail(error);
+    return static_cast<std::size_t>(returned);
+  }
+
+  template <typename Call>
+  Result<> run(Call system_call) const {
+    NEARFS_TRY(count(system_call));
+    return {};
+  }
+
+  Counters& counters() const { return *counters_; }
+
+ private:
+  // Shared, because a call that hangs can outlive the cache.
+  std::shared_ptr<Counters> counters_;
+};
+
 class Client {
  public:
-  // `turns` is shared by all who use the mount.
-  Client(CallMonitor monitor, const Traits& traits, std::shared_ptr<GroupLock> turns)
-      : monitor_(std::move(monitor)), traits_(&traits), turns_(std::move(turns)) {}
+  // A mount's clients share one `open_write_lock`, which keeps opens and writes apart on sshfs.
+  Client(CallMonitor monitor, const Traits& traits, std::shared_ptr<GroupLock> open_write_lock)
+      : monitor_(std::move(monitor)),
+        traits_(&traits),
+        open_write_lock_(std::move(open_write_lock)) {}
 
   const CallMonitor& monitor() const { return monitor_; }
   const Traits& traits() const { return *traits_; }
@@ -27,13 +112,13 @@ class Client {
 
   Result<Descriptor> open(const Descriptor& at, const std::string& name, int flags,
                           mode_t mode = 0) const;
-  // As the server has them now, provided that refresh_names() has been called for the folder.
+  // The server's current attributes, provided that refresh_names() has been called for the folder.
   Result<Attributes> stat(const Descriptor& at, const std::string& name) const;
   // The same with less work, for a file that open() has only just opened.
   Result<Attributes> stat_after_open(const Descriptor& file) const;
-  // As the client remembers them.
+  // The attributes that the client has cached.
   Result<Attributes> stat_cached(const Descriptor& at, const std::string& name) const;
-  // Has the client forget names in the folder that lead elsewhere at the server by now.
+  // Makes the client drop the folder's cached names that have changed at the server.
   Result<> refresh_names(const Descriptor& folder) const;
   // To be held across each write.
   std::optional<GroupLock::Hold> writing() const { return take_turn(GroupLock::Group::kFirst); }
@@ -46,7 +131,7 @@ class Client {
 
   CallMonitor monitor_;
   const Traits* traits_;
-  std::shared_ptr<GroupLock> turns_;
+  std::shared_ptr<GroupLock> open_write_lock_;
 };
 
 // Most calls refuse an O_PATH descriptor. This link leads to the very file and no further, even if

@@ -1,5 +1,4 @@
-#include "cache/origin/directory_file.h"
-
+// An OriginFile on a descriptor. Thread-safe, but appends must not overlap in time.
 #include <dirent.h>
 #include <fcntl.h>
 #include <linux/limits.h>
@@ -9,12 +8,14 @@
 
 #include <array>
 #include <atomic>
-#include <mutex>
+
+#include "cache/base/mutex.h"
+#include "cache/origin/directory_origin.h"
 
 namespace nearfs::cache {
 namespace {
 
-// For this long, the attributes that came with an open count as the server's.
+// For this long after an open, the attributes that it brought are taken to be current.
 constexpr std::chrono::milliseconds kJustOpened{20};
 
 // Drops `count` bytes from the front of the vectors.
@@ -228,27 +229,28 @@ class DirectoryFile final : public OriginFile {
   // the kind that it was not opened for goes through a second descriptor.
   Result<int> descriptor_for_writing(bool appends) {
     if (appends == ((flags_ & O_APPEND) != 0)) return fd();
-    const std::scoped_lock lock(mutex_);
-    if (other_kind_) return other_kind_.get();
+    const MutexLock lock(mutex_);
+    if (second_descriptor_) return second_descriptor_.get();
     Result<Descriptor> opened =
         client_.open(descriptor_, "", (flags_ & (O_ACCMODE | O_SYNC | O_APPEND)) ^ O_APPEND);
-    // Its mode may forbid it by now. Elsewhere than on sshfs, RWF_APPEND does the same.
+    // The file's mode may forbid a second open by now. Except on sshfs, RWF_APPEND is enough.
     if (!opened && appends && !met_outage(opened)) return fd();
-    other_kind_ = NEARFS_TRY(std::move(opened));
-    return other_kind_.get();
+    second_descriptor_ = NEARFS_TRY(std::move(opened));
+    return second_descriptor_.get();
   }
 
   Result<> on_each_descriptor(int (*system_call)(int)) {
-    std::unique_lock lock(mutex_);
-    const int other = other_kind_.get();
+    MutexLock lock(mutex_);
+    const int other = second_descriptor_.get();
     lock.unlock();
     if (other >= 0) NEARFS_TRY(monitor_.run([&] { return system_call(other); }));
     return monitor_.run([&] { return system_call(fd()); });
   }
 
-  // While SMB holds a lease it trusts its pages, though a program on the server breaks no lease.
+  // The SMB client trusts its cached pages while it holds a lease, but a program that writes on the
+  // server itself breaks no lease.
   void drop_pages_unless_of(const Version& version) {
-    const std::scoped_lock lock(mutex_);
+    const MutexLock lock(mutex_);
     if (std::exchange(version_of_pages_, version) != version)
       ::posix_fadvise(fd(), 0, 0, POSIX_FADV_DONTNEED);
   }
@@ -266,9 +268,9 @@ class DirectoryFile final : public OriginFile {
   const int flags_;
   std::atomic<SteadyTime> opened_at_;  // until the first stat
 
-  std::mutex mutex_;       // guards the two that follow
-  Descriptor other_kind_;  // stays open once it is
-  std::optional<Version> version_of_pages_;
+  Mutex mutex_;
+  Descriptor second_descriptor_ GUARDED_BY(mutex_);  // once opened, it stays open
+  std::optional<Version> version_of_pages_ GUARDED_BY(mutex_);
 };
 
 }  // namespace

@@ -1,6 +1,5 @@
-// The slow directory. Nothing else makes a system call on it. Thread-safe.
-//
-// A path leads from the origin's root, which is "". No symbolic link in it is followed.
+// Open files of the origin (the slow directory that is cached), the arguments of calls to it, and
+// what its errors mean. Thread-safe.
 #pragma once
 
 #include <cstdint>
@@ -11,9 +10,10 @@
 #include <string>
 #include <vector>
 
+#include "cache/base/attributes.h"
 #include "cache/base/byte_range.h"
+#include "cache/base/encoding.h"
 #include "cache/base/result.h"
-#include "cache/origin/origin_mark.h"
 
 namespace nearfs::cache {
 
@@ -44,18 +44,17 @@ class OriginFile {
  public:
   virtual ~OriginFile() = default;
 
-  // Whether it may have died with a connection or a mount, so that opening the name anew would
-  // help.
+  // Whether its connection or mount may be gone, so that opening the path again would help.
   virtual bool is_stale() const { return false; }
 
   virtual const Traits& traits() const = 0;
   // Opens the same file again, even if it has lost its name.
   virtual Result<std::shared_ptr<OriginFile>> reopen(int flags) = 0;
-  // As the server has them, whatever the client has cached.
+  // The server's attributes, whatever the client has cached.
   virtual Result<Attributes> stat() = 0;
   // Gives a file that was made with O_TMPFILE a name.
   virtual Result<> link_into(OriginFile& folder, const std::string& name) = 0;
-  // All but the size.
+  // Ignores the size, which truncate() sets.
   virtual Result<> change(const AttributeChange& change) = 0;
   virtual Result<std::string> read_link() = 0;
 
@@ -79,45 +78,30 @@ class OriginFile {
   // Does what closing does, and stays open. NFS and sshfs report failed writes here.
   virtual Result<> flush() = 0;
 
-  // Of a folder, once. Without "." and "..".
+  // Lists a folder, without "." and "..". It works once for each open.
   virtual Result<std::vector<std::string>> names() = 0;
   virtual Result<Attributes> stat_child(const std::string& name) = 0;
 };
 
 using OriginFileRef = std::shared_ptr<OriginFile>;
 
-// One mounted file system. OriginTree joins that of the origin's root with those below it.
-class Origin {
- public:
-  virtual ~Origin() = default;
-
-  virtual Result<Attributes> stat(const std::string& path) = 0;
-  virtual Result<OriginFileRef> open(const std::string& path, int flags) = 0;
-  // Fails with EEXIST if the name is taken. With O_TMPFILE, `path` is that of a folder.
-  virtual Result<OriginFileRef> create(const std::string& path, int flags, mode_t mode,
-                                       Creator creator) = 0;
-  virtual Result<> make(const std::string& path, const NewNode& node, Creator creator) = 0;
-  virtual Result<> link(const std::string& from, const std::string& to) = 0;
-  virtual Result<> remove(const std::string& path, bool is_folder) = 0;
-  virtual Result<> rename(const std::string& from, const std::string& to, unsigned flags) = 0;
-  virtual Result<OriginSpace> space() = 0;
-  // Succeeds if the origin itself answers, and not only a cache in front of it.
-  virtual Result<> probe() = 0;
-};
-
 // Whether an error is the origin's own trouble, and says nothing about the file. What was known of
 // the file is then the best answer that there is.
-bool is_outage(Errno error);
+inline bool is_outage(Error error) {
+  return error.is_any_of({EIO,          EREMOTEIO, ENOTCONN,  ECONNABORTED, ECONNRESET,
+                          ECONNREFUSED, ETIMEDOUT, EHOSTDOWN, ENETDOWN,     EHOSTUNREACH,
+                          ENETUNREACH,  ENETRESET, ESHUTDOWN, EPIPE,        ECOMM,
+                          EPROTO,       ENOLINK,   ENOMEDIUM, EKEYEXPIRED,  ENOKEY});
+}
 
 template <typename T>
 bool met_outage(const Result<T>& result) {
   return !result && is_outage(result.error());
 }
 
-// What the answers about a name have in common when it is not there.
 template <typename T>
 bool says_name_is_gone(const Result<T>& result) {
-  return failed_with(result, ENOENT) || failed_with(result, ENOTDIR);
+  return failed_with(result, ENOENT, ENOTDIR);
 }
 
 inline std::string path_below(const std::string& folder, const std::string& name) {
@@ -125,5 +109,54 @@ inline std::string path_below(const std::string& folder, const std::string& name
 }
 
 inline std::string name_in(const std::string& path) { return path.substr(path.rfind('/') + 1); }
+
+// What is remembered of the origin, to recognise it and to answer for it during an outage. Plain
+// values; their fields are part of the format.
+struct OriginSpace {
+  std::uint64_t block_size = 4096;
+  std::uint64_t blocks = 0;
+  std::uint64_t free_blocks = 0;
+  std::uint64_t available_blocks = 0;
+  std::uint64_t files = 0;
+  std::uint64_t free_files = 0;
+  std::uint64_t longest_name = 255;
+
+  static auto fields(auto& self, auto& visit) {
+    return visit(self.block_size, self.blocks, self.free_blocks, self.available_blocks, self.files,
+                 self.free_files, self.longest_name);
+  }
+};
+
+struct OriginFingerprint {
+  // These three describe the mount that the origin lies in. Empty if it has never been seen.
+  std::string mountpoint;
+  std::string type;
+  std::string source;
+  // These two identify the origin's root folder.
+  std::uint64_t inode = 0;
+  FileTime born;
+  bool has_stable_inodes = false;
+  bool had_entries = false;  // if so, an empty folder in its place is a bare mountpoint
+  OriginSpace space;
+  std::optional<bool> ignores_case;  // unset until a name with a letter has been seen
+
+  static auto fields(auto& self, auto& visit) {
+    return visit(self.mountpoint, self.type, self.source, self.inode, self.born,
+                 self.has_stable_inodes, self.had_entries, self.space, Added{self.ignores_case});
+  }
+};
+
+// A mount below the origin's root.
+struct SubmountFingerprint {
+  std::string path;  // from the root
+  OriginFingerprint fingerprint;
+
+  static auto fields(auto& self, auto& visit) { return visit(self.path, self.fingerprint); }
+};
+
+struct OriginFingerprints {
+  OriginFingerprint root;
+  std::vector<SubmountFingerprint> submounts;
+};
 
 }  // namespace nearfs::cache

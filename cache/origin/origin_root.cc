@@ -1,18 +1,11 @@
 #include "cache/origin/origin_root.h"
 
-#include <dirent.h>
 #include <fcntl.h>
-#include <linux/limits.h>
-#include <linux/openat2.h>
 #include <sys/statvfs.h>
-#include <sys/syscall.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-#include <algorithm>
-
-#include "cache/origin/client.h"
-#include "cache/origin/mount_info.h"
+#include "cache/base/mount_info.h"
 
 namespace nearfs::cache {
 namespace {
@@ -20,7 +13,7 @@ namespace {
 bool has_entries(const Descriptor& folder) {
   std::error_code error;
   const std::filesystem::directory_iterator first(proc_path_of(folder), error);
-  // What a root that is squashed may not list is not a bare mountpoint.
+  // A folder that refuses us, as under root squashing, is not a bare mountpoint.
   return error == std::errc::permission_denied || first != std::filesystem::directory_iterator();
 }
 
@@ -28,12 +21,13 @@ bool is_same_folder(std::uint64_t inode, FileTime born, std::uint64_t other, Fil
   return inode == other && (born == FileTime{} || other_born == FileTime{} || born == other_born);
 }
 
-bool is_the_origin(const OriginMark& known, const OriginMark& found, const Descriptor& root) {
+bool is_the_origin(const OriginFingerprint& known, const OriginFingerprint& found,
+                   const Descriptor& root) {
   if (known.mountpoint.empty()) return !known.had_entries || has_entries(root);
   const bool is_same = known.type == found.type &&
                        (!found.has_stable_inodes ||
                         is_same_folder(known.inode, known.born, found.inode, found.born));
-  // Its mount is gone, unless this is another way to the very same folder.
+  // The known mount is gone. Accept only another mount of the very same folder.
   if (!is_within(found.mountpoint, known.mountpoint))
     return is_same && known.source == found.source && found.has_stable_inodes;
   if (found.type == "autofs") return false;
@@ -42,21 +36,20 @@ bool is_the_origin(const OriginMark& known, const OriginMark& found, const Descr
 
 }  // namespace
 
-Result<Descriptor> open_folder_at(int start, const std::filesystem::path& path) {
-  constexpr int kFlags = O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC;
-  if (path.native().size() < PATH_MAX) {
-    open_how how{.flags = kFlags, .mode = 0, .resolve = RESOLVE_NO_SYMLINKS};
-    Result<Descriptor> opened =
-        Descriptor::adopt(::syscall(SYS_openat2, start, path.c_str(), &how, sizeof(how)));
-    // Old kernels lack the call, and old container runtimes forbid it.
-    if (!failed_with(opened, ENOSYS) && !failed_with(opened, EPERM)) return opened;
+// No call tells the limit, but lseek refuses a position beyond it.
+void SizeLimit::learn_from(const Descriptor& file, int flags) {
+  const auto reaches = [&file](std::uint64_t position) {
+    return ::lseek(file.get(), static_cast<off_t>(position), SEEK_SET) >= 0;
+  };
+  if (limit_ != kUnknown || (flags & O_ACCMODE) == O_RDONLY || !reaches(kSmallest)) return;
+  std::uint64_t reached = kSmallest;
+  std::uint64_t refused = std::uint64_t{INT64_MAX} + 1;
+  while (refused - reached > 1) {
+    const std::uint64_t middle = reached + (refused - reached) / 2;
+    (reaches(middle) ? reached : refused) = middle;
   }
-  Descriptor folder;
-  for (const std::filesystem::path& name : path) {
-    folder = NEARFS_TRY(
-        Descriptor::adopt(::openat(folder ? folder.get() : start, name.c_str(), kFlags)));
-  }
-  return folder;
+  ::lseek(file.get(), 0, SEEK_SET);
+  limit_ = reached;
 }
 
 Result<OriginSpace> space_of(const Descriptor& folder) {
@@ -73,67 +66,67 @@ Result<OriginSpace> space_of(const Descriptor& folder) {
 
 Result<Descriptor> OriginRoot::open() {
   Result<Descriptor> opened = open_folder_at(AT_FDCWD, path_);
-  if (failed_with(opened, ENOENT) || failed_with(opened, ENOTDIR) || failed_with(opened, ELOOP))
-    return fail(EHOSTDOWN);
+  if (failed_with(opened, ENOENT, ENOTDIR, ELOOP)) return fail(EHOSTDOWN);
   Descriptor root = NEARFS_TRY(std::move(opened));
-  const Sighting seen = NEARFS_TRY(sight(root));
-  if (const std::scoped_lock lock(mutex_); accepted_ && is_same(*accepted_, seen)) return root;
+  const RootIdentity seen = NEARFS_TRY(identify(root));
+  if (const MutexLock lock(mutex_); accepted_ && is_same(*accepted_, seen)) return root;
   NEARFS_TRY(examine(root, seen));
   return root;
 }
 
 // From what the kernel has in memory, so it costs no round trip.
-Result<OriginRoot::Sighting> OriginRoot::sight(const Descriptor& root) {
+Result<OriginRoot::RootIdentity> OriginRoot::identify(const Descriptor& root) {
   constexpr unsigned kUniqueMountId = 0x4000;  // Linux 6.8; before, an id can come back
   struct statx found{};
   NEARFS_TRY(checked(::statx(root.get(), "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC,
                              STATX_INO | STATX_BTIME | STATX_MNT_ID | kUniqueMountId, &found)));
   const bool has_birth = (found.stx_mask & STATX_BTIME) != 0;
-  return Sighting{
+  return RootIdentity{
       .mount = found.stx_mnt_id,
       .device = makedev(found.stx_dev_major, found.stx_dev_minor),
       .inode = found.stx_ino,
       .born = has_birth ? FileTime{found.stx_btime.tv_sec, found.stx_btime.tv_nsec} : FileTime{}};
 }
 
-bool OriginRoot::is_same(const Sighting& first, const Sighting& second) const {
+bool OriginRoot::is_same(const RootIdentity& first, const RootIdentity& second) const {
   return first.mount == second.mount && first.device == second.device &&
          (!traits().has_real_inodes ||
           is_same_folder(first.inode, first.born, second.inode, second.born));
 }
 
-Result<> OriginRoot::examine(const Descriptor& root, const Sighting& seen) {
+Result<> OriginRoot::examine(const Descriptor& root, const RootIdentity& seen) {
   const std::optional<std::vector<MountInfo>> mounts = read_mounts();
   if (!mounts) return fail_with_errno();
   // In a chroot, the table lacks the mount that holds the root.
   const MountInfo* const listed = mount_containing(*mounts, path_);
   const MountInfo mount =
       listed != nullptr ? *listed : MountInfo{.mountpoint = "/", .type = "fuse"};
-  // The table must be of the folder that was opened.
+  // Make sure that the mount did not change between opening the root and reading the table.
   const Result<Descriptor> again = open_folder_at(AT_FDCWD, path_);
-  if (!again || !is_same(seen, NEARFS_TRY(sight(*again)))) return fail(EHOSTDOWN);
+  if (!again || !is_same(seen, NEARFS_TRY(identify(*again)))) return fail(EHOSTDOWN);
 
-  const OriginMark known = mark();
-  OriginMark found{.mountpoint = mount.mountpoint,
-                   .type = mount.type,
-                   .source = mount.source,
-                   .inode = seen.inode,
-                   .born = seen.born,
-                   .has_stable_inodes = traits_of_type(mount.type).has_real_inodes,
-                   .space = known.space};
+  const OriginFingerprint known = fingerprint();
+  OriginFingerprint found{.mountpoint = mount.mountpoint,
+                          .type = mount.type,
+                          .source = mount.source,
+                          .inode = seen.inode,
+                          .born = seen.born,
+                          .has_stable_inodes = traits_of_type(mount.type).has_real_inodes,
+                          .space = known.space};
   if (!is_the_origin(known, found, root)) return fail(EHOSTDOWN);
   if (known.mountpoint.empty()) found.space = space_of(root).value_or(known.space);
 
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   if (accepted_ && !is_same(*accepted_, seen)) {
-    turns_ = std::make_shared<GroupLock>();
+    open_write_lock_ = std::make_shared<GroupLock>();
     size_limit_.forget();
     ++generation_;
   }
   accepted_ = seen;
   traits_ = &traits_of_type(found.type);
-  if (found.type != mark_.type || found.source != mark_.source) ignores_case_ = std::nullopt;
-  mark_ = std::move(found);
+  if (found.type != fingerprint_.type || found.source != fingerprint_.source)
+    ignores_case_ = std::nullopt;
+  fingerprint_ = std::move(found);
   ++revision_;
   return {};
 }
@@ -148,21 +141,21 @@ void OriginRoot::note_ignores_case(bool ignores) {
 }
 
 void OriginRoot::note_space(const OriginSpace& space) {
-  const std::scoped_lock lock(mutex_);
-  mark_.space = space;
+  const MutexLock lock(mutex_);
+  fingerprint_.space = space;
 }
 
-std::shared_ptr<GroupLock> OriginRoot::turns() const {
-  const std::scoped_lock lock(mutex_);
-  return turns_;
+std::shared_ptr<GroupLock> OriginRoot::open_write_lock() const {
+  const MutexLock lock(mutex_);
+  return open_write_lock_;
 }
 
-OriginMark OriginRoot::mark() const {
-  const std::scoped_lock lock(mutex_);
-  OriginMark mark = mark_;
-  mark.had_entries = had_entries_;
-  mark.ignores_case = ignores_case_;
-  return mark;
+OriginFingerprint OriginRoot::fingerprint() const {
+  const MutexLock lock(mutex_);
+  OriginFingerprint fingerprint = fingerprint_;
+  fingerprint.had_entries = had_entries_;
+  fingerprint.ignores_case = ignores_case_;
+  return fingerprint;
 }
 
 int OriginRoot::present_mount() const {

@@ -1,8 +1,11 @@
 #include "cache/origin/origin_tree.h"
 
 #include <fcntl.h>
+#include <poll.h>
 
 #include <ranges>
+
+#include "cache/base/mount_info.h"
 
 namespace nearfs::cache {
 namespace {
@@ -22,20 +25,34 @@ std::string_view longest_prefix_in(const Paths& paths, std::string_view path) {
 
 }  // namespace
 
-OriginTree::OriginTree(std::filesystem::path path, const OriginMarks& marks,
-                       std::shared_ptr<Counters> counters)
-    : path_(std::move(path)),
-      counters_(std::move(counters)),
-      root_(path_, marks.root, counters_),
-      watch_(path_) {
-  const std::scoped_lock lock(mutex_);
-  for (const SubmountMark& known : marks.submounts) add_submount(known.path, known.mark);
+SubmountWatch::SubmountWatch(std::filesystem::path root)
+    : root_(std::move(root)), table_(::open("/proc/self/mountinfo", O_RDONLY | O_CLOEXEC)) {}
+
+std::optional<SubmountWatch::Paths> SubmountWatch::take_change() {
+  // The kernel reports each change once.
+  pollfd change{.fd = table_.get(), .events = POLLPRI};
+  if (::poll(&change, 1, 0) > 0) is_outdated_ = true;
+  if (!is_outdated_) return std::nullopt;
+  const std::optional<std::vector<MountInfo>> mounts = read_mounts();
+  if (!mounts) return std::nullopt;
+  is_outdated_ = false;
+
+  Paths below;
+  for (const MountInfo& mount : *mounts) {
+    // An automounter's trigger is no file system, and entering it would set it off.
+    if (mount.mountpoint == root_ || !is_within(mount.mountpoint, root_) || mount.type == "autofs")
+      continue;
+    const bool is_covered = mount_containing(*mounts, mount.mountpoint) != &mount;
+    if (!is_covered) below.insert(mount.mountpoint.lexically_relative(root_));
+  }
+  return below;
 }
 
-void OriginTree::add_submount(const std::string& path, const OriginMark& mark) {
-  GuardedOrigin& mount = owned_.emplace_back(path_ / path, mark, counters_);
-  if (timeout_) mount.guard().set_timeout(*timeout_);
-  if (is_hurried_) mount.guard().hurry();
+void OriginTree::add_submount(const std::string& path, const OriginFingerprint& fingerprint) {
+  OriginMount& mount =
+      owned_.emplace_back(path_ / path, fingerprint, counters_, scheduler_, ticker_);
+  if (timeout_) mount.executor().set_timeout(*timeout_);
+  if (is_hurried_) mount.executor().hurry();
   submounts_.emplace(path, &mount);
   has_submounts_ = true;
 }
@@ -44,7 +61,7 @@ void OriginTree::read_mount_table() {
   std::optional<SubmountWatch::Paths> mounted = watch_.take_change();
   if (!mounted) return;
   unvisited_ = std::move(*mounted);
-  std::erase_if(unvisited_, [this](const std::string& path) { return submounts_.contains(path); });
+  for (const std::string& known : std::views::keys(submounts_)) unvisited_.erase(known);
 }
 
 OriginTree::Route OriginTree::known_route(const std::string& path) {
@@ -55,7 +72,7 @@ OriginTree::Route OriginTree::known_route(const std::string& path) {
 }
 
 Result<OriginTree::Route> OriginTree::route(const std::string& path) {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   read_mount_table();
   while (true) {
     const std::string mountpoint(longest_prefix_in(unvisited_, path));
@@ -65,7 +82,7 @@ Result<OriginTree::Route> OriginTree::route(const std::string& path) {
     // The table does not say whether it is a folder. A single file is left to the mount above it.
     const bool is_folder = NEARFS_TRY([&]() -> Result<bool> {
       const Result<OriginFileRef> opened = above.mount->open(above.path, O_PATH | O_DIRECTORY);
-      if (!opened && !says_name_is_gone(opened)) return std::unexpected(opened.error());
+      if (!opened && !says_name_is_gone(opened)) return fail(opened.error());
       return opened.has_value();
     }());
     lock.lock();
@@ -91,7 +108,7 @@ Result<> OriginTree::refresh_folders_above(const std::string& path) {
 
 Result<Attributes> OriginTree::stat_child(OriginFile& folder, const std::string& path) {
   const Attributes found = NEARFS_TRY(folder.stat_child(name_in(path)));
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   const Route at = known_route(path);
   lock.unlock();
   at.mount->note_name(at.path);
@@ -138,17 +155,18 @@ Result<> OriginTree::rename(const std::string& from, const std::string& to, unsi
   return {};
 }
 
-// They have moved with it, and are found again under their new paths.
+// The mounts below a renamed folder move with it, and are found again under their new paths.
 void OriginTree::forget_mounts_below(const std::string& folder) {
   const auto is_below = [prefix = folder + "/"](const std::string& path) {
     return path.starts_with(prefix);
   };
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   if (std::erase_if(submounts_, [&](const auto& mount) { return is_below(mount.first); }) +
           std::erase_if(unvisited_, is_below) >
       0) {
     watch_.read_again();
     ++revision_;
+    ticker_.run_within(DeadlineExecutor::kPeriod);
   }
 }
 
@@ -156,14 +174,16 @@ Result<OriginSpace> OriginTree::space(const std::string& path) {
   return NEARFS_TRY(route(path)).mount->space();
 }
 
-Result<> OriginTree::probe(const std::string& path) { return known_mount_of(path).probe(); }
+Result<> OriginTree::probe(const std::string& path) {
+  return known_mount_of(path).executor().probe();
+}
 
 std::vector<std::string> OriginTree::mountpoints_in(const std::string& folder) {
   std::vector<std::string> names;
   const auto add = [&](const std::string& path) {
     if (folder_above(path) == folder) names.push_back(name_in(path));
   };
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   read_mount_table();
   std::ranges::for_each(unvisited_, add);
   std::ranges::for_each(std::views::keys(submounts_), add);
@@ -171,73 +191,76 @@ std::vector<std::string> OriginTree::mountpoints_in(const std::string& folder) {
 }
 
 std::string OriginTree::mountpoint_of(const std::string& path) {
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   return std::string(longest_prefix_in(submounts_, path));
 }
 
-GuardedOrigin& OriginTree::known_mount_of(const std::string& path) {
+OriginMount& OriginTree::known_mount_of(const std::string& path) {
   if (path.empty()) return root_;
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   return *known_route(path).mount;
 }
 
 std::optional<bool> OriginTree::ignores_case_at(const std::string& path) {
-  return known_mount_of(path).guard().root().ignores_case();
+  return known_mount_of(path).root().ignores_case();
 }
 
-std::vector<GuardedOrigin*> OriginTree::all_mounts() {
-  std::vector<GuardedOrigin*> mounts{&root_};
-  const std::scoped_lock lock(mutex_);
-  for (GuardedOrigin& mount : owned_) mounts.push_back(&mount);
+std::vector<OriginMount*> OriginTree::all_mounts() {
+  std::vector<OriginMount*> mounts{&root_};
+  const MutexLock lock(mutex_);
+  for (OriginMount& mount : owned_) mounts.push_back(&mount);
   return mounts;
 }
 
 bool OriginTree::has_stuck_change() {
-  return std::ranges::any_of(all_mounts(), [](GuardedOrigin* mount) {
-    return mount->guard().health().has_stuck_change();
+  return std::ranges::any_of(all_mounts(), [](OriginMount* mount) {
+    return mount->executor().health().has_stuck_change();
   });
 }
 
-OriginMarks OriginTree::marks() {
-  OriginMarks marks{.root = root_.guard().root().mark()};
-  const std::scoped_lock lock(mutex_);
+OriginFingerprints OriginTree::fingerprints() {
+  OriginFingerprints all{.root = root_.root().fingerprint()};
+  const MutexLock lock(mutex_);
   for (const auto& [path, mount] : submounts_)
-    marks.submounts.push_back({path, mount->guard().root().mark()});
-  return marks;
+    all.submounts.push_back({path, mount->root().fingerprint()});
+  return all;
 }
 
 void OriginTree::set_listener(Listener listener) {
-  const std::scoped_lock lock(tick_mutex_);
+  const MutexLock lock(tick_mutex_);
   listener_ = std::move(listener);
+  ticker_.run_within(DeadlineExecutor::kPeriod);  // for what happened while there was none
 }
 
-void OriginTree::set_timeout(std::chrono::nanoseconds timeout) {
-  const std::scoped_lock lock(mutex_);
+void OriginTree::set_timeout(Duration timeout) {
+  const MutexLock lock(mutex_);
   timeout_ = timeout;
-  root_.guard().set_timeout(timeout);
-  for (GuardedOrigin& mount : owned_) mount.guard().set_timeout(timeout);
+  root_.executor().set_timeout(timeout);
+  for (OriginMount& mount : owned_) mount.executor().set_timeout(timeout);
 }
 
 void OriginTree::hurry() {
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   is_hurried_ = true;
-  root_.guard().hurry();
-  for (GuardedOrigin& mount : owned_) mount.guard().hurry();
+  root_.executor().hurry();
+  for (OriginMount& mount : owned_) mount.executor().hurry();
 }
 
-void OriginTree::tick() {
-  const std::scoped_lock ticking(tick_mutex_);
-  std::unique_lock lock(mutex_);
+TimedTask::Again OriginTree::tick() {
+  const MutexLock ticking(tick_mutex_);
+  MutexLock lock(mutex_);
   std::uint64_t revision = revision_;
   lock.unlock();
-  for (GuardedOrigin* const mount : all_mounts()) {
-    Guard& guard = mount->guard();
-    guard.tick();
-    if (listener_.on_late_change && guard.take_late_change()) listener_.on_late_change();
-    revision += guard.root().revision();
+  TimedTask::Again again;
+  for (OriginMount* const mount : all_mounts()) {
+    DeadlineExecutor& executor = mount->executor();
+    if (executor.tick()) again = DeadlineExecutor::kPeriod;
+    if (listener_.on_late_change && executor.take_late_change()) listener_.on_late_change();
+    revision += executor.root().revision();
   }
-  if (listener_.on_marks && std::exchange(saved_revision_, revision) != revision)
-    listener_.on_marks(marks());
+  if (listener_.on_fingerprints && std::exchange(saved_revision_, revision) != revision)
+    listener_.on_fingerprints(fingerprints());
+  return again;
 }
 
 }  // namespace nearfs::cache

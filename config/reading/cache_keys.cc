@@ -1,10 +1,7 @@
-#include "config/reading/cache_keys.h"
-
+// The keys under `cache`.
 #include <array>
 
-#include "config/eviction_names.h"
-#include "config/reading/host_names.h"
-#include "config/reading/words.h"
+#include "config/reading/keys.h"
 #include "config/text.h"
 
 namespace nearfs::config {
@@ -47,12 +44,6 @@ Parsed<DiskAmount> parse_write_space(std::string_view text) {
   return amount;
 }
 
-template <auto Member>
-void read_dir(Reader& reader, const Entry& entry, CacheSettings& settings) {
-  reader.value(entry, settings.*Member,
-               [&](const std::string& text) { return parse_path(text, reader.folder()); });
-}
-
 Parsed<std::uint32_t> parse_share(std::string_view text) {
   constexpr std::uint32_t kMaxShare = 1'000'000;
   return parse_number(text, 0, kMaxShare);
@@ -60,8 +51,8 @@ Parsed<std::uint32_t> parse_share(std::string_view text) {
 
 void read_levels(Reader& reader, const Entry& entry, CacheSettings& settings) {
   static constexpr auto kKeys = std::to_array<Key<LevelShares>>({
-      {"file", [](auto& in, auto& key, auto& to) { in.value(key, to.file, parse_share); }},
-      {"block", [](auto& in, auto& key, auto& to) { in.value(key, to.block, parse_share); }},
+      {"file", read_value<&LevelShares::file, parse_share>},
+      {"block", read_value<&LevelShares::block, parse_share>},
   });
   reader.mapping<LevelShares>(entry, *entry.value, kKeys, settings.levels);
   if (settings.levels.file == 0 && settings.levels.block == 0) {
@@ -90,28 +81,23 @@ void read_clock_hands(Reader& reader, const Entry& entry, CacheSettings& setting
 }
 
 constexpr auto kCacheKeys = std::to_array<Key<CacheSettings>>({
-    {"dir", read_dir<&CacheSettings::dir>},
-    {"size", [](auto& in, auto& key, auto& to) { in.value(key, to.size, parse_cache_size); }},
-    {"min_free", [](auto& in, auto& key, auto& to) { in.value(key, to.min_free, parse_min_free); }},
-    {"staging_memory",
-     [](auto& in, auto& key, auto& to) { in.value(key, to.staging_memory, parse_staging_memory); }},
-    {"eviction", [](auto& in, auto& key, auto& to) { in.value(key, to.eviction, parse_eviction); }},
-    {"passthrough",
-     [](auto& in, auto& key, auto& to) { in.value(key, to.passthrough, parse_bool); }},
+    {"dir", [](auto& in, auto& key, auto& to) { in.path(key, to.dir); }},
+    {"size", read_value<&CacheSettings::size, parse_cache_size>},
+    {"min_free", read_value<&CacheSettings::min_free, parse_min_free>},
+    {"staging_memory", read_value<&CacheSettings::staging_memory, parse_staging_memory>},
+    {"eviction", read_value<&CacheSettings::eviction, parse_eviction>},
+    {"passthrough", read_value<&CacheSettings::passthrough, parse_bool>},
     {"levels", read_levels},
     {"clock_hands", read_clock_hands},
-    {"write_space",
-     [](auto& in, auto& key, auto& to) { in.value(key, to.write_space, parse_write_space); }},
-    {"partitions", [](auto& in, auto& key, auto& to) { in.value(key, to.partitions, parse_bool); }},
-    {"mirror_dir", read_dir<&CacheSettings::mirror_dir>},
+    {"write_space", read_value<&CacheSettings::write_space, parse_write_space>},
+    {"partitions", read_value<&CacheSettings::partitions, parse_bool>},
+    {"mirror_dir", [](auto& in, auto& key, auto& to) { in.path(key, to.mirror_dir); }},
 });
 
 }  // namespace
 
-CacheSettings read_cache_settings(Reader& reader, const Entry& entry) {
-  CacheSettings settings;
-  reader.mapping<CacheSettings>(entry, *entry.value, kCacheKeys, settings);
-  return settings;
+void read_cache(Reader& reader, const Entry& entry, Config& config) {
+  reader.mapping<CacheSettings>(entry, *entry.value, kCacheKeys, config.cache);
 }
 
 }  // namespace nearfs::config

@@ -1,16 +1,8 @@
-#include "config/reading/config_keys.h"
-
+// The top-level keys of a config file.
 #include <array>
 
 #include "config/reading/bounds.h"
-#include "config/reading/cache_keys.h"
-#include "config/reading/matcher_keys.h"
-#include "config/reading/monitoring_keys.h"
-#include "config/reading/mount_keys.h"
-#include "config/reading/rule_keys.h"
-#include "config/reading/shared_keys.h"
-#include "config/reading/tenant_keys.h"
-#include "config/reading/words.h"
+#include "config/reading/keys.h"
 #include "config/text.h"
 
 namespace nearfs::config {
@@ -70,26 +62,18 @@ void read_version(Reader& reader, const Entry& entry, Config& /*config*/) {
   reader.value(entry, version, parse_version);
 }
 
-void read_cache(Reader& reader, const Entry& entry, Config& config) {
-  config.cache = read_cache_settings(reader, entry);
-}
-
 constexpr auto kTopKeys = std::to_array<Key<Config>>({
     {"version", read_version},
     {"cache", read_cache},
-    {"revalidate",
-     [](auto& in, auto& key, auto& to) { in.value(key, to.revalidate, parse_duration); }},
+    {"revalidate", read_value<&Config::revalidate, parse_duration>},
     {"exclude", read_exclude},
     {"rules", read_rules},
-    {"origin_timeout",
-     [](auto& in, auto& key, auto& to) { in.value(key, to.origin_timeout, parse_timeout); }},
-    {"destage_delay",
-     [](auto& in, auto& key, auto& to) { in.value(key, to.destage_delay, parse_destage_delay); }},
-    {"mounts", [](auto& in, auto& key, auto& to) { to.mounts = read_mount_entries(in, key); }},
-    {"tenants", [](auto& in, auto& key, auto& to) { to.tenants = read_tenants(in, key); }},
-    {"monitoring",
-     [](auto& in, auto& key, auto& to) { to.monitoring = read_monitoring_settings(in, key); }},
-    {"shared", [](auto& in, auto& key, auto& to) { to.shared = read_shared_settings(in, key); }},
+    {"origin_timeout", read_value<&Config::origin_timeout, parse_timeout>},
+    {"destage_delay", read_value<&Config::destage_delay, parse_destage_delay>},
+    {"mounts", read_mounts},
+    {"tenants", read_tenants},
+    {"monitoring", read_monitoring},
+    {"shared", read_shared},
 });
 
 }  // namespace

@@ -1,11 +1,11 @@
-#include "config/reading/matcher_keys.h"
-
+// The keys of a matcher: a rule's `match`, or an entry of `exclude`.
 #include <array>
 #include <functional>
 #include <system_error>
 
 #include "config/glob.h"
 #include "config/reading/host_names.h"
+#include "config/reading/keys.h"
 #include "config/text.h"
 
 namespace nearfs::config {

@@ -1,10 +1,9 @@
-#include "config/reading/monitoring_keys.h"
-
+// The keys under `monitoring`.
 #include <arpa/inet.h>
 
 #include <array>
 
-#include "config/reading/words.h"
+#include "config/reading/keys.h"
 #include "config/text.h"
 
 namespace nearfs::config {
@@ -46,16 +45,14 @@ Parsed<std::optional<std::string>> parse_listen(std::string_view spelled) {
 }
 
 constexpr auto kMonitoringKeys = std::to_array<Key<MonitoringSettings>>({
-    {"epoch", [](auto& in, auto& key, auto& to) { in.value(key, to.epoch, parse_epoch); }},
-    {"listen", [](auto& in, auto& key, auto& to) { in.value(key, to.listen, parse_listen); }},
+    {"epoch", read_value<&MonitoringSettings::epoch, parse_epoch>},
+    {"listen", read_value<&MonitoringSettings::listen, parse_listen>},
 });
 
 }  // namespace
 
-MonitoringSettings read_monitoring_settings(Reader& reader, const Entry& entry) {
-  MonitoringSettings settings;
-  reader.mapping<MonitoringSettings>(entry, *entry.value, kMonitoringKeys, settings);
-  return settings;
+void read_monitoring(Reader& reader, const Entry& entry, Config& config) {
+  reader.mapping<MonitoringSettings>(entry, *entry.value, kMonitoringKeys, config.monitoring);
 }
 
 }  // namespace nearfs::config

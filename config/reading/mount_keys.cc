@@ -1,11 +1,8 @@
-#include "config/reading/mount_keys.h"
-
+// The entries of `mounts`.
 #include <algorithm>
 #include <array>
 
-#include "config/reading/host_names.h"
-#include "config/reading/shared_keys.h"
-#include "config/reading/words.h"
+#include "config/reading/keys.h"
 #include "config/text.h"
 
 namespace nearfs::config {
@@ -16,8 +13,7 @@ using MountPath = std::filesystem::path MountEntry::*;
 template <MountPath Member>
 void read_mount_path(Reader& reader, const Entry& entry, MountEntry& mount) {
   if (entry.value->kind == YamlNode::Kind::kNull) reader.refuse_no_value(entry);
-  reader.value(entry, mount.*Member,
-               [&](const std::string& text) { return parse_path(text, reader.folder()); });
+  reader.path(entry, mount.*Member);
 }
 
 Parsed<std::string> parse_option_list(const std::string& text) {
@@ -33,8 +29,7 @@ constexpr auto kMountKeys = std::to_array<Key<MountEntry>>({
     {"origin", read_mount_path<&MountEntry::origin>},
     {"mountpoint", read_mount_path<&MountEntry::mountpoint>},
     {"options", read_mount_options},
-    {"namespace",
-     [](auto& in, auto& key, auto& to) { in.value(key, to.shared_namespace, parse_namespace); }},
+    {"namespace", read_value<&MountEntry::shared_namespace, parse_namespace>},
 });
 
 // Of the last of `mounts`. Paths that meet only through a link are caught when they are mounted.
@@ -53,14 +48,14 @@ void require_own_path(Reader& reader, const Entry& list, const YamlNode& node,
 
 }  // namespace
 
-std::vector<MountEntry> read_mount_entries(Reader& reader, const Entry& entry) {
+void read_mounts(Reader& reader, const Entry& entry, Config& config) {
   const std::vector<YamlNodePtr> items = Reader::items(entry);
   if (items.size() > kMaxMounts) {
     reader.refuse(entry, *items[kMaxMounts],
                   "more entries than the limit of " + std::to_string(kMaxMounts));
-    return {};
+    return;
   }
-  std::vector<MountEntry> mounts;
+  std::vector<MountEntry>& mounts = config.mounts;
   for (const YamlNodePtr& item : items) {
     if (item->kind != YamlNode::Kind::kList && item->empty()) {
       reader.refuse(entry, *item, "an entry is empty; give it an origin and a mountpoint");
@@ -71,7 +66,6 @@ std::vector<MountEntry> read_mount_entries(Reader& reader, const Entry& entry) {
     require_own_path(reader, entry, *item, mounts, "origin", &MountEntry::origin);
     require_own_path(reader, entry, *item, mounts, "mountpoint", &MountEntry::mountpoint);
   }
-  return mounts;
 }
 
 }  // namespace nearfs::config

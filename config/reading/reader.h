@@ -8,14 +8,27 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <unordered_set>
 #include <utility>
 #include <vector>
 
-#include "config/reading/pattern_checker.h"
+#include "config/reading/host_names.h"
 #include "config/reading/problem_log.h"
 #include "config/reading/yaml_tree.h"
 
 namespace nearfs::config {
+
+// Compiles the patterns of one config file, so that a bad one is found while its position is still
+// known.
+class PatternChecker {
+ public:
+  // An error is the cause, in words for the user.
+  std::expected<void, std::string> check(const std::string& regex);
+
+ private:
+  std::unordered_set<std::string> accepted_;
+  std::size_t instructions_ = 0;
+};
 
 class Reader;
 
@@ -54,6 +67,12 @@ class Reader {
   void value(const Entry& entry, Value& target, Parse parse) {
     if (entry.value->kind == YamlNode::Kind::kNull) return;
     if (auto parsed = scalar(entry, *entry.value, parse)) target = std::move(*parsed);
+  }
+
+  // As value(), for a path, which starts at folder() if it is relative.
+  template <typename Path>
+  void path(const Entry& entry, Path& target) {
+    value(entry, target, [this](const std::string& text) { return parse_path(text, folder_); });
   }
 
   // One value or a list of them, but not none: leaving a matcher's key out would widen it.

@@ -1,11 +1,8 @@
-#include "config/reading/rule_keys.h"
-
+// The keys of a rule.
 #include <array>
 #include <bit>
 
-#include "config/reading/matcher_keys.h"
-#include "config/reading/tenant_keys.h"
-#include "config/reading/words.h"
+#include "config/reading/keys.h"
 #include "config/text.h"
 
 namespace nearfs::config {
@@ -102,8 +99,8 @@ Parsed<TenantKey> parse_tenant_key(const std::string& text) {
 }
 
 template <auto Member, auto Parse>
-void read_treatment(Reader& reader, const Entry& entry, Rule& rule) {
-  reader.value(entry, rule.treatment.*Member, Parse);
+void read_option(Reader& reader, const Entry& entry, Rule& rule) {
+  reader.value(entry, rule.options.*Member, Parse);
 }
 
 void read_match(Reader& reader, const Entry& entry, Rule& rule) {
@@ -114,38 +111,38 @@ void read_match(Reader& reader, const Entry& entry, Rule& rule) {
 }
 
 constexpr auto kRuleKeys = std::to_array<Key<Rule>>({
-    {"name", [](auto& in, auto& key, auto& to) { in.value(key, to.name, parse_text); }},
+    {"name", read_value<&Rule::name, parse_text>},
     {"match", read_match},
-    {"cache", read_treatment<&Treatment::cache, parse_cache_mode>},
-    {"revalidate", read_treatment<&Treatment::revalidate, parse_duration>},
-    {"passthrough", read_treatment<&Treatment::passthrough, parse_bool>},
-    {"verify", read_treatment<&Treatment::verify, parse_verify>},
-    {"pin", read_treatment<&Treatment::pin, parse_bool>},
-    {"page_size", read_treatment<&Treatment::page_size, parse_page_size>},
-    {"compress", read_treatment<&Treatment::compress, parse_compression>},
-    {"priority", read_treatment<&Treatment::priority, parse_priority>},
-    {"prefetch", read_treatment<&Treatment::prefetch, parse_prefetch>},
-    {"max_request", read_treatment<&Treatment::max_request, parse_admission_limit>},
-    {"sequential_cutoff", read_treatment<&Treatment::sequential_cutoff, parse_admission_limit>},
-    {"cache_direct_io", read_treatment<&Treatment::cache_direct_io, parse_bool>},
-    {"write", read_treatment<&Treatment::write, parse_write_mode>},
-    {"tenant", read_treatment<&Treatment::tenant, parse_tenant_key>},
-    {"shared", read_treatment<&Treatment::shared, parse_bool>},
+    {"cache", read_option<&RuleOptions::cache, parse_cache_mode>},
+    {"revalidate", read_option<&RuleOptions::revalidate, parse_duration>},
+    {"passthrough", read_option<&RuleOptions::passthrough, parse_bool>},
+    {"verify", read_option<&RuleOptions::verify, parse_verify>},
+    {"pin", read_option<&RuleOptions::pin, parse_bool>},
+    {"page_size", read_option<&RuleOptions::page_size, parse_page_size>},
+    {"compress", read_option<&RuleOptions::compress, parse_compression>},
+    {"priority", read_option<&RuleOptions::priority, parse_priority>},
+    {"prefetch", read_option<&RuleOptions::prefetch, parse_prefetch>},
+    {"max_request", read_option<&RuleOptions::max_request, parse_admission_limit>},
+    {"sequential_cutoff", read_option<&RuleOptions::sequential_cutoff, parse_admission_limit>},
+    {"cache_direct_io", read_option<&RuleOptions::cache_direct_io, parse_bool>},
+    {"write", read_option<&RuleOptions::write, parse_write_mode>},
+    {"tenant", read_option<&RuleOptions::tenant, parse_tenant_key>},
+    {"shared", read_option<&RuleOptions::shared, parse_bool>},
 });
 
 // Keys such as `compress` only say how to cache, and may come from a merged mapping of defaults.
-void refuse_contradictions(Reader& reader, const YamlNode& node, const Treatment& treatment) {
-  if (treatment.cache != CacheMode::kNone) return;
+void refuse_contradictions(Reader& reader, const YamlNode& node, const RuleOptions& options) {
+  if (options.cache != CacheMode::kNone) return;
   const auto refuse = [&](std::string_view key) {
     const Entry& entry = *node.find(key);
     reader.refuse(entry, *entry.value,
                   in_quotes(entry.value->text) + " contradicts 'cache: none'; remove one of them");
   };
-  const PrefetchMode prefetch = treatment.prefetch.mode;
-  if (treatment.pin) refuse("pin");
+  const PrefetchMode prefetch = options.prefetch.mode;
+  if (options.pin) refuse("pin");
   if (prefetch == PrefetchMode::kWhole || prefetch == PrefetchMode::kFixed) refuse("prefetch");
-  if (treatment.cache_direct_io.value_or(false)) refuse("cache_direct_io");
-  if (treatment.write == WriteMode::kBack || treatment.write == WriteMode::kLocal) refuse("write");
+  if (options.cache_direct_io.value_or(false)) refuse("cache_direct_io");
+  if (options.write == WriteMode::kBack || options.write == WriteMode::kLocal) refuse("write");
 }
 
 }  // namespace
@@ -153,7 +150,7 @@ void refuse_contradictions(Reader& reader, const YamlNode& node, const Treatment
 Rule read_rule(Reader& reader, const Entry& entry, const YamlNode& node) {
   Rule rule;
   reader.mapping<Rule>(entry, node, kRuleKeys, rule);
-  refuse_contradictions(reader, node, rule.treatment);
+  refuse_contradictions(reader, node, rule.options);
   return rule;
 }
 

@@ -1,11 +1,10 @@
-#include "config/reading/shared_keys.h"
-
+// The keys under `shared`.
 #include <arpa/inet.h>
 
 #include <algorithm>
 #include <array>
 
-#include "config/reading/host_names.h"
+#include "config/reading/keys.h"
 #include "config/text.h"
 
 namespace nearfs::config {
@@ -47,8 +46,7 @@ void read_servers(Reader& reader, const Entry& entry, SharedSettings& settings) 
 
 void read_key_file(Reader& reader, const Entry& entry, SharedSettings& settings) {
   if (entry.value->kind == YamlNode::Kind::kNull) reader.refuse_no_value(entry);
-  reader.value(entry, settings.key_file,
-               [&](const std::string& text) { return parse_path(text, reader.folder()); });
+  reader.path(entry, settings.key_file);
 }
 
 Parsed<Duration> parse_pool_timeout(std::string_view text) {
@@ -60,11 +58,9 @@ Parsed<Duration> parse_pool_timeout(std::string_view text) {
 
 constexpr auto kSharedKeys = std::to_array<Key<SharedSettings>>({
     {"memcached", read_servers},
-    {"namespace",
-     [](auto& in, auto& key, auto& to) { in.value(key, to.name_space, parse_namespace); }},
+    {"namespace", read_value<&SharedSettings::name_space, parse_namespace>},
     {"key_file", read_key_file},
-    {"timeout",
-     [](auto& in, auto& key, auto& to) { in.value(key, to.timeout, parse_pool_timeout); }},
+    {"timeout", read_value<&SharedSettings::timeout, parse_pool_timeout>},
 });
 
 }  // namespace
@@ -74,18 +70,16 @@ Parsed<std::string> parse_namespace(const std::string& text) {
   return text;
 }
 
-std::optional<SharedSettings> read_shared_settings(Reader& reader, const Entry& entry) {
+void read_shared(Reader& reader, const Entry& entry, Config& config) {
   const YamlNode& node = *entry.value;
-  if (node.kind == YamlNode::Kind::kNull) return std::nullopt;
-  SharedSettings settings;
-  reader.mapping<SharedSettings>(entry, node, kSharedKeys, settings);
-  if (node.kind != YamlNode::Kind::kMapping) return settings;
+  if (node.kind == YamlNode::Kind::kNull) return;
+  reader.mapping<SharedSettings>(entry, node, kSharedKeys, config.shared.emplace());
+  if (node.kind != YamlNode::Kind::kMapping) return;
   if (node.find("memcached") == nullptr)
     reader.refuse(entry, node, "has no 'memcached'; list the servers");
   if (node.find("key_file") == nullptr)
     reader.refuse(entry, node,
                   "has no 'key_file'; name the file with the secret that the hosts share");
-  return settings;
 }
 
 }  // namespace nearfs::config

@@ -1,9 +1,9 @@
-#include "config/reading/tenant_keys.h"
-
+// The entries of `tenants`, and the tenants that rules name.
 #include <algorithm>
 #include <array>
 #include <charconv>
 
+#include "config/reading/keys.h"
 #include "config/text.h"
 
 namespace nearfs::config {
@@ -36,11 +36,9 @@ Parsed<double> parse_hit_ratio(std::string_view text) {
 }
 
 constexpr auto kTenantKeys = std::to_array<Key<Tenant>>({
-    {"shares",
-     [](auto& in, auto& key, auto& to) { in.value(key, to.shares, parse_tenant_shares); }},
-    {"target_hit_ratio",
-     [](auto& in, auto& key, auto& to) { in.value(key, to.target_hit_ratio, parse_hit_ratio); }},
-    {"max_iops", [](auto& in, auto& key, auto& to) { in.value(key, to.max_iops, parse_iops); }},
+    {"shares", read_value<&Tenant::shares, parse_tenant_shares>},
+    {"target_hit_ratio", read_value<&Tenant::target_hit_ratio, parse_hit_ratio>},
+    {"max_iops", read_value<&Tenant::max_iops, parse_iops>},
 });
 
 // `name` is not among `tenants`.
@@ -75,11 +73,11 @@ Parsed<std::string> parse_tenant_name(const std::string& text) {
   return text;
 }
 
-std::vector<Tenant> read_tenants(Reader& reader, const Entry& entry) {
+void read_tenants(Reader& reader, const Entry& entry, Config& config) {
   if (entry.value->kind != YamlNode::Kind::kMapping && !entry.value->empty()) {
     reader.refuse(entry, *entry.value, "expected a name for each, as in 'db: {shares: 3000}'");
   }
-  std::vector<Tenant> tenants;
+  std::vector<Tenant>& tenants = config.tenants;
   for (const Entry& member : entry.value->entries) {
     Parsed<std::string> name = parse_tenant_name(member.key);
     const Parsed<void> room =
@@ -91,7 +89,6 @@ std::vector<Tenant> read_tenants(Reader& reader, const Entry& entry) {
     tenants.push_back({.name = std::move(*name)});
     reader.mapping<Tenant>(member, *member.value, kTenantKeys, tenants.back());
   }
-  return tenants;
 }
 
 void add_tenants_of_rules(Reader& reader, const Entry& rules, std::vector<Tenant>& tenants) {

@@ -5,6 +5,12 @@
 #include <charconv>
 
 namespace nearfs::config {
+namespace {
+
+constexpr auto kEvictionWords = std::to_array<Word<Eviction>>(
+    {{"adaptive", Eviction::kAdaptive}, {"clock", Eviction::kClock}, {"lru", Eviction::kLru}});
+
+}  // namespace
 
 std::string why_not_one_of(std::string_view text, std::span<const std::string_view> spellings) {
   const auto nearest = nearest_word(text, spellings);
@@ -20,6 +26,14 @@ std::expected<bool, std::string> parse_bool(std::string_view text) {
   const auto* word = std::ranges::find(kWords, lower_case(trim(text)));
   if (word != kWords.end()) return (word - kWords.begin()) % 2 == 0;
   return std::unexpected(why_not_one_of(text, std::span(kWords).first(4)));
+}
+
+Parsed<Eviction> parse_eviction(std::string_view text) {
+  return parse_word<Eviction>(text, kEvictionWords);
+}
+
+std::string_view name_of(Eviction eviction) {
+  return std::ranges::find(kEvictionWords, eviction, &Word<Eviction>::value)->spelling;
 }
 
 Parsed<std::uint32_t> parse_number(std::string_view text, std::uint32_t least, std::uint32_t most) {

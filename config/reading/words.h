@@ -9,6 +9,7 @@
 #include <string_view>
 #include <vector>
 
+#include "config/config.h"
 #include "config/text.h"
 
 namespace nearfs::config {
@@ -39,6 +40,10 @@ std::expected<Value, std::string> parse_word(std::string_view text,
 
 // true, yes, on, y or 1, and their opposites.
 std::expected<bool, std::string> parse_bool(std::string_view text);
+
+// The names of the eviction policies, in a config file or on the command line.
+Parsed<Eviction> parse_eviction(std::string_view text);
+std::string_view name_of(Eviction eviction);
 
 // A whole number in decimal, bounds included.
 Parsed<std::uint32_t> parse_number(std::string_view text, std::uint32_t least, std::uint32_t most);

@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "config/config.h"
-#include "config/review/conditions.h"
+#include "config/review/terms.h"
 
 namespace nearfs::config {
 

@@ -2,20 +2,18 @@
 
 #include <utility>
 
-#include "policy/eviction/adaptive/adaptive_policy.h"
-#include "policy/eviction/clock_policy.h"
-#include "policy/eviction/lru_policy.h"
+#include "policy/eviction/policies.h"
 
 namespace nearfs::policy {
 
 std::unique_ptr<EvictionPolicy> make_eviction_policy(const config::CacheSettings& settings) {
   switch (settings.eviction) {
     case config::Eviction::kLru:
-      return std::make_unique<LruPolicy>();
+      return make_lru_policy();
     case config::Eviction::kClock:
-      return std::make_unique<ClockPolicy>(settings.clock_hands);
+      return make_clock_policy(settings.clock_hands);
     case config::Eviction::kAdaptive:
-      return std::make_unique<AdaptivePolicy>();
+      return make_adaptive_policy();
   }
   std::unreachable();
 }

@@ -24,7 +24,7 @@ inline constexpr Priority kMaxPriority = config::kHighestPriority;
 using Time = std::chrono::sys_seconds;
 
 // What a policy has learnt about one key, in a form that lasts across a restart.
-struct Recollection {
+struct EvictionState {
   ItemKey key{};
   std::uint32_t state = 0;
 };
@@ -41,7 +41,7 @@ class EvictionPolicy {
  public:
   virtual ~EvictionPolicy() = default;
 
-  // Makes the item resident. If it is already, this sets its weight and priority and is no use.
+  // Makes the item resident. If it is already, this only sets its weight and priority.
   virtual void admit(ItemKey key, Weight weight, Priority priority, Time now) = 0;
   // Notes a use. Does nothing for an item that is not resident.
   virtual void touch(ItemKey key, Time now) = 0;
@@ -66,11 +66,11 @@ class EvictionPolicy {
   virtual std::size_t resident_items() const = 0;
 
   // After a restart, admit() what is resident, then recall() in order what remember() gave.
-  // A recollection may be out of date: its key may be gone, or its state from another release.
-  virtual void remember(const std::function<void(Recollection)>& sink) const = 0;
-  virtual void recall(Recollection recollection, Time now) = 0;
+  // A saved state may be out of date: its key may be gone, or its state from another release.
+  virtual void remember(const std::function<void(EvictionState)>& sink) const = 0;
+  virtual void recall(EvictionState saved, Time now) = 0;
 
-  // Visits every resident item. Of those of one worth, it keeps the earlier ones longer.
+  // Visits every resident item. Among those of equal worth, the first visited would leave last.
   virtual void appraise(const std::function<void(ItemKey, Worth)>& sink) const = 0;
 
  protected:

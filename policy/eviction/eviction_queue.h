@@ -7,9 +7,50 @@
 
 #include <cstdint>
 
-#include "policy/eviction/item_list.h"
+#include "policy/eviction/item_table.h"
 
 namespace nearfs::policy {
+
+struct ItemLinks {
+  SlabIndex previous = kNoIndex;
+  SlabIndex next = kNoIndex;
+};
+
+// A doubly linked list through the `links` of the items of an ItemTable.
+template <typename Item>
+class ItemList {
+ public:
+  using Table = ItemTable<Item>;
+
+  // Each is kNoIndex if there is no such item.
+  SlabIndex front() const { return ends_.next; }
+  SlabIndex back() const { return ends_.previous; }
+  static SlabIndex next(const Table& table, SlabIndex index) { return table[index].links.next; }
+
+  void push_front(Table& table, SlabIndex index) { insert(table, index, {.next = front()}); }
+  void push_back(Table& table, SlabIndex index) { insert(table, index, {.previous = back()}); }
+
+  // The item must be on this list.
+  void remove(Table& table, SlabIndex index) {
+    const ItemLinks around = table[index].links;
+    links(table, around.previous).next = around.next;
+    links(table, around.next).previous = around.previous;
+  }
+
+ private:
+  ItemLinks& links(Table& table, SlabIndex index) {
+    return index == kNoIndex ? ends_ : table[index].links;
+  }
+
+  void insert(Table& table, SlabIndex index, ItemLinks around) {
+    table[index].links = around;
+    links(table, around.previous).next = index;
+    links(table, around.next).previous = index;
+  }
+
+  // The list is a ring, closed by these links in the place of kNoIndex.
+  ItemLinks ends_;
+};
 
 enum class Hold : std::uint8_t { kFree, kPinned, kParkedAtFront, kParkedAtBack };
 
@@ -73,7 +114,7 @@ class EvictionQueue {
   }
 
  private:
-  using List = ItemList<Item, &Item::links>;
+  using List = ItemList<Item>;
 
   static bool is_parked(const Item& item) { return item.hold > Hold::kPinned; }
 

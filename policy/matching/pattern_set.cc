@@ -50,16 +50,11 @@ struct PatternSet::Automata {
   std::optional<RE2::Set> literals;  // unset if there are none, or they do not fit
 };
 
-PatternSet::PatternSet() = default;
-PatternSet::PatternSet(PatternSet&&) noexcept = default;
-PatternSet& PatternSet::operator=(PatternSet&&) noexcept = default;
-PatternSet::~PatternSet() = default;
-
 std::expected<PatternSet, std::string> PatternSet::compile(std::span<const std::string> regexes,
                                                            std::int64_t memory) {
   PatternSet set;
   if (regexes.empty()) return set;
-  set.automata_ = std::make_unique<Automata>();
+  set.automata_ = std::make_shared<Automata>();
   for (const std::string& regex : regexes) {
     int index = 0;
     if (set.automata_->regexes.Add(regex, RE2::Quiet, &index) != RE2::NoError) {

@@ -25,17 +25,13 @@ class PatternSet {
   // the set is slower and gives the same answers.
   static std::expected<PatternSet, std::string> compile(std::span<const std::string> regexes,
                                                         std::int64_t memory = kDefaultMemory);
-  PatternSet();
-  PatternSet(PatternSet&& other) noexcept;
-  PatternSet& operator=(PatternSet&& other) noexcept;
-  ~PatternSet();
 
   // The positions in `regexes` of those that occur in `text`, which is valid UTF-8.
   std::vector<std::size_t> find_in(std::string_view text) const;
 
  private:
   struct Automata;
-  std::unique_ptr<Automata> automata_;  // null for an empty set
+  std::shared_ptr<Automata> automata_;  // null for an empty set
 };
 
 }  // namespace nearfs::policy

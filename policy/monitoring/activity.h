@@ -2,15 +2,44 @@
 // time, or the total of several tenants.
 #pragma once
 
+#include <array>
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 #include <deque>
+#include <optional>
 
 #include "policy/eviction/usage.h"
-#include "policy/monitoring/latency_histogram.h"
-#include "policy/monitoring/ratio.h"
 
 namespace nearfs::policy {
+
+// Empty where there is nothing to divide by, so that "no reads" is never shown as "no hits".
+inline std::optional<double> ratio_of(std::uint64_t part, std::uint64_t whole) {
+  if (whole == 0) return std::nullopt;
+  return static_cast<double>(part) / static_cast<double>(whole);
+}
+
+// `factor` is not negative.
+inline std::uint64_t scale_bytes(std::uint64_t bytes, double factor) {
+  return static_cast<std::uint64_t>(static_cast<double>(bytes) * factor);
+}
+
+// Latencies from a microsecond to two minutes, in four buckets to each doubling, so a percentile
+// is off by at most an eighth, or half a microsecond. Not thread-safe.
+class LatencyHistogram {
+ public:
+  void add(std::chrono::nanoseconds latency);
+  LatencyHistogram& operator+=(const LatencyHistogram& other);
+
+  std::uint64_t count() const;
+  std::chrono::nanoseconds sum() const { return sum_; }
+  // 0.99 gives the 99th percentile. Empty if nothing was added.
+  std::optional<std::chrono::nanoseconds> percentile(double fraction) const;
+
+ private:
+  std::array<std::uint64_t, 104> counts_{};
+  std::chrono::nanoseconds sum_{};
+};
 
 // In bytes. The first three are estimates from a sample.
 struct MissCauses {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <functional>
 
-#include "policy/monitoring/ratio.h"
+#include "policy/monitoring/activity.h"
 
 namespace nearfs::policy {
 

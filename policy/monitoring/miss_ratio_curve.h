@@ -18,9 +18,9 @@ class MissRatioCurve {
   // All that was read, sampled or not. Whether a few hot items are in the sample is luck, so what
   // the samples add up to is not trusted: the difference is taken to hit at any size.
   void add_reads(std::uint64_t bytes) { read_bytes_ += static_cast<double>(bytes); }
-  // One with another horizon replaces this.
+  // If `other` has another horizon, it replaces this curve.
   MissRatioCurve& operator+=(const MissRatioCurve& other);
-  // Makes all so far count for that much, against what is added next.
+  // Scales the weight of all that has been added so far, so that later samples count for more.
   void fade(double factor);
 
   std::uint64_t horizon() const { return horizon_; }

@@ -13,7 +13,7 @@ void FairQueue::Flow::push(double now) {
 void FairQueue::Flow::pop(std::uint64_t cost, std::uint32_t shares, double& now) {
   if (waiting > 0) --waiting;
   if (cost == 0 || shares == 0) return;
-  // One that was held back has not saved up either.
+  // A flow that its cap has held back gets no credit for that time, just as an idle one gets none.
   now = std::max(now, turn);
   turn = now + (static_cast<double>(cost) / shares);
 }

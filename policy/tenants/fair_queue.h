@@ -46,9 +46,9 @@ class FairQueue {
   };
 
   struct Tenant {
-    std::uint32_t shares = TenantTerms().shares;
+    std::uint32_t shares = TenantOptions().shares;
     Flow flow;
-    std::array<Flow, 2> levels;
+    std::array<Flow, kLevelCount> levels;
     double now = 0;  // among its levels
   };
 
@@ -56,8 +56,8 @@ class FairQueue {
   Level next_level(const Tenant& tenant) const;
 
   std::vector<Tenant> tenants_;
-  std::array<std::uint32_t, 2> level_shares_{config::LevelShares().file,
-                                             config::LevelShares().block};
+  std::array<std::uint32_t, kLevelCount> level_shares_{config::LevelShares().file,
+                                                       config::LevelShares().block};
   double now_ = 0;
 };
 

@@ -1,25 +1,63 @@
 #include "policy/tenants/target_controller.h"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 #include <utility>
 
 namespace nearfs::policy {
 namespace {
 
+constexpr std::size_t kMostPhases = 16;
+constexpr double kFileLevelTolerance = 0.2;
+constexpr double kSlopeTolerance = 1.3;  // a factor
+
 constexpr double kSamplesForAJudgement = 200;
-// For so many judgements, a phase's first touches still hide what it needs.
+// Until a phase has been judged this often, its cold misses still hide what it needs.
 constexpr int kWarmingJudgements = 3;
-// Parts of the misses that the target allows, which are held in hand.
+// Safety margins, as parts of the miss ratio that the target allows.
 constexpr double kLeastMargin = 0.05;
 constexpr double kComfortableMargin = 0.25;
 // A sampled size is a few percent off, and a loop that just fails to fit may hit nothing.
 constexpr double kComfortableSize = 1.1;
-// A larger error is the cliff of a loop, and says nothing of other sizes.
+// A larger error comes from a loop that only just fits or fails to, and says nothing of other
+// sizes.
 constexpr double kLeastCurveError = -0.05;
 constexpr double kMostCurveError = 0.1;
 
 }  // namespace
+
+Signature Signature::of(const Activity& activity, const MissRatioCurve& curve, double target) {
+  const double rise = target * 2 / 3;
+  const std::optional<std::uint64_t> run = curve.size_for(rise);
+  if (!run) return {};
+  return {.file_level_part = ratio_of(activity.file_hit_bytes, activity.hit_bytes()).value_or(0),
+          .slope = rise / static_cast<double>(std::max<std::uint64_t>(*run, 1))};
+}
+
+double Signature::distance_to(const Signature& other) const {
+  if (slope == 0 || other.slope == 0) return slope == other.slope ? 0 : HUGE_VAL;
+  return std::max(std::abs(file_level_part - other.file_level_part) / kFileLevelTolerance,
+                  std::abs(std::log(slope / other.slope)) / std::log(kSlopeTolerance));
+}
+
+std::optional<Need> PhaseMemory::recall(const Signature& signature) const {
+  const auto phase = find(signature);
+  return phase == phases_.end() ? std::nullopt : std::optional(phase->need);
+}
+
+void PhaseMemory::remember(const Signature& signature, Need need) {
+  if (const auto known = find(signature); known != phases_.end()) phases_.erase(known);
+  if (phases_.size() == kMostPhases) phases_.erase(phases_.begin());
+  phases_.push_back({.signature = signature, .need = need});
+}
+
+std::vector<PhaseMemory::Phase>::const_iterator PhaseMemory::find(
+    const Signature& signature) const {
+  const auto distance = [&](const Phase& phase) { return phase.signature.distance_to(signature); };
+  const auto nearest = std::ranges::min_element(phases_, {}, distance);
+  return nearest != phases_.end() && distance(*nearest) < 1 ? nearest : phases_.end();
+}
 
 void TargetController::close_epoch(const Period& epoch, const MissRatioCurve& curve) {
   if (const auto hit_ratio = epoch.activity.hit_ratio()) is_met_ = *hit_ratio >= target_;
@@ -56,7 +94,8 @@ void TargetController::stay_in_phase(const Signature& signature, const Evidence&
   curve_ += seen.curve;
   calibrate(seen);
 
-  // What was remembered stands while the cache warms, unless it is held and proves too little.
+  // A need recalled from an earlier phase stands while the cache warms, unless the tenant already
+  // has that much and still misses its target.
   const bool has_failed =
       is_recalled_ && !is_met_ && age_ > 1 && used_before_ >= request_.need->least;
   if (is_recalled_ && !is_warm && !has_failed) return;

@@ -9,7 +9,7 @@ namespace nearfs::policy {
 enum class TenantId : std::uint16_t {};
 inline constexpr TenantId kDefaultTenant{0};
 
-struct TenantTerms {
+struct TenantOptions {
   std::uint32_t shares = 1000;  // at least 1
   std::optional<double> target_hit_ratio;
   std::optional<std::uint32_t> max_iops;

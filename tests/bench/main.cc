@@ -1,21 +1,10 @@
-// nearfs_bench [OPTION...] [WORKLOAD...]
-//
-//   --rounds N
-//   --data FOLDER           speed, growth: keep the generated files here, on the disk of $TMPDIR
-//   --rows GLOB,...         speed: only these rows
-//   --contestants NAME,...  speed: only these of nearfs, rclone, origin and disk
-//   --large-mib N           speed: the size of the large file
-//   --plot FILE             speed: also draw the results as SVG
-//   --files N               mount-time, growth: the most files
-//   --folder-files N        growth: the most files in one folder
-//
-// Runs the named workloads, or all, on the disk that holds $TMPDIR. Exits with 1 if a target is
-// missed. $NEARFS_PROGRAM chooses another build of nearfs.
+// The command line of nearfs_bench.
 
 #include <algorithm>
 #include <array>
 #include <charconv>
 #include <cstdlib>
+#include <iomanip>
 #include <iostream>
 #include <sstream>
 #include <stdexcept>
@@ -27,6 +16,21 @@
 
 namespace nearfs::bench {
 namespace {
+
+constexpr std::string_view kUsage = R"(usage: nearfs_bench [OPTION...] [WORKLOAD...]
+
+  --rounds N              how often each measurement is repeated
+  --data FOLDER           speed, growth: keep the generated files here, on the disk of $TMPDIR
+  --rows GLOB,...         speed: only these rows
+  --contestants NAME,...  speed: only these of nearfs, rclone, origin and disk
+  --large-mib N           speed: the size of the large file
+  --plot FILE             speed: also draw the results as SVG
+  --files N               mount-time, growth: the most files
+  --folder-files N        growth: the most files in one folder
+
+Runs the named workloads, or all, on the disk that holds $TMPDIR. Exits with 1 if a target is
+missed. $NEARFS_PROGRAM chooses another build of nearfs.
+)";
 
 struct Workload {
   std::string_view name;
@@ -41,6 +45,7 @@ constexpr std::array kWorkloads{
     Workload{"page-memory", "the daemon's memory with about one and ten million cached pages",
              memory_per_page},
     Workload{"mount-time", "mounting a cache of many files, and reading the first", time_to_mount},
+    Workload{"idle", "the daemon's threads and wake-ups after a light job", cost_when_idle},
     Workload{"write-back", "128 MiB written and synced under write: back", write_back_to_ssd},
     Workload{"partitions", "a writer on each of four origins that share a cache",
              partitions_among_origins},
@@ -111,6 +116,13 @@ Plan parse_plan(const std::vector<std::string>& words) {
   return plan;
 }
 
+void print_usage() {
+  std::cout << kUsage << "\nWorkloads:\n";
+  for (const Workload& workload : kWorkloads)
+    std::cout << "  " << std::left << std::setw(13) << workload.name << workload.description
+              << '\n';
+}
+
 int run_plan(const Plan& plan) {
   bool all_met = true;
   for (const Workload& workload : plan.workloads) {
@@ -125,7 +137,12 @@ int run_plan(const Plan& plan) {
 
 int main(int argc, char** argv) {
   try {
-    const auto plan = nearfs::bench::parse_plan({argv + 1, argv + argc});
+    const std::vector<std::string> words(argv + 1, argv + argc);
+    if (std::ranges::count(words, "--help") + std::ranges::count(words, "-h") > 0) {
+      nearfs::bench::print_usage();
+      return EXIT_SUCCESS;
+    }
+    const auto plan = nearfs::bench::parse_plan(words);
     return nearfs::test::run_in_sandbox(std::chrono::minutes(20), [&] { return run_plan(plan); });
   } catch (const std::exception& error) {
     std::cerr << "nearfs_bench: " << error.what() << '\n';

@@ -20,7 +20,7 @@ test::MountOptions options_for(const simulation::Scenario& scenario, Scheme sche
   std::string tenants;
   std::string rules;
   for (std::size_t id = 0; id < kTenants; ++id) {
-    const policy::TenantTerms& terms = scenario.tenants[id].terms;
+    const policy::TenantOptions& terms = scenario.tenants[id].terms;
     const std::string name = "t" + std::to_string(id);
     rules += "{match: {name: " + name + "}, cache: block, page_size: 32KiB, prefetch: none";
     if (scheme != Scheme::kSharedLru) {

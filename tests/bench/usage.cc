@@ -1,6 +1,7 @@
 #include "usage.h"
 
 #include <ctime>
+#include <fstream>
 #include <stdexcept>
 #include <string>
 
@@ -27,6 +28,18 @@ double cpu_milliseconds_of(pid_t process) {
     throw std::runtime_error("cannot read the CPU time of process " + std::to_string(process));
   }
   return (static_cast<double>(used.tv_sec) * 1e3) + (static_cast<double>(used.tv_nsec) / 1e6);
+}
+
+std::map<pid_t, std::uint64_t> sleeps_by_thread(pid_t process) {
+  std::map<pid_t, std::uint64_t> sleeps;
+  for (const auto& thread :
+       std::filesystem::directory_iterator("/proc/" + std::to_string(process) + "/task")) {
+    std::ifstream status(thread.path() / "status");  // empty if the thread has just ended
+    for (std::string word; status >> word;) {
+      if (word == "voluntary_ctxt_switches:") status >> sleeps[std::stoi(thread.path().filename())];
+    }
+  }
+  return sleeps;
 }
 
 }  // namespace nearfs::bench

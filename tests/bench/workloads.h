@@ -24,6 +24,7 @@ bool speed_side_by_side(const Settings& settings);
 bool growth_with_files(const Settings& settings);
 bool memory_per_page(const Settings& settings);
 bool time_to_mount(const Settings& settings);
+bool cost_when_idle(const Settings& settings);
 bool write_back_to_ssd(const Settings& settings);
 bool partitions_among_origins(const Settings& settings);
 bool hosts_on_a_pool(const Settings& settings);

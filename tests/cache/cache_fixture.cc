@@ -48,7 +48,11 @@ CacheFixture::CacheFixture() {
 }
 
 CacheOptions CacheFixture::options() const {
-  return {.origins = {{origin()}}, .dir = folder(), .config = config_, .disk_override = disk_};
+  return {.origins = {{origin()}},
+          .dir = folder(),
+          .config = config_,
+          .disk_override = disk_,
+          .clock = &clock_};
 }
 
 Cache& CacheFixture::cache() {
@@ -77,26 +81,31 @@ void CacheFixture::crash() {
   stdfs::rename(snapshot, folder());
 }
 
+void CacheFixture::advance(Duration time) {
+  clock_.advance(time);
+  fs().scheduler.note_clock_change();
+}
+
 Status CacheFixture::status() {
   must(cache().flush());
   return cache().status();
 }
 
 InodeRef CacheFixture::find(const stdfs::path& path) {
-  InodeRef inode = must(fs().view.root());
+  InodeRef inode = must(fs().root());
   for (const stdfs::path& name : path) {
-    if (inode) inode = must(fs().view.lookup({*inode, name.native()})).inode;
+    if (inode) inode = must(fs().lookup({*inode, name.native()})).inode;
   }
   return inode;
 }
 
 std::unique_ptr<OpenFile> CacheFixture::open(const stdfs::path& path, int flags) {
-  if (const InodeRef inode = find(path)) return must(OpenFile::open(fs(), inode, flags, nullptr));
+  if (const InodeRef inode = find(path)) return must(fs().open(inode, flags, nullptr));
   if ((flags & O_ACCMODE) == O_RDONLY) must(Result<>(fail(ENOENT)));
-  const TreeEditor::Created created =
-      must(fs().tree.create({*find(path.parent_path()), path.filename().native()},
-                            OpenFile::origin_flags(flags), 0644, {::geteuid(), ::getegid()}));
-  return must(OpenFile::open(fs(), created.entry.inode, flags, nullptr, created.file));
+  const CreatedFile created =
+      must(fs().create({*find(path.parent_path()), path.filename().native()}, flags, 0644,
+                       {::geteuid(), ::getegid()}));
+  return must(fs().open(created.entry.inode, flags, nullptr, created.file));
 }
 
 std::string CacheFixture::read(OpenFile& file, std::uint64_t offset, std::size_t size) {
@@ -122,13 +131,12 @@ std::uint64_t CacheFixture::fetched_by_reading(const stdfs::path& path) {
 }
 
 void CacheFixture::truncate(const stdfs::path& path, std::uint64_t size) {
-  must(fs().attributes.change(find(path), {.size = size}, nullptr));
+  must(fs().change_attributes(find(path), {.size = size}, nullptr));
 }
 
 std::vector<std::string> CacheFixture::list(const stdfs::path& path) {
   std::vector<std::string> names;
-  for (const DirectoryEntry& entry : must(fs().lister.list(*find(path))))
-    names.push_back(entry.name);
+  for (const DirectoryEntry& entry : must(fs().list(*find(path)))) names.push_back(entry.name);
   return names;
 }
 

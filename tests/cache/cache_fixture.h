@@ -6,9 +6,8 @@
 
 #include <condition_variable>
 
-#include "cache/cache.h"
-#include "cache/file_system.h"
-#include "cache/io/open_file.h"
+#include "cache/wiring.h"
+#include "test_clock.h"
 #include "tests/support/files.h"
 
 namespace nearfs::cache {
@@ -44,7 +43,7 @@ class TestDisk final : public Disk {
 // Throws the error, so that a test fails where it happened.
 template <typename T>
 T must(Result<T> result) {
-  if (!result) throw std::system_error(std::to_underlying(result.error()), std::generic_category());
+  if (!result) throw std::system_error(result.error().to_errno(), std::generic_category());
   return take_value(result);
 }
 
@@ -59,9 +58,12 @@ class CacheFixture : public testing::Test {
   // Opens the cache with config_, unless it is open.
   Cache& cache();
   FileSystem& fs() { return cache().file_system(); }
+  OriginWiring& parts() { return *cache().parts().origins.front(); }
   void close() { cache_.reset(); }
   // Leaves the folder as a crash now would, and closes the cache.
   void crash();
+  // Moves the clock ahead, and starts the background work that comes due.
+  void advance(Duration time);
   // Flushes first.
   Status status();
 
@@ -78,6 +80,7 @@ class CacheFixture : public testing::Test {
   std::vector<std::filesystem::path> data_files() const;
 
   test::TempDir temp_;
+  TestClock clock_;
   config::Config config_;
   std::shared_ptr<TestDisk> disk_ = std::make_shared<TestDisk>();
 

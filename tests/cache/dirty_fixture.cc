@@ -6,9 +6,8 @@ namespace nearfs::cache {
 
 DirtyFixture::DirtyFixture() {
   config_.destage_delay = std::chrono::hours(1);
-  config_.rules = {
-      {.match = {.names = {"*.tmp"}}, .treatment = {.write = config::WriteMode::kLocal}},
-      {.match = {.names = {"*"}}, .treatment = {.write = config::WriteMode::kBack}}};
+  config_.rules = {{.match = {.names = {"*.tmp"}}, .options = {.write = config::WriteMode::kLocal}},
+                   {.match = {.names = {"*"}}, .options = {.write = config::WriteMode::kBack}}};
 }
 
 void DirtyFixture::write(const std::filesystem::path& path, const std::string& bytes,
@@ -23,13 +22,13 @@ void DirtyFixture::write_and_sync(const std::filesystem::path& path, const std::
 }
 
 Result<> DirtyFixture::rename(const std::filesystem::path& from, const std::filesystem::path& to) {
-  return fs().tree.rename({*find(from.parent_path()), from.filename().native()},
-                          {*find(to.parent_path()), to.filename().native()}, 0);
+  return fs().rename({*find(from.parent_path()), from.filename().native()},
+                     {*find(to.parent_path()), to.filename().native()}, 0);
 }
 
 Result<> DirtyFixture::remove(const std::filesystem::path& path) {
-  return fs().tree.remove({*find(path.parent_path()), path.filename().native()},
-                          find(path)->is_folder());
+  return fs().remove({*find(path.parent_path()), path.filename().native()},
+                     find(path)->is_folder());
 }
 
 std::filesystem::path DirtyFixture::journal_file(const std::filesystem::path& root,

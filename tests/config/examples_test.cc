@@ -55,23 +55,23 @@ TEST(Examples, EachNamesTheSchemaAndLoadsWithoutWarnings) {
 
 TEST(Examples, MlData) {
   const Example example("ml-data.yaml");
-  EXPECT_TRUE(example.open("models/production/v3/a.safetensors").treatment.pin);
-  EXPECT_FALSE(example.open("models/trial/a.safetensors").treatment.pin);
+  EXPECT_TRUE(example.open("models/production/v3/a.safetensors").options.pin);
+  EXPECT_FALSE(example.open("models/trial/a.safetensors").options.pin);
   EXPECT_EQ(example.verdict("models/trial/a.safetensors"), "models");
-  EXPECT_EQ(example.open("datasets/clicks/0.parquet").treatment.cache, CacheMode::kBlock);
-  EXPECT_EQ(example.open("datasets/web/0.jsonl").treatment.compress.codec, Codec::kZstd);
+  EXPECT_EQ(example.open("datasets/clicks/0.parquet").options.cache, CacheMode::kBlock);
+  EXPECT_EQ(example.open("datasets/web/0.jsonl").options.compress.codec, Codec::kZstd);
   EXPECT_EQ(example.verdict("datasets/cats/1.JPEG"), "samples");
   EXPECT_EQ(example.verdict("datasets/cats/1.JPEG", {.executable = "/usr/bin/rsync"}), "excluded");
-  EXPECT_EQ(example.open("runs/7/checkpoints/100.pt").treatment.write, WriteMode::kBack);
+  EXPECT_EQ(example.open("runs/7/checkpoints/100.pt").options.write, WriteMode::kBack);
 }
 
 TEST(Examples, BuildFarm) {
   const Example example("build-farm.yaml");
-  EXPECT_TRUE(example.open("toolchains/gcc-14/bin/gcc").treatment.pin);
+  EXPECT_TRUE(example.open("toolchains/gcc-14/bin/gcc").options.pin);
   EXPECT_EQ(example.open("cas/3f/" + std::string(62, 'a')).revalidate, kNever);
   EXPECT_EQ(example.open("cas/index").revalidate, Duration::zero());
-  EXPECT_EQ(example.open("out/build.log.2").treatment.cache, CacheMode::kNone);
-  EXPECT_EQ(example.open("scratch/a.log").treatment.write, WriteMode::kLocal);
+  EXPECT_EQ(example.open("out/build.log.2").options.cache, CacheMode::kNone);
+  EXPECT_EQ(example.open("scratch/a.log").options.write, WriteMode::kLocal);
   EXPECT_EQ(example.verdict("src/main.cc"), "sources");
   EXPECT_EQ(example.verdict("src/data.bin", {}, kGiB), "default");
   EXPECT_EQ(example.verdict("src/.git/index.lock"), "excluded");
@@ -80,9 +80,9 @@ TEST(Examples, BuildFarm) {
 
 TEST(Examples, MediaLibrary) {
   const Example example("media-library.yaml");
-  EXPECT_TRUE(example.open("films/Up (2009)/poster.jpg").treatment.pin);
+  EXPECT_TRUE(example.open("films/Up (2009)/poster.jpg").options.pin);
   EXPECT_EQ(example.verdict("films/Up (2009)/Up.en.srt"), "subtitles");
-  EXPECT_EQ(example.open("music/Björk/01.flac").treatment.prefetch.mode, PrefetchMode::kWhole);
+  EXPECT_EQ(example.open("music/Björk/01.flac").options.prefetch.mode, PrefetchMode::kWhole);
   EXPECT_EQ(example.verdict("films/Up.MKV", {.command = "ffmpeg"}, 8 * kGiB), "video");
   EXPECT_EQ(example.verdict("films/Up.MKV", {.command = "ffprobe"}, 8 * kGiB), "excluded");
   EXPECT_EQ(example.verdict("incoming/new.mkv"), "excluded");
@@ -91,11 +91,11 @@ TEST(Examples, MediaLibrary) {
 TEST(Examples, VmImages) {
   const Example example("vm-images.yaml");
   const policy::CallerFacts qemu{.executable = "/usr/bin/qemu-system-x86_64"};
-  EXPECT_TRUE(example.open("base/debian.qcow2", qemu).treatment.pin);
+  EXPECT_TRUE(example.open("base/debian.qcow2", qemu).options.pin);
   EXPECT_EQ(example.verdict("guests/web.qcow2", qemu), "disks");
   EXPECT_EQ(example.open("guests/web.qcow2", qemu).revalidate, Duration::zero());
   EXPECT_EQ(example.verdict("iso/debian.iso", qemu), "installers");
-  EXPECT_EQ(example.open("iso/debian.iso").treatment.write, WriteMode::kAround);
+  EXPECT_EQ(example.open("iso/debian.iso").options.write, WriteMode::kAround);
   EXPECT_EQ(example.verdict("guests/web.qcow2", {.executable = "/usr/bin/qemu-img"}), "excluded");
 }
 

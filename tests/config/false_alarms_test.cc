@@ -3,7 +3,7 @@
 
 #include "../policy/random_rules.h"
 #include "config/review/cover_index.h"
-#include "config/review/futile_matchers.h"
+#include "config/review/warnings.h"
 #include "policy/rule_set.h"
 
 namespace nearfs::config {

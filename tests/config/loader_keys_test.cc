@@ -31,12 +31,12 @@ rules:
   EXPECT_EQ(config.revalidate, 0s);
   ASSERT_EQ(config.rules.size(), 3);
   EXPECT_EQ(config.rules[0].name, "models");
-  EXPECT_EQ(config.rules[0].treatment.cache, CacheMode::kFile);
-  EXPECT_EQ(config.rules[0].treatment.revalidate, kNever);
-  EXPECT_FALSE(config.rules[0].treatment.passthrough);
-  EXPECT_EQ(config.rules[1].treatment.cache, CacheMode::kNone);
-  EXPECT_EQ(config.rules[1].treatment.revalidate, std::nullopt);
-  EXPECT_EQ(config.rules[2].treatment.cache, CacheMode::kAuto);
+  EXPECT_EQ(config.rules[0].options.cache, CacheMode::kFile);
+  EXPECT_EQ(config.rules[0].options.revalidate, kNever);
+  EXPECT_FALSE(config.rules[0].options.passthrough);
+  EXPECT_EQ(config.rules[1].options.cache, CacheMode::kNone);
+  EXPECT_EQ(config.rules[1].options.revalidate, std::nullopt);
+  EXPECT_EQ(config.rules[2].options.cache, CacheMode::kAuto);
 }
 
 TEST_F(Loader, ReadsEveryMatcherAsAListOrALoneValue) {

@@ -8,23 +8,23 @@ using namespace std::chrono_literals;
 
 class LevelKeys : public Loader {
  protected:
-  Treatment rule(const std::string& keys) const {
-    return accepted("rules: {" + keys + "}").rules.at(0).treatment;
+  RuleOptions rule(const std::string& keys) const {
+    return accepted("rules: {" + keys + "}").rules.at(0).options;
   }
 };
 
 TEST_F(LevelKeys, ReadsEveryKeyOfARule) {
-  const Treatment treatment = rule(
+  const RuleOptions options = rule(
       "cache: Block, page_size: 8K, compress: lz4, priority: 9, prefetch: whole, "
       "max_request: 256KiB, sequential_cutoff: 4MB, cache_direct_io: no");
-  EXPECT_EQ(treatment.cache, CacheMode::kBlock);
-  EXPECT_EQ(treatment.page_size, ByteSize{8 * kKiB});
-  EXPECT_EQ(treatment.compress.codec, Codec::kLz4);
-  EXPECT_EQ(treatment.priority, 9);
-  EXPECT_EQ(treatment.prefetch.mode, PrefetchMode::kWhole);
-  EXPECT_EQ(treatment.max_request, ByteSize{256 * kKiB});
-  EXPECT_EQ(treatment.sequential_cutoff, ByteSize{4'000'000});
-  EXPECT_EQ(treatment.cache_direct_io, std::optional(false));
+  EXPECT_EQ(options.cache, CacheMode::kBlock);
+  EXPECT_EQ(options.page_size, ByteSize{8 * kKiB});
+  EXPECT_EQ(options.compress.codec, Codec::kLz4);
+  EXPECT_EQ(options.priority, 9);
+  EXPECT_EQ(options.prefetch.mode, PrefetchMode::kWhole);
+  EXPECT_EQ(options.max_request, ByteSize{256 * kKiB});
+  EXPECT_EQ(options.sequential_cutoff, ByteSize{4'000'000});
+  EXPECT_EQ(options.cache_direct_io, std::optional(false));
 }
 
 TEST_F(LevelKeys, TakesTheEndsOfEachRange) {

@@ -13,7 +13,7 @@ TEST_F(Loader, ReadsTheSharedLevel) {
   EXPECT_THAT(servers,
               testing::ElementsAre("cache1:11211", "cache1:1", "[::1]:11211", "[fd00::2]:7"));
   EXPECT_EQ(config.shared->key_file, folder() / "lab.key");
-  EXPECT_FALSE(config.rules.at(0).treatment.shared);
+  EXPECT_FALSE(config.rules.at(0).options.shared);
 }
 
 TEST_F(Loader, RefusesASharedLevelThatCannotWork) {

@@ -70,8 +70,8 @@ rules:
 )");
   const Rule& rule = config.rules.at(0);
   EXPECT_EQ(rule.name, "own");
-  EXPECT_EQ(rule.treatment.cache, CacheMode::kNone);
-  EXPECT_FALSE(rule.treatment.passthrough);
+  EXPECT_EQ(rule.options.cache, CacheMode::kNone);
+  EXPECT_FALSE(rule.options.passthrough);
   EXPECT_THAT(rule.match.apps, ElementsAre("a", "b"));
 }
 

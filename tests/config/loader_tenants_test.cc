@@ -43,8 +43,8 @@ TEST_F(Loader, AddsTheTenantsThatOnlyRulesName) {
   ASSERT_EQ(config.tenants.size(), 2U);
   EXPECT_EQ(config.tenants[0].shares, 5U);
   EXPECT_EQ(config.tenants[1].name, "ci");
-  EXPECT_EQ(config.rules[1].treatment.tenant, tenant_key("ci"));
-  EXPECT_EQ(config.rules[3].treatment.tenant, TenantKey{});
+  EXPECT_EQ(config.rules[1].options.tenant, tenant_key("ci"));
+  EXPECT_EQ(config.rules[3].options.tenant, TenantKey{});
 }
 
 TEST_F(Loader, LimitsTheNumberOfTenantsWithTheDefault) {

@@ -9,7 +9,7 @@ TEST_F(Loader, ReadsTheWriteModes) {
   for (const Rule& rule : accepted("rules: [{pin: no}, {write: through}, {write: Around}, "
                                    "{write: back}, {write: local}]")
                               .rules) {
-    modes.push_back(rule.treatment.write);
+    modes.push_back(rule.options.write);
   }
   using enum WriteMode;
   EXPECT_THAT(modes, testing::ElementsAre(kThrough, kThrough, kAround, kBack, kLocal));

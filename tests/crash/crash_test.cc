@@ -45,13 +45,13 @@ class PointDrawer {
 
   config::Config draw_config() {
     // Any four seeds in a row have both levels, with and without compression.
-    const config::Treatment treatment{
+    const config::RuleOptions options{
         .cache = seed_ % 2 == 0 ? config::CacheMode::kFile : config::CacheMode::kBlock,
         .page_size = config::ByteSize{4 * test::kKiB << (random_() % 7)},
         .compress = {seed_ % 4 < 2 ? config::Codec::kNone : config::Codec::kLz4}};
     config::Config config;
     for (const char* names : {"a", "*"}) {
-      config.rules.push_back({.match = {.names = {names}}, .treatment = treatment});
+      config.rules.push_back({.match = {.names = {names}}, .options = options});
     }
     draw_write_settings(config, mode_, random_());
     // Local files are never evicted, and must all fit.

@@ -9,7 +9,7 @@
 #include <cstring>
 #include <thread>
 
-#include "cache/metadata/tick.h"
+#include "cache/base/attributes.h"
 #include "common/trials.h"
 #include "tap.h"
 #include "tests/support/process.h"

@@ -5,7 +5,7 @@
 
 #include <functional>
 
-#include "cache/origin/attributes.h"
+#include "cache/base/attributes.h"
 #include "tests/support/files.h"
 #include "volume.h"
 

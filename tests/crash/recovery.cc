@@ -3,7 +3,7 @@
 #include <set>
 #include <thread>
 
-#include "cache/base/data_files.h"
+#include "cache/base/disk.h"
 #include "tests/support/process.h"
 
 namespace nearfs::cache {
@@ -26,10 +26,10 @@ Tree kernel_copies(DrivenCache& driven) {
 }
 
 // The data files that no tag knows.
-std::string orphans(TagStore& tags, const std::filesystem::path& folder) {
+std::string orphans(MetadataStore& tags, const std::filesystem::path& folder) {
   std::set<ContentId> contents;
-  for (const TagKind kind : {TagKind::kContent, TagKind::kGarbage}) {
-    tags.scan(tag_key(kind), [&](const TagRow& row) {
+  for (const KeyKind kind : {KeyKind::kContent, KeyKind::kGarbage}) {
+    tags.scan(row_key(kind), [&](const Row& row) {
       contents.insert(tags.decode_row<ContentTag>(row.value).value().id);
       return true;
     });
@@ -39,7 +39,7 @@ std::string orphans(TagStore& tags, const std::filesystem::path& folder) {
     if (is_regular_file(path) && !contents.contains(ContentId{id})) found += " " + path.native();
   });
   for_each_data_file(folder / "chunks", [&](const std::filesystem::path& path, std::uint64_t id) {
-    if (!tags.has_prefix(tag_key(TagKind::kSlot, id))) found += " " + path.native();
+    if (!tags.has_prefix(row_key(KeyKind::kSlot, id))) found += " " + path.native();
   });
   return found;
 }
@@ -49,8 +49,8 @@ void demand_tidy(DrivenCache& driven, const std::filesystem::path& folder) {
   // Work in the background can be between a file and its tag.
   const bool is_tidy = test::eventually(
       [&] {
-        driven.fs().data.drain();
-        left = orphans(driven.fs().tags, folder);
+        driven.parts().data.cache.drain();
+        left = orphans(driven.parts().store, folder);
         return left.empty();
       },
       std::chrono::seconds(5));
@@ -71,7 +71,7 @@ void demand_synced_mtimes(DrivenCache& driven, const Ledger::Names& names, const
 
 void check_recovery(DrivenCache& driven, const CacheOptions& options, const WriteMode& mode,
                     const Ledger& ledger, Notes& notes) {
-  notes.journals += driven.fs().write_back.table.all().size();
+  notes.journals += driven.parts().dirty.all().size();
   driven.demand_no_trouble();
   demand_tidy(driven, options.dir);
   // Before any read, which would find the damage and remove it.

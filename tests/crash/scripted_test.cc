@@ -22,8 +22,8 @@ CrashPoint scripted(const std::vector<Step>& script) {
   point.config.cache.size = config::kMinCacheSize;
   point.config.cache.min_free = config::ByteSize{0};
   point.config.destage_delay = std::chrono::hours(1);
-  point.config.rules = {{.match = {.names = {"*.tmp"}}, .treatment = {.write = kLocal}},
-                        {.match = {.names = {"*"}}, .treatment = {.write = kBack}}};
+  point.config.rules = {{.match = {.names = {"*.tmp"}}, .options = {.write = kLocal}},
+                        {.match = {.names = {"*"}}, .options = {.write = kBack}}};
   Ledger ledger(point.start, {});
   for (Step step : script) {
     if (ledger.names().contains(step.path)) step.file = ledger.names().at(step.path).value_or(0);

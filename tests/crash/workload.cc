@@ -79,7 +79,7 @@ std::vector<Step> plan_steps(const Tree& start, std::size_t count, std::mt19937_
 
 void draw_write_settings(config::Config& config, const WriteMode& mode, std::uint64_t seed) {
   std::mt19937_64 random(seed);
-  for (config::Rule& rule : config.rules) rule.treatment.write = mode.draw(random());
+  for (config::Rule& rule : config.rules) rule.options.write = mode.draw(random());
   config.destage_delay = draw_destage_delay(random());
 }
 
@@ -112,7 +112,7 @@ void Performer::perform(const Step& step, const Ledger& ledger) {
     case kWrite:
       return DrivenCache::write(handle(step), some_bytes(step.size, step.seed), step.offset);
     case kTruncate:
-      must(driven_->fs().attributes.change(handle(step).inode(), {.size = step.offset},
+      must(driven_->fs().change_attributes(handle(step).inode(), {.size = step.offset},
                                            handle(step).truncator()));
       return;
     case kPunch:
@@ -140,16 +140,16 @@ void Performer::perform(const Step& step, const Ledger& ledger) {
                     "cannot evict");
     case kCommit:
       driven_->walk();  // a stat ends the writes that were put off
-      driven_->fs().data.drain();
-      return must(driven_->fs().tags.sync());
+      driven_->parts().data.cache.drain();
+      return must(driven_->parts().store.sync());
     case kFlush:
       return must(driven_->cache().flush());
     case kStartRounds:
-      return driven_->fs().write_back.destager.wake();
+      return driven_->parts().destager.wake();
     case kDestage:
       return driven_->destage();
     case kCompact:
-      driven_->fs().write_back.keeper.free_garbage();
+      driven_->parts().compactor.free_garbage();
       return;
     case kReload:
       draw_write_settings(options_.config, mode_, step.seed);

@@ -44,7 +44,7 @@ class LockTableTest : public testing::Test {
   WaiterId wait(const Lock& lock, cache::FileId file = kFile, std::optional<WaiterId> id = {}) {
     const WaiterId waiter = id ? *id : table_->new_waiter();
     table_->lock(waiter, file, lock, [this, lock](cache::Result<> result) {
-      done_.emplace_back(lock.pid, result ? 0 : std::to_underlying(result.error()));
+      done_.emplace_back(lock.pid, result ? 0 : result.error().to_errno());
     });
     return waiter;
   }

@@ -17,7 +17,8 @@ void Mtimes::note_possible_change(ino_t file) { bounds_.erase(file); }
 void Mtimes::demand_allows(ino_t file, FileTime seen, const std::string& what) {
   const Bounds bounds = bounds_[file];
   demand(seen >= bounds.earliest, what + " has too early an mtime");
-  demand(seen <= bounds.latest.value_or(file_time_now()), what + " has too late an mtime");
+  demand(seen <= bounds.latest.value_or(to_file_time(kSystemClock.wall())),
+         what + " has too late an mtime");
   note_set(file, seen);
 }
 

@@ -4,7 +4,7 @@
 
 #include <map>
 
-#include "cache/origin/attributes.h"
+#include "cache/base/attributes.h"
 
 namespace nearfs::cache {
 

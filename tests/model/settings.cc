@@ -26,16 +26,15 @@ config::Config seeded_config(const WriteMode& mode, std::uint32_t seed) {
   // Anything between would make the outcome depend on the time.
   config.revalidate = one_of({config::kNever, config::kNever, config::Duration()});
   for (const char* names : {"a", "b", "*"}) {
-    config::Treatment treatment{
+    config::RuleOptions options{
         .cache = one_of({kAuto, kAuto, kFile, kFile, kFile, kBlock, kBlock, kBlock, kNone}),
         .page_size = ByteSize{one_of({4 * kKiB, 16 * kKiB, 64 * kKiB, kMiB})},
         .compress = {one_of({config::Codec::kNone, config::Codec::kNone, config::Codec::kLz4,
                              config::Codec::kZstd})},
         .prefetch = {one_of({config::PrefetchMode::kAuto, config::PrefetchMode::kNone})}};
-    treatment.write = mode.draw(random());
-    if (treatment.cache == kNone && treatment.write >= config::WriteMode::kBack)
-      treatment.cache = kAuto;
-    config.rules.push_back({.match = {.names = {names}}, .treatment = treatment});
+    options.write = mode.draw(random());
+    if (options.cache == kNone && options.write >= config::WriteMode::kBack) options.cache = kAuto;
+    config.rules.push_back({.match = {.names = {names}}, .options = options});
   }
   return config;
 }

@@ -76,7 +76,7 @@ void Twins::prepare_to_unname(const Path& path) {
   if (habits_.silly_renames && std::filesystem::is_directory(plain() / path)) handles_.clear();
 }
 
-void Twins::drain(const Command& /*command*/) { driven_->fs().data.drain(); }
+void Twins::drain(const Command& /*command*/) { driven_->parts().data.cache.drain(); }
 
 void Twins::flush(const Command& /*command*/) {
   driven_->destage();
@@ -91,9 +91,9 @@ void Twins::flush(const Command& /*command*/) {
 }
 
 // They race with the commands that follow.
-void Twins::start_rounds(const Command& /*command*/) { driven_->fs().write_back.destager.wake(); }
+void Twins::start_rounds(const Command& /*command*/) { driven_->parts().destager.wake(); }
 
-void Twins::compact(const Command& /*command*/) { driven_->fs().write_back.keeper.free_garbage(); }
+void Twins::compact(const Command& /*command*/) { driven_->parts().compactor.free_garbage(); }
 
 void Twins::evict(const Command& command) {
   const Path path = choose(Among::kBoth, command.subject).value_or("");
@@ -116,7 +116,7 @@ void Twins::reload(const Command& command) {
   const config::Config next = config_for(command.variant);
   // A change at the origin that is not seen by now would rightly never be.
   if (config_.revalidate != config::kNever && next.revalidate == config::kNever) driven_->walk();
-  const Setup<> reloaded = driven_->cache().reload(next);
+  const UserResult<> reloaded = driven_->cache().reload(next);
   if (reloaded) {
     config_ = next;
   } else {
@@ -132,7 +132,7 @@ void Twins::restart(const Command& command) {
   driven_.emplace(CacheOptions{
       .origins = {{client_ ? client_->path() : origin()}}, .dir = folder(), .config = config_});
   if (habits_.ignores_case) driven_->vary_spellings();
-  if (!driven_->fs().write_back.table.all().empty()) ++coverage_.restarts_with_journals;
+  if (!driven_->parts().dirty.all().empty()) ++coverage_.restarts_with_journals;
 }
 
 void Twins::stop() {

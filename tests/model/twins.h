@@ -75,7 +75,7 @@ class Twins {
   struct Handle {
     test::OpenFile plain;
     std::unique_ptr<OpenFile> cached;
-    std::unique_ptr<KernelCopy> copy;
+    std::unique_ptr<PassthroughLease> copy;
     int flags = 0;
   };
   using HandleRef = std::shared_ptr<Handle>;

@@ -138,7 +138,7 @@ void Twins::set_time(const Command& command) {
   if (!handle) return;
   const timespec time{1'000'000'000 + command.offset, command.size};
   mtimes_.note_set(handle->plain.stat().st_ino, {time.tv_sec, command.size});
-  must(driven_->fs().attributes.change(handle->cached->inode(), {.modified = time}, nullptr));
+  must(driven_->fs().change_attributes(handle->cached->inode(), {.modified = time}, nullptr));
 }
 
 }  // namespace nearfs::cache

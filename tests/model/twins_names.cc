@@ -104,7 +104,7 @@ void Twins::stat(const Command& command) {
     demand(!driven_->find(path), path.native() + " should not exist");
   }
   if (const HandleRef handle = choose_handle(command.subject, O_RDONLY)) {
-    demand_same_attributes(must(driven_->fs().view.attributes(handle->cached->inode())).attributes,
+    demand_same_attributes(must(driven_->fs().attributes(handle->cached->inode())).attributes,
                            handle->plain.stat(), mtimes_, habits_, "an open file");
   }
 }

@@ -1,7 +1,7 @@
 // The commands that change the origin behind the cache's back.
 #include <thread>
 
-#include "cache/metadata/tick.h"
+#include "cache/base/attributes.h"
 #include "twins.h"
 
 namespace nearfs::cache {
@@ -19,7 +19,7 @@ void Twins::change_behind(const std::function<void(const Path&)>& change) {
   if (config_.revalidate != config::kNever) {
     // A handle is promised the new bytes only once a stat has seen the change.
     for (const HandleRef& handle : handles_) {
-      must(driven_->fs().view.attributes(handle->cached->inode()));
+      must(driven_->fs().attributes(handle->cached->inode()));
     }
     return;
   }

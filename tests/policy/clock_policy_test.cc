@@ -73,11 +73,11 @@ TEST_F(Clock, TheFlagsSurviveARestart) {
   use(2, 61min);
   admit(3, 62min);
   use(4, 71min);
-  std::vector<Recollection> recollections;
-  policy_->remember([&](Recollection recollection) { recollections.push_back(recollection); });
+  std::vector<EvictionState> states;
+  policy_->remember([&](EvictionState saved) { states.push_back(saved); });
   SetUp();
   for (const std::uint64_t key : {4U, 3U, 2U, 1U, 5U}) admit(key, 0s);
-  for (const Recollection recollection : recollections) policy_->recall(recollection, {});
+  for (const EvictionState saved : states) policy_->recall(saved, {});
   const std::vector<std::uint64_t> keys = order(0s);
   EXPECT_THAT(std::span(keys).first(2), testing::UnorderedElementsAre(1, 3));
   EXPECT_THAT(std::span(keys).subspan(2), testing::ElementsAre(2, 5, 4));

@@ -1,10 +1,10 @@
 // The window against a simulated origin, in simulated time.
-#include "policy/write_back/destage_window.h"
-
 #include <gtest/gtest.h>
 
 #include <algorithm>
 #include <queue>
+
+#include "policy/write_back/pace.h"
 
 namespace nearfs::policy {
 namespace {

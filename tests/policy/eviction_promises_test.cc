@@ -6,7 +6,7 @@
 #include <map>
 #include <random>
 
-#include "config/eviction_names.h"
+#include "config/reading/words.h"
 #include "model_cache.h"
 
 namespace nearfs::policy {
@@ -84,7 +84,7 @@ TEST_P(AnyPolicy, HonoursPinsAndPrioritiesThroughRandomOperations) {
   const auto bits = [&] { return static_cast<std::uint32_t>(random()); };
   const auto policy = fresh();
   std::map<ItemKey, Promised> items;
-  std::vector<Recollection> earlier{{}};
+  std::vector<EvictionState> earlier{{}};
   Time now{};
   for (int step = 0; step < 60'000 && !HasFatalFailure(); ++step) {
     // Mostly forwards.
@@ -115,7 +115,7 @@ TEST_P(AnyPolicy, HonoursPinsAndPrioritiesThroughRandomOperations) {
     ASSERT_EQ(policy->resident_items(), items.size()) << step;
     if (step % 1000 != 0) continue;
     earlier.resize(1);
-    policy->remember([&](Recollection recollection) { earlier.push_back(recollection); });
+    policy->remember([&](EvictionState saved) { earlier.push_back(saved); });
     ASSERT_EQ(earlier.size(), items.size() + 1);
   }
   for (const auto& [key, item] : items) policy->set_pinned(key, false);
@@ -171,7 +171,7 @@ TEST_P(AnyPolicy, IgnoresWhatAnotherPolicyRemembered) {
     const auto source = make_eviction_policy({.eviction = other});
     for (std::uint64_t number = 0; number < 600; ++number) source->admit(ItemKey{number}, 1, 5, {});
     const auto policy = seasoned();
-    source->remember([&](Recollection recollection) { policy->recall(recollection, {}); });
+    source->remember([&](EvictionState saved) { policy->recall(saved, {}); });
     EXPECT_EQ(victims(*policy), victims(*seasoned()));
   }
 }

@@ -35,16 +35,16 @@ TEST(Lru, ItsOrderSurvivesARestartAndNewcomersCountAsRecent) {
   const auto before = lru_holding({1, 2, 3, 4});
   before->touch(ItemKey{1}, {});
   const auto after = lru_holding({9, 1, 2, 4});
-  before->remember([&](Recollection recollection) { after->recall(recollection, {}); });
+  before->remember([&](EvictionState saved) { after->recall(saved, {}); });
   after->recall({.key = ItemKey{9}, .state = 12345}, {});
   EXPECT_THAT(drain(*after), ElementsAre(2, 4, 1, 9));
 }
 
-TEST(Lru, ARecollectionDoesNotUnpin) {
+TEST(Lru, ASavedStateDoesNotUnpin) {
   const auto before = lru_holding({1, 2});
   const auto after = lru_holding({1, 2});
   after->set_pinned(ItemKey{1}, true);
-  before->remember([&](Recollection recollection) { after->recall(recollection, {}); });
+  before->remember([&](EvictionState saved) { after->recall(saved, {}); });
   EXPECT_THAT(drain(*after), ElementsAre(2));
 }
 

@@ -62,7 +62,7 @@ class ModelCache {
   void restart() {
     auto next = make_eviction_policy({.eviction = eviction_});
     for (const auto& [key, weight] : weights_) next->admit(key, weight, 5, {});
-    policy_->remember([&](Recollection recollection) { next->recall(recollection, {}); });
+    policy_->remember([&](EvictionState saved) { next->recall(saved, {}); });
     policy_ = std::move(next);
   }
 

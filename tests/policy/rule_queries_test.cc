@@ -12,7 +12,7 @@ using config::ByteSize;
 using testing::ElementsAre;
 
 std::shared_ptr<const RuleSet> pinning(const config::Matcher& matcher) {
-  return RuleSet::compile({.rules = {{.match = matcher, .treatment = {.pin = true}}}}).value();
+  return RuleSet::compile({.rules = {{.match = matcher, .options = {.pin = true}}}}).value();
 }
 
 TEST(PinRoots, AreTheFixedFoldersAtTheStartOfEachGlob) {
@@ -38,7 +38,7 @@ TEST(PinRoots, HoldEveryPathThatIsPinned) {
     const std::string& root = rules->pin_roots().front();
     for (int i = 0; i < 100 && !root.empty(); ++i) {
       const std::string path = random.path();
-      if (!rules->decide({path}).treatment.pin) continue;
+      if (!rules->decide({path}).options.pin) continue;
       ASSERT_THAT(path + "/", testing::StartsWith(root + "/")) << glob;
       ++below_a_folder;
     }

@@ -30,23 +30,23 @@ TEST(RuleSet, TheFirstRuleWhoseKeysAllHoldDecides) {
       .revalidate = 7s,
       .exclude = {{.names = {"*.tmp"}}},
       .rules = {{.match = {.paths = {"m/**"}, .extensions = {"a", "b"}},
-                 .treatment = {.cache = CacheMode::kFile, .revalidate = 1h}},
-                {.match = {.paths = {"m/**"}}, .treatment = {.cache = CacheMode::kNone}}},
+                 .options = {.cache = CacheMode::kFile, .revalidate = 1h}},
+                {.match = {.paths = {"m/**"}}, .options = {.cache = CacheMode::kNone}}},
   });
-  EXPECT_EQ(rules->decide({"m/x.b"}).treatment.cache, CacheMode::kFile);
+  EXPECT_EQ(rules->decide({"m/x.b"}).options.cache, CacheMode::kFile);
   EXPECT_EQ(rules->decide({"m/x.b"}).revalidate, 1h);
   EXPECT_FALSE(rules->decide({"m/x.b"}).excluded);
-  EXPECT_EQ(rules->decide({"n/x.b"}).treatment.cache, CacheMode::kAuto);
+  EXPECT_EQ(rules->decide({"n/x.b"}).options.cache, CacheMode::kAuto);
   const Decision excluded = rules->decide({"m/x.tmp"});
   EXPECT_TRUE(excluded.excluded);
-  EXPECT_EQ(excluded.treatment.cache, CacheMode::kNone);
+  EXPECT_EQ(excluded.options.cache, CacheMode::kNone);
   EXPECT_EQ(excluded.revalidate, 7s);
 }
 
 TEST(RuleSet, SaysWhatCanVary) {
   EXPECT_FALSE(rules_of({})->has_rules());
   EXPECT_TRUE(rules_of({.exclude = {{.apps = {"a"}}}})->has_rules());
-  const config::Rule hourly{.match = {.names = {"a"}}, .treatment = {.revalidate = 1h}};
+  const config::Rule hourly{.match = {.names = {"a"}}, .options = {.revalidate = 1h}};
   EXPECT_TRUE(rules_of({.rules = {hourly}})->has_rules());
   EXPECT_TRUE(rules_of({.rules = {hourly}})->revalidate_varies());
   EXPECT_FALSE(rules_of({.revalidate = 1h, .rules = {hourly, {}}})->revalidate_varies());
@@ -83,10 +83,10 @@ TEST(RuleSet, MatchesUsersAnyGroupAndCgroups) {
 
 TEST(RuleSet, WithoutACallerOnlyTheOtherRulesMatch) {
   const auto rules = rules_of({
-      .rules = {{.match = {.users = {0}}, .treatment = {.cache = CacheMode::kNone}},
-                {.treatment = {.cache = CacheMode::kFile}}},
+      .rules = {{.match = {.users = {0}}, .options = {.cache = CacheMode::kNone}},
+                {.options = {.cache = CacheMode::kFile}}},
   });
-  EXPECT_EQ(rules->decide({"a"}).treatment.cache, CacheMode::kFile);
+  EXPECT_EQ(rules->decide({"a"}).options.cache, CacheMode::kFile);
 }
 
 TEST(RuleSet, AsksTheCallerOnlyWhatALiveRuleNeeds) {
@@ -120,7 +120,7 @@ TEST(RuleSet, ManyThreadsEachFindTheirRuleAmongAThousand) {
         {{.regexes = {"r" + n + R"(_\d+$)"}}, "x/r" + n + "_42"},
     }};
     const auto& [matcher, path] = kinds.at(static_cast<std::size_t>(i) % kinds.size());
-    config.rules.push_back({.match = matcher, .treatment = {.revalidate = config::Duration(i)}});
+    config.rules.push_back({.match = matcher, .options = {.revalidate = config::Duration(i)}});
     paths.push_back(path);
   }
   const auto rules = rules_of(config);

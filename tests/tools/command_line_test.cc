@@ -32,7 +32,7 @@ class CommandLineTest : public testing::Test {
     return run_command_line({.version = "1.2", .commands = {copy}}, words, {results_, errors_});
   }
 
-  cache::Setup<> outcome_;
+  cache::UserResult<> outcome_;
   Arguments given_;
   std::ostringstream results_;
   std::ostringstream errors_;

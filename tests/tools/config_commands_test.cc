@@ -114,20 +114,12 @@ rules:
   }
 }
 
-TEST_F(ConfigCommandsTest, ExplainShowsTheWriteMode) {
-  test::write_file(file_, "rules: [{match: {name: a}, write: back}]");
+TEST_F(ConfigCommandsTest, ExplainShowsTheWriteModeAndTheTenant) {
+  test::write_file(file_, "rules: [{match: {name: a}, write: back, tenant: db}]");
   EXPECT_EQ(run({"explain", "a", "--config", file_, "--json"}), 0);
-  EXPECT_THAT(out_, HasSubstr(R"("write": "back")"));
+  EXPECT_THAT(out_, AllOf(HasSubstr(R"("write": "back")"), HasSubstr(R"("tenant": "db")")));
   EXPECT_EQ(run({"explain", "b", "--config", file_, "--json"}), 0);
-  EXPECT_THAT(out_, HasSubstr(R"("write": "through")"));
-}
-
-TEST_F(ConfigCommandsTest, ExplainShowsTheTenant) {
-  test::write_file(file_, "rules: [{match: {name: a}, tenant: db}]");
-  EXPECT_EQ(run({"explain", "a", "--config", file_, "--json"}), 0);
-  EXPECT_THAT(out_, HasSubstr(R"("tenant": "db")"));
-  EXPECT_EQ(run({"explain", "b", "--config", file_, "--json"}), 0);
-  EXPECT_THAT(out_, HasSubstr(R"("tenant": "default")"));
+  EXPECT_THAT(out_, AllOf(HasSubstr(R"("write": "through")"), HasSubstr(R"("tenant": "default")")));
 }
 
 TEST_F(ConfigCommandsTest, MountTakesBothOperandsOrAList) {

@@ -38,12 +38,12 @@ struct RawClient {
 class ControlTest : public testing::Test {
  protected:
   ControlTest() {
-    options_.handlers["echo"] = [](Exchange& exchange) -> cache::Setup<Json> {
-      return exchange.request().at("value");
+    options_.handlers["echo"] = [](RequestContext& context) -> cache::UserResult<Json> {
+      return context.request().at("value");
     };
-    options_.handlers["endless"] = [this](Exchange& exchange) -> cache::Setup<Json> {
-      exchange.report_progress(1);
-      while (!exchange.cancelled()) std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    options_.handlers["endless"] = [this](RequestContext& context) -> cache::UserResult<Json> {
+      context.report_progress(1);
+      while (!context.cancelled()) std::this_thread::sleep_for(std::chrono::milliseconds(1));
       cancelled_.release();
       return cache::refuse("cancelled");
     };
@@ -81,8 +81,8 @@ TEST_F(ControlTest, CarriesAnyBytesBothWays) {
 }
 
 TEST_F(ControlTest, StreamsProgressBeforeTheResult) {
-  options_.handlers["count"] = [](Exchange& exchange) -> cache::Setup<Json> {
-    for (int step = 0; step < 3; ++step) exchange.report_progress(step);
+  options_.handlers["count"] = [](RequestContext& context) -> cache::UserResult<Json> {
+    for (int step = 0; step < 3; ++step) context.report_progress(step);
     return Json("done");
   };
   start();
@@ -107,7 +107,7 @@ TEST_F(ControlTest, EachBadMessageGetsOneErrorAndTheConnectionLives) {
 }
 
 TEST_F(ControlTest, OversizedAnswerBecomesAnError) {
-  options_.handlers["big"] = [](Exchange&) -> cache::Setup<Json> {
+  options_.handlers["big"] = [](RequestContext&) -> cache::UserResult<Json> {
     return Json(std::string(kMaxMessageBytes, 'x'));
   };
   start();
@@ -120,7 +120,7 @@ TEST_F(ControlTest, SlowAndSilentClientsHoldUpNobody) {
   std::vector<RawClient> silent;
   while (silent.size() < 3 * options_.max_connections) silent.emplace_back(socket_);
   silent.back().write("{\"comm");
-  EXPECT_TRUE(client().run("ping", kLongEnough));
+  EXPECT_TRUE(client().ping(kLongEnough));
   EXPECT_FALSE(cancelled_.try_acquire());
 }
 
@@ -156,8 +156,8 @@ TEST_F(ControlTest, DrainCancelsAndRefusesButKeepsConnections) {
 }
 
 TEST_F(ControlTest, AClientThatDoesNotReadIsWaitedForUntilADrain) {
-  options_.handlers["flood"] = [](Exchange& exchange) -> cache::Setup<Json> {
-    while (!exchange.cancelled()) exchange.report_progress(std::string(500'000, 'x'));
+  options_.handlers["flood"] = [](RequestContext& context) -> cache::UserResult<Json> {
+    while (!context.cancelled()) context.report_progress(std::string(500'000, 'x'));
     return Json::object();
   };
   start();
@@ -178,7 +178,7 @@ TEST_F(ControlTest, BothEndsCheckTheirPeer) {
 
 TEST_F(ControlTest, ClientGivesUpOnADaemonThatDoesNotAnswer) {
   const SocketFile unattended = SocketFile::create(socket_).value();
-  const auto outcome = client().run("ping", std::chrono::milliseconds(10));
+  const auto outcome = client().ping(std::chrono::milliseconds(10));
   ASSERT_FALSE(outcome);
   EXPECT_THAT(outcome.error().message, HasSubstr("does not answer"));
 }
@@ -187,7 +187,7 @@ TEST_F(ControlTest, ClosingDaemonSparesItsSuccessorsSocket) {
   start();
   const auto successor = ControlServer::start(options_).value();
   server_.reset();
-  EXPECT_TRUE(client().run("ping", kLongEnough));
+  EXPECT_TRUE(client().ping(kLongEnough));
 }
 
 }  // namespace

@@ -9,11 +9,11 @@
 #include <iostream>
 
 #include "tests/support/files.h"
-#include "tools/control/runtime_folder.h"
-#include "tools/daemon/background.h"
-#include "tools/daemon/claim.h"
 #include "tools/daemon/log.h"
+#include "tools/daemon/process.h"
 #include "tools/mounts/child_process.h"
+#include "tools/mounts/mountpoint.h"
+#include "tools/mounts/runtime_folder.h"
 
 namespace nearfs::tools {
 namespace {
@@ -37,14 +37,14 @@ TEST(RuntimeFolderTest, MustBePrivate) {
 TEST(ClaimTest, HasOneHolderAndLeavesNothing) {
   const test::TempDir temp;
   {
-    const Claim first = Claim::try_take(temp.path() / "claim").value();
-    EXPECT_TRUE(cache::failed_with(Claim::try_take(temp.path() / "claim"), EWOULDBLOCK));
+    const MountpointLock first = MountpointLock::try_take(temp.path() / "claim").value();
+    EXPECT_TRUE(cache::failed_with(MountpointLock::try_take(temp.path() / "claim"), EWOULDBLOCK));
   }
   EXPECT_TRUE(fs::is_empty(temp.path()));
 }
 
 TEST(BackgroundTest, PassesOnARefusalAndWhatWasPrinted) {
-  const auto outcome = run_in_background([](const AnnounceReady&) -> cache::Setup<> {
+  const auto outcome = run_in_background([](const AnnounceReady&) -> cache::UserResult<> {
     std::cerr << "two\nlines\n";
     return cache::refuse_usage("no");
   });
@@ -54,7 +54,7 @@ TEST(BackgroundTest, PassesOnARefusalAndWhatWasPrinted) {
 }
 
 TEST(BackgroundTest, ReportsADaemonThatDiesWhileStarting) {
-  const auto outcome = run_in_background([](const AnnounceReady&) -> cache::Setup<> {
+  const auto outcome = run_in_background([](const AnnounceReady&) -> cache::UserResult<> {
     std::raise(SIGKILL);
     return {};
   });
@@ -65,7 +65,7 @@ TEST(BackgroundTest, ReportsADaemonThatDiesWhileStarting) {
 TEST(BackgroundTest, DaemonHasItsOwnSessionAndNoInheritedDescriptor) {
   const cache::Descriptor low(::open("/", O_RDONLY));
   const cache::Descriptor high(::fcntl(low.get(), F_DUPFD, 200));
-  EXPECT_TRUE(run_in_background([&](const AnnounceReady& ready) -> cache::Setup<> {
+  EXPECT_TRUE(run_in_background([&](const AnnounceReady& ready) -> cache::UserResult<> {
     const bool inherited = ::fcntl(low.get(), F_GETFD) >= 0 || ::fcntl(high.get(), F_GETFD) >= 0;
     if (!inherited && ::getsid(0) == ::getpid()) ready();
     return {};
@@ -77,16 +77,16 @@ TEST(ChildProcessTest, StuckChildIsGivenUpAndKilled) {
   const fs::path file = temp.path() / "claim";
   {
     auto child = ChildProcess::start([&] {
-      const auto claim = Claim::try_take(file);
+      const auto claim = MountpointLock::try_take(file);
       std::cerr << "holding";
       return ::pause();
     });
     while (child.value().output().empty())
       ASSERT_FALSE(child->wait_for(std::chrono::milliseconds(5)));
-    EXPECT_FALSE(Claim::try_take(file));
+    EXPECT_FALSE(MountpointLock::try_take(file));
   }
-  for (int tries = 0; tries < 2000 && !Claim::try_take(file); ++tries) ::usleep(10'000);
-  EXPECT_TRUE(Claim::try_take(file));
+  for (int tries = 0; tries < 2000 && !MountpointLock::try_take(file); ++tries) ::usleep(10'000);
+  EXPECT_TRUE(MountpointLock::try_take(file));
 }
 
 class LogTest : public testing::Test {

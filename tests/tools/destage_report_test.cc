@@ -3,7 +3,7 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
-#include "tools/daemon/ending.h"
+#include "tools/daemon/shutdown.h"
 
 namespace nearfs::tools {
 namespace {
@@ -35,31 +35,31 @@ TEST(DestageReportTest, SaysWhereEachVersionOfAConflictIs) {
   EXPECT_THAT(conflict_lines({}), ElementsAre());
 }
 
-TEST(EndingTest, ForceLastsOnlyAsLongAsItsCommand) {
-  Ending ending;
+TEST(ShutdownTest, ForceLastsOnlyAsLongAsItsCommand) {
+  Shutdown shutdown;
   {
     bool is_there = true;
-    const Ending::Force first(ending, [&] { return is_there; });
-    EXPECT_FALSE(ending.waits_for_origin());
+    const Shutdown::Force first(shutdown, [&] { return is_there; });
+    EXPECT_FALSE(shutdown.waits_for_origin());
     is_there = false;
-    EXPECT_TRUE(ending.waits_for_origin());
-    const Ending::Force second(ending, [] { return true; });
-    EXPECT_FALSE(ending.waits_for_origin());
+    EXPECT_TRUE(shutdown.waits_for_origin());
+    const Shutdown::Force second(shutdown, [] { return true; });
+    EXPECT_FALSE(shutdown.waits_for_origin());
   }
-  EXPECT_TRUE(ending.waits_for_origin());
-  ending.stop_waiting();
-  EXPECT_FALSE(ending.waits_for_origin());
+  EXPECT_TRUE(shutdown.waits_for_origin());
+  shutdown.stop_waiting();
+  EXPECT_FALSE(shutdown.waits_for_origin());
 }
 
-TEST(EndingTest, HandsWhatIsLeftToThoseWhoWait) {
-  Ending ending;
+TEST(ShutdownTest, HandsWhatIsLeftToThoseWhoWait) {
+  Shutdown shutdown;
   const std::jthread ender([&] {
-    ending.await_beginning();
-    ending.finish({.dirty_files = 2});
+    shutdown.wait_until_begun();
+    shutdown.finish({.dirty_files = 2});
   });
-  EXPECT_FALSE(ending.outcome(std::chrono::milliseconds(10)));
-  ending.begin();
-  EXPECT_EQ(ending.outcome(std::chrono::seconds(30)).value().dirty_files, 2U);
+  EXPECT_FALSE(shutdown.outcome(std::chrono::milliseconds(10)));
+  shutdown.begin();
+  EXPECT_EQ(shutdown.outcome(std::chrono::seconds(30)).value().dirty_files, 2U);
 }
 
 }  // namespace

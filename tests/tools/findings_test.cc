@@ -105,8 +105,8 @@ TEST_F(FindingsTest, PinsWhatIsFetchedRepeatedlyAndFits) {
                      file("large", 300 * kMiB, 4), file("crowded-out", 300 * kMiB, 3)};
   const config::Rule rule = advised().rules.at(0);
   EXPECT_THAT(rule.match.paths, ElementsAre("/large", "/small"));
-  EXPECT_TRUE(rule.treatment.pin);
-  EXPECT_EQ(rule.treatment.tenant, config::tenant_key("a: b"));
+  EXPECT_TRUE(rule.options.pin);
+  EXPECT_EQ(rule.options.tenant, config::tenant_key("a: b"));
 
   tenant_.total.misses.changed = 2 * kGiB;
   EXPECT_TRUE(is_content());
@@ -117,7 +117,7 @@ TEST_F(FindingsTest, WritesBackWhatIsRewrittenOften) {
   snapshot_.files[0].counts.page_writes = 300;
   snapshot_.files[0].counts.pages_written = 100;
   EXPECT_EQ(first().bytes, 2 * kMiB);
-  EXPECT_EQ(advised().rules.at(0).treatment.write, config::WriteMode::kBack);
+  EXPECT_EQ(advised().rules.at(0).options.write, config::WriteMode::kBack);
   snapshot_.files[0].counts.pages_written = 101;
   EXPECT_TRUE(is_content());
 }
@@ -126,7 +126,7 @@ TEST_F(FindingsTest, TurnsOffPrefetchThatIsEvictedUnread) {
   tenant_.total.resident[policy::Usage::kPrefetch] = kGiB;
   EXPECT_TRUE(is_content());
   tenant_.total.evicted[policy::Usage::kPrefetch] = kGiB;
-  EXPECT_EQ(advised().rules.at(0).treatment.prefetch.mode, config::PrefetchMode::kNone);
+  EXPECT_EQ(advised().rules.at(0).options.prefetch.mode, config::PrefetchMode::kNone);
   tenant_.name = "db";
   EXPECT_TRUE(advised().rules.empty());
   tenant_.total.evicted[policy::Usage::kPrefetchHit] = kGiB;

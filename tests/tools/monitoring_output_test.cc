@@ -6,9 +6,10 @@
 #include "config/text.h"
 #include "snapshots.h"
 #include "tests/support/files.h"
+#include "tools/control/monitoring_requests.h"
 #include "tools/metrics/catalog.h"
 #include "tools/metrics/exposition.h"
-#include "tools/monitoring/exchange.h"
+#include "tools/monitoring/snapshot_forms.h"
 #include "tools/page/report_page.h"
 
 namespace nearfs::tools {
@@ -21,6 +22,10 @@ std::string metrics_text_of(const Snapshot& snapshot) {
   Metrics metrics;
   add_snapshot_metrics(metrics, snapshot);
   return metrics_text(metrics);
+}
+
+std::string page_of(const Snapshot& snapshot) {
+  return report_page(snapshot, findings_of(snapshot));
 }
 
 TEST(MonitoringOutputTest, TheLargestAnswersPassThroughTheSocketUnchanged) {
@@ -68,8 +73,7 @@ TEST(MonitoringOutputTest, MetricsEscapeLabelsAndNameNoFile) {
 }
 
 TEST(MonitoringOutputTest, ThePageKeepsNamesAsTextAndLoadsNothing) {
-  const Snapshot snapshot = crowded_snapshot(2);
-  const std::string page = report_page(snapshot, findings_of(snapshot));
+  const std::string page = page_of(crowded_snapshot(2));
   EXPECT_THAT(page, HasSubstr(R"(&#60;b a=&#34;&#39;&#38;&#62;\x1b[2J\x0a\x5c日本\xff1)"));
   EXPECT_EQ(config::as_utf8(page), page);
   for (const char* part : {"<b ", "<script", "src=", "href=", "url("}) {
@@ -78,8 +82,7 @@ TEST(MonitoringOutputTest, ThePageKeepsNamesAsTextAndLoadsNothing) {
 }
 
 TEST(MonitoringOutputTest, ThePageOfAnUnusedCacheHasNoEmptyCharts) {
-  const Snapshot snapshot{.tenants = {{.name = "default"}}};
-  const std::string page = report_page(snapshot, findings_of(snapshot));
+  const std::string page = page_of({.tenants = {{.name = "default"}}});
   EXPECT_THAT(page, HasSubstr("Nothing yet."));
   EXPECT_THAT(page, Not(HasSubstr("<svg")));
 }

@@ -2,7 +2,7 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
-#include "tests/support/files.h"
+#include "plan_fixture.h"
 #include "tools/mounts/mount_plan.h"
 
 namespace nearfs::tools {
@@ -11,7 +11,7 @@ namespace {
 namespace fs = std::filesystem;
 using testing::HasSubstr;
 
-class MountListTest : public testing::Test {
+class MountListTest : public PlanTest {
  protected:
   MountListTest() {
     for (const char* name : {"a/sub", "b/sub", "view-a/sub", "view-b/sub"}) {
@@ -28,15 +28,6 @@ class MountListTest : public testing::Test {
             .cache_dir = top_ / cache,
             .mirror_dir = top_ / mirror};
   }
-
-  std::string refusal(const MountPlan& wrong) const {
-    const auto checked = check_plan(wrong, account_);
-    return checked ? "accepted" : checked.error().message;
-  }
-
-  const test::TempDir temp_;
-  const fs::path top_ = temp_.path();
-  const Account account_{.user = 1000, .home = top_ / "home"};
 };
 
 TEST_F(MountListTest, RefusesNestingAcrossEntries) {

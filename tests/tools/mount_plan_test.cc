@@ -3,19 +3,17 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
-#include "tests/support/files.h"
-#include "tools/mounts/kernel_mount.h"
+#include "plan_fixture.h"
 #include "tools/mounts/mount_options.h"
+#include "tools/mounts/mountpoint.h"
 
 namespace nearfs::tools {
 namespace {
 
 namespace fs = std::filesystem;
-using testing::AllOf;
 using testing::HasSubstr;
-using testing::Not;
 
-class MountPlanTest : public testing::Test {
+class MountPlanTest : public PlanTest {
  protected:
   MountPlanTest() {
     fs::create_directories(top_ / "origin/sub");
@@ -28,19 +26,6 @@ class MountPlanTest : public testing::Test {
   MountPlan plan(const char* origin, const char* mountpoint, const char* cache) const {
     return {.mounts = {{top_ / origin, top_ / mountpoint}}, .cache_dir = top_ / cache};
   }
-
-  // The message, which must be one line that blames the usage and has a remedy.
-  std::string refusal(const MountPlan& wrong) const {
-    const auto checked = check_plan(wrong, account_);
-    if (checked) return "accepted";
-    EXPECT_TRUE(checked.error().is_usage);
-    EXPECT_THAT(checked.error().message, AllOf(HasSubstr("; "), Not(HasSubstr("\n"))));
-    return checked.error().message;
-  }
-
-  const test::TempDir temp_;
-  const fs::path top_ = temp_.path();
-  const Account account_{.user = 1000, .home = top_ / "home"};
 };
 
 TEST_F(MountPlanTest, ResolvesPathsAndMakesNothing) {
@@ -99,7 +84,7 @@ TEST_F(MountPlanTest, DefaultCacheGoesByTheRealOrigin) {
 }
 
 TEST(DefaultCacheDirTest, DependsOnTheAccount) {
-  const auto parent_for = [](const Account& account) {
+  const auto parent_for = [](const UserAccount& account) {
     return default_cache_dir("/nas", account).value_or("").parent_path();
   };
   EXPECT_EQ(parent_for({.user = 0, .home = "/h", .xdg_cache_home = "/x"}), "/var/cache/nearfs");

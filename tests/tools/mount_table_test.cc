@@ -37,6 +37,21 @@ TEST(MountTableTest, ParsesEscapesAndOwners) {
   EXPECT_EQ(table.mounts()[5].root, "/sub");
 }
 
+// A cache stores its origin's source and mountpoint, so nothing may tidy them.
+TEST(MountTableTest, KeepsNamesAsTheKernelGivesThem) {
+  const std::string disk = MountTable::read().value().containing("/")->device;
+  const MountTable table("1 0 " + disk + " / / rw - ext4 /dev/root rw\n" +
+                         R"(2 1 0:5 /a//deleted /b\040(deleted) rw - nfs4 host:/c/../d/ rw,hard)");
+  ASSERT_EQ(table.mounts().size(), 2);
+  EXPECT_EQ(table.mounts()[0].source, "/dev/root");
+  const Mount& mount = table.mounts()[1];
+  EXPECT_EQ(mount.root.native(), "/a//deleted");
+  EXPECT_EQ(mount.mountpoint, "/b (deleted)");
+  EXPECT_EQ(mount.source, "host:/c/../d/");
+  EXPECT_EQ(mount.options, "rw,hard");
+  EXPECT_THAT(MountTable("").mounts(), testing::IsEmpty());
+}
+
 TEST(MountTableTest, FindsTheMountThatShows) {
   const MountTable table(kMountinfo);
   EXPECT_EQ(table.containing("/data/a/b")->id, 41);

@@ -3,7 +3,7 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
-#include "cache/base/printable.h"
+#include "cache/base/text.h"
 #include "tests/support/files.h"
 
 namespace nearfs::tools {

@@ -18,7 +18,7 @@ using testing::HasSubstr;
 
 class ReloaderTest : public testing::Test {
  protected:
-  cache::Setup<ConfigReport> reload(const std::filesystem::path& file = {}) {
+  cache::UserResult<ConfigReport> reload(const std::filesystem::path& file = {}) {
     return reloader_.reload(file, [] { return false; });
   }
 
@@ -30,7 +30,7 @@ class ReloaderTest : public testing::Test {
   config::Config applied_;
   Reloader::Apply apply_ = [this](const config::Config& config) {
     applied_ = config;
-    return cache::Setup<>();
+    return cache::UserResult<>();
   };
   Reloader reloader_{plan_, [this](const config::Config& config) { return apply_(config); }};
 };
@@ -76,11 +76,11 @@ TEST_F(ReloaderTest, OnlyAFileThatWasAppliedComesIntoForce) {
   test::write_file(other, "nonsense: 1");
   EXPECT_FALSE(reload(other).value().valid);
   test::write_file(other, "");
-  apply_ = [](const config::Config&) -> cache::Setup<> { return cache::refuse("no room"); };
+  apply_ = [](const config::Config&) -> cache::UserResult<> { return cache::refuse("no room"); };
   EXPECT_THAT(reload(other).error().message, HasSubstr("no room; the old config stays"));
   EXPECT_THAT(reload(temp_.path() / "mount/c.yaml").error().message, HasSubstr("inside the mount"));
   EXPECT_EQ(reloader_.file_in_force(), file_);
-  apply_ = [](const config::Config&) { return cache::Setup<>(); };
+  apply_ = [](const config::Config&) { return cache::UserResult<>(); };
   EXPECT_TRUE(reload(other).value().valid);
   EXPECT_EQ(reloader_.file_in_force(), other);
 }
@@ -94,7 +94,7 @@ TEST_F(ReloaderTest, ReloadsDoNotOverlap) {
     std::this_thread::sleep_for(std::chrono::milliseconds(20));
     --running;
     ++done;
-    return cache::Setup<>();
+    return cache::UserResult<>();
   };
   reloader_.request();
   auto other = std::async(std::launch::async, [&] { return reload().has_value(); });
@@ -105,11 +105,11 @@ TEST_F(ReloaderTest, ReloadsDoNotOverlap) {
 TEST_F(ReloaderTest, ALastingNameKeepsLinksButNotDescriptors) {
   test::write_file(file_, "");
   std::filesystem::create_symlink(file_, temp_.path() / "link");
-  EXPECT_EQ(lasting_name(temp_.path() / "./link"), temp_.path() / "link");
+  EXPECT_EQ(stable_path(temp_.path() / "./link"), temp_.path() / "link");
   const test::OpenFile open(file_, O_RDONLY);
-  EXPECT_EQ(lasting_name("/dev/fd/" + std::to_string(open.fd())), file_);
+  EXPECT_EQ(stable_path("/dev/fd/" + std::to_string(open.fd())), file_);
   ASSERT_EQ(::mkfifo((temp_.path() / "pipe").c_str(), S_IRWXU), 0);
-  EXPECT_EQ(lasting_name(temp_.path() / "pipe"), "");
+  EXPECT_EQ(stable_path(temp_.path() / "pipe"), "");
 }
 
 }  // namespace

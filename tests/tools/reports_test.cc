@@ -6,7 +6,7 @@
 #include <sstream>
 
 #include "tools/cli/progress_bar.h"
-#include "tools/reports/explain_screen.h"
+#include "tools/reports/explain_report.h"
 #include "tools/reports/file_list.h"
 #include "tools/reports/wording.h"
 
@@ -112,7 +112,7 @@ TEST(WordingTest, DurationsReadBackAsTheyWere) {
 TEST(ExplainScreenTest, KeepsPatternsReadableAndNamesHarmless) {
   const auto rules = policy::RuleSet::compile(
       {.rules = {{.name = "a\x1b", .match = {.regexes = {"\\.log\x07"}}},
-                 {.treatment = {.pin = true, .compress = {config::Codec::kZstd, 7}}}}});
+                 {.options = {.pin = true, .compress = {config::Codec::kZstd, 7}}}}});
   const ExplainReport report = explain_report(*rules.value(), {.path = "x\n"}, nullptr).value();
   EXPECT_EQ(report.rule, "#2");
   EXPECT_THAT(explain_screen(report, RulesFrom::kFile),

@@ -11,13 +11,13 @@ inline constexpr const char* kAwkwardName = "<b a=\"'&>\x1b[2J\n\\日本\xff";
 // A full cache of 1 GiB with one tenant, for which nothing could be better.
 inline Snapshot healthy_snapshot() {
   using config::kGiB;
-  Figures total{.seconds = 60,
-                .used_bytes = kGiB,
-                .file_hit_bytes = 9 * kGiB,
-                .miss_bytes = kGiB,
-                .hit_ratio = 0.9,
-                .misses = {.first_touch = kGiB},
-                .hit_latency = {.count = 5, .sum_seconds = 1, .p99_seconds = 0.25}};
+  PeriodStats total{.seconds = 60,
+                    .used_bytes = kGiB,
+                    .file_hit_bytes = 9 * kGiB,
+                    .miss_bytes = kGiB,
+                    .hit_ratio = 0.9,
+                    .misses = {.first_touch = kGiB},
+                    .hit_latency = {.count = 5, .sum_seconds = 1, .p99_seconds = 0.25}};
   total.resident[policy::Usage::kHit] = kGiB;
   return {.mountpoints = {"/data"},
           .capacity_bytes = kGiB,

@@ -14,6 +14,8 @@ using testing::AllOf;
 using testing::HasSubstr;
 using testing::Not;
 
+std::string screen_of(const MountStatus& status) { return status_screen(status_report(status)); }
+
 TEST(StatusReportTest, HasTheFixedNames) {
   const MountStatus status{
       .mountpoint = "/m",
@@ -87,7 +89,7 @@ TEST(StatusScreenTest, SaysWhetherItHelpsAndFitsAScreen) {
   status.cache.used_bytes = 25 * kMiB;
   status.cache.traffic = {.read_opens = 4, .cached_opens = 3, .hit_bytes = 999, .miss_bytes = 1};
   status.passthrough = {.available = true, .reason = "for large files", .opens = 1, .bytes = kMiB};
-  const std::string screen = status_screen(status_report(status));
+  const std::string screen = screen_of(status);
   EXPECT_THAT(screen, AllOf(HasSubstr("(25%)"), HasSubstr("hit (99%)"), HasSubstr("(online)"),
                             HasSubstr("passthrough (1 open)"), HasSubstr("for large files"),
                             HasSubstr("leave out"), Not(HasSubstr("Damaged"))));
@@ -103,12 +105,11 @@ TEST(StatusScreenTest, ShowsTroubleAndEscapesNames) {
   status.cache.unpinned_for_room_bytes = kMiB;
   status.cache.traffic = {.skipped_pages = 2, .damaged_pages = 3};
   status.passthrough.reason = "needs CAP_SYS_ADMIN";
-  EXPECT_THAT(
-      status_screen(status_report(status)),
-      AllOf(HasSubstr(R"(/a\x1b[2J\xff)"), HasSubstr("OFFLINE"),
-            HasSubstr("1 MiB more does not fit; raise cache.size"), HasSubstr("2 pages not"),
-            HasSubstr("3 pages could not"), HasSubstr("no passthrough"), HasSubstr("CAP_SYS_ADMIN"),
-            HasSubstr("standard error"), Not(HasSubstr("%"))));
+  EXPECT_THAT(screen_of(status), AllOf(HasSubstr(R"(/a\x1b[2J\xff)"), HasSubstr("OFFLINE"),
+                                       HasSubstr("1 MiB more does not fit; raise cache.size"),
+                                       HasSubstr("2 pages not"), HasSubstr("3 pages could not"),
+                                       HasSubstr("no passthrough"), HasSubstr("CAP_SYS_ADMIN"),
+                                       HasSubstr("standard error"), Not(HasSubstr("%"))));
 }
 
 TEST(StatusScreenTest, ShowsWhatTheOriginLacksAndWhatIsShared) {
@@ -123,11 +124,11 @@ TEST(StatusScreenTest, ShowsWhatTheOriginLacksAndWhatIsShared) {
                              .problems = {{.path = "a\x1b", .cause = "quota"}},
                              .conflict_count = 1,
                              .conflicts = {{.path = "b", .kept_as = "c"}}};
-  EXPECT_THAT(status_screen(status_report(status)),
+  EXPECT_THAT(screen_of(status),
               AllOf(HasSubstr("1 MiB in 2 files"), HasSubstr("4 writers waiting"),
                     HasSubstr("5 B in 1 file, only in the cache"), HasSubstr(R"('a\x1b': quota)"),
                     HasSubstr("kept as 'c'"), HasSubstr("of the whole cache"), HasSubstr("/twin")));
-  EXPECT_THAT(status_screen(status_report({})),
+  EXPECT_THAT(screen_of({}),
               AllOf(Not(HasSubstr("Problem")), Not(HasSubstr("shared")), Not(HasSubstr("Local"))));
 }
 

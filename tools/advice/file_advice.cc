@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <map>
 
-#include "tools/advice/advisers.h"
-#include "tools/advice/spelling.h"
+#include "tools/advice/findings.h"
+#include "tools/advice/yaml_text.h"
 #include "tools/mounts/paths.h"
 #include "tools/reports/wording.h"
 
@@ -23,19 +23,19 @@ constexpr const char* kAboutRuleOrder =
     "The first rule that matches decides, so put this first, with the other keys of any rule that "
     "applies now.";
 
-// Those for which `worth` is above 0, the most worth first.
-HotFiles files_by_worth(const Snapshot& snapshot,
-                        const std::function<std::uint64_t(const cache::HotFile&)>& worth) {
+// The files whose `benefit` is above 0, the greatest first.
+HotFiles files_by_benefit(const Snapshot& snapshot,
+                          const std::function<std::uint64_t(const cache::HotFile&)>& benefit) {
   HotFiles files;
   for (const cache::HotFile& file : snapshot.files) {
-    if (!file.is_excluded && worth(file) > 0 && yaml_path_glob(file.path)) files.push_back(&file);
+    if (!file.is_excluded && benefit(file) > 0 && yaml_path_glob(file.path)) files.push_back(&file);
   }
-  std::ranges::stable_sort(files, std::greater(), [&](const auto* file) { return worth(*file); });
+  std::ranges::stable_sort(files, std::greater(), [&](const auto* file) { return benefit(*file); });
   files.resize(std::min(files.size(), kMostFilesAdvised));
   return files;
 }
 
-// A rule for each tenant, so that no file changes hands.
+// One rule for each tenant, so that every file stays with the tenant that it has now.
 std::string rule_lines(const HotFiles& files, const char* setting) {
   std::map<std::string, std::string> paths_by_tenant;
   for (const cache::HotFile* file : files) {
@@ -54,7 +54,7 @@ std::string files_subject(const HotFiles& files) {
   return files.size() == 1 ? first : first + " and " + count_text(files.size() - 1, "other file");
 }
 
-// A pin keeps a file from eviction, not from going out of date.
+// Pinning helps only against misses for lack of room, not against changes at the origin.
 bool misses_for_capacity(const Snapshot& snapshot, const std::string& name) {
   const auto tenant = std::ranges::find(snapshot.tenants, name, &TenantSnapshot::name);
   return tenant != snapshot.tenants.end() &&
@@ -83,7 +83,7 @@ void advise_on_pins(const Snapshot& snapshot, std::vector<Finding>& findings) {
   HotFiles files;
   std::uint64_t size = 0;
   std::uint64_t saved = 0;
-  for (const cache::HotFile* file : files_by_worth(snapshot, refetched)) {
+  for (const cache::HotFile* file : files_by_benefit(snapshot, refetched)) {
     if (size + file->size > room) continue;
     files.push_back(file);
     size += file->size;
@@ -100,7 +100,7 @@ void advise_on_pins(const Snapshot& snapshot, std::vector<Finding>& findings) {
 }
 
 void advise_on_rewrites(const Snapshot& snapshot, std::vector<Finding>& findings) {
-  const HotFiles files = files_by_worth(snapshot, rewritten_pages);
+  const HotFiles files = files_by_benefit(snapshot, rewritten_pages);
   if (files.empty()) return;
   cache::IoCounts all;
   for (const cache::HotFile* file : files) all += file->counts;

@@ -3,8 +3,8 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <sstream>
 
-#include "tools/advice/advisers.h"
 #include "tools/reports/wording.h"
 
 namespace nearfs::tools {
@@ -34,7 +34,7 @@ void explain_misses(const policy::MissCauses& misses, std::vector<Finding>& find
                       .bytes = all});
 }
 
-Finding nothing_to_improve(const Figures& total) {
+Finding nothing_to_improve(const PeriodStats& total) {
   return {.kind = "nothing_to_improve",
           .title = "There is nothing to improve.",
           .text = total.hit_ratio
@@ -44,10 +44,27 @@ Finding nothing_to_improve(const Figures& total) {
                       : "No change to the config is likely to help."};
 }
 
+std::string wrapped_paragraph(const std::string& text, const std::string& indent) {
+  constexpr std::size_t kWidth = 80;
+  std::string lines;
+  std::string line;
+  std::istringstream words(text);
+  for (std::string word; std::getline(words, word, ' ');) {
+    const bool is_number = !word.empty() && word.back() >= '0' && word.back() <= '9';
+    if (std::string unit; is_number && std::getline(words, unit, ' '))
+      word.append(" ").append(unit);
+    if (!line.empty() && indent.size() + line.size() + 1 + word.size() > kWidth) {
+      lines.append(indent).append(std::exchange(line, {})).append("\n");
+    }
+    line.append(line.empty() ? "" : " ").append(word);
+  }
+  return lines + indent + line + "\n";
+}
+
 }  // namespace
 
 std::vector<Finding> findings_of(const Snapshot& snapshot) {
-  const Figures& total = snapshot.total;
+  const PeriodStats& total = snapshot.total;
   if (total.read_bytes() + total.origin_written_bytes < kLeastTrafficToJudge) {
     return {{.kind = "too_little_read",
              .title = "Too little has been read to judge.",
@@ -60,13 +77,25 @@ std::vector<Finding> findings_of(const Snapshot& snapshot) {
                             advise_on_rewrites, advise_on_prefetch, advise_on_staging}) {
     advise(snapshot, findings);
   }
-  // A target is what the user has said matters.
+  // Missed targets come first, since the user has set those explicitly.
   std::ranges::stable_sort(findings, std::greater(), [](const Finding& finding) {
     return std::pair(finding.kind == "target", finding.bytes);
   });
   if (findings.empty()) findings.push_back(nothing_to_improve(total));
   explain_misses(total.misses, findings);
   return findings;
+}
+
+std::string findings_screen(const std::vector<Finding>& findings) {
+  std::string screen;
+  for (const Finding& finding : findings) {
+    if (!screen.empty()) screen += '\n';
+    screen += wrapped_paragraph(finding.title, "") + wrapped_paragraph(finding.text, "  ");
+    if (!finding.config.empty()) screen += '\n';
+    std::istringstream lines(finding.config);
+    for (std::string line; std::getline(lines, line);) screen += "    " + line + "\n";
+  }
+  return screen;
 }
 
 }  // namespace nearfs::tools

@@ -1,4 +1,4 @@
-// What `nearfs report` says of a snapshot. A pure function.
+// The advice that `nearfs report` derives from a snapshot. Pure functions.
 #pragma once
 
 #include <string>
@@ -9,18 +9,34 @@
 namespace nearfs::tools {
 
 struct Finding {
-  std::string kind;         // for scripts, and so fixed
+  std::string kind;         // scripts depend on it, so it may not change
   std::string title;        // one sentence; names in it and in `text` are printable
   std::string text;         // why, and what to do
   std::string config;       // lines that are a valid config by themselves; may be empty
-  std::uint64_t bytes = 0;  // roughly what is at stake
+  std::uint64_t bytes = 0;  // roughly how much traffic it concerns
 };
 
-// Never empty. Missed targets come first, then what has most at stake, and last the causes of the
-// misses.
+// Never empty. Missed targets come first, then the findings with the most bytes, and last the
+// causes of the misses.
 std::vector<Finding> findings_of(const Snapshot& snapshot);
 
 // Wrapped for a terminal.
 std::string findings_screen(const std::vector<Finding>& findings);
+
+// The analyses behind findings_of(). Each looks for one kind of problem, and appends what it finds.
+// docs/monitoring.md lists their thresholds.
+
+// space_advice.cc
+void advise_on_targets(const Snapshot& snapshot, std::vector<Finding>& findings);
+void advise_on_space(const Snapshot& snapshot, std::vector<Finding>& findings);
+
+// waste_advice.cc
+void advise_on_apps(const Snapshot& snapshot, std::vector<Finding>& findings);
+void advise_on_prefetch(const Snapshot& snapshot, std::vector<Finding>& findings);
+void advise_on_staging(const Snapshot& snapshot, std::vector<Finding>& findings);
+
+// file_advice.cc
+void advise_on_pins(const Snapshot& snapshot, std::vector<Finding>& findings);
+void advise_on_rewrites(const Snapshot& snapshot, std::vector<Finding>& findings);
 
 }  // namespace nearfs::tools

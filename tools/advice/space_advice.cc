@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "tools/advice/advisers.h"
-#include "tools/advice/spelling.h"
+#include "tools/advice/findings.h"
+#include "tools/advice/yaml_text.h"
 #include "tools/mounts/paths.h"
 #include "tools/reports/wording.h"
 
@@ -18,14 +18,14 @@ constexpr const char* kAboutTheCurve =
     "This is an estimate for LRU, from a sample of the reads; the default eviction often needs "
     "less.";
 
-// What it can have without a change to the config.
+// The space that a tenant can get without a change to the config.
 std::uint64_t space_within_reach(const Snapshot& snapshot, const TenantSnapshot& tenant) {
   const std::uint64_t unused =
       snapshot.room_bytes - std::min(snapshot.room_bytes, snapshot.total.used_bytes);
   return std::max(tenant.entitled_bytes, tenant.used_bytes() + unused);
 }
 
-// Not all of a cache is room for data.
+// Config lines that add `more_room` for data. The size grows by more, to cover the overhead.
 std::string larger_cache_lines(const Snapshot& snapshot, std::uint64_t more_room) {
   const double overhead =
       policy::ratio_of(snapshot.capacity_bytes, snapshot.room_bytes).value_or(1);
@@ -33,7 +33,7 @@ std::string larger_cache_lines(const Snapshot& snapshot, std::uint64_t more_room
                      yaml_size(snapshot.capacity_bytes + policy::scale_bytes(more_room, overhead)));
 }
 
-// With its other keys, so that the line can replace the one that is there.
+// Repeats the tenant's other keys, so that the line can replace its entry in the config.
 std::string target_lines(const TenantSnapshot& tenant, double target) {
   return fmt::format("tenants:\n  {}: {{shares: {}, target_hit_ratio: {}{}}}\n",
                      yaml_string(tenant.name), tenant.shares, ratio_text(target),
@@ -108,7 +108,7 @@ void advise_on_targets(const Snapshot& snapshot, std::vector<Finding>& findings)
 
 void advise_on_space(const Snapshot& snapshot, std::vector<Finding>& findings) {
   for (const TenantSnapshot& tenant : snapshot.tenants) {
-    // A target says how many hits are enough.
+    // A tenant with a target needs no more hits than that, and advise_on_targets() covers it.
     if (tenant.target_hit_ratio) continue;
     if (auto finding = space_finding(snapshot, tenant)) findings.push_back(std::move(*finding));
   }

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "tools/advice/advisers.h"
-#include "tools/advice/spelling.h"
+#include "tools/advice/findings.h"
+#include "tools/advice/yaml_text.h"
 #include "tools/mounts/paths.h"
 #include "tools/reports/wording.h"
 
@@ -17,14 +17,15 @@ constexpr double kLeastPrefetchHitRate = 0.5;
 constexpr std::uint64_t kLeastSkippedPages = 256;
 constexpr double kLeastSkippedPartOfMisses = 0.05;
 
-bool admits_in_vain(const Snapshot& snapshot, const cache::AppReport& app) {
+bool admits_unread_data(const Snapshot& snapshot, const cache::AppReport& app) {
   const std::uint64_t unread = app.admitted_bytes - std::min(app.admitted_bytes, app.reread_bytes);
   const std::uint64_t least =
       std::max(kLeastWaste, policy::scale_bytes(snapshot.room_bytes, kLeastUnreadPartOfRoom));
-  // A loop that does not fit has no rereads either, but its misses are not first touches.
+  // A program that loops over more data than fits has no rereads from the cache either. It differs
+  // from a one-off scan in that its misses are not first reads.
   const bool is_mostly_new =
       unread <= 2 * (snapshot.total.misses.first_touch + app.counts.written_bytes);
-  // One that mostly hits has a use for the cache.
+  // An application that mostly hits benefits from the cache, and should not be excluded.
   const bool mostly_hits = app.counts.hit_bytes > app.admitted_bytes;
   return !app.name.empty() && unread >= least && is_mostly_new && !mostly_hits &&
          app.reread_bytes <= policy::scale_bytes(app.admitted_bytes, kMostRereadPart);
@@ -50,7 +51,8 @@ Finding unread_finding(const Snapshot& snapshot, const cache::AppReport& app) {
   return finding;
 }
 
-// A rule of its own would have to repeat the matchers that make up a named tenant.
+// For a named tenant this is only a comment: a new rule would have to repeat the matchers of the
+// tenant's rules, which a snapshot does not have.
 std::string no_prefetch_lines(const TenantSnapshot& tenant) {
   if (tenant.name == config::kDefaultTenant) {
     return "rules:\n  # last, as it matches every file\n  - {prefetch: none}\n";
@@ -63,13 +65,13 @@ std::string no_prefetch_lines(const TenantSnapshot& tenant) {
 
 void advise_on_apps(const Snapshot& snapshot, std::vector<Finding>& findings) {
   for (const cache::AppReport& app : snapshot.apps) {
-    if (admits_in_vain(snapshot, app)) findings.push_back(unread_finding(snapshot, app));
+    if (admits_unread_data(snapshot, app)) findings.push_back(unread_finding(snapshot, app));
   }
 }
 
 void advise_on_prefetch(const Snapshot& snapshot, std::vector<Finding>& findings) {
   for (const TenantSnapshot& tenant : snapshot.tenants) {
-    // What is still resident may yet be used.
+    // Only evicted data counts as wasted, since what is still cached may yet be read.
     const std::uint64_t wasted = tenant.total.evicted.unused_prefetch();
     const std::uint64_t all =
         wasted + tenant.total.evicted.used_prefetch() + tenant.total.resident.used_prefetch();
@@ -90,7 +92,7 @@ void advise_on_prefetch(const Snapshot& snapshot, std::vector<Finding>& findings
 
 void advise_on_staging(const Snapshot& snapshot, std::vector<Finding>& findings) {
   const std::uint64_t pages = snapshot.total.skipped_promotions;
-  // Their sizes are not kept.
+  // The sizes of skipped pages are not recorded, so this assumes the default.
   const std::uint64_t bytes = pages * config::kDefaultPageSize.bytes;
   if (pages < kLeastSkippedPages ||
       bytes < policy::scale_bytes(snapshot.total.miss_bytes, kLeastSkippedPartOfMisses)) {

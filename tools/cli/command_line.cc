@@ -7,7 +7,7 @@
 #include <ostream>
 #include <utility>
 
-#include "cache/base/printable.h"
+#include "cache/base/text.h"
 
 namespace nearfs::tools {
 namespace {
@@ -30,7 +30,8 @@ void declare_parameter(CLI::App& app, const Parameter& parameter) {
 }
 
 // A file may have any name, but the parser takes "[a,b]" for a list and "++" for the end of a
-// command, and heeds "--" only before the first operand. It leaves alone a word that starts so.
+// command, and heeds "--" only before the first operand. Such words get this prefix, which makes
+// the parser take them literally, and is removed afterwards.
 constexpr char kLiteralMark = '\x01';
 
 std::vector<std::string> mark_literal_words(const std::vector<std::string>& words) {
@@ -65,14 +66,14 @@ void declare_program(CLI::App& app, const Program& program) {
              "\n\n'nearfs COMMAND --help' describes a command.");
 }
 
-// The parser's own words for these would be "A subcommand is required".
+// Replaces the parser's own message, "A subcommand is required".
 std::string describe_missing_command(const std::vector<std::string>& words) {
   if (words.empty()) return "no command given";
   return "'" + cache::printable(words.front()) + "' is not a command";
 }
 
-cache::Setup<> parse_and_run(const Program& program, const std::vector<std::string>& words,
-                             const Console& console) {
+cache::UserResult<> parse_and_run(const Program& program, const std::vector<std::string>& words,
+                                  const Console& console) {
   CLI::App app("Mounts a cached view of a slow directory.", "nearfs");
   declare_program(app, program);
   try {
@@ -114,7 +115,7 @@ void Console::say(std::string_view message) const {
 
 ExitStatus run_command_line(const Program& program, const std::vector<std::string>& words,
                             const Console& console) {
-  cache::Setup<> outcome;
+  cache::UserResult<> outcome;
   try {
     outcome = parse_and_run(program, words, console);
   } catch (const std::exception& error) {

@@ -1,30 +1,30 @@
-// The wait for dirty data, as `flush` and `unmount` show it. For the main thread.
+// Waits for dirty data to reach the origin, with a progress bar: on its own, or around an unmount.
+// For the main thread.
 #pragma once
 
-#include <optional>
-#include <string>
-
-#include "tools/cli/command.h"
-#include "tools/cli/progress_bar.h"
-#include "tools/control/calls.h"
+#include "tools/cli/command_line.h"
+#include "tools/control/requests.h"
+#include "tools/mounts/mount_table.h"
 
 namespace nearfs::tools {
 
-class DestageBar {
- public:
-  explicit DestageBar(std::ostream& errors) : bar_(Task::kWarm, errors) {}
-  void show(const DestageReport& report);
-
- private:
-  ProgressBar bar_;
-  std::optional<DestageReport> first_;
-};
-
 // SIGINT and SIGTERM end the wait and the process, but not the daemon's destaging.
-cache::Setup<DestageReport> await_flush(ControlClient& daemon, FlushScope scope,
-                                        const Console& console);
+cache::UserResult<DestageReport> await_flush(ControlClient& daemon, FlushQuery query,
+                                             const Console& console);
 
 // Names the files that fail, and the conflicts.
-void say_troubles(const DestageReport& report, const Console& console);
+void print_destage_problems(const DestageReport& report, const Console& console);
+
+struct UnmountOptions {
+  bool leaves_dirty_data = false;
+  // Behave as umount(8) does: succeed silently once this mountpoint is gone, even if the mount
+  // lives on elsewhere. With `leaves_dirty_data`, also remove a mount whose daemon does not answer.
+  bool is_for_umount = false;
+};
+
+// Destages the mount's dirty data, unmounts it, and waits until its daemon has released it. It may
+// fork, so call it only while the process has a single thread.
+cache::UserResult<> unmount(const MountTable& table, const Mount& mount, UnmountOptions options,
+                            const Console& console);
 
 }  // namespace nearfs::tools

@@ -92,7 +92,7 @@ ProgressBar::~ProgressBar() {
 
 void ProgressBar::show(const cache::Tally& tally) {
   if (!is_on_terminal_ || is_background_job()) return;
-  // What was cached already is done at once, and says nothing about the rest.
+  // Data that was already cached is done at once, so counting it would inflate the rate.
   const std::uint64_t moved = fetches(task_) ? tally.fetched_bytes : tally.done_bytes;
   const std::uint64_t rate =
       tally.is_counting ? 0 : meter_.update(std::chrono::steady_clock::now(), moved);

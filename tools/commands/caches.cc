@@ -1,15 +1,13 @@
 #include <fmt/chrono.h>
-#include <nlohmann/json.hpp>
 
 #include <ostream>
 
-#include "cache/base/printable.h"
-#include "cache/cache_inventory.h"
+#include "cache/base/text.h"
+#include "cache/cache.h"
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
 #include "tools/mounts/mount_plan.h"
 #include "tools/mounts/paths.h"
-#include "tools/reports/json_text.h"
+#include "tools/reports/json.h"
 #include "tools/reports/wording.h"
 
 namespace nearfs::tools {
@@ -27,12 +25,12 @@ std::vector<fs::path> caches_in(const fs::path& folder) {
   return found;
 }
 
-// Only a cache that is named itself is deleted.
-cache::Setup<std::vector<fs::path>> chosen_caches(const Arguments& arguments) {
+// A folder of caches stands for all that are in it, except with --delete, which must name each.
+cache::UserResult<std::vector<fs::path>> chosen_caches(const Arguments& arguments) {
   const bool deletes = arguments.has("--delete");
   if (!arguments.has("DIR")) {
     if (deletes) return cache::refuse_usage("--delete needs the cache folders; name each");
-    return caches_in(NEARFS_TRY(default_cache_root(Account::current())));
+    return caches_in(NEARFS_TRY(default_cache_root(UserAccount::current())));
   }
   std::vector<fs::path> chosen;
   for (const std::string& operand : arguments.all("DIR")) {
@@ -50,8 +48,7 @@ std::string cache_state(const cache::CacheInventory& inventory) {
   return inventory.unsent->files > 0 ? "dirty" : "unused";
 }
 
-nlohmann::json cache_json(const cache::CacheInventory& inventory, bool is_deleted) {
-  using nlohmann::json;
+Json cache_json(const cache::CacheInventory& inventory, bool is_deleted) {
   const std::optional<cache::UnsentData>& unsent = inventory.unsent;
   return {{"cache_dir", inventory.dir.native()},
           {"origins", inventory.marker.origins},
@@ -59,8 +56,8 @@ nlohmann::json cache_json(const cache::CacheInventory& inventory, bool is_delete
           {"state", is_deleted ? "deleted" : cache_state(inventory)},
           {"disk_bytes", inventory.disk_bytes},
           {"used_at", std::chrono::system_clock::to_time_t(inventory.used_at)},
-          {"unsent_files", unsent ? json(unsent->files) : json()},
-          {"unsent_bytes", unsent ? json(unsent->bytes) : json()}};
+          {"unsent_files", unsent ? Json(unsent->files) : Json()},
+          {"unsent_bytes", unsent ? Json(unsent->bytes) : Json()}};
 }
 
 std::string caches_screen(const std::vector<cache::CacheInventory>& caches) {
@@ -84,10 +81,10 @@ std::string caches_screen(const std::vector<cache::CacheInventory>& caches) {
   return screen;
 }
 
-cache::Setup<> run_caches(const Arguments& arguments, const Console& console) {
+cache::UserResult<> run_caches(const Arguments& arguments, const Console& console) {
   const bool deletes = arguments.has("--delete");
   std::vector<cache::CacheInventory> caches;
-  cache::Setup<> outcome;
+  cache::UserResult<> outcome;
   for (const fs::path& dir : NEARFS_TRY(chosen_caches(arguments))) {
     if (auto inventory = deletes ? cache::delete_cache(dir) : cache::take_inventory(dir)) {
       caches.push_back(std::move(*inventory));
@@ -97,9 +94,9 @@ cache::Setup<> run_caches(const Arguments& arguments, const Console& console) {
     }
   }
   if (arguments.has("--json")) {
-    nlohmann::json list = nlohmann::json::array();
+    Json list = Json::array();
     for (const auto& inventory : caches) list.push_back(cache_json(inventory, deletes));
-    console.results << json_document(list) << '\n';
+    console.results << json_text(list) << '\n';
   } else if (deletes) {
     for (const auto& inventory : caches)
       console.results << "deleted " << quote(inventory.dir) << ", "
@@ -117,12 +114,9 @@ Command caches_command() {
       .name = "caches",
       .summary = "List cache folders, or delete those of mounts that are gone",
       .example = "nearfs caches",
-      .parameters = {{.kind = Parameter::Kind::kOptionalOperands,
-                      .name = "DIR",
-                      .help = "A cache folder, or a folder of them (default: the default place)"},
-                     {.kind = Parameter::Kind::kFlag,
-                      .name = "--delete",
-                      .help = "Delete each DIR, unless it is mounted or holds dirty data"},
+      .parameters = {optional_operands(
+                         "DIR", "A cache folder, or a folder of them (default: the default place)"),
+                     flag("--delete", "Delete each DIR, unless it is mounted or holds dirty data"),
                      json_flag()},
       .run = run_caches,
   };

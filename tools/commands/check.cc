@@ -1,17 +1,16 @@
 #include <ostream>
 
-#include "cache/base/printable.h"
+#include "cache/base/text.h"
 #include "policy/rule_set.h"
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
 #include "tools/mounts/config_source.h"
-#include "tools/reports/json_text.h"
+#include "tools/reports/json_forms.h"
 #include "tools/reports/wording.h"
 
 namespace nearfs::tools {
 namespace {
 
-cache::Setup<> run_check(const Arguments& arguments, const Console& console) {
+cache::UserResult<> run_check(const Arguments& arguments, const Console& console) {
   auto [config, report] = read_settings({.file = arguments.get("FILE")});
   if (report.valid) {
     if (const auto rules = policy::RuleSet::compile(config); !rules) {
@@ -44,8 +43,7 @@ Command check_command() {
       .name = "check",
       .summary = "Validate a config file without mounting",
       .example = "nearfs check nearfs.yaml",
-      .parameters = {{.kind = Parameter::Kind::kOperand, .name = "FILE", .help = "A YAML file"},
-                     json_flag()},
+      .parameters = {operand("FILE", "A YAML file"), json_flag()},
       .run = run_check,
   };
 }

@@ -2,12 +2,11 @@
 // the main thread, before it starts any other.
 #pragma once
 
-#include "tools/cli/command.h"
+#include "tools/cli/command_line.h"
+#include "tools/control/client.h"
+#include "tools/mounts/config_source.h"
 
 namespace nearfs::tools {
-
-// In the order of the help.
-std::vector<Command> all_commands();
 
 Command mount_command();
 Command unmount_command();
@@ -32,5 +31,31 @@ Command report_command();
 Command metrics_command();
 Command simulate_command();
 Command completion_command();
+
+// In the order of the help.
+inline std::vector<Command> all_commands() {
+  return {mount_command(),   unmount_command(),  status_command(),    ls_command(),
+          explain_command(), pin_command(),      unpin_command(),     warm_command(),
+          evict_command(),   export_command(),   flush_command(),     scrub_command(),
+          recover_command(), caches_command(),   doctor_command(),    check_command(),
+          init_command(),    reload_command(),   top_command(),       report_command(),
+          metrics_command(), simulate_command(), completion_command()};
+}
+
+// The parameters that several commands share.
+inline Parameter json_flag() { return flag("--json", "Print JSON"); }
+
+inline Parameter mountpoint_operand() {
+  return operand("MOUNTPOINT", "The mountpoint, or any path inside it");
+}
+
+// Connects to the daemon of the mount that mountpoint_operand() names.
+cache::UserResult<ControlClient> daemon_from(const Arguments& arguments);
+
+// These three choose a mount's settings.
+Parameter cache_dir_option();
+Parameter size_option();
+Parameter config_option();
+cache::UserResult<ConfigSource> config_source_from(const Arguments& arguments);
 
 }  // namespace nearfs::tools

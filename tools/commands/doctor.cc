@@ -1,16 +1,14 @@
 #include <fmt/core.h>
-#include <nlohmann/json.hpp>
 #include <unistd.h>
 
 #include <ostream>
 
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
 #include "tools/doctor/checks.h"
+#include "tools/mounts/config_source.h"
 #include "tools/mounts/mount_plan.h"
 #include "tools/mounts/paths.h"
-#include "tools/mounts/unseen_callers.h"
-#include "tools/reports/json_text.h"
+#include "tools/reports/json.h"
 #include "tools/reports/wording.h"
 
 namespace nearfs::tools {
@@ -31,17 +29,17 @@ config::Config check_config(const ConfigSource& source, Diagnoses& found) {
   return std::move(settings.config);
 }
 
-// All that a mount with these arguments would need.
-cache::Setup<> check_mount_to_be(const MountTable& table, const Arguments& arguments,
-                                 Diagnoses& found) {
-  const Account account = Account::current();
+// Checks all that a mount with these arguments would need.
+cache::UserResult<> check_planned_mount(const MountTable& table, const Arguments& arguments,
+                                        Diagnoses& found) {
+  const UserAccount account = UserAccount::current();
   const ConfigSource source = NEARFS_TRY(config_source_from(arguments));
   const config::Config config = check_config(source, found);
   if (const auto warning = unseen_callers_warning(config)) found.warn("config", *warning);
   fs::path lone_origin;
   std::vector<fs::path> origins;
-  cache::Setup<fs::path> usual = default_cache_root(account);
-  if (usual) *usual /= "NAME";  // of whichever origin it will be
+  cache::UserResult<fs::path> usual = default_cache_root(account);
+  if (usual) *usual /= "NAME";  // the origin is not known, so any name will do
   if (arguments.has("PATH")) {
     lone_origin = NEARFS_TRY(table.resolve_without_waiting(arguments.get("PATH")));
     origins = {lone_origin};
@@ -49,7 +47,7 @@ cache::Setup<> check_mount_to_be(const MountTable& table, const Arguments& argum
   } else if (!config.mounts.empty()) {
     for (const config::MountEntry& mount : config.mounts)
       origins.push_back(NEARFS_TRY(table.resolve_without_waiting(mount.origin)));
-    usual = default_list_cache_dir(lasting_name(source.file), account);
+    usual = default_list_cache_dir(stable_path(source.file), account);
   }
   const fs::path wanted = config.cache.dir ? *config.cache.dir : NEARFS_TRY(std::move(usual));
   const fs::path cache_dir = NEARFS_TRY(table.resolve_without_waiting(wanted));
@@ -62,7 +60,7 @@ cache::Setup<> check_mount_to_be(const MountTable& table, const Arguments& argum
   return {};
 }
 
-cache::Setup<Diagnoses> diagnose(const Arguments& arguments) {
+cache::UserResult<Diagnoses> diagnose(const Arguments& arguments) {
   const MountTable table = NEARFS_TRY(MountTable::read());
   Diagnoses found;
   check_request_timeouts(found);
@@ -74,7 +72,7 @@ cache::Setup<Diagnoses> diagnose(const Arguments& arguments) {
       return found;
     }
   }
-  NEARFS_TRY(check_mount_to_be(table, arguments, found));
+  NEARFS_TRY(check_planned_mount(table, arguments, found));
   if (arguments.has("PATH") || arguments.has("--config") || arguments.has("--cache-dir"))
     return found;
   for (const Mount& mount : table.nearfs_mounts_of(::getuid())) check_mount(table, mount, found);
@@ -85,14 +83,13 @@ const char* grade_word(Diagnosis::Grade grade) {
   return std::array{"ok", "warning", "problem"}.at(std::to_underlying(grade));
 }
 
-nlohmann::json doctor_json(const Diagnoses& found, bool is_healthy) {
-  nlohmann::json findings = nlohmann::json::array();
+Json doctor_json(const Diagnoses& found, bool is_healthy) {
+  Json findings = Json::array();
   for (const Diagnosis& one : found.all()) {
-    findings.push_back(
-        {{"check", one.check},
-         {"status", grade_word(one.grade)},
-         {"finding", one.finding},
-         {"advice", one.advice.empty() ? nlohmann::json() : nlohmann::json(one.advice)}});
+    findings.push_back({{"check", one.check},
+                        {"status", grade_word(one.grade)},
+                        {"finding", one.finding},
+                        {"advice", text_or_null(one.advice)}});
   }
   return {{"ok", is_healthy}, {"findings", findings}};
 }
@@ -106,13 +103,12 @@ std::string doctor_screen(const Diagnoses& found) {
   return screen;
 }
 
-cache::Setup<> run_doctor(const Arguments& arguments, const Console& console) {
+cache::UserResult<> run_doctor(const Arguments& arguments, const Console& console) {
   const Diagnoses found = NEARFS_TRY(diagnose(arguments));
   const auto problems =
       std::ranges::count(found.all(), Diagnosis::Grade::kProblem, &Diagnosis::grade);
-  console.results << (arguments.has("--json")
-                          ? json_document(doctor_json(found, problems == 0)) + "\n"
-                          : doctor_screen(found))
+  console.results << (arguments.has("--json") ? json_text(doctor_json(found, problems == 0)) + "\n"
+                                              : doctor_screen(found))
                   << std::flush;
   if (problems == 0) return {};
   return cache::refuse("found " + count_text(static_cast<std::uint64_t>(problems), "problem"));
@@ -126,13 +122,15 @@ Command doctor_command() {
       .summary = "Check FUSE, passthrough, the cache's disk and the origin",
       .example = "nearfs doctor /mnt/nas",
       .parameters =
-          {{.kind = Parameter::Kind::kOptionalOperand,
-            .name = "PATH",
-            .help = "An origin, or a path in a mount (default: this machine and your mounts)"},
-           cache_dir_option(),
-           size_option(),
-           config_option(),
-           json_flag()},
+          {
+              optional_operand(
+                  "PATH",
+                  "An origin, or a path in a mount (default: this machine and your mounts)"),
+              cache_dir_option(),
+              size_option(),
+              config_option(),
+              json_flag(),
+          },
       .run = run_doctor,
   };
 }

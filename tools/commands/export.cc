@@ -1,33 +1,29 @@
-#include <nlohmann/json.hpp>
-
 #include <fstream>
 
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
-#include "tools/control/calls.h"
+#include "tools/control/requests.h"
 #include "tools/mounts/paths.h"
-#include "tools/reports/json_text.h"
 #include "tools/reports/wording.h"
-#include "tools/working_set/set_format.h"
+#include "tools/working_set/set_file.h"
 
 namespace nearfs::tools {
 namespace {
 
-cache::Setup<> run_export(const Arguments& arguments, const Console& console) {
+cache::UserResult<> run_export(const Arguments& arguments, const Console& console) {
   const std::string& file = arguments.get("FILE");
   if (file == "-" && arguments.has("--json"))
     return cache::refuse_usage("the set and --json cannot both go to standard output; name a FILE");
-  const MountTable table = NEARFS_TRY(MountTable::read());
-  const Mount mount = NEARFS_TRY(table.find_nearfs(arguments.get("MOUNTPOINT")));
-  ControlClient daemon = NEARFS_TRY(ControlClient::reach(mount));
+  ControlClient daemon = NEARFS_TRY(daemon_from(arguments));
   // All of it first, so that a failure leaves an earlier FILE as it was.
-  const ExportedSet set = NEARFS_TRY(ask_to_export(daemon));
+  std::string text;
+  const ExportTotals set = NEARFS_TRY(daemon.ask(kExportRequest, {}, [&](const auto& lines) {
+    for (const std::string& line : lines) text += line + '\n';
+  }));
 
   std::ofstream opened;
   if (file != "-") opened.open(file);
   std::ostream& out = file == "-" ? console.results : opened;
-  out << kSetHeading << kSetVersion << '\n';
-  for (const std::string& line : set.lines) out << line << '\n';
+  out << kSetHeading << kSetVersion << '\n' << text;
   if (file == "-") return {};
   opened.close();
   if (!opened) {
@@ -36,7 +32,7 @@ cache::Setup<> run_export(const Arguments& arguments, const Console& console) {
                          "; check its folder and its disk");
   }
   if (arguments.has("--json")) {
-    console.results << json_document({{"file", file}, {"files", set.files}, {"bytes", set.bytes}});
+    console.results << json_text({{"file", file}, {"files", set.files}, {"bytes", set.bytes}});
   } else {
     console.results << "exported the names of " << count_text(set.files, "file") << ", "
                     << size_text(set.bytes) << ", to " << quote(file);
@@ -53,10 +49,7 @@ Command export_command() {
       .summary = "Write down what is pinned and cached, for 'warm --from' on any host",
       .example = "nearfs export /data job.set",
       .parameters = {mountpoint_operand(),
-                     {.kind = Parameter::Kind::kOperand,
-                      .name = "FILE",
-                      .help = "It is overwritten; - is standard output"},
-                     json_flag()},
+                     operand("FILE", "It is overwritten; - is standard output"), json_flag()},
       .run = run_export,
   };
 }

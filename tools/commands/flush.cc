@@ -1,18 +1,17 @@
 #include "tools/cli/destaging.h"
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
 #include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
 namespace {
 
-cache::Setup<> run_flush(const Arguments& arguments, const Console& console) {
+cache::UserResult<> run_flush(const Arguments& arguments, const Console& console) {
   const MountTable table = NEARFS_TRY(MountTable::read());
   const Mount mount = NEARFS_TRY(table.find_nearfs(arguments.get("MOUNTPOINT")));
   ControlClient daemon = NEARFS_TRY(ControlClient::reach(mount));
-  const DestageReport report = NEARFS_TRY(await_flush(daemon, FlushScope::kAll, console));
-  say_troubles(report, console);
-  // What was dirtied after the command began is not its concern.
+  const DestageReport report = NEARFS_TRY(await_flush(daemon, {}, console));
+  print_destage_problems(report, console);
+  // Data that was dirtied after the command began does not make it fail.
   if (report.failing_files == 0) return {};
   return cache::refuse(
       quote(mount.mountpoint) + " has " + dirty_text(report) +

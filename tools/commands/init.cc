@@ -5,9 +5,8 @@
 
 #include "cache/base/descriptor.h"
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
 #include "tools/mounts/paths.h"
-#include "tools/reports/json_text.h"
+#include "tools/reports/json.h"
 
 namespace nearfs::tools {
 namespace {
@@ -83,7 +82,7 @@ cache::Result<> write_starting_config(const std::string& file, bool overwrite) {
   return {};
 }
 
-cache::Setup<> run_init(const Arguments& arguments, const Console& console) {
+cache::UserResult<> run_init(const Arguments& arguments, const Console& console) {
   const std::string file = arguments.has("FILE") ? arguments.get("FILE") : "nearfs.yaml";
   if (file != "-") {
     const cache::Result<> written = write_starting_config(file, arguments.has("--force"));
@@ -97,9 +96,7 @@ cache::Setup<> run_init(const Arguments& arguments, const Console& console) {
     }
   }
   if (arguments.has("--json")) {
-    const std::map<std::string, std::string> members{{"file", file},
-                                                     {"text", std::string(kStartingConfig)}};
-    console.results << json_text(members) << '\n';
+    console.results << json_text({{"file", file}, {"text", kStartingConfig}}) << '\n';
   } else if (file == "-") {
     console.results << kStartingConfig;
   } else {
@@ -112,16 +109,13 @@ cache::Setup<> run_init(const Arguments& arguments, const Console& console) {
 }  // namespace
 
 Command init_command() {
-  using enum Parameter::Kind;
   return {
       .name = "init",
       .summary = "Write a short commented config to start from",
       .example = "nearfs init lab.yaml",
-      .parameters = {{.kind = kOptionalOperand,
-                      .name = "FILE",
-                      .help = "Where to write it; - is standard output (default: nearfs.yaml)"},
-                     {.kind = kFlag, .name = "--force", .help = "Overwrite the file if it exists"},
-                     json_flag()},
+      .parameters = {optional_operand(
+                         "FILE", "Where to write it; - is standard output (default: nearfs.yaml)"),
+                     flag("--force", "Overwrite the file if it exists"), json_flag()},
       .run = run_init,
   };
 }

@@ -1,10 +1,8 @@
 #include <map>
-#include <ostream>
 
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
-#include "tools/control/calls.h"
-#include "tools/mounts/location.h"
+#include "tools/control/requests.h"
+#include "tools/mounts/mount_table.h"
 #include "tools/reports/file_list.h"
 
 namespace nearfs::tools {
@@ -23,7 +21,7 @@ class OperandLister {
  public:
   OperandLister(const MountTable& table, FileList& list) : table_(table), list_(list) {}
 
-  cache::Setup<> list(const std::string& operand, bool recursive) {
+  cache::UserResult<> list(const std::string& operand, bool recursive) {
     const Location location = NEARFS_TRY(locate(table_, operand));
     auto daemon = daemons_.find(location.mount->device);
     if (daemon == daemons_.end()) {
@@ -31,29 +29,30 @@ class OperandLister {
           daemons_.emplace(location.mount->device, ControlClient::reach(*location.mount)).first;
     }
     if (!daemon->second) return std::unexpected(daemon->second.error());
-    return ask_for_list(*daemon->second, location.path, recursive, [&](auto entries) {
-      for (FileEntry& entry : entries) {
+    const auto show = [&](FileEntries entries) {
+      for (FileEntry& entry : entries)
         entry.path = path_from_operand(operand, location.path, entry.path);
-      }
       list_.add(std::move(entries));
-    });
+    };
+    show(NEARFS_TRY(daemon->second->ask(kListRequest, {location.path, recursive}, show)));
+    return {};
   }
 
  private:
   const MountTable& table_;
   FileList& list_;
-  std::map<std::string, cache::Setup<ControlClient>> daemons_;  // by device
+  std::map<std::string, cache::UserResult<ControlClient>> daemons_;  // by device
 };
 
-cache::Setup<> run_ls(const Arguments& arguments, const Console& console) {
+cache::UserResult<> run_ls(const Arguments& arguments, const Console& console) {
   const MountTable table = NEARFS_TRY(MountTable::read());
   FileList list(console.results,
                 arguments.has("--json") ? FileList::Format::kJson : FileList::Format::kTable);
   OperandLister lister(table, list);
   std::vector<std::string> operands = arguments.all("PATH");
   if (operands.empty()) operands.emplace_back(".");
-  // One that fails does not hide the others.
-  cache::Setup<> outcome;
+  // An operand that fails is reported, and the others are still listed.
+  cache::UserResult<> outcome;
   for (const std::string& operand : operands) {
     if (const auto listed = lister.list(operand, arguments.has("--recursive")); !listed) {
       console.say(listed.error().message);
@@ -67,19 +66,13 @@ cache::Setup<> run_ls(const Arguments& arguments, const Console& console) {
 }  // namespace
 
 Command ls_command() {
-  using enum Parameter::Kind;
   return {
       .name = "ls",
       .summary = "Show how much of each file is cached, where, and under which rule",
       .example = "nearfs ls -R /data/models",
-      .parameters = {{.kind = kOptionalOperands,
-                      .name = "PATH",
-                      .help = "Files, or folders whose entries to show (default: .)"},
-                     {.kind = kFlag,
-                      .name = "--recursive",
-                      .alias = "-R",
-                      .help = "Show all that is below a folder"},
-                     json_flag()},
+      .parameters = {optional_operands("PATH",
+                                       "Files, or folders whose entries to show (default: .)"),
+                     flag("--recursive", "Show all that is below a folder", "-R"), json_flag()},
       .run = run_ls,
   };
 }

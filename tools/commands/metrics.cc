@@ -1,16 +1,13 @@
 #include <ostream>
 
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
-#include "tools/monitoring/exchange.h"
+#include "tools/control/monitoring_requests.h"
 
 namespace nearfs::tools {
 namespace {
 
-cache::Setup<> run_metrics(const Arguments& arguments, const Console& console) {
-  const MountTable table = NEARFS_TRY(MountTable::read());
-  const Mount mount = NEARFS_TRY(table.find_nearfs(arguments.get("MOUNTPOINT")));
-  ControlClient daemon = NEARFS_TRY(ControlClient::reach(mount));
+cache::UserResult<> run_metrics(const Arguments& arguments, const Console& console) {
+  ControlClient daemon = NEARFS_TRY(daemon_from(arguments));
   const std::string text = NEARFS_TRY(ask_for_metrics(daemon));
   console.results << text;
   return {};

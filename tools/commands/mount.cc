@@ -3,19 +3,17 @@
 #include <utility>
 
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
 #include "tools/daemon/daemon.h"
-#include "tools/daemon/mountpoint.h"
-#include "tools/mounts/kernel_mount.h"
 #include "tools/mounts/mount_options.h"
-#include "tools/mounts/origin_lookup.h"
+#include "tools/mounts/mount_plan.h"
+#include "tools/mounts/mountpoint.h"
 #include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
 namespace {
 
-// Two origins can have files of one path, size and time, so only a name that is given to one
-// origin alone replaces its path.
+// An origin's namespace in the shared level. Two origins can have files of the same path, size and
+// time, so it includes the origin's path unless the configured name applies to this origin alone.
 std::string namespace_of(const config::MountEntry& entry, const config::Config& config,
                          bool is_alone) {
   if (entry.shared_namespace || !config.shared) return entry.shared_namespace.value_or("");
@@ -27,9 +25,9 @@ std::string namespace_of(const config::MountEntry& entry, const config::Config& 
 }
 
 // The operands, or else the config's list.
-cache::Setup<std::vector<PlannedMount>> wanted_mounts(const Arguments& arguments,
-                                                      const config::Config& config,
-                                                      const Console& console) {
+cache::UserResult<std::vector<PlannedMount>> wanted_mounts(const Arguments& arguments,
+                                                           const config::Config& config,
+                                                           const Console& console) {
   std::vector<config::MountEntry> entries = config.mounts;
   if (arguments.has("ORIGIN")) {
     if (!entries.empty())
@@ -52,8 +50,8 @@ cache::Setup<std::vector<PlannedMount>> wanted_mounts(const Arguments& arguments
   return mounts;
 }
 
-cache::Setup<MountPlan> wanted_plan(const Arguments& arguments, const Account& account,
-                                    const Console& console) {
+cache::UserResult<MountPlan> wanted_plan(const Arguments& arguments, const UserAccount& account,
+                                         const Console& console) {
   MountPlan plan{.is_from_list = !arguments.has("ORIGIN"),
                  .adopts_origin = arguments.has("--adopt-origin")};
   if (!arguments.has(plan.is_from_list ? "--config" : "MOUNTPOINT")) {
@@ -65,7 +63,7 @@ cache::Setup<MountPlan> wanted_plan(const Arguments& arguments, const Account& a
   print_findings(settings.report, console.errors);
   if (!settings.report.valid) return cache::refuse_usage("");
   plan.config = std::move(settings.config);
-  if (!plan.source.file.empty()) plan.source.file = lasting_name(plan.source.file);
+  if (!plan.source.file.empty()) plan.source.file = stable_path(plan.source.file);
   plan.mounts = NEARFS_TRY(wanted_mounts(arguments, plan.config, console));
   plan.cache_dir = plan.config.cache.dir.value_or("");
   if (plan.cache_dir.empty() && plan.is_from_list) {
@@ -76,7 +74,7 @@ cache::Setup<MountPlan> wanted_plan(const Arguments& arguments, const Account& a
   return plan;
 }
 
-cache::Setup<LogStyle> log_style_from(const Arguments& arguments) {
+cache::UserResult<LogStyle> log_style_from(const Arguments& arguments) {
   LogStyle style{.also_to_syslog = arguments.has("--syslog")};
   if (arguments.has("--log-level"))
     style.level = NEARFS_TRY(parse_log_level(arguments.get("--log-level")));
@@ -89,14 +87,14 @@ cache::Setup<LogStyle> log_style_from(const Arguments& arguments) {
   return style;
 }
 
-cache::Setup<> run_mount(const Arguments& arguments, const Console& console) {
-  const Account account = Account::current();
+cache::UserResult<> run_mount(const Arguments& arguments, const Console& console) {
+  const UserAccount account = UserAccount::current();
   MountPlan plan = NEARFS_TRY(wanted_plan(arguments, account, console));
   const LogStyle log_style = NEARFS_TRY(log_style_from(arguments));
 
   // Before the checks, which could not look at a dead mountpoint.
   for (const PlannedMount& mount : plan.mounts) {
-    if (NEARFS_TRY(vacate_mountpoint(mount.mountpoint))) {
+    if (NEARFS_TRY(ensure_mountpoint_free(mount.mountpoint))) {
       console.say("cleared the dead mount that a crash left at " + quote(mount.mountpoint));
     }
   }
@@ -113,45 +111,29 @@ cache::Setup<> run_mount(const Arguments& arguments, const Console& console) {
 }  // namespace
 
 Command mount_command() {
-  using enum Parameter::Kind;
   return {
       .name = "mount",
       .summary = "Mount a cached view of a folder",
       .example = "nearfs mount /mnt/nas /data --size 20GiB",
       .parameters =
           {
-              {.kind = kOptionalOperand,
-               .name = "ORIGIN",
-               .help = "The slow folder (default: every entry of the config's 'mounts')"},
-              {.kind = kOptionalOperand, .name = "MOUNTPOINT", .help = "Where the view appears"},
+              optional_operand("ORIGIN",
+                               "The slow folder (default: every entry of the config's 'mounts')"),
+              optional_operand("MOUNTPOINT", "Where the view appears"),
               cache_dir_option(),
               size_option(),
               config_option(),
-              {.kind = kFlag,
-               .name = "--foreground",
-               .alias = "-f",
-               .help = "Run until unmounted, and log to standard error"},
-              {.kind = kOption,
-               .name = "-o",
-               .value = "OPT,...",
-               .help = "Mount options, such as ro or allow_other"},
-              {.kind = kFlag,
-               .name = "--adopt-origin",
-               .help = "Take what is at ORIGIN now for the origin, even if it looks unmounted"},
-              {.kind = kOption,
-               .name = "--log-file",
-               .value = "FILE",
-               .help = "Append the log to this file ('nearfs status' names the default)"},
-              {.kind = kOption,
-               .name = "--log-size",
-               .value = "SIZE",
-               .help = "Rotate the log file at this size, keeping one older file"},
-              {.kind = kFlag, .name = "--syslog", .help = "Send the log to syslog as well"},
-              {.kind = kOption,
-               .name = "--log-level",
-               .value = "LEVEL",
-               .help = "debug, info (default), warning or error",
-               .choices = {"debug", "info", "warning", "error"}},
+              flag("--foreground", "Run until unmounted, and log to standard error", "-f"),
+              option("-o", "OPT,...", "Mount options, such as ro or allow_other"),
+              flag("--adopt-origin",
+                   "Take what is at ORIGIN now for the origin, even if it looks unmounted"),
+              option("--log-file", "FILE",
+                     "Append the log to this file ('nearfs status' names the default)"),
+              option("--log-size", "SIZE",
+                     "Rotate the log file at this size, keeping one older file"),
+              flag("--syslog", "Send the log to syslog as well"),
+              option("--log-level", "LEVEL", "debug, info (default), warning or error",
+                     {"debug", "info", "warning", "error"}),
           },
       .run = run_mount,
   };

@@ -1,31 +1,27 @@
-#include "tools/commands/parameters.h"
+#include "tools/commands/commands.h"
 
 namespace nearfs::tools {
 
+cache::UserResult<ControlClient> daemon_from(const Arguments& arguments) {
+  const MountTable table = NEARFS_TRY(MountTable::read());
+  return ControlClient::reach(NEARFS_TRY(table.find_nearfs(arguments.get("MOUNTPOINT"))));
+}
+
 Parameter cache_dir_option() {
-  return {.kind = Parameter::Kind::kOption,
-          .name = "--cache-dir",
-          .value = "DIR",
-          .help =
-              "Where the cache is kept (default: one for each origin or list,\n"
-              "under ~/.cache/nearfs, or /var/cache/nearfs for root)"};
+  return option("--cache-dir", "DIR",
+                "Where the cache is kept (default: one for each origin or list,\n"
+                "under ~/.cache/nearfs, or /var/cache/nearfs for root)");
 }
 
 Parameter size_option() {
-  return {.kind = Parameter::Kind::kOption,
-          .name = "--size",
-          .value = "SIZE",
-          .help = "The cache's limit: 20GiB, or 40% of its disk (default: 10%)"};
+  return option("--size", "SIZE", "The cache's limit: 20GiB, or 40% of its disk (default: 10%)");
 }
 
 Parameter config_option() {
-  return {.kind = Parameter::Kind::kOption,
-          .name = "--config",
-          .value = "FILE",
-          .help = "A YAML file of settings and rules; flags override it"};
+  return option("--config", "FILE", "A YAML file of settings and rules; flags override it");
 }
 
-cache::Setup<ConfigSource> config_source_from(const Arguments& arguments) {
+cache::UserResult<ConfigSource> config_source_from(const Arguments& arguments) {
   ConfigSource source;
   if (arguments.has("--config")) source.file = arguments.get("--config");
   if (arguments.has("--cache-dir")) source.cache_dir = arguments.get("--cache-dir");

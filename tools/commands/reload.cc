@@ -1,24 +1,21 @@
-#include <nlohmann/json.hpp>
-
 #include <ostream>
 
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
-#include "tools/control/calls.h"
+#include "tools/control/requests.h"
 #include "tools/mounts/paths.h"
-#include "tools/reports/json_text.h"
 
 namespace nearfs::tools {
 namespace {
 
 bool is_configured_by(const Mount& mount, const std::filesystem::path& file) {
-  const cache::Setup<Json> status = ask_for_status(mount);
+  const cache::UserResult<Json> status = ask_for_status(mount);
   return status && status->value("config_file", Json()) == file.native();
 }
 
-// Any one of them leads to the daemon that serves them all.
-cache::Setup<Mount> mount_listed_in(const std::filesystem::path& file, const MountTable& table,
-                                    const Console& console) {
+// Finds a mount that is in the file's 'mounts' and uses the file. One daemon serves them all, so
+// any will do.
+cache::UserResult<Mount> mount_listed_in(const std::filesystem::path& file, const MountTable& table,
+                                         const Console& console) {
   if (file.empty()) {
     return cache::refuse_usage(
         "give MOUNTPOINT, or a --config that has 'mounts'; see 'nearfs reload --help'");
@@ -36,10 +33,10 @@ cache::Setup<Mount> mount_listed_in(const std::filesystem::path& file, const Mou
                              " is mounted with it; give MOUNTPOINT, or mount it");
 }
 
-cache::Setup<> run_reload(const Arguments& arguments, const Console& console) {
+cache::UserResult<> run_reload(const Arguments& arguments, const Console& console) {
   std::filesystem::path file;
   if (arguments.has("--config")) {
-    file = lasting_name(arguments.get("--config"));
+    file = stable_path(arguments.get("--config"));
     if (file.empty()) {
       return cache::refuse_usage("--config: there is no regular file " +
                                  quote(arguments.get("--config")) +
@@ -51,7 +48,7 @@ cache::Setup<> run_reload(const Arguments& arguments, const Console& console) {
       NEARFS_TRY(arguments.has("MOUNTPOINT") ? table.find_nearfs(arguments.get("MOUNTPOINT"))
                                              : mount_listed_in(file, table, console));
   ControlClient daemon = NEARFS_TRY(ControlClient::reach(mount));
-  const ConfigReport report = NEARFS_TRY(ask_to_reload(daemon, file));
+  const ConfigReport report = NEARFS_TRY(daemon.ask(kReloadRequest, {.file = file}));
 
   print_findings(report, console.errors);
   for (const std::string& note : reload_notes(report)) console.say(note);
@@ -71,13 +68,10 @@ Command reload_command() {
       .name = "reload",
       .summary = "Apply the edited config to a running mount, as SIGHUP does",
       .example = "nearfs reload /data",
-      .parameters = {{.kind = Parameter::Kind::kOptionalOperand,
-                      .name = "MOUNTPOINT",
-                      .help = "Any path inside the mount (default: the 'mounts' of --config)"},
-                     {.kind = Parameter::Kind::kOption,
-                      .name = "--config",
-                      .value = "FILE",
-                      .help = "Switch to this file (default: the one in force)"},
+      .parameters = {optional_operand(
+                         "MOUNTPOINT",
+                         "Any path inside the mount (default: the 'mounts' of --config)"),
+                     option("--config", "FILE", "Switch to this file (default: the one in force)"),
                      json_flag()},
       .run = run_reload,
   };

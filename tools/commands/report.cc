@@ -1,15 +1,14 @@
 #include <fstream>
 
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
-#include "tools/monitoring/exchange.h"
+#include "tools/control/monitoring_requests.h"
 #include "tools/mounts/paths.h"
 #include "tools/page/report_page.h"
 
 namespace nearfs::tools {
 namespace {
 
-cache::Setup<> write_report_page(const std::string& file, const std::string& page) {
+cache::UserResult<> write_report_page(const std::string& file, const std::string& page) {
   std::ofstream out(file, std::ios::binary);
   if (out << page) out.close();
   if (out) return {};
@@ -18,14 +17,24 @@ cache::Setup<> write_report_page(const std::string& file, const std::string& pag
                        "; name another file, or - for standard output");
 }
 
-cache::Setup<> run_report(const Arguments& arguments, const Console& console) {
+Json findings_json(const std::vector<Finding>& findings) {
+  Json list = Json::array();
+  for (const Finding& finding : findings) {
+    list.push_back({{"kind", finding.kind},
+                    {"title", finding.title},
+                    {"text", finding.text},
+                    {"config", text_or_null(finding.config)},
+                    {"bytes", finding.bytes}});
+  }
+  return {{"findings", list}};
+}
+
+cache::UserResult<> run_report(const Arguments& arguments, const Console& console) {
   const std::string page_file = arguments.has("--html") ? arguments.get("--html") : "";
   if (page_file == "-" && arguments.has("--json")) {
     return cache::refuse_usage("--json and '--html -' both want standard output; name a file");
   }
-  const MountTable table = NEARFS_TRY(MountTable::read());
-  const Mount mount = NEARFS_TRY(table.find_nearfs(arguments.get("MOUNTPOINT")));
-  ControlClient daemon = NEARFS_TRY(ControlClient::reach(mount));
+  ControlClient daemon = NEARFS_TRY(daemon_from(arguments));
   const Snapshot snapshot = NEARFS_TRY(ask_for_snapshot(daemon, Detail::kEverything));
   const std::vector<Finding> findings = findings_of(snapshot);
   if (page_file == "-") {
@@ -33,7 +42,7 @@ cache::Setup<> run_report(const Arguments& arguments, const Console& console) {
     return {};
   }
   if (!page_file.empty()) NEARFS_TRY(write_report_page(page_file, report_page(snapshot, findings)));
-  console.results << (arguments.has("--json") ? json_text(findings) + "\n"
+  console.results << (arguments.has("--json") ? json_text(findings_json(findings)) + "\n"
                                               : findings_screen(findings));
   return {};
 }
@@ -46,10 +55,7 @@ Command report_command() {
       .summary = "Say what would make the cache work better, with the config lines for it",
       .example = "nearfs report /data --html report.html",
       .parameters = {mountpoint_operand(),
-                     {.kind = Parameter::Kind::kOption,
-                      .name = "--html",
-                      .value = "FILE",
-                      .help = "Also write one self-contained page, with charts"},
+                     option("--html", "FILE", "Also write one self-contained page, with charts"),
                      json_flag()},
       .run = run_report,
   };

@@ -3,9 +3,7 @@
 #include <ostream>
 
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
-#include "tools/control/calls.h"
-#include "tools/reports/json_text.h"
+#include "tools/control/requests.h"
 #include "tools/reports/wording.h"
 
 namespace nearfs::tools {
@@ -22,16 +20,14 @@ std::string scrub_summary(const cache::ScrubTally& tally) {
          count_text(tally.damaged_files, "file");
 }
 
-cache::Setup<> run_scrub(const Arguments& arguments, const Console& console) {
-  const MountTable table = NEARFS_TRY(MountTable::read());
-  const Mount mount = NEARFS_TRY(table.find_nearfs(arguments.get("MOUNTPOINT")));
-  ControlClient daemon = NEARFS_TRY(ControlClient::reach(mount));
+cache::UserResult<> run_scrub(const Arguments& arguments, const Console& console) {
+  ControlClient daemon = NEARFS_TRY(daemon_from(arguments));
   const bool is_on_terminal = ::isatty(STDERR_FILENO) != 0;
   const auto draw = [&](const std::string& line) {
     if (is_on_terminal) console.errors << '\r' << line << "\x1b[K" << std::flush;
   };
-  const cache::Setup<cache::ScrubTally> outcome = ask_to_scrub(
-      daemon,
+  const cache::UserResult<cache::ScrubTally> outcome = daemon.ask(
+      kScrubRequest, {},
       [&](const cache::ScrubTally& so_far) { draw("checked " + size_text(so_far.checked_bytes)); });
   draw("");
   const cache::ScrubTally tally = NEARFS_TRY(outcome);

@@ -3,35 +3,26 @@
 #include <unistd.h>
 #include <zlib.h>
 
-#include <charconv>
 #include <iomanip>
 #include <ostream>
 
-#include "cache/base/printable.h"
-#include "config/eviction_names.h"
+#include "cache/base/text.h"
+#include "config/reading/words.h"
 #include "config/text.h"
 #include "policy/eviction/eviction_policy.h"
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
+#include "tools/reports/wording.h"
 
 namespace nearfs::tools {
 namespace {
 
-// A trace has no times, and the clock's hands need some.
+// A trace has no timestamps, but the clock policy ages pages by time, so this rate is assumed.
 constexpr std::uint64_t kSimulatedRequestsPerSecond = 100;
-
-std::optional<std::uint64_t> parse_decimal(std::string_view text) {
-  std::uint64_t number = 0;
-  const char* end = std::to_address(text.end());
-  const auto [stop, error] = std::from_chars(std::to_address(text.begin()), end, number);
-  if (error != std::errc() || stop != end) return std::nullopt;
-  return number;
-}
 
 // Yields the page numbers of a trace, plain or gzip-compressed, in constant memory.
 class TraceReader {
  public:
-  static cache::Setup<TraceReader> open(const std::string& path) {
+  static cache::UserResult<TraceReader> open(const std::string& path) {
     const std::string name = path == "-" ? "standard input" : cache::printable(path);
     const int fd = path == "-" ? ::dup(STDIN_FILENO) : ::open(path.c_str(), O_RDONLY | O_CLOEXEC);
     if (fd < 0) return cannot_read(name, cache::describe(cache::Errno{errno}));
@@ -43,7 +34,7 @@ class TraceReader {
   const std::string& name() const { return name_; }
 
   // Empty at the end.
-  cache::Setup<std::optional<std::uint64_t>> next() {
+  cache::UserResult<std::optional<std::uint64_t>> next() {
     while (NEARFS_TRY(read_line())) {
       std::string_view text = line_;
       // Not only on the first line, as traces may have been joined.
@@ -51,7 +42,7 @@ class TraceReader {
       text = config::trim(text);
       if (line_.size() <= kLongestLine) {
         if (text.empty()) continue;
-        if (const auto page = parse_decimal(text)) return page;
+        if (const auto page = whole_number<std::uint64_t>(text)) return page;
       }
       return cache::refuse(name_ + ":" + std::to_string(line_number_) + ": " +
                            config::escape_controls(config::in_quotes(text)) +
@@ -65,13 +56,13 @@ class TraceReader {
 
   TraceReader(std::string name, gzFile file) : name_(std::move(name)), file_(file, ::gzclose) {}
 
-  static std::unexpected<cache::Refusal> cannot_read(const std::string& name,
-                                                     const std::string& cause) {
+  static std::unexpected<cache::UserError> cannot_read(const std::string& name,
+                                                       const std::string& cause) {
     return cache::refuse("cannot read " + name + ": " + cause);
   }
 
   // False at the end. Stops once the line is too long.
-  cache::Setup<bool> read_line() {
+  cache::UserResult<bool> read_line() {
     line_.clear();
     ++line_number_;
     for (int byte = gzgetc(file_.get()); byte >= 0; byte = gzgetc(file_.get())) {
@@ -97,10 +88,10 @@ struct Replay {
   std::uint64_t misses = 0;
 };
 
-cache::Setup<Replay> replay_trace(TraceReader& trace, config::Eviction eviction,
-                                  std::uint64_t pages) {
+cache::UserResult<Replay> replay_trace(TraceReader& trace, config::Eviction eviction,
+                                       std::uint64_t pages) {
   const auto cached = policy::make_eviction_policy({.eviction = eviction});
-  const policy::Priority priority = config::Treatment().priority;
+  const policy::Priority priority = config::RuleOptions().priority;
   Replay replay;
   while (const auto page = NEARFS_TRY(trace.next())) {
     const policy::ItemKey key{*page};
@@ -117,17 +108,17 @@ cache::Setup<Replay> replay_trace(TraceReader& trace, config::Eviction eviction,
   return replay;
 }
 
-cache::Setup<std::uint64_t> simulated_pages(const Arguments& arguments) {
+cache::UserResult<std::uint64_t> simulated_pages(const Arguments& arguments) {
   if (!arguments.has("--pages")) {
     return cache::refuse_usage("--pages is required; see 'nearfs simulate --help'");
   }
-  const auto pages = parse_decimal(arguments.get("--pages"));
+  const auto pages = whole_number<std::uint64_t>(arguments.get("--pages"));
   if (pages.value_or(0) > 0) return *pages;
   return cache::refuse_usage("--pages: '" + cache::printable(arguments.get("--pages")) +
                              "' is not a number of pages; give a whole number above 0");
 }
 
-cache::Setup<> run_simulate(const Arguments& arguments, const Console& console) {
+cache::UserResult<> run_simulate(const Arguments& arguments, const Console& console) {
   const std::uint64_t pages = NEARFS_TRY(simulated_pages(arguments));
   config::Eviction eviction = config::CacheSettings().eviction;
   if (arguments.has("--eviction")) {
@@ -157,23 +148,14 @@ cache::Setup<> run_simulate(const Arguments& arguments, const Console& console) 
 }  // namespace
 
 Command simulate_command() {
-  using enum Parameter::Kind;
   return {
       .name = "simulate",
       .summary = "Replay a trace through an eviction policy, and show its miss ratio",
       .example = "nearfs simulate trace.txt.gz --pages 16384 --eviction lru",
-      .parameters = {{.kind = kOperand,
-                      .name = "TRACE",
-                      .help = "A page number a line, plain or gzip; - is standard input"},
-                     {.kind = kOption,
-                      .name = "--pages",
-                      .value = "N",
-                      .help = "How many pages the cache holds (required)"},
-                     {.kind = kOption,
-                      .name = "--eviction",
-                      .value = "NAME",
-                      .help = "adaptive (default), clock or lru",
-                      .choices = {"adaptive", "clock", "lru"}},
+      .parameters = {operand("TRACE", "A page number a line, plain or gzip; - is standard input"),
+                     option("--pages", "N", "How many pages the cache holds (required)"),
+                     option("--eviction", "NAME", "adaptive (default), clock or lru",
+                            {"adaptive", "clock", "lru"}),
                      json_flag()},
       .run = run_simulate,
   };

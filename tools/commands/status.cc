@@ -1,22 +1,19 @@
-#include <nlohmann/json.hpp>
 #include <unistd.h>
 
 #include <ostream>
 
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
-#include "tools/control/calls.h"
-#include "tools/reports/json_text.h"
+#include "tools/control/requests.h"
 #include "tools/status/status_report.h"
 
 namespace nearfs::tools {
 namespace {
 
-// One mount in trouble does not hide the others.
+// A mount that does not answer gets an entry with its error, and the others are still shown.
 Json status_of_all(const MountTable& table) {
   Json reports = Json::array();
   for (const Mount& mount : table.nearfs_mounts_of(::getuid())) {
-    const cache::Setup<Json> report = ask_for_status(mount);
+    const cache::UserResult<Json> report = ask_for_status(mount);
     reports.push_back(report ? *report
                              : Json{{"mountpoint", mount.mountpoint.native()},
                                     {"origin", mount.source},
@@ -35,7 +32,7 @@ std::string screens_of(const Json& reports) {
   return screens;
 }
 
-cache::Setup<> run_status(const Arguments& arguments, const Console& console) {
+cache::UserResult<> run_status(const Arguments& arguments, const Console& console) {
   const MountTable table = NEARFS_TRY(MountTable::read());
   Json reports;
   if (arguments.has("MOUNTPOINT")) {
@@ -45,7 +42,7 @@ cache::Setup<> run_status(const Arguments& arguments, const Console& console) {
     reports = status_of_all(table);
   }
   if (arguments.has("--json")) {
-    console.results << json_document(reports) << '\n';
+    console.results << json_text(reports) << '\n';
   } else {
     console.results << screens_of(reports);
   }
@@ -59,9 +56,8 @@ Command status_command() {
       .name = "status",
       .summary = "Show whether a mount is helping, and what it holds",
       .example = "nearfs status /data",
-      .parameters = {{.kind = Parameter::Kind::kOptionalOperand,
-                      .name = "MOUNTPOINT",
-                      .help = "Any path inside the mount (default: all of your mounts)"},
+      .parameters = {optional_operand("MOUNTPOINT",
+                                      "Any path inside the mount (default: all of your mounts)"),
                      json_flag()},
       .run = run_status,
   };

@@ -5,47 +5,67 @@
 
 #include "tools/cli/progress_bar.h"
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
-#include "tools/control/calls.h"
-#include "tools/control/interruption.h"
-#include "tools/mounts/location.h"
-#include "tools/reports/json_text.h"
+#include "tools/control/channel.h"
+#include "tools/control/client.h"
+#include "tools/control/requests.h"
+#include "tools/mounts/mount_table.h"
 #include "tools/working_set/set_file.h"
 
 namespace nearfs::tools {
 namespace {
 
 // The operands that one daemon serves, through however many bind mounts.
-struct DaemonShare {
+struct DaemonOperands {
   std::string device;
   ControlClient daemon;
   std::vector<std::string> paths;
 };
 
-// All are found before any is worked on.
-cache::Setup<std::vector<DaemonShare>> share_out(const std::vector<std::string>& operands) {
+// Locates every operand first, so that a bad one fails the command before any work is done.
+cache::UserResult<std::vector<DaemonOperands>> group_by_daemon(
+    const std::vector<std::string>& operands) {
   const MountTable table = NEARFS_TRY(MountTable::read());
-  std::vector<DaemonShare> shares;
+  std::vector<DaemonOperands> groups;
   for (const std::string& operand : operands) {
     Location location = NEARFS_TRY(locate(table, operand));
-    auto share = std::ranges::find(shares, location.mount->device, &DaemonShare::device);
-    if (share == shares.end()) {
+    auto group = std::ranges::find(groups, location.mount->device, &DaemonOperands::device);
+    if (group == groups.end()) {
       ControlClient daemon = NEARFS_TRY(ControlClient::reach(*location.mount));
-      share = shares.insert(share, {.device = location.mount->device, .daemon = std::move(daemon)});
+      group = groups.insert(group, {.device = location.mount->device, .daemon = std::move(daemon)});
     }
-    share->paths.push_back(std::move(location.path));
+    group->paths.push_back(std::move(location.path));
   }
-  return shares;
+  return groups;
+}
+
+// However many messages the paths need, the daemon takes them as one task.
+cache::UserResult<TaskReport> ask_for_task(Task task, DaemonOperands& group,
+                                           const std::function<void(cache::Tally)>& on_progress) {
+  MessageBatch<std::string> batch;
+  for (const std::string& path : group.paths) {
+    if (batch.add(path, path.size()))
+      NEARFS_TRY(group.daemon.send_part(task_request(task), {.paths = batch.take(), .more = true}));
+  }
+  return group.daemon.ask(task_request(task), {.paths = batch.take()}, on_progress);
+}
+
+Json task_json(const TaskReport& report) {
+  Json flat = report.tally;
+  flat.erase("is_counting");
+  flat.erase("first_failure");  // it is among the errors
+  flat["errors"] = report.errors;
+  flat["interrupted"] = report.interrupted;
+  return flat;
 }
 
 // False if the daemon refused, and did nothing.
-bool run_share(Task task, DaemonShare& share, const Console& console, TaskReport& report) {
-  const Interruption interruption(share.daemon);
+bool run_on_daemon(Task task, DaemonOperands& group, const Console& console, TaskReport& report) {
+  const InterruptGuard guard(group.daemon);
   ProgressBar bar(task, console.errors);
   cache::Tally latest;
-  const auto done = ask_for_task(share.daemon, task, share.paths,
-                                 [&](const cache::Tally& tally) { bar.show(latest = tally); });
-  report.interrupted = Interruption::has_happened();
+  const auto done =
+      ask_for_task(task, group, [&](const cache::Tally& tally) { bar.show(latest = tally); });
+  report.interrupted = InterruptGuard::has_happened();
   if (done) {
     add_to(report.tally, done->tally);
     report.errors.insert(report.errors.end(), done->errors.begin(), done->errors.end());
@@ -57,47 +77,47 @@ bool run_share(Task task, DaemonShare& share, const Console& console, TaskReport
 }
 
 // `report` may have errors already.
-cache::Setup<> run_shares(Task task, std::span<DaemonShare> shares, TaskReport report,
-                          const Arguments& arguments, const Console& console) {
+cache::UserResult<> run_on_daemons(Task task, std::span<DaemonOperands> groups, TaskReport report,
+                                   const Arguments& arguments, const Console& console) {
   bool has_worked = false;
-  for (DaemonShare& share : shares) {
-    has_worked |= run_share(task, share, console, report);
+  for (DaemonOperands& group : groups) {
+    has_worked |= run_on_daemon(task, group, console, report);
     if (report.interrupted) break;
   }
-  // The daemon is done with a file that failed, too.
+  // The daemon counts failed files as done, but the user should not see them so.
   cache::Tally& tally = report.tally;
   tally.done_files = std::min(tally.done_files,
                               tally.total_files - std::min(tally.total_files, tally.failed_files));
   if (report.interrupted) report.errors.push_back(resume_advice(task, report.tally));
 
   if (arguments.has("--json")) {
-    console.results << json_text(report) << '\n';
+    console.results << json_text(task_json(report)) << '\n';
   } else if (has_worked) {
     console.results << task_summary(task, report.tally) << '\n';
   }
   console.results.flush();
   for (const std::string& error : report.errors) console.say(error);
-  Interruption::pass_on();
+  InterruptGuard::reraise();
   if (!report.errors.empty()) return cache::refuse("");
   return {};
 }
 
-cache::Setup<> run_task(Task task, const Arguments& arguments, const Console& console) {
-  std::vector<DaemonShare> shares = NEARFS_TRY(share_out(arguments.all("PATH")));
-  return run_shares(task, shares, {}, arguments, console);
+cache::UserResult<> run_task(Task task, const Arguments& arguments, const Console& console) {
+  std::vector<DaemonOperands> groups = NEARFS_TRY(group_by_daemon(arguments.all("PATH")));
+  return run_on_daemons(task, groups, {}, arguments, console);
 }
 
-cache::Setup<> run_warm(const Arguments& arguments, const Console& console) {
+cache::UserResult<> run_warm(const Arguments& arguments, const Console& console) {
   if (!arguments.has("--from")) return run_task(Task::kWarm, arguments, console);
   if (arguments.all("PATH").size() > 1)
     return cache::refuse_usage("with --from, give only the mountpoint; see 'nearfs warm --help'");
   const MountTable table = NEARFS_TRY(MountTable::read());
   const Mount mount = NEARFS_TRY(table.find_nearfs(arguments.get("PATH")));
-  DaemonShare share{.daemon = NEARFS_TRY(ControlClient::reach(mount))};
+  DaemonOperands group{.daemon = NEARFS_TRY(ControlClient::reach(mount))};
   SetFile set = NEARFS_TRY(read_set_file(arguments.get("--from"), table, mount));
-  share.paths = std::move(set.lines);
-  return run_shares(Task::kWarmSet, {&share, 1}, {.errors = std::move(set.refusals)}, arguments,
-                    console);
+  group.paths = std::move(set.lines);
+  return run_on_daemons(Task::kWarmSet, {&group, 1}, {.errors = std::move(set.refusals)}, arguments,
+                        console);
 }
 
 Command task_command(Task task, std::string summary, const std::string& example_operands) {
@@ -105,9 +125,7 @@ Command task_command(Task task, std::string summary, const std::string& example_
       .name = name_of(task),
       .summary = std::move(summary),
       .example = "nearfs " + name_of(task) + " " + example_operands,
-      .parameters = {{.kind = Parameter::Kind::kOperands,
-                      .name = "PATH",
-                      .help = "Files, or folders with all that is below them"},
+      .parameters = {operands("PATH", "Files, or folders with all that is below them"),
                      json_flag()},
       .run = std::bind_front(run_task, task),
   };
@@ -127,11 +145,9 @@ Command unpin_command() {
 Command warm_command() {
   Command warm = task_command(Task::kWarm, "Fetch files into the cache ahead of their use",
                               "/data/train /data/labels.csv");
-  warm.parameters.push_back({.kind = Parameter::Kind::kOption,
-                             .name = "--from",
-                             .value = "FILE",
-                             .help = "Fetch what 'nearfs export' wrote, or a list of paths;\n"
-                                     "PATH is then the mountpoint"});
+  warm.parameters.push_back(option("--from", "FILE",
+                                   "Fetch what 'nearfs export' wrote, or a list of paths;\n"
+                                   "PATH is then the mountpoint"));
   warm.run = run_warm;
   return warm;
 }

@@ -4,8 +4,8 @@
 #include <thread>
 
 #include "tools/commands/commands.h"
-#include "tools/commands/parameters.h"
-#include "tools/monitoring/exchange.h"
+#include "tools/control/monitoring_requests.h"
+#include "tools/monitoring/snapshot_forms.h"
 #include "tools/mounts/paths.h"
 #include "tools/top/terminal.h"
 
@@ -16,7 +16,7 @@ using TopClock = std::chrono::steady_clock;
 
 constexpr std::chrono::milliseconds kShortestRefresh{100};
 
-cache::Setup<config::Duration> refresh_period(const Arguments& arguments) {
+cache::UserResult<config::Duration> refresh_period(const Arguments& arguments) {
   if (!arguments.has("--interval")) return std::chrono::seconds(1);
   const std::string& text = arguments.get("--interval");
   auto period = config::parse_duration(text);
@@ -31,7 +31,7 @@ class TopSampler {
  public:
   explicit TopSampler(ControlClient& daemon) : daemon_(daemon) {}
 
-  cache::Setup<> sample() {
+  cache::UserResult<> sample() {
     Snapshot snapshot = NEARFS_TRY(ask_for_snapshot(daemon_, Detail::kCounts));
     interval_.before = std::exchange(interval_.now, std::move(snapshot));
     const TopClock::time_point now = TopClock::now();
@@ -47,18 +47,20 @@ class TopSampler {
   TopClock::time_point time_;
 };
 
-cache::Setup<> show_once(TopSampler& sampler, config::Duration period, const Console& console) {
-  constexpr ScreenSize kOnPaper{.width = 110, .height = 40};
+cache::UserResult<> show_once(TopSampler& sampler, config::Duration period,
+                              const Console& console) {
+  constexpr ScreenSize kWithoutTerminal{.width = 110, .height = 40};
   std::this_thread::sleep_for(period);
   NEARFS_TRY(sampler.sample());
   for (const ScreenLine& line :
-       top_screen(sampler.interval(), terminal_size().value_or(kOnPaper))) {
+       top_screen(sampler.interval(), terminal_size().value_or(kWithoutTerminal))) {
     console.results << line.text << '\n';
   }
   return {};
 }
 
-cache::Setup<> show_live(TopSampler& sampler, config::Duration period, const Console& console) {
+cache::UserResult<> show_live(TopSampler& sampler, config::Duration period,
+                              const Console& console) {
   Terminal terminal(console.results);
   // Rates take two snapshots, and the first frame should not keep the user waiting.
   std::this_thread::sleep_for(kShortestRefresh);
@@ -74,11 +76,9 @@ cache::Setup<> show_live(TopSampler& sampler, config::Duration period, const Con
   return {};
 }
 
-cache::Setup<> run_top(const Arguments& arguments, const Console& console) {
+cache::UserResult<> run_top(const Arguments& arguments, const Console& console) {
   const config::Duration period = NEARFS_TRY(refresh_period(arguments));
-  const MountTable table = NEARFS_TRY(MountTable::read());
-  const Mount mount = NEARFS_TRY(table.find_nearfs(arguments.get("MOUNTPOINT")));
-  ControlClient daemon = NEARFS_TRY(ControlClient::reach(mount));
+  ControlClient daemon = NEARFS_TRY(daemon_from(arguments));
   const bool is_once = arguments.has("--once");
   if (arguments.has("--json") || (!is_once && ::isatty(STDOUT_FILENO) == 0)) {
     const Snapshot snapshot = NEARFS_TRY(ask_for_snapshot(daemon, Detail::kEverything));
@@ -93,20 +93,16 @@ cache::Setup<> run_top(const Arguments& arguments, const Console& console) {
 }  // namespace
 
 Command top_command() {
-  using enum Parameter::Kind;
   return {
       .name = "top",
       .summary = "Watch who uses the cache, by tenant, application and file; q quits",
       .example = "nearfs top /data",
       .parameters = {mountpoint_operand(),
-                     {.kind = kOption,
-                      .name = "--interval",
-                      .value = "DURATION",
-                      .help = "The time between frames, over which rates are taken (default: 1s)"},
-                     {.kind = kFlag, .name = "--once", .help = "Print one frame as plain text"},
-                     {.kind = kFlag,
-                      .name = "--json",
-                      .help = "Print one snapshot with everything (default if not on a terminal)"}},
+                     option("--interval", "DURATION",
+                            "The time between frames, over which rates are taken (default: 1s)"),
+                     flag("--once", "Print one frame as plain text"),
+                     flag("--json",
+                          "Print one snapshot with everything (default if not on a terminal)")},
       .run = run_top,
   };
 }

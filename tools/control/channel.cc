@@ -1,14 +1,11 @@
 #include "tools/control/channel.h"
 
-#include <nlohmann/json.hpp>
 #include <poll.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
 #include <algorithm>
 #include <array>
-#include <utility>
-#include <vector>
 
 namespace nearfs::tools {
 namespace {
@@ -99,14 +96,14 @@ cache::Result<> Channel::send(Json message, const std::function<bool()>& give_up
   return {};
 }
 
-cache::Result<Json> Channel::receive(Patience patience) {
+cache::Result<Json> Channel::receive(Timeout timeout) {
   constexpr int kMaxDepth = 32;
-  Json message = Json::parse(NEARFS_TRY(read_line(patience)), nullptr, /*allow_exceptions=*/false);
+  Json message = Json::parse(NEARFS_TRY(read_line(timeout)), nullptr, /*allow_exceptions=*/false);
   if (!unwrap_raw_strings(message, kMaxDepth) || !message.is_object()) return cache::fail(EBADMSG);
   return message;
 }
 
-cache::Result<std::string> Channel::read_line(Patience patience) {
+cache::Result<std::string> Channel::read_line(Timeout timeout) {
   std::array<char, 16384> buffer{};
   while (true) {
     const std::size_t end = received_.find('\n');
@@ -122,7 +119,7 @@ cache::Result<std::string> Channel::read_line(Patience patience) {
     }
 
     pollfd readable{.fd = socket_.get(), .events = POLLIN};
-    const int ready = ::poll(&readable, 1, patience ? static_cast<int>(patience->count()) : -1);
+    const int ready = ::poll(&readable, 1, timeout ? static_cast<int>(timeout->count()) : -1);
     if (ready == 0) return cache::fail(ETIMEDOUT);
     const ssize_t count = ready < 0 ? -1 : ::recv(socket_.get(), buffer.data(), buffer.size(), 0);
     if (count < 0 && errno != EINTR) return cache::fail_with_errno();

@@ -8,7 +8,6 @@
 // one that is not UTF-8 travels as {"$bytes": [102, 255]}, and arrives as it was sent.
 #pragma once
 
-#include <nlohmann/json_fwd.hpp>
 #include <sys/types.h>
 
 #include <chrono>
@@ -17,17 +16,32 @@
 #include <functional>
 #include <optional>
 #include <string>
+#include <utility>
+#include <vector>
 
 #include "cache/base/descriptor.h"
 #include "cache/base/result.h"
+#include "tools/reports/json.h"
 
 namespace nearfs::tools {
 
-using Json = nlohmann::json;
 // How long to wait. Unset means as long as it takes.
-using Patience = std::optional<std::chrono::milliseconds>;
+using Timeout = std::optional<std::chrono::milliseconds>;
 
 inline constexpr std::size_t kMaxMessageBytes = std::size_t{1} << 20U;
+
+// Describes one kind of request to both ends. The members of `Query` are sent beside "command", and
+// the other two types are the values of "result" and "progress". Each type needs a JSON form.
+template <typename Query, typename Result, typename Progress = Json>
+struct Request {
+  std::string command;
+  Timeout timeout;  // for each reply
+};
+
+// The query or result of a request that has none.
+struct Empty {};
+inline void to_json(Json& form, Empty /*value*/) { form = Json::object(); }
+inline void from_json(const Json& /*form*/, Empty& /*value*/) {}
 
 // A socket that is bound to a new file at `path`, and listens.
 cache::Result<cache::Descriptor> listen_at(const std::filesystem::path& path);
@@ -47,7 +61,7 @@ class Channel {
   cache::Result<> send(Json message, const std::function<bool()>& give_up = {});
   // Fails with ECONNRESET at the end of the stream, ETIMEDOUT, or, having skipped the line,
   // EMSGSIZE or EBADMSG.
-  cache::Result<Json> receive(Patience patience);
+  cache::Result<Json> receive(Timeout timeout);
 
   cache::Result<Peer> peer() const;
   // A peer that has only stopped sending is not gone.
@@ -56,11 +70,45 @@ class Channel {
   void shut_down() const;
 
  private:
-  cache::Result<std::string> read_line(Patience patience);
+  cache::Result<std::string> read_line(Timeout timeout);
 
   cache::Descriptor socket_;
   std::string received_;
   bool skipping_ = false;  // the rest of a line that was too long
 };
+
+// Cuts a list of any length into pieces that each fit in a message. Not thread-safe.
+template <typename Item>
+class MessageBatch {
+ public:
+  // `text_bytes` is the length of the item's strings. True once the batch should be taken.
+  bool add(Item item, std::size_t text_bytes) {
+    constexpr std::size_t kLongestEscape = 6;
+    constexpr std::size_t kMemberNames = 256;
+    items_.push_back(std::move(item));
+    most_bytes_ += kLongestEscape * text_bytes + kMemberNames;
+    return most_bytes_ >= kMaxMessageBytes / 4;
+  }
+
+  std::vector<Item> take() {
+    most_bytes_ = 0;
+    return std::exchange(items_, {});
+  }
+
+ private:
+  std::vector<Item> items_;
+  std::size_t most_bytes_ = 0;
+};
+
+// Passes all of `items` to `send`, a batch at a time. The last batch may be empty.
+template <typename Item>
+void send_in_batches(std::vector<Item> items, auto text_bytes_of, auto send) {
+  MessageBatch<Item> batch;
+  for (Item& item : items) {
+    const std::size_t text_bytes = text_bytes_of(item);
+    if (batch.add(std::move(item), text_bytes)) send(batch.take());
+  }
+  send(batch.take());
+}
 
 }  // namespace nearfs::tools

@@ -1,20 +1,21 @@
 #include "tools/control/client.h"
 
-#include <nlohmann/json.hpp>
 #include <unistd.h>
 
-#include <algorithm>
+#include <atomic>
+#include <cerrno>
 #include <utility>
 
-#include "cache/base/printable.h"
-#include "tools/control/runtime_folder.h"
-#include "tools/mounts/kernel_mount.h"
+#include "cache/base/text.h"
+#include "tools/mounts/mountpoint.h"
 #include "tools/mounts/paths.h"
+#include "tools/mounts/runtime_folder.h"
 
 namespace nearfs::tools {
 namespace {
 
-// A daemon's sentence is printable already, but root also talks to other users' daemons.
+// A daemon escapes its own error messages. They are checked again because root also talks to other
+// users' daemons, which it cannot trust.
 std::string printable_sentence(const Json& sentence) {
   const std::string text = sentence.is_string() ? sentence.get<std::string>() : "unknown error";
   std::string unescaped = text;
@@ -22,16 +23,26 @@ std::string printable_sentence(const Json& sentence) {
   return cache::printable(unescaped) == unescaped ? text : cache::printable(text);
 }
 
+std::atomic<const ControlClient*> interruptible_client = nullptr;
+std::atomic<int> interrupting_signal = 0;
+
+void hang_up_on_signal(int signal) {
+  const int saved = errno;
+  interrupting_signal = signal;
+  interruptible_client.load()->hang_up();
+  errno = saved;
+}
+
 }  // namespace
 
-cache::Setup<ControlClient> ControlClient::reach(const Mount& mount) {
+cache::UserResult<ControlClient> ControlClient::reach(const Mount& mount) {
   if (::geteuid() != 0 && ::geteuid() != mount.user) {
     return cache::refuse(quote(mount.mountpoint) + " was mounted by user " +
                          std::to_string(mount.user) + "; run this as that user, or as root");
   }
   auto client = connect(RuntimeFolder(mount.user).socket(mount.device), mount.user);
-  const cache::Setup<> answered =
-      client ? client->run("ping", kPromptAnswer) : std::unexpected(client.error());
+  const cache::UserResult<> answered =
+      client ? client->ping(kQuickTimeout) : std::unexpected(client.error());
   if (answered) return client;
   if (is_dead(mount)) {
     return cache::refuse(quote(mount.mountpoint) +
@@ -41,8 +52,8 @@ cache::Setup<ControlClient> ControlClient::reach(const Mount& mount) {
   return cache::refuse(quote(mount.mountpoint) + ": " + answered.error().message);
 }
 
-cache::Setup<ControlClient> ControlClient::connect(const std::filesystem::path& socket,
-                                                   uid_t owner) {
+cache::UserResult<ControlClient> ControlClient::connect(const std::filesystem::path& socket,
+                                                        uid_t owner) {
   auto channel = Channel::connect(socket);
   if (!channel) {
     return cache::refuse("cannot reach the daemon at " + quote(socket) + ": " +
@@ -60,19 +71,24 @@ cache::Setup<ControlClient> ControlClient::connect(const std::filesystem::path& 
 ControlClient::ControlClient(Channel channel, pid_t daemon_pid)
     : channel_(std::move(channel)), daemon_pid_(daemon_pid) {}
 
-cache::Setup<Json> ControlClient::call(const Json& request, Patience patience,
-                                       const std::function<void(const Json&)>& on_progress) {
+Json ControlClient::message_of(const std::string& command, Json query) {
+  query["command"] = command;
+  return query;
+}
+
+cache::UserResult<Json> ControlClient::call(const Json& request, Timeout timeout,
+                                            const std::function<void(const Json&)>& on_progress) {
   const std::string daemon = "the daemon (pid " + std::to_string(daemon_pid_) + ")";
   // A daemon that turns a client away hangs up at once, but its reason can still be read.
   const cache::Result<> sent = channel_.send(request);
   cache::Result<Json> reply = sent || cache::failed_with(sent, EPIPE)
-                                  ? channel_.receive(patience)
+                                  ? channel_.receive(timeout)
                                   : std::unexpected(sent.error());
-  for (; reply; reply = channel_.receive(patience)) {
+  for (; reply; reply = channel_.receive(timeout)) {
     if (reply->contains("result")) return std::move(reply->at("result"));
     if (reply->contains("error")) {
-      return std::unexpected(cache::Refusal{.message = printable_sentence(reply->at("error")),
-                                            .is_usage = reply->contains("usage")});
+      return std::unexpected(cache::UserError{.message = printable_sentence(reply->at("error")),
+                                              .is_usage = reply->contains("usage")});
     }
     if (reply->contains("progress") && on_progress) on_progress(reply->at("progress"));
   }
@@ -83,7 +99,7 @@ cache::Setup<Json> ControlClient::call(const Json& request, Patience patience,
                        "; 'nearfs status' shows whether it still runs");
 }
 
-cache::Setup<> ControlClient::begin_call(const Json& part) {
+cache::UserResult<> ControlClient::send(const Json& part) {
   const cache::Result<> sent = channel_.send(part);
   if (sent) return {};
   return cache::refuse("cannot send to the daemon (pid " + std::to_string(daemon_pid_) +
@@ -91,14 +107,35 @@ cache::Setup<> ControlClient::begin_call(const Json& part) {
                        "; 'nearfs status' shows whether it still runs");
 }
 
-cache::Setup<> ControlClient::run(const std::string& command, Patience patience) {
-  NEARFS_TRY(call({{"command", command}}, patience));
+cache::UserResult<> ControlClient::ping(Timeout timeout) {
+  NEARFS_TRY(call({{"command", "ping"}}, timeout));
   return {};
 }
 
-void ControlClient::await_end(Patience patience) {
-  while (channel_.receive(patience)) {
+void ControlClient::await_end(Timeout timeout) {
+  while (channel_.receive(timeout)) {
   }
+}
+
+InterruptGuard::InterruptGuard(const ControlClient& daemon) {
+  interruptible_client = &daemon;
+  struct sigaction action{};
+  action.sa_handler = hang_up_on_signal;
+  action.sa_flags = SA_RESTART;
+  for (std::size_t i = 0; i < kSignals.size(); ++i)
+    ::sigaction(kSignals[i], &action, &previous_[i]);
+}
+
+InterruptGuard::~InterruptGuard() {
+  for (std::size_t i = 0; i < kSignals.size(); ++i)
+    ::sigaction(kSignals[i], &previous_[i], nullptr);
+  interruptible_client = nullptr;
+}
+
+bool InterruptGuard::has_happened() { return interrupting_signal != 0; }
+
+void InterruptGuard::reraise() {
+  if (has_happened()) std::raise(interrupting_signal);
 }
 
 }  // namespace nearfs::tools

@@ -1,25 +1,36 @@
 #include "tools/control/server.h"
 
-#include <nlohmann/json.hpp>
+#include <fcntl.h>
+#include <sys/file.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <exception>
-#include <mutex>
 #include <system_error>
 #include <utility>
 
-#include "cache/base/printable.h"
+#include "cache/base/executor.h"
+#include "cache/base/text.h"
 #include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
 namespace {
 
+// A lock on the folder, so that no other daemon replaces the file between a check and an unlink.
+cache::Result<cache::Descriptor> lock_socket_folder(const std::filesystem::path& socket) {
+  auto folder = NEARFS_TRY(cache::Descriptor::adopt(
+      ::open(socket.parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC)));
+  NEARFS_TRY(cache::checked(::flock(folder.get(), LOCK_EX)));
+  return folder;
+}
+
 cache::Result<> send_error(Channel& channel, const std::string& sentence) {
   return channel.send({{"error", sentence}});
 }
 
-cache::Result<> send_outcome(Channel& channel, cache::Setup<Json> outcome) {
+cache::Result<> send_outcome(Channel& channel, cache::UserResult<Json> outcome) {
   Json reply =
       outcome ? Json{{"result", std::move(*outcome)}} : Json{{"error", outcome.error().message}};
   if (!outcome && outcome.error().is_usage) reply["usage"] = true;
@@ -31,12 +42,34 @@ cache::Result<> send_outcome(Channel& channel, cache::Setup<Json> outcome) {
 
 }  // namespace
 
-void Exchange::report_progress(const Json& progress) {
+cache::Result<SocketFile> SocketFile::create(const std::filesystem::path& path) {
+  const cache::Descriptor lock = NEARFS_TRY(lock_socket_folder(path));
+  ::unlink(path.c_str());
+  cache::Descriptor listener = NEARFS_TRY(listen_at(path));
+  NEARFS_TRY(cache::checked(::chmod(path.c_str(), S_IRUSR | S_IWUSR)));
+  struct stat made{};
+  NEARFS_TRY(cache::checked(::lstat(path.c_str(), &made)));
+  return SocketFile(path, std::move(listener), made.st_ino);
+}
+
+SocketFile::SocketFile(std::filesystem::path path, cache::Descriptor listener, ino_t inode)
+    : path_(std::move(path)), listener_(std::move(listener)), inode_(inode) {}
+
+SocketFile::~SocketFile() {
+  if (!listener_) return;
+  const auto lock = lock_socket_folder(path_);
+  struct stat found{};
+  if (lock && ::lstat(path_.c_str(), &found) == 0 && found.st_ino == inode_) {
+    ::unlink(path_.c_str());
+  }
+}
+
+void RequestContext::report_progress(const Json& progress) {
   if (!channel_.send({{"progress", progress}}, [this] { return cancelled(); }))
     channel_.shut_down();
 }
 
-cache::Setup<Json> Exchange::receive_more() {
+cache::UserResult<Json> RequestContext::receive_more() {
   while (!cancelled()) {
     cache::Result<Json> message = channel_.receive(std::chrono::milliseconds(100));
     if (message) return std::move(*message);
@@ -47,7 +80,7 @@ cache::Setup<Json> Exchange::receive_more() {
   return cache::refuse("the request was cut short");
 }
 
-cache::Setup<std::unique_ptr<ControlServer>> ControlServer::start(Options options) {
+cache::UserResult<std::unique_ptr<ControlServer>> ControlServer::start(Options options) {
   auto socket = SocketFile::create(options.socket);
   if (!socket) {
     return cache::refuse("cannot make the control socket " + quote(options.socket) + ": " +
@@ -72,10 +105,11 @@ ControlServer::~ControlServer() {
 
 void ControlServer::drain() {
   cancel();
-  const std::scoped_lock no_handler_runs(handling_);
+  const MutexLock no_handler_runs(handling_);
 }
 
 void ControlServer::accept_connections(const std::stop_token& stop) {
+  cache::name_this_thread("nearfs-control");
   while (!stop.stop_requested()) {
     cache::Descriptor accepted(::accept4(socket_->listener(), nullptr, nullptr, SOCK_CLOEXEC));
     connections_.remove_if([](const Connection& old) { return old.finished.load(); });
@@ -95,7 +129,7 @@ void ControlServer::admit(Channel channel) {
   }
   if (connections_.size() >= options_.max_connections) {
     const auto silent = std::ranges::find_if(
-        connections_, [](const Connection& old) { return !old.has_spoken.load(); });
+        connections_, [](const Connection& old) { return !old.has_sent_request.load(); });
     if (silent == connections_.end()) {
       std::ignore = send_error(channel, "too many commands are running; try again later");
       return;
@@ -105,18 +139,18 @@ void ControlServer::admit(Channel channel) {
   }
   Connection& connection = connections_.emplace_back(std::move(channel));
   try {
-    connection.thread = std::jthread([this, &connection] { converse(connection); });
+    connection.thread = std::jthread([this, &connection] { serve_connection(connection); });
   } catch (const std::system_error&) {
     connections_.pop_back();  // out of threads, which must not end the mount
   }
 }
 
-void ControlServer::converse(Connection& connection) {
+void ControlServer::serve_connection(Connection& connection) {
   Channel& channel = connection.channel;
   for (cache::Result<> sent; sent;) {
     const cache::Result<Json> request = channel.receive(std::nullopt);
     if (request) {
-      connection.has_spoken = true;
+      connection.has_sent_request = true;
       sent = send_outcome(channel, answer(*request, channel));
     } else if (cache::failed_with(request, EBADMSG)) {
       sent = send_error(channel, "malformed request; send one JSON object on each line");
@@ -130,8 +164,8 @@ void ControlServer::converse(Connection& connection) {
   channel.shut_down();
 }
 
-cache::Setup<Json> ControlServer::answer(const Json& request, Channel& channel) {
-  const std::shared_lock running(handling_);
+cache::UserResult<Json> ControlServer::answer(const Json& request, Channel& channel) {
+  const ReaderLock running(handling_);
   if (draining_) return cache::refuse("the daemon is stopping; mount again once it has ended");
   try {
     const std::string command = request.value("command", "");
@@ -141,8 +175,8 @@ cache::Setup<Json> ControlServer::answer(const Json& request, Channel& channel) 
       return cache::refuse("the daemon has no command '" + cache::printable(command.substr(0, 80)) +
                            "'; if nearfs was upgraded, unmount and mount again");
     }
-    Exchange exchange(request, channel, draining_);
-    return handler->second(exchange);
+    RequestContext context(request, channel, draining_);
+    return handler->second(context);
   } catch (const std::exception& error) {  // most likely a member of the wrong type
     return cache::refuse("the request failed: " + cache::printable(error.what()));
   }

@@ -3,15 +3,15 @@
 #pragma once
 
 #include "cache/base/result.h"
-#include "tools/daemon/background.h"
 #include "tools/daemon/log.h"
+#include "tools/daemon/process.h"
 #include "tools/mounts/mount_plan.h"
 
 namespace nearfs::tools {
 
 // Returns when all its mounts have ended. `plan` has passed check_plan(). Without
 // `announce_ready`, it runs in the foreground.
-cache::Setup<> run_daemon(const MountPlan& plan, const LogStyle& log_style,
-                          const AnnounceReady& announce_ready);
+cache::UserResult<> run_daemon(const MountPlan& plan, const LogStyle& log_style,
+                               const AnnounceReady& announce_ready);
 
 }  // namespace nearfs::tools

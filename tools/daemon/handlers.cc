@@ -2,49 +2,47 @@
 
 #include <utility>
 
-#include "tools/control/batch.h"
+#include "tools/control/channel.h"
+#include "tools/control/requests.h"
+#include "tools/mounts/config_source.h"
 #include "tools/mounts/paths.h"
-#include "tools/mounts/unseen_callers.h"
-#include "tools/reports/json_forms.h"
-#include "tools/working_set/set_format.h"
+#include "tools/working_set/set_file.h"
 
 namespace nearfs::tools {
 namespace {
 
+// The handlers of the requests that name paths in the mount. `mountpoint` is for messages.
 class PathHandlers {
  public:
   PathHandlers(cache::Manager& manager, std::filesystem::path mountpoint)
       : manager_(&manager), mountpoint_(std::move(mountpoint)) {}
 
-  // The entries come as progress, and the last of them as the result.
-  cache::Setup<Json> list(Exchange& exchange) const {
+  cache::UserResult<FileEntries> list(const ListQuery& query, Reply<FileEntries>& reply) const {
     using Clock = std::chrono::steady_clock;
     constexpr std::chrono::milliseconds kLongestHold{200};
-    Batch<FileEntry> batch;
+    MessageBatch<FileEntry> batch;
     Clock::time_point due = Clock::now() + kLongestHold;
     bool is_cancelled = false;
     const auto visit = [&](const cache::FileReport& report) {
       FileEntry entry = entry_of(report);
       const std::size_t text_bytes = entry.path.size() + entry.rule.value_or("").size();
       if (batch.add(std::move(entry), text_bytes) || Clock::now() >= due) {
-        exchange.report_progress(batch.take());
+        reply.send_progress(batch.take());
         due = Clock::now() + kLongestHold;
-        is_cancelled = exchange.cancelled();
+        is_cancelled = reply.cancelled();
       }
       return !is_cancelled;
     };
-    const Json& request = exchange.request();
-    const cache::Setup<> listed =
-        manager_->list(request.at("path"), request.at("recursive"), visit);
+    const cache::UserResult<> listed = manager_->list(query.path, query.recursive, visit);
     if (is_cancelled) return refuse_cancelled();
-    if (listed) return Json(batch.take());
-    exchange.report_progress(batch.take());
+    if (listed) return batch.take();
+    reply.send_progress(batch.take());
     return in_this_mount(listed.error());
   }
 
-  // The steps come as progress.
-  cache::Setup<Json> explain(Exchange& exchange) const {
-    const auto query = exchange.request().at("query").get<ExplainQuery>();
+  cache::UserResult<ExplainReport> explain(const ExplainMessage& message,
+                                           Reply<ExplainSteps>& reply) const {
+    const ExplainQuery& query = message.query;
     const cache::Result<cache::FileReport> file = manager_->describe(query.path);
     if (!file && !cache::failed_with(file, ENOENT)) {
       return cache::refuse("cannot look at " + shown(query.path) + ": " +
@@ -60,27 +58,27 @@ class PathHandlers {
     ExplainReport report = NEARFS_TRY(explain_report(*rules, query, file ? &*file : nullptr));
     if (auto warning = unseen_callers_warning(rules->config()))
       report.warnings.push_back(std::move(*warning));
-    Batch<ExplainStep> batch;
-    for (ExplainStep& step : std::exchange(report.steps, {})) {
-      const std::size_t text_bytes =
-          step.name.value_or("").size() + step.reason.value_or("").size();
-      if (batch.add(std::move(step), text_bytes)) exchange.report_progress(batch.take());
-    }
-    exchange.report_progress(batch.take());
-    return Json(report);
+    send_in_batches(
+        std::exchange(report.steps, {}),
+        [](const ExplainStep& step) {
+          return step.name.value_or("").size() + step.reason.value_or("").size();
+        },
+        [&](const ExplainSteps& steps) { reply.send_progress(steps); });
+    return report;
   }
 
-  cache::Setup<Json> run(Task task, Exchange& exchange) const {
-    cache::Manager::Paths paths;
-    for (Json part = exchange.request();; part = NEARFS_TRY(exchange.receive_more())) {
-      for (const Json& path : part.at("paths")) paths.push_back(path.get<std::string>());
-      if (!part.at("more").get<bool>()) break;
+  cache::UserResult<TaskReport> run(Task task, TaskQuery part, Reply<cache::Tally>& reply) const {
+    cache::Manager::Paths paths = std::move(part.paths);
+    while (part.more) {
+      part = NEARFS_TRY(reply.receive_more()).get<TaskQuery>();
+      paths.insert(paths.end(), part.paths.begin(), part.paths.end());
     }
-    const cache::Setup<cache::Tally> tally = perform(task, paths, [&](const cache::Tally& so_far) {
-      exchange.report_progress(so_far);
-      return !exchange.cancelled();
-    });
-    if (!tally) return exchange.cancelled() ? refuse_cancelled() : in_this_mount(tally.error());
+    const cache::UserResult<cache::Tally> tally =
+        perform(task, paths, [&](const cache::Tally& so_far) {
+          reply.send_progress(so_far);
+          return !reply.cancelled();
+        });
+    if (!tally) return reply.cancelled() ? refuse_cancelled() : in_this_mount(tally.error());
 
     TaskReport report{.tally = *tally};
     if (tally->failed_files > 0) {
@@ -90,31 +88,31 @@ class PathHandlers {
     }
     if (task != Task::kWarmSet &&
         tally->excluded_files + tally->pinned_files + tally->busy_files > 0) {
-      NEARFS_TRY(note_left_operands(task, paths, exchange, report));
+      NEARFS_TRY(note_left_operands(task, paths, reply, report));
     }
-    return Json(report);
+    return report;
   }
 
-  // The lines come as progress.
-  cache::Setup<Json> export_set(Exchange& exchange) const {
-    Batch<std::string> batch;
+  cache::UserResult<ExportTotals> export_set(Empty /*query*/,
+                                             Reply<std::vector<std::string>>& reply) const {
+    MessageBatch<std::string> batch;
     bool is_cancelled = false;
     const cache::Tally totals = manager_->export_set([&](const cache::SetEntry& entry) {
       for (const std::string& line : lines_of(entry)) {
         if (!batch.add(line, line.size())) continue;
-        exchange.report_progress(batch.take());
-        is_cancelled = exchange.cancelled();
+        reply.send_progress(batch.take());
+        is_cancelled = reply.cancelled();
       }
       return !is_cancelled;
     });
     if (is_cancelled) return refuse_cancelled();
-    exchange.report_progress(batch.take());
-    return Json{{"files", totals.total_files}, {"bytes", totals.total_bytes}};
+    reply.send_progress(batch.take());
+    return ExportTotals{.files = totals.total_files, .bytes = totals.total_bytes};
   }
 
  private:
-  cache::Setup<cache::Tally> perform(Task task, const cache::Manager::Paths& paths,
-                                     const cache::Manager::Progress& progress) const {
+  cache::UserResult<cache::Tally> perform(Task task, const cache::Manager::Paths& paths,
+                                          const cache::Manager::Progress& progress) const {
     if (task == Task::kPin) return manager_->pin(paths, progress);
     if (task == Task::kUnpin) return manager_->unpin(paths, progress);
     if (task == Task::kWarm) return manager_->warm(paths, progress);
@@ -128,17 +126,17 @@ class PathHandlers {
     return manager_->warm_set(entries, progress);
   }
 
-  // A client that is still there to read this has not cancelled it.
-  static std::unexpected<cache::Refusal> refuse_cancelled() {
+  // A client that cancels reads no reply, so the message can assume that the daemon is stopping.
+  static std::unexpected<cache::UserError> refuse_cancelled() {
     return cache::refuse("the daemon is stopping; mount again, and repeat the command");
   }
 
-  cache::Setup<> note_left_operands(Task task, const cache::Manager::Paths& paths,
-                                    const Exchange& exchange, TaskReport& report) const {
+  cache::UserResult<> note_left_operands(Task task, const cache::Manager::Paths& paths,
+                                         const RequestContext& reply, TaskReport& report) const {
     constexpr std::uint64_t kMostNamed = 10;
     std::uint64_t left = 0;
     for (const std::string& path : paths) {
-      if (exchange.cancelled()) return refuse_cancelled();
+      if (reply.cancelled()) return refuse_cancelled();
       const cache::Result<cache::FileReport> file = manager_->describe(path);
       const auto why = file ? why_left_alone(task, *file, report.tally) : std::nullopt;
       if (why && ++left <= kMostNamed) {
@@ -156,7 +154,7 @@ class PathHandlers {
   }
 
   // The cache names paths from its root.
-  std::unexpected<cache::Refusal> in_this_mount(cache::Refusal refusal) const {
+  std::unexpected<cache::UserError> in_this_mount(cache::UserError refusal) const {
     refusal.message.insert(0, "in " + quote(mountpoint_) + ": ");
     return std::unexpected(std::move(refusal));
   }
@@ -165,41 +163,85 @@ class PathHandlers {
   std::filesystem::path mountpoint_;
 };
 
+constexpr std::chrono::milliseconds kDestageReportPeriod{200};
+
+DestageReport dirty_data_of(const HandlerContext& mount) {
+  return mount.cache.write_back_status(mount.origin);
+}
+
+cache::UserResult<DestageReport> handle_flush(const HandlerContext& mount, FlushQuery query,
+                                              Reply<DestageReport>& reply) {
+  auto due = std::chrono::steady_clock::now() + kDestageReportPeriod;
+  const cache::Result<> destaged = mount.cache.destage(mount.origin, [&] {
+    if (std::chrono::steady_clock::now() >= due) {
+      reply.send_progress(dirty_data_of(mount));
+      due = std::chrono::steady_clock::now() + kDestageReportPeriod;
+    }
+    return !reply.cancelled();
+  });
+  // A client that cancels reads no reply, so the message can assume that the daemon is stopping.
+  if (cache::failed_with(destaged, cache::Abort::kStopped)) {
+    return cache::refuse("the mount is ending; its log says whether anything is left dirty");
+  }
+  DestageReport report = dirty_data_of(mount);
+  if (!destaged && report.failing_files == 0) {
+    return cache::refuse("cannot destage: " + cache::describe(destaged.error()) +
+                         "; see 'nearfs status' and the log");
+  }
+  if (query.only_destage) return report;
+  const cache::Result<> flushed = mount.cache.flush();
+  if (flushed) return report;
+  return cache::refuse("cannot write to the cache in " + quote(mount.plan.cache_dir) + ": " +
+                       cache::describe(flushed.error()) + "; check its disk");
+}
+
+// Unlike other handlers, this one goes on when the server cancels its requests. The outcome is sent
+// as progress, since the connection may close before a result is sent.
+Empty handle_watch_end(const HandlerContext& mount, WatchEndQuery query, Reply<EndReport>& reply) {
+  std::optional<Shutdown::Force> force;
+  if (query.force) force.emplace(mount.shutdown, [&] { return !reply.client_gone(); });
+  std::optional<DestageReport> left;
+  while (!left && !reply.client_gone()) {
+    reply.send_progress({.has_begun = mount.shutdown.has_begun(), .dirty = dirty_data_of(mount)});
+    left = mount.shutdown.outcome(kDestageReportPeriod);
+  }
+  if (left) reply.send_progress({.has_begun = true, .is_over = true, .dirty = *left});
+  return {};
+}
+
+cache::UserResult<cache::ScrubTally> handle_scrub(const HandlerContext& mount, Empty /*query*/,
+                                                  Reply<cache::ScrubTally>& reply) {
+  constexpr std::chrono::milliseconds kReportPeriod{100};
+  auto due = std::chrono::steady_clock::now() + kReportPeriod;
+  const auto tally = mount.cache.scrub([&](const cache::ScrubTally& so_far) {
+    if (std::chrono::steady_clock::now() < due) return true;
+    due = std::chrono::steady_clock::now() + kReportPeriod;
+    reply.send_progress(so_far);
+    return !reply.cancelled();
+  });
+  if (tally) return *tally;
+  return cache::refuse("the scrub did not finish: " + cache::describe(tally.error()) +
+                       "; run it again");
+}
+
 }  // namespace
 
-void add_path_handlers(ControlServer::Options& options, cache::Manager& manager,
-                       const std::filesystem::path& mountpoint) {
-  const PathHandlers paths(manager, mountpoint);
-  options.handlers["ls"] = std::bind_front(&PathHandlers::list, paths);
-  options.handlers["explain"] = std::bind_front(&PathHandlers::explain, paths);
-  options.handlers["export"] = std::bind_front(&PathHandlers::export_set, paths);
-  for (const Task task : {Task::kPin, Task::kUnpin, Task::kWarm, Task::kEvict, Task::kWarmSet}) {
-    options.handlers[name_of(task)] = std::bind_front(&PathHandlers::run, paths, task);
-  }
-}
-
-void add_scrub_handler(ControlServer::Options& options, cache::Cache& cache) {
-  options.handlers["scrub"] = [&cache](Exchange& exchange) -> cache::Setup<Json> {
-    constexpr std::chrono::milliseconds kReportPeriod{100};
-    auto due = std::chrono::steady_clock::now() + kReportPeriod;
-    const cache::Result<cache::ScrubTally> tally =
-        cache.scrub([&](const cache::ScrubTally& so_far) {
-          if (std::chrono::steady_clock::now() < due) return true;
-          due = std::chrono::steady_clock::now() + kReportPeriod;
-          exchange.report_progress(so_far);
-          return !exchange.cancelled();
-        });
-    if (tally) return Json(*tally);
-    return cache::refuse("the scrub did not finish: " + cache::describe(tally.error()) +
-                         "; run it again");
-  };
-}
-
-void add_reload_handler(ControlServer::Options& options, Reloader& reloader) {
-  options.handlers["reload"] = [&reloader](Exchange& exchange) -> cache::Setup<Json> {
-    const auto file = exchange.request().at("file").get<std::string>();
-    return Json(NEARFS_TRY(reloader.reload(file, [&] { return exchange.cancelled(); })));
-  };
+void add_handlers(ControlServer::Options& options, const HandlerContext& mount) {
+  options.serve(kStatusRequest,
+                [mount](Empty, Reply<Json>&) { return status_report(mount.status()); });
+  options.serve(kReloadRequest, [mount](const ReloadQuery& query, Reply<Json>& reply) {
+    return mount.reloader.reload(query.file, [&] { return reply.cancelled(); });
+  });
+  options.serve(kFlushRequest, std::bind_front(handle_flush, mount));
+  options.serve(kWatchEndRequest, std::bind_front(handle_watch_end, mount));
+  options.serve(kScrubRequest, std::bind_front(handle_scrub, mount));
+  const PathHandlers paths(mount.cache.manager(mount.origin),
+                           mount.plan.mounts[mount.origin].mountpoint);
+  options.serve(kListRequest, std::bind_front(&PathHandlers::list, paths));
+  options.serve(kExplainRequest, std::bind_front(&PathHandlers::explain, paths));
+  options.serve(kExportRequest, std::bind_front(&PathHandlers::export_set, paths));
+  for (const Task task : {Task::kPin, Task::kUnpin, Task::kWarm, Task::kEvict, Task::kWarmSet})
+    options.serve(task_request(task), std::bind_front(&PathHandlers::run, paths, task));
 }
 
 }  // namespace nearfs::tools

@@ -1,20 +1,26 @@
-// The daemon's answers to the requests of tools/control/calls.h. The handlers are thread-safe, and
-// refer to what they are given here.
+// The daemon's answers to the requests of tools/control/requests.h. The handlers are thread-safe.
 #pragma once
 
-#include <filesystem>
+#include <functional>
 
 #include "cache/cache.h"
-#include "cache/control/manager.h"
 #include "tools/control/server.h"
 #include "tools/daemon/reloader.h"
+#include "tools/daemon/shutdown.h"
+#include "tools/status/status_report.h"
 
 namespace nearfs::tools {
 
-// `mountpoint` is for messages.
-void add_path_handlers(ControlServer::Options& options, cache::Manager& manager,
-                       const std::filesystem::path& mountpoint);
-void add_scrub_handler(ControlServer::Options& options, cache::Cache& cache);
-void add_reload_handler(ControlServer::Options& options, Reloader& reloader);
+// What the handlers of one mount work on. All that it refers to must outlast their last call.
+struct HandlerContext {
+  cache::Cache& cache;
+  cache::Cache::OriginIndex origin;
+  const MountPlan& plan;
+  Shutdown& shutdown;
+  Reloader& reloader;
+  std::function<MountStatus()> status;
+};
+
+void add_handlers(ControlServer::Options& options, const HandlerContext& mount);
 
 }  // namespace nearfs::tools

@@ -10,34 +10,18 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <algorithm>
-#include <array>
 #include <atomic>
+#include <cstdlib>
 #include <utility>
 
 #include "cache/base/descriptor.h"
-#include "cache/base/printable.h"
-#include "tools/daemon/service_manager.h"
+#include "cache/base/text.h"
 #include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
 namespace {
 
 constexpr config::ByteSize kDefaultRotation{config::kMiB};
-
-struct NamedLogLevel {
-  std::string_view name;
-  LogLevel level;
-  spdlog::level::level_enum in_spdlog;
-};
-
-constexpr std::array<NamedLogLevel, 5> kLogLevels{{
-    {"debug", LogLevel::kDebug, spdlog::level::debug},
-    {"info", LogLevel::kInfo, spdlog::level::info},
-    {"warning", LogLevel::kWarning, spdlog::level::warn},
-    {"warn", LogLevel::kWarning, spdlog::level::warn},
-    {"error", LogLevel::kError, spdlog::level::err},
-}};
 
 // spdlog would create it with mode 0666, and the daemon has no umask.
 cache::Result<cache::Descriptor> open_log_file(const std::filesystem::path& file) {
@@ -50,11 +34,20 @@ void point_standard_streams_at(int fd) {
   ::dup2(fd, STDERR_FILENO);
 }
 
-// A copy, since mounting borrows the descriptor itself while other mounts may be logging.
+// A duplicate of standard error, since mounting redirects that for a moment while other mounts may
+// be logging.
 std::FILE* own_standard_error() {
   static std::FILE* const copy =
       ::fdopen(::fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, STDERR_FILENO + 1), "w");
   return copy != nullptr ? copy : stderr;
+}
+
+// Whether systemd has connected `descriptor` to the journal.
+bool is_journal_stream(int descriptor) {
+  const char* const stream = ::secure_getenv("JOURNAL_STREAM");
+  struct stat found{};
+  return stream != nullptr && ::fstat(descriptor, &found) == 0 &&
+         stream == std::to_string(found.st_dev) + ":" + std::to_string(found.st_ino);
 }
 
 struct SyslogPriority final : spdlog::custom_flag_formatter {
@@ -90,14 +83,16 @@ struct Log::Shared final : spdlog::sinks::sink {
   void set_formatter(std::unique_ptr<spdlog::formatter> /*formatter*/) override {}
 };
 
-cache::Setup<LogLevel> parse_log_level(std::string_view name) {
-  const auto* found = std::ranges::find(kLogLevels, name, &NamedLogLevel::name);
-  if (found != kLogLevels.end()) return found->level;
+cache::UserResult<LogLevel> parse_log_level(std::string_view name) {
+  if (name == "debug") return spdlog::level::debug;
+  if (name == "info") return spdlog::level::info;
+  if (name == "warning" || name == "warn") return spdlog::level::warn;
+  if (name == "error") return spdlog::level::err;
   return cache::refuse_usage("--log-level: '" + cache::printable(name) +
                              "' is not a level; use debug, info, warning or error");
 }
 
-cache::Setup<std::unique_ptr<Log>> Log::start(const LogOptions& options) {
+cache::UserResult<std::unique_ptr<Log>> Log::start(const LogOptions& options) {
   const auto shared = std::make_shared<Shared>();
   const LogStyle& style = options.style;
   spdlog::sink_ptr sink;
@@ -133,7 +128,7 @@ cache::Setup<std::unique_ptr<Log>> Log::start(const LogOptions& options) {
     logger->sinks().push_back(
         std::make_shared<spdlog::sinks::syslog_sink_mt>("nearfs", LOG_PID, LOG_DAEMON, false));
   }
-  logger->set_level(std::ranges::find(kLogLevels, style.level, &NamedLogLevel::level)->in_spdlog);
+  logger->set_level(style.level);
   logger->flush_on(spdlog::level::trace);
   spdlog::set_default_logger(std::move(logger));
   return std::unique_ptr<Log>(new Log(options.file, shared));

@@ -2,7 +2,8 @@
 // thread does.
 #pragma once
 
-#include <cstdint>
+#include <spdlog/common.h>
+
 #include <filesystem>
 #include <memory>
 #include <optional>
@@ -13,11 +14,11 @@
 
 namespace nearfs::tools {
 
-enum class LogLevel : std::uint8_t { kDebug, kInfo, kWarning, kError };
-cache::Setup<LogLevel> parse_log_level(std::string_view name);
+using LogLevel = spdlog::level::level_enum;
+cache::UserResult<LogLevel> parse_log_level(std::string_view name);
 
 struct LogStyle {
-  LogLevel level = LogLevel::kInfo;
+  LogLevel level = spdlog::level::info;
   std::optional<config::ByteSize> rotate_at;
   bool also_to_syslog = false;
 };
@@ -32,11 +33,11 @@ struct LogOptions {
 
 class Log {
  public:
-  static cache::Setup<std::unique_ptr<Log>> start(const LogOptions& options);
+  static cache::UserResult<std::unique_ptr<Log>> start(const LogOptions& options);
   // Nothing is logged afterwards.
   ~Log();
 
-  // Sends standard output and error to the file too, so that the words of a crash are kept.
+  // Sends standard output and error to the file too, so that the messages of a crash are kept.
   void capture_standard_streams();
 
  private:

@@ -4,16 +4,17 @@
 
 #include <algorithm>
 #include <future>
+#include <thread>
 #include <utility>
 
-#include "cache/base/printable.h"
+#include "cache/base/text.h"
 #include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
 namespace {
 
-cache::Setup<Settings> read_for_reload(const ConfigSource& source,
-                                       const std::vector<PlannedMount>& mounts) {
+cache::UserResult<Settings> read_for_reload(const ConfigSource& source,
+                                            const std::vector<PlannedMount>& mounts) {
   // A daemon that waits for its own mount cannot be killed.
   const auto is_ours = [&](const std::filesystem::path& path) {
     return std::ranges::any_of(
@@ -26,10 +27,10 @@ cache::Setup<Settings> read_for_reload(const ConfigSource& source,
   return read_settings(source);
 }
 
-// On a thread that can be left behind, since the file may be on a server that has stopped.
-cache::Setup<Settings> read_unless_cancelled(const ConfigSource& source,
-                                             const std::vector<PlannedMount>& mounts,
-                                             const Reloader::Cancelled& cancelled) {
+// Reads on a detached thread, since the file may be on a server that has stopped.
+cache::UserResult<Settings> read_unless_cancelled(const ConfigSource& source,
+                                                  const std::vector<PlannedMount>& mounts,
+                                                  const Reloader::Cancelled& cancelled) {
   std::packaged_task reading([source, mounts] { return read_for_reload(source, mounts); });
   auto settings = reading.get_future();
   std::thread(std::move(reading)).detach();
@@ -53,7 +54,7 @@ void keep_shared_values(const std::optional<config::SharedSettings>& mounted,
     keys.emplace_back("shared.key_file");
 }
 
-void log_reload(const cache::Setup<ConfigReport>& report) {
+void log_reload(const cache::UserResult<ConfigReport>& report) {
   if (!report) {
     spdlog::error("not reloaded: {}", report.error().message);
     return;
@@ -67,14 +68,12 @@ void log_reload(const cache::Setup<ConfigReport>& report) {
 }  // namespace
 
 Reloader::Reloader(const MountPlan& plan, Apply apply)
-    : plan_(plan),
-      apply_(std::move(apply)),
-      file_(plan.source.file),
-      worker_([this](const std::stop_token& stop) { serve_requests(stop); }) {}
+    : plan_(plan), apply_(std::move(apply)), file_(plan.source.file) {}
 
-cache::Setup<ConfigReport> Reloader::reload(const std::filesystem::path& file,
-                                            const Cancelled& cancelled) {
-  // The reload ahead may be stuck on its file, and a mount that ends waits for this one.
+cache::UserResult<ConfigReport> Reloader::reload(const std::filesystem::path& file,
+                                                 const Cancelled& cancelled) {
+  // The lock is polled so that this can be cancelled: the reload that holds it may be stuck on its
+  // file, and a shutdown waits for this call.
   std::unique_lock alone(reloading_, std::defer_lock);
   while (!alone.try_lock()) {
     if (cancelled()) return cache::refuse("stopped while waiting for an earlier reload");
@@ -82,24 +81,32 @@ cache::Setup<ConfigReport> Reloader::reload(const std::filesystem::path& file,
   }
   ConfigSource source = plan_.source;
   source.file = file.empty() ? file_in_force() : file;
-  cache::Setup<ConfigReport> report = read_and_apply(std::move(source), cancelled);
+  cache::UserResult<ConfigReport> report = read_and_apply(std::move(source), cancelled);
   log_reload(report);
   return report;
 }
 
 void Reloader::request() {
-  const std::scoped_lock lock(mutex_);
-  is_requested_ = true;
-  requested_.notify_one();
+  if (is_requested_.exchange(true)) return;
+  requests_.submit([this](const std::stop_token& stop) {
+    is_requested_ = false;
+    const auto is_cancelled = [&] { return is_stopped_ || stop.stop_requested(); };
+    try {
+      if (!is_cancelled()) std::ignore = reload({}, is_cancelled);
+    } catch (const std::exception& error) {
+      // Out of threads or memory, which must not end the mount.
+      spdlog::error("not reloaded: {}", cache::printable(error.what()));
+    }
+  });
 }
 
 std::filesystem::path Reloader::file_in_force() const {
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   return file_;
 }
 
-cache::Setup<ConfigReport> Reloader::read_and_apply(ConfigSource source,
-                                                    const Cancelled& cancelled) {
+cache::UserResult<ConfigReport> Reloader::read_and_apply(ConfigSource source,
+                                                         const Cancelled& cancelled) {
   if (source.file.empty()) {
     return cache::refuse_usage(quote(plan_.mounts.front().mountpoint) +
                                " has no config file to read again; give it one with 'nearfs "
@@ -108,16 +115,17 @@ cache::Setup<ConfigReport> Reloader::read_and_apply(ConfigSource source,
   Settings settings = NEARFS_TRY(read_unless_cancelled(source, plan_.mounts, cancelled));
   if (!settings.report.valid) return std::move(settings.report);
   settings.report.needs_remount = keep_mounted_values(settings.config);
-  if (cache::Setup<> applied = apply_(settings.config); !applied) {
+  if (cache::UserResult<> applied = apply_(settings.config); !applied) {
     applied.error().message += "; the old config stays in force";
     return std::unexpected(applied.error());
   }
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   file_ = std::move(source.file);
   return std::move(settings.report);
 }
 
-// Puts back what only a mount can change, and names those keys.
+// Restores the mounted values of the settings that need a remount, and returns the keys that
+// differed.
 std::vector<std::string> Reloader::keep_mounted_values(config::Config& config) const {
   config::CacheSettings& wanted = config.cache;
   const config::CacheSettings& mounted = plan_.config.cache;
@@ -140,21 +148,6 @@ std::vector<std::string> Reloader::keep_mounted_values(config::Config& config) c
       std::exchange(config.mounts, plan_.config.mounts) != plan_.config.mounts;
   if (has_new_list && plan_.is_from_list) keys.emplace_back("mounts");
   return keys;
-}
-
-void Reloader::serve_requests(const std::stop_token& stop) {
-  std::unique_lock lock(mutex_);
-  while (requested_.wait(lock, stop, [this] { return is_requested_; }) && !stop.stop_requested()) {
-    is_requested_ = false;
-    lock.unlock();
-    try {
-      std::ignore = reload({}, [&] { return stop.stop_requested(); });
-    } catch (
-        const std::exception& error) {  // out of threads or memory, which must not end the mount
-      spdlog::error("not reloaded: {}", cache::printable(error.what()));
-    }
-    lock.lock();
-  }
 }
 
 }  // namespace nearfs::tools

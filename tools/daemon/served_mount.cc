@@ -1,25 +1,24 @@
 #include "tools/daemon/served_mount.h"
 
-#include <nlohmann/json.hpp>
 #include <spdlog/spdlog.h>
 #include <unistd.h>
 
-#include "tools/daemon/destage_handlers.h"
+#include "cache/base/executor.h"
 #include "tools/daemon/handlers.h"
+#include "tools/mounts/config_source.h"
 #include "tools/mounts/mount_table.h"
 #include "tools/mounts/paths.h"
-#include "tools/mounts/unseen_callers.h"
 #include "tools/status/status_report.h"
 
 namespace nearfs::tools {
 
 ServedMount::~ServedMount() {
   end_now();
-  claim_.reset();
+  lock_.reset();
   control_.reset();
 }
 
-cache::Setup<> ServedMount::start(const DaemonParts& daemon) {
+cache::UserResult<> ServedMount::start(const DaemonParts& daemon) {
   daemon_ = daemon;
   const PlannedMount& planned = this->planned();
   session_ = NEARFS_TRY(fuse::Session::mount(daemon.cache->file_system(index_),
@@ -27,7 +26,7 @@ cache::Setup<> ServedMount::start(const DaemonParts& daemon) {
                                               .source = planned.origin,
                                               .mount_options = planned.options,
                                               .passthrough = daemon.plan->config.cache.passthrough,
-                                              .on_unmounted = [this] { ending_.begin(); }}));
+                                              .on_unmounted = [this] { shutdown_.begin(); }}));
   const MountTable table = NEARFS_TRY(MountTable::read());
   const Mount* mount = table.nearfs_at(planned.mountpoint);
   if (mount == nullptr) {
@@ -35,36 +34,36 @@ cache::Setup<> ServedMount::start(const DaemonParts& daemon) {
                          " was unmounted or covered while it started; mount again");
   }
   fuse::Session::raise_read_ahead(mount->device);
-  daemon.monitor->add_mount(index_, [this] { return status(); });
+  daemon.stats->add_mount(index_, [this] { return status(); });
   NEARFS_TRY(start_control(mount->device));
-  ender_ = std::thread([this] { see_to_end(); });
+  shutdown_thread_ = std::thread([this] {
+    cache::name_this_thread("nearfs-shutdown");
+    run_shutdown();
+  });
   return {};
 }
 
 void ServedMount::end_now() {
-  ending_.stop_waiting();
-  ending_.begin();
-  if (ender_.joinable()) {
-    ender_.join();
+  shutdown_.stop_waiting();
+  shutdown_.begin();
+  if (shutdown_thread_.joinable()) {
+    shutdown_thread_.join();
   } else if (session_) {  // it got only part of the way through start()
-    see_to_end();
+    run_shutdown();
   }
 }
 
-cache::Setup<> ServedMount::start_control(const std::string& device) {
-  cache::Cache& cache = *daemon_.cache;
+cache::UserResult<> ServedMount::start_control(const std::string& device) {
   ControlServer::Options options{
       .socket = daemon_.runtime->socket(device),
       .admits = [owner = ::getuid()](uid_t peer) { return peer == owner || peer == 0; }};
-  options.handlers["status"] = [this](Exchange&) -> cache::Setup<Json> {
-    return status_report(status());
-  };
-  add_flush_handler(options, cache, index_, daemon_.plan->cache_dir);
-  add_ending_handler(options, cache, index_, ending_);
-  add_path_handlers(options, cache.manager(index_), planned().mountpoint);
-  add_scrub_handler(options, cache);
-  add_reload_handler(options, *daemon_.reloader);
-  daemon_.monitor->add_handlers(options);
+  add_handlers(options, {.cache = *daemon_.cache,
+                         .origin = index_,
+                         .plan = *daemon_.plan,
+                         .shutdown = shutdown_,
+                         .reloader = *daemon_.reloader,
+                         .status = [this] { return status(); }});
+  daemon_.stats->add_handlers(options);
   control_ = NEARFS_TRY(ControlServer::start(std::move(options)));
   return {};
 }
@@ -81,13 +80,13 @@ MountStatus ServedMount::status() {
                      .cache = daemon_.cache->status(index_)};
   if (auto warning = unseen_callers_warning(daemon_.cache->manager(index_).rules()->config()))
     status.warnings.push_back(std::move(*warning));
-  const std::scoped_lock lock(session_mutex_);
+  const MutexLock lock(session_mutex_);
   if (session_) status.passthrough = session_->passthrough();
   return status;
 }
 
-void ServedMount::see_to_end() {
-  ending_.await_beginning();
+void ServedMount::run_shutdown() {
+  shutdown_.wait_until_begun();
   spdlog::info("stopping: the mount at {}", quote(planned().mountpoint));
   destage();
   if (control_) control_->cancel();
@@ -95,24 +94,24 @@ void ServedMount::see_to_end() {
   daemon_.cache->hurry(index_);
   std::unique_ptr<fuse::Session> session;
   {
-    const std::scoped_lock lock(session_mutex_);
+    const MutexLock lock(session_mutex_);
     session = std::move(session_);
   }
   session.reset();
   destage();  // what was written meanwhile
 
-  DestageReport left = dirty_now(*daemon_.cache, index_);
+  DestageReport left = daemon_.cache->write_back_status(index_);
   log_what_is_left(left);
-  ending_.finish(std::move(left));
+  shutdown_.finish(std::move(left));
   if (control_) control_->drain();
-  daemon_.monitor->remove_mount(index_);
+  daemon_.stats->remove_mount(index_);
   has_ended_ = true;
   daemon_.signals->wake();
 }
 
 void ServedMount::destage() {
-  if (!ending_.waits_for_origin()) return;
-  std::ignore = daemon_.cache->destage(index_, [this] { return ending_.waits_for_origin(); });
+  if (!shutdown_.waits_for_origin()) return;
+  std::ignore = daemon_.cache->destage(index_, [this] { return shutdown_.waits_for_origin(); });
 }
 
 void ServedMount::log_what_is_left(const DestageReport& left) const {

@@ -1,24 +1,25 @@
-// One of a daemon's mounts: its session, its control socket, and a thread that sees it to its end,
-// so that an origin that is slow to take its data holds up no other. For the daemon's main thread.
+// One of a daemon's mounts: its session, its control socket, and a thread that shuts it down, so
+// that an origin that is slow to take dirty data delays no other mount. For the daemon's main
+// thread.
 #pragma once
 
 #include <atomic>
 #include <filesystem>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <thread>
 
+#include "cache/base/mutex.h"
 #include "cache/cache.h"
 #include "fuse/session.h"
-#include "tools/control/runtime_folder.h"
 #include "tools/control/server.h"
-#include "tools/daemon/claim.h"
-#include "tools/daemon/ending.h"
-#include "tools/daemon/monitor.h"
+#include "tools/daemon/process.h"
 #include "tools/daemon/reloader.h"
-#include "tools/daemon/signals.h"
+#include "tools/daemon/shutdown.h"
+#include "tools/daemon/stats_exporter.h"
 #include "tools/mounts/mount_plan.h"
+#include "tools/mounts/mountpoint.h"
+#include "tools/mounts/runtime_folder.h"
 
 namespace nearfs::tools {
 
@@ -26,46 +27,46 @@ namespace nearfs::tools {
 struct DaemonParts {
   const MountPlan* plan = nullptr;
   const RuntimeFolder* runtime = nullptr;
-  const Signals* signals = nullptr;  // woken when a mount has ended
+  const SignalWaiter* signals = nullptr;  // woken when a mount has ended
   cache::Cache* cache = nullptr;
   Reloader* reloader = nullptr;
-  Monitor* monitor = nullptr;
+  StatsExporter* stats = nullptr;
   std::filesystem::path log_file;
 };
 
 class ServedMount {
  public:
   // `index` is its place in the plan and in the cache.
-  ServedMount(std::size_t index, std::optional<Claim> claim)
-      : index_(index), claim_(std::move(claim)) {}
+  ServedMount(std::size_t index, std::optional<MountpointLock> lock)
+      : index_(index), lock_(std::move(lock)) {}
   // Closes the control socket, which is when `nearfs unmount` returns.
   ~ServedMount();
 
-  cache::Setup<> start(const DaemonParts& daemon);
+  cache::UserResult<> start(const DaemonParts& daemon);
 
   // Once start() has been called.
   const PlannedMount& planned() const { return daemon_.plan->mounts[index_]; }
-  Ending& ending() { return ending_; }
+  Shutdown& shutdown() { return shutdown_; }
   bool has_ended() const { return has_ended_; }
-  // Ends it without waiting for the origin, unless it has ended.
+  // Shuts the mount down without waiting for the origin. Does nothing if it has ended.
   void end_now();
 
  private:
-  cache::Setup<> start_control(const std::string& device);
+  cache::UserResult<> start_control(const std::string& device);
   MountStatus status();
-  void see_to_end();
+  void run_shutdown();
   void destage();
   void log_what_is_left(const DestageReport& left) const;
 
   const std::size_t index_;
-  std::optional<Claim> claim_;
+  std::optional<MountpointLock> lock_;
   DaemonParts daemon_;
-  Ending ending_;
+  Shutdown shutdown_;
   std::atomic<bool> has_ended_ = false;
-  std::mutex session_mutex_;
+  Mutex session_mutex_{LockRank::kOutermost};
   std::unique_ptr<fuse::Session> session_;  // guarded by session_mutex_ once it has started
   std::unique_ptr<ControlServer> control_;
-  std::thread ender_;
+  std::thread shutdown_thread_;
 };
 
 }  // namespace nearfs::tools

@@ -3,8 +3,8 @@
 
 #include <fstream>
 
-#include "cache/base/printable.h"
-#include "cache/cache_inventory.h"
+#include "cache/base/text.h"
+#include "cache/cache.h"
 #include "tools/doctor/checks.h"
 #include "tools/mounts/paths.h"
 #include "tools/reports/wording.h"
@@ -26,9 +26,9 @@ bool is_rotating(const Mount& mount) {
   return false;
 }
 
-// Returns what the cache takes already.
+// Returns the disk space that the cache already uses.
 std::uint64_t check_contents(const fs::path& cache_dir, const fs::path& origin, Diagnoses& found) {
-  const cache::Setup<cache::CacheInventory> inventory = cache::take_inventory(cache_dir);
+  const cache::UserResult<cache::CacheInventory> inventory = cache::take_inventory(cache_dir);
   if (!inventory) {
     std::error_code error;
     const auto is_foreign = [](const fs::directory_entry& entry) {

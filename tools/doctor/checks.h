@@ -1,4 +1,4 @@
-// What `nearfs doctor` looks at. No check waits for ever on a mount that hangs. They fork, so call
+// The checks of `nearfs doctor`. No check waits for ever on a mount that hangs. They fork, so call
 // them only while the process has a single thread.
 #pragma once
 
@@ -23,16 +23,33 @@ struct Diagnosis {
 
 class Diagnoses {
  public:
-  void ok(std::string check, std::string finding);
-  void warn(std::string check, std::string finding, std::string advice);
-  void fault(std::string check, std::string finding, std::string advice);
-  // Both take the remedy from the end of the message.
-  void warn(std::string check, const std::string& message);
-  void fault(std::string check, const cache::Refusal& refusal);
+  void ok(const char* check, const std::string& finding) {
+    all_.push_back({check, Diagnosis::Grade::kOk, finding});
+  }
+  void warn(const char* check, const std::string& finding, const std::string& advice) {
+    all_.push_back({check, Diagnosis::Grade::kWarning, finding, advice});
+  }
+  void fault(const char* check, const std::string& finding, const std::string& advice) {
+    all_.push_back({check, Diagnosis::Grade::kProblem, finding, advice});
+  }
+  // These two take the advice from the message, where it follows the last "; ".
+  void warn(const char* check, const std::string& message) {
+    add_split(check, Diagnosis::Grade::kWarning, message);
+  }
+  void fault(const char* check, const cache::UserError& refusal) {
+    add_split(check, Diagnosis::Grade::kProblem, refusal.message);
+  }
 
   const std::vector<Diagnosis>& all() const { return all_; }
 
  private:
+  void add_split(const char* check, Diagnosis::Grade grade, const std::string& message) {
+    const std::size_t end = message.rfind("; ");
+    all_.push_back(
+        {check, grade, message.substr(0, end),
+         end == std::string::npos ? "mend that, and try again" : message.substr(end + 2)});
+  }
+
   std::vector<Diagnosis> all_;
 };
 
@@ -51,11 +68,8 @@ void check_cache_folder(const std::filesystem::path& cache_dir, const std::files
 
 // Both paths are resolved.
 void check_origin(const MountTable& table, const std::filesystem::path& origin,
-                  const std::filesystem::path& cache_dir, config::Duration patience,
+                  const std::filesystem::path& cache_dir, config::Duration timeout,
                   Diagnoses& found);
-
-void check_origin_clients(const MountTable& table, const std::filesystem::path& origin,
-                          Diagnoses& found);
 
 // The mount itself, its passthrough, its cache disk and its origin.
 void check_mount(const MountTable& table, const Mount& mount, Diagnoses& found);

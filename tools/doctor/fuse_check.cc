@@ -10,7 +10,7 @@
 #include "fuse/session.h"
 #include "tools/doctor/checks.h"
 #include "tools/mounts/child_process.h"
-#include "tools/mounts/kernel_mount.h"
+#include "tools/mounts/mountpoint.h"
 #include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
@@ -18,11 +18,11 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr std::chrono::seconds kTrialPatience{30};
+constexpr std::chrono::seconds kTrialTimeout{30};
 constexpr int kTrialPassesThrough = 0;
 constexpr int kTrialMounts = 10;
 
-// A folder for the trial, which goes with all that is in it.
+// A temporary folder for the trial mount, which is removed with its contents.
 class TrialFolder {
  public:
   explicit TrialFolder(const fs::path& parent) {
@@ -35,7 +35,7 @@ class TrialFolder {
   TrialFolder& operator=(const TrialFolder&) = delete;
   ~TrialFolder() {
     if (path_.empty()) return;
-    const cache::Setup<MountTable> table = MountTable::read();
+    const cache::UserResult<MountTable> table = MountTable::read();
     if (const Mount* left = table ? table->nearfs_at(path_ / "mount") : nullptr)
       std::ignore = remove_mount(*left, Removal::kEvenIfBusy);
     std::error_code ignored;
@@ -48,7 +48,8 @@ class TrialFolder {
   fs::path path_;
 };
 
-cache::Setup<fuse::PassthroughStatus> mount_on_trial(const fs::path& folder, bool passthrough) {
+cache::UserResult<fuse::PassthroughStatus> mount_on_trial(const fs::path& folder,
+                                                          bool passthrough) {
   spdlog::set_level(spdlog::level::off);
   cache::CacheOptions options{.origins = {{.path = folder / "origin"}}, .dir = folder / "cache"};
   options.config.cache.size = config::kMinCacheSize;
@@ -59,7 +60,7 @@ cache::Setup<fuse::PassthroughStatus> mount_on_trial(const fs::path& folder, boo
   return session->passthrough();
 }
 
-int report_trial(const cache::Setup<fuse::PassthroughStatus>& trial) {
+int report_trial(const cache::UserResult<fuse::PassthroughStatus>& trial) {
   std::cout << (trial ? trial->reason : trial.error().message) << std::flush;
   if (!trial) return EXIT_FAILURE;
   return trial->available ? kTrialPassesThrough : kTrialMounts;
@@ -67,7 +68,7 @@ int report_trial(const cache::Setup<fuse::PassthroughStatus>& trial) {
 
 }  // namespace
 
-// Linux 6.15 added them. A mount takes the lower of the two when it is made.
+// Linux 6.15 added two sysctls that time out FUSE requests. A new mount takes the lower one.
 void check_request_timeouts(Diagnoses& found) {
   for (const std::string name : {"default_request_timeout", "max_request_timeout"}) {
     unsigned seconds = 0;
@@ -91,7 +92,7 @@ void note_passthrough(bool is_available, const std::string& reason, Diagnoses& f
 
 void check_fuse(const fs::path& cache_dir, const config::CacheSettings& settings,
                 Diagnoses& found) {
-  if (const cache::Setup<> device = check_fuse_device(); !device) {
+  if (const cache::UserResult<> device = check_fuse_device(); !device) {
     found.fault("fuse", device.error());
     return;
   }
@@ -102,13 +103,13 @@ void check_fuse(const fs::path& cache_dir, const config::CacheSettings& settings
                 "check that disk, or choose another --cache-dir");
     return;
   }
-  cache::Setup<ChildProcess> child = ChildProcess::start(
+  cache::UserResult<ChildProcess> child = ChildProcess::start(
       [&] { return report_trial(mount_on_trial(folder.path(), settings.passthrough)); });
   if (!child) {
     found.fault("fuse", child.error());
     return;
   }
-  const std::optional<int> status = child->wait_for(kTrialPatience);
+  const std::optional<int> status = child->wait_for(kTrialTimeout);
   if (status == kTrialPassesThrough || status == kTrialMounts) {
     found.ok("fuse", "a trial mount works");
     note_passthrough(status == kTrialPassesThrough, child->output(), found);

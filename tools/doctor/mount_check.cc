@@ -1,6 +1,4 @@
-#include <nlohmann/json.hpp>
-
-#include "tools/control/calls.h"
+#include "tools/control/requests.h"
 #include "tools/doctor/checks.h"
 #include "tools/mounts/paths.h"
 #include "tools/reports/wording.h"
@@ -49,8 +47,8 @@ void check_counts(const Json& status, const std::string& name, Diagnoses& found)
 }  // namespace
 
 void check_mount(const MountTable& table, const Mount& mount, Diagnoses& found) {
-  constexpr std::chrono::seconds kOriginPatience{3};
-  const cache::Setup<Json> status = ask_for_status(mount);
+  constexpr std::chrono::seconds kOriginTimeout{3};
+  const cache::UserResult<Json> status = ask_for_status(mount);
   if (!status) {
     found.fault("mount", status.error());
     return;
@@ -61,7 +59,7 @@ void check_mount(const MountTable& table, const Mount& mount, Diagnoses& found) 
   note_passthrough(status->at("passthrough"), status->at("passthrough_reason"), found);
   const std::string cache_dir = status->at("cache_dir");
   check_cache_disk(table, cache_dir, found);
-  check_origin(table, status->at("origin").get<std::string>(), cache_dir, kOriginPatience, found);
+  check_origin(table, status->at("origin").get<std::string>(), cache_dir, kOriginTimeout, found);
 }
 
 }  // namespace nearfs::tools

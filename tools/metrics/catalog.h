@@ -1,10 +1,10 @@
-// Which metrics there are. Users' dashboards and alerts depend on these names and labels, so none
-// may change. Thread-safe.
+// Turns a daemon's statistics into metrics. Users' dashboards and alerts depend on the names and
+// labels, so none may change. Thread-safe.
 #pragma once
 
 #include <span>
 
-#include "tools/metrics/metric.h"
+#include "tools/metrics/exposition.h"
 #include "tools/monitoring/snapshot.h"
 #include "tools/status/status_report.h"
 

@@ -52,7 +52,7 @@ class MetricsCollector final : public prometheus::Collectable {
   std::function<Metrics()> collect_;
 };
 
-// The library says only that it has failed, so this learns why.
+// prometheus-cpp does not say why it cannot listen, so this repeats the bind to get the errno.
 cache::Result<> try_to_bind(const std::string& address) {
   const std::size_t colon = address.rfind(':');
   const auto port = static_cast<std::uint16_t>(std::stoul(address.substr(colon + 1)));
@@ -81,7 +81,7 @@ struct MetricsListener::Parts {
 MetricsListener::MetricsListener(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
 MetricsListener::~MetricsListener() = default;
 
-cache::Setup<std::unique_ptr<MetricsListener>> MetricsListener::start(
+cache::UserResult<std::unique_ptr<MetricsListener>> MetricsListener::start(
     const std::string& address, std::function<Metrics()> collect) {
   auto parts = std::make_unique<Parts>();
   parts->collector = std::make_shared<MetricsCollector>(std::move(collect));

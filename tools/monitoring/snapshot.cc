@@ -21,7 +21,7 @@ Latencies latencies_of(const policy::LatencyHistogram& histogram) {
           .p99_seconds = percentile(0.99)};
 }
 
-Figures period_figures(const policy::Period& period) {
+PeriodStats period_stats(const policy::Period& period) {
   const policy::Activity& done = period.activity;
   return {.seconds = period.length.count(),
           .used_bytes = period.used_bytes,
@@ -45,7 +45,7 @@ Figures period_figures(const policy::Period& period) {
           .miss_latency = latencies_of(done.miss_latency)};
 }
 
-// Closer together at small sizes, as the curve's own steps are.
+// Samples the curve, more densely at small sizes, where its own resolution is finer.
 std::vector<CurvePoint> points_of(const policy::MissRatioCurve& curve) {
   constexpr int kSteps = 128;
   std::vector<CurvePoint> points;
@@ -69,9 +69,9 @@ TenantSnapshot tenant_snapshot(const cache::TenantReport& report) {
           .entitled_bytes = report.allotment.claim.entitlement,
           .target = report.allotment.target,
           .needed_bytes = report.allotment.needed_bytes,
-          .epoch = period_figures(report.epoch),
-          .window = period_figures(report.window),
-          .total = period_figures(report.total),
+          .epoch = period_stats(report.epoch),
+          .window = period_stats(report.window),
+          .total = period_stats(report.total),
           .curve_samples = report.curve.samples()};
 }
 
@@ -95,9 +95,9 @@ Snapshot snapshot_of(cache::Monitoring monitoring, const cache::Status& status, 
                     .pinnable_bytes = status.pinnable_bytes,
                     .epoch_seconds = in_seconds(monitoring.epoch_length),
                     .epochs = monitoring.epochs,
-                    .epoch = period_figures(monitoring.all.epoch),
-                    .window = period_figures(monitoring.all.window),
-                    .total = period_figures(monitoring.all.total),
+                    .epoch = period_stats(monitoring.all.epoch),
+                    .window = period_stats(monitoring.all.window),
+                    .total = period_stats(monitoring.all.total),
                     .apps = std::move(monitoring.apps),
                     .files = std::move(monitoring.files)};
   for (std::size_t i = 0; i < monitoring.tenants.size(); ++i) {

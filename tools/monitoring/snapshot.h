@@ -1,12 +1,13 @@
-// What `top`, `report` and `metrics` work from, as plain values. Members are named as in the JSON.
+// A cache's statistics by tenant, application and file, for `top`, `report` and `metrics`. Plain
+// values. Members are named as in the JSON.
 #pragma once
 
 #include <optional>
 #include <string>
 #include <vector>
 
-#include "cache/stats/monitoring.h"
-#include "cache/stats/status.h"
+#include "cache/base/monitoring.h"
+#include "cache/base/status.h"
 
 namespace nearfs::tools {
 
@@ -18,8 +19,8 @@ struct Latencies {
   std::optional<double> p99_seconds;
 };
 
-// A policy::Period, with what follows from it.
-struct Figures {
+// The counts of a span of time (a policy::Period), and the ratios derived from them.
+struct PeriodStats {
   double seconds = 0;
   std::uint64_t used_bytes = 0;
   std::uint64_t file_hit_bytes = 0;
@@ -45,6 +46,38 @@ struct Figures {
   std::uint64_t read_bytes() const { return hit_bytes() + miss_bytes + excluded_bytes; }
 };
 
+// The metrics are by tenant, since the mount.
+inline constexpr std::tuple kPeriodFields{
+    cache::Field{&PeriodStats::seconds, "seconds"},
+    cache::Field{&PeriodStats::used_bytes, "used_bytes"},
+    cache::Field{&PeriodStats::file_hit_bytes, "file_hit_bytes"},
+    cache::Field{&PeriodStats::block_hit_bytes, "block_hit_bytes"},
+    cache::Field{&PeriodStats::miss_bytes, "miss_bytes", "tenant_miss_bytes_total",
+                 "Read from the origin, without what rules exclude."},
+    cache::Field{&PeriodStats::excluded_bytes, "excluded_bytes", "tenant_excluded_bytes_total",
+                 "Read from the origin, and kept out by a rule."},
+    cache::Field{&PeriodStats::origin_read_bytes, "origin_read_bytes",
+                 "tenant_origin_read_bytes_total", "Read from the origins."},
+    cache::Field{&PeriodStats::origin_written_bytes, "origin_written_bytes",
+                 "tenant_origin_written_bytes_total", "Written to the origins."},
+    cache::Field{&PeriodStats::page_writes, "page_writes", "tenant_page_writes_total",
+                 "Writes to pages."},
+    cache::Field{&PeriodStats::pages_written, "pages_written", "tenant_pages_written_total",
+                 "Pages written for the first time since they were cached."},
+    cache::Field{&PeriodStats::skipped_promotions, "skipped_promotions",
+                 "tenant_skipped_promotions_total",
+                 "Pages not cached, for lack of room or memory."},
+    cache::Field{&PeriodStats::origin_bytes_per_second, "origin_bytes_per_second"},
+    cache::Field{&PeriodStats::hit_ratio, "hit_ratio"},
+    cache::Field{&PeriodStats::writes_per_written_page, "writes_per_written_page"},
+    cache::Field{&PeriodStats::misses, "misses"},
+    cache::Field{&PeriodStats::resident, "resident"},
+    cache::Field{&PeriodStats::evicted, "evicted"},
+    cache::Field{&PeriodStats::erased, "erased"},
+    cache::Field{&PeriodStats::hit_latency, "hit_latency"},
+    cache::Field{&PeriodStats::miss_latency, "miss_latency"},
+};
+
 struct CurvePoint {
   std::uint64_t size_bytes = 0;
   double miss_ratio = 1;
@@ -62,15 +95,15 @@ struct TenantSnapshot {
   std::uint64_t entitled_bytes = 0;
   policy::TargetState target = policy::TargetState::kNone;
   std::optional<std::uint64_t> needed_bytes;
-  Figures epoch;
-  Figures window;
-  Figures total;
+  PeriodStats epoch;
+  PeriodStats window;
+  PeriodStats total;
   double curve_samples = 0;
   std::vector<CurvePoint> curve;           // by size, from 0; empty without samples
   std::vector<cache::EpochPoint> history;  // up to the latest epoch
 
   std::uint64_t used_bytes() const { return file_level_bytes + block_level_bytes; }
-  // Between the curve's points. 0 without a curve.
+  // Interpolates between the curve's points. 0 without a curve.
   double estimated_hit_ratio(std::uint64_t size) const;
 };
 
@@ -85,9 +118,9 @@ struct Snapshot {
   std::uint64_t staging_memory_bytes = 0;
   double epoch_seconds = 0;
   std::uint64_t epochs = 0;
-  Figures epoch;
-  Figures window;
-  Figures total;
+  PeriodStats epoch;
+  PeriodStats window;
+  PeriodStats total;
   std::vector<TenantSnapshot> tenants;
   std::vector<cache::AppReport> apps;
   std::vector<cache::HotFile> files;

@@ -1,9 +1,9 @@
 // The JSON form of a snapshot, which serves both the control socket and --json. It is slow to
-// compile, so only exchange.cc includes it.
+// compile, so include it only where a snapshot is converted.
 #pragma once
 
 #include "tools/monitoring/snapshot.h"
-#include "tools/reports/json_optional.h"
+#include "tools/reports/json.h"
 
 namespace nearfs::policy {
 
@@ -40,28 +40,10 @@ inline void from_json(const nlohmann::json& form, UsageTotals& totals) {
 
 namespace nearfs::cache {
 
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(IoCounts, opens, hit_bytes, miss_bytes, written_bytes,
-                                   page_writes, pages_written)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(AppReport, name, counts, admitted_bytes, reread_bytes)
+NEARFS_JSON_FROM_TABLE(IoCounts, kIoCountFields)
+NEARFS_JSON_FROM_TABLE(AppReport, kAppFields)
+NEARFS_JSON_FROM_TABLE(HotFile, kHotFileFields)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(EpochPoint, used_bytes, entitled_bytes, hit_ratio)
-
-// Under the names that `ls` uses.
-inline void to_json(nlohmann::json& form, const HotFile& file) {
-  form = {{"mount", file.origin},    {"path", file.path},        {"tenant", file.tenant},
-          {"size_bytes", file.size}, {"pinned", file.is_pinned}, {"excluded", file.is_excluded},
-          {"counts", file.counts},   {"heat", file.heat}};
-}
-
-inline void from_json(const nlohmann::json& form, HotFile& file) {
-  form.at("mount").get_to(file.origin);
-  form.at("path").get_to(file.path);
-  form.at("tenant").get_to(file.tenant);
-  form.at("size_bytes").get_to(file.size);
-  form.at("pinned").get_to(file.is_pinned);
-  form.at("excluded").get_to(file.is_excluded);
-  form.at("counts").get_to(file.counts);
-  form.at("heat").get_to(file.heat);
-}
 
 }  // namespace nearfs::cache
 
@@ -69,12 +51,7 @@ namespace nearfs::tools {
 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Latencies, count, sum_seconds, p50_seconds, p90_seconds,
                                    p99_seconds)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Figures, seconds, used_bytes, file_hit_bytes, block_hit_bytes,
-                                   miss_bytes, excluded_bytes, origin_read_bytes,
-                                   origin_written_bytes, page_writes, pages_written,
-                                   skipped_promotions, origin_bytes_per_second, hit_ratio,
-                                   writes_per_written_page, misses, resident, evicted, erased,
-                                   hit_latency, miss_latency)
+NEARFS_JSON_FROM_TABLE(PeriodStats, kPeriodFields)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(CurvePoint, size_bytes, miss_ratio)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(TenantSnapshot, name, shares, target_hit_ratio, max_iops, active,
                                    file_level_bytes, block_level_bytes, share_bytes, entitled_bytes,

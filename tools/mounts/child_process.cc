@@ -11,7 +11,7 @@
 #include <thread>
 #include <utility>
 
-#include "cache/base/printable.h"
+#include "cache/base/text.h"
 
 namespace nearfs::tools {
 namespace {
@@ -27,14 +27,14 @@ void shed_descriptors(int output, int keep) {
 // An exception must not unwind into the copy of the parent's stack.
 [[noreturn]] void run_child_body(const std::function<int()>& body) noexcept { ::_exit(body()); }
 
-std::unexpected<cache::Refusal> cannot_fork() {
+std::unexpected<cache::UserError> cannot_fork() {
   return cache::refuse("cannot start a process: " + cache::describe(cache::Errno{errno}) +
                        "; check the limits that 'ulimit -a' shows");
 }
 
 }  // namespace
 
-cache::Setup<ChildProcess> ChildProcess::start(const std::function<int()>& body, int keep) {
+cache::UserResult<ChildProcess> ChildProcess::start(const std::function<int()>& body, int keep) {
   cache::Descriptor output(::memfd_create("output", MFD_CLOEXEC));
   if (!output) return cannot_fork();
   std::signal(SIGCHLD, SIG_DFL);  // if the caller left it ignored, the exit status would be lost
@@ -58,8 +58,8 @@ ChildProcess::~ChildProcess() {
   wait_for(std::chrono::milliseconds(100));  // bounded: one that is stuck in a mount cannot die
 }
 
-std::optional<int> ChildProcess::wait_for(std::chrono::milliseconds patience) {
-  const auto deadline = std::chrono::steady_clock::now() + patience;
+std::optional<int> ChildProcess::wait_for(std::chrono::milliseconds timeout) {
+  const auto deadline = std::chrono::steady_clock::now() + timeout;
   int status = 0;
   while (pid_ > 0) {
     if (::waitpid(pid_, &status, WNOHANG) == pid_) {

@@ -18,16 +18,16 @@ class ChildProcess {
  public:
   // The child exits with what `body` returns. It inherits no descriptor but `keep`, reads
   // from /dev/null, and has its output collected.
-  static cache::Setup<ChildProcess> start(const std::function<int()>& body, int keep = -1);
+  static cache::UserResult<ChildProcess> start(const std::function<int()>& body, int keep = -1);
   ChildProcess(ChildProcess&& other) noexcept;
   ChildProcess& operator=(ChildProcess&&) = delete;
   ~ChildProcess();
 
   // The exit status, or 128 plus the signal that ended it. Nothing if it is still running.
-  std::optional<int> wait_for(std::chrono::milliseconds patience);
+  std::optional<int> wait_for(std::chrono::milliseconds timeout);
   // The start of what it wrote, as one printable line.
   std::string output() const;
-  // Kills it, and hardly waits for it to die.
+  // Kills it without the wait that the destructor allows for it to die.
   void abandon();
   // Lets it run on after this object is gone.
   void detach() { pid_ = -1; }

@@ -1,9 +1,11 @@
 #include "tools/mounts/config_source.h"
 
+#include <algorithm>
 #include <ostream>
 #include <utility>
 
-#include "cache/base/printable.h"
+#include "cache/base/text.h"
+#include "fuse/process_caller.h"
 #include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
@@ -55,7 +57,7 @@ std::vector<std::string> reload_notes(const ConfigReport& report) {
   return notes;
 }
 
-std::filesystem::path lasting_name(const std::filesystem::path& file) {
+std::filesystem::path stable_path(const std::filesystem::path& file) {
   std::error_code error;
   std::filesystem::path name;
   for (const std::filesystem::path& part : std::filesystem::absolute(file, error)) {
@@ -66,6 +68,19 @@ std::filesystem::path lasting_name(const std::filesystem::path& file) {
     name = std::filesystem::canonical(name, error);
   }
   return std::filesystem::is_regular_file(name, error) ? name : std::filesystem::path();
+}
+
+std::optional<std::string> unseen_callers_warning(const config::Config& config) {
+  const auto asks_about_process = [](const config::Matcher& matcher) {
+    return !matcher.apps.empty() || !matcher.cgroups.empty();
+  };
+  if (fuse::sees_every_process() ||
+      (std::ranges::none_of(config.exclude, asks_about_process) &&
+       std::ranges::none_of(config.rules, asks_about_process, &config::Rule::match))) {
+    return std::nullopt;
+  }
+  return "the daemon has a pid namespace of its own, so rules by 'app' and 'cgroup' match no "
+         "program outside it; run it in the host's, as with docker's --pid=host";
 }
 
 }  // namespace nearfs::tools

@@ -1,5 +1,5 @@
-// Where a mount's settings come from: a file, and the flags that override it.
-// Plain values; every function is thread-safe.
+// Reads a mount's settings from a file and the flags that override it, and says what is wrong with
+// them. Plain values; every function is thread-safe.
 #pragma once
 
 #include <filesystem>
@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "config/config.h"
 #include "config/loader.h"
 
 namespace nearfs::tools {
@@ -24,8 +25,8 @@ struct ConfigReport {
   bool valid = true;
   std::vector<config::Problem> problems;
   std::vector<config::Problem> warnings;
-  std::vector<std::string> overridden;     // keys that the file sets in vain, because of a flag
-  std::vector<std::string> needs_remount;  // keys that a reload has found changed and left
+  std::vector<std::string> overridden;     // keys of the file that a flag overrides
+  std::vector<std::string> needs_remount;  // changed keys that a reload cannot apply
 };
 
 struct Settings {
@@ -44,6 +45,10 @@ std::vector<std::string> reload_notes(const ConfigReport& report);
 
 // A name by which another process, in another folder, can read the file again. Links are kept,
 // since replacing one is a way to change a config. Empty for a pipe.
-std::filesystem::path lasting_name(const std::filesystem::path& file);
+std::filesystem::path stable_path(const std::filesystem::path& file);
+
+// A warning if rules match on processes that this one, as the daemon, could not inspect. The remedy
+// follows its last "; ".
+std::optional<std::string> unseen_callers_warning(const config::Config& config);
 
 }  // namespace nearfs::tools

@@ -51,7 +51,8 @@ std::vector<std::string> split_at_commas(std::string_view list) {
   return options;
 }
 
-cache::Setup<std::vector<std::string>> split_mount_options(const std::vector<std::string>& lists) {
+cache::UserResult<std::vector<std::string>> split_mount_options(
+    const std::vector<std::string>& lists) {
   std::vector<std::string> options;
   for (const std::string& list : lists) {
     for (std::string& option : split_at_commas(list)) {

@@ -14,7 +14,8 @@ std::vector<std::string> split_at_commas(std::string_view list);
 
 // Each of `lists` is what followed one -o. Generic options that are for mount(8) or systemd alone,
 // or that mean nothing to a FUSE mount, are left out.
-cache::Setup<std::vector<std::string>> split_mount_options(const std::vector<std::string>& lists);
+cache::UserResult<std::vector<std::string>> split_mount_options(
+    const std::vector<std::string>& lists);
 
 // Whether the kernel or libfuse knows it.
 bool is_known_mount_option(std::string_view option);

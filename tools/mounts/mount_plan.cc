@@ -4,12 +4,14 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <cstdlib>
+#include <optional>
+#include <utility>
 
-#include "tools/mounts/nesting.h"
 #include "tools/mounts/paths.h"
-#include "tools/mounts/unseen_callers.h"
+#include "tools/mounts/runtime_folder.h"
 
 namespace nearfs::tools {
 namespace {
@@ -21,8 +23,8 @@ fs::path path_from_environment(const char* name) {
   return value == nullptr ? fs::path() : fs::path(value);
 }
 
-cache::Setup<fs::path> existing_folder(const std::string& role, const fs::path& path,
-                                       const std::string& if_missing) {
+cache::UserResult<fs::path> existing_folder(const std::string& role, const fs::path& path,
+                                            const std::string& if_missing) {
   const std::string subject = "the " + role + " " + quote(path);
   std::error_code error;
   const fs::file_status status = fs::status(path, error);
@@ -46,7 +48,7 @@ bool share_a_device(const fs::path& one, const fs::path& other) {
          ::stat(nearest_existing(other).c_str(), &second) == 0 && first.st_dev == second.st_dev;
 }
 
-cache::Setup<> check_cache_room(const MountPlan& plan) {
+cache::UserResult<> check_cache_room(const MountPlan& plan) {
   const fs::path existing = nearest_existing(plan.cache_dir);
   std::error_code error;
   if (!fs::is_directory(existing, error)) {
@@ -62,12 +64,88 @@ cache::Setup<> check_cache_room(const MountPlan& plan) {
                              config::format_size(config::kMinCacheSize));
 }
 
+// A bind mount gives a folder a second spelling, so the folders themselves are compared too.
+using FolderIdentity = std::pair<dev_t, ino_t>;
+
+struct PlannedPath {
+  std::string role;
+  fs::path path;
+  std::string remedy;  // tells the user how to choose another path
+  // Looked up once, since every pair is compared and an origin may be slow.
+  std::optional<FolderIdentity> identity;
+  std::vector<FolderIdentity> ancestors;  // includes the folder itself
+};
+
+PlannedPath planned_path(std::string role, const fs::path& path, std::string remedy,
+                         bool is_away = false) {
+  PlannedPath place{.role = std::move(role), .path = path, .remedy = std::move(remedy)};
+  for (fs::path above = path; !is_away && above.has_relative_path(); above = above.parent_path()) {
+    struct stat found{};
+    if (::stat(above.c_str(), &found) != 0) continue;
+    place.ancestors.emplace_back(found.st_dev, found.st_ino);
+    if (above == path) place.identity = place.ancestors.back();
+  }
+  return place;
+}
+
+cache::UserResult<> keep_outside(const PlannedPath& inner, const PlannedPath& outer,
+                                 const std::string& remedy) {
+  if (!is_within(inner.path, outer.path) &&
+      (!outer.identity || std::ranges::count(inner.ancestors, *outer.identity) == 0)) {
+    return {};
+  }
+  return cache::refuse_usage("the " + inner.role + " " + quote(inner.path) +
+                             (inner.path == outer.path ? " is the same as" : " is inside") +
+                             " the " + outer.role + " " + quote(outer.path) + "; " + remedy);
+}
+
+// Ordered so that, of any two that clash, the later is the easier for the user to move.
+std::vector<PlannedPath> planned_paths(const MountPlan& plan) {
+  std::vector<PlannedPath> places;
+  places.reserve(2 * plan.mounts.size() + 2);
+  for (const PlannedMount& mount : plan.mounts) {
+    places.push_back(planned_path("origin", mount.origin, "keep only one of them in 'mounts'",
+                                  mount.origin_is_away));
+  }
+  for (const PlannedMount& mount : plan.mounts) {
+    places.push_back(planned_path("mountpoint", mount.mountpoint, "choose a mountpoint elsewhere"));
+  }
+  places.push_back(planned_path("cache folder", plan.cache_dir,
+                                "choose a cache folder elsewhere with --cache-dir"));
+  if (!plan.mirror_dir.empty()) {
+    places.push_back(
+        planned_path("mirror folder", plan.mirror_dir, "choose another cache.mirror_dir"));
+  }
+  return places;
+}
+
+// Refuses an origin, a mountpoint, the cache or its mirror that lies inside another. The paths are
+// resolved. An origin that is away is compared only by its path.
+cache::UserResult<> check_nesting(const MountPlan& plan, const UserAccount& account) {
+  const std::vector<PlannedPath> places = planned_paths(plan);
+  for (auto later = places.begin(); later != places.end(); ++later) {
+    for (auto earlier = places.begin(); earlier != later; ++earlier) {
+      NEARFS_TRY(keep_outside(*later, *earlier, later->remedy));
+      NEARFS_TRY(keep_outside(*earlier, *later, later->remedy));
+    }
+  }
+  const PlannedPath runtime =
+      planned_path("runtime folder", RuntimeFolder(account.user).path(), "");
+  const PlannedPath log = planned_path("log file", plan.log_file, "choose another --log-file");
+  for (const PlannedPath& place : places) {
+    if (place.role == "mountpoint") NEARFS_TRY(keep_outside(runtime, place, place.remedy));
+    if (place.role != "origin" && !log.path.empty())
+      NEARFS_TRY(keep_outside(log, place, log.remedy));
+  }
+  return {};
+}
+
 }  // namespace
 
-Account Account::current() {
-  Account account{.user = ::getuid(),
-                  .home = path_from_environment("HOME"),
-                  .xdg_cache_home = path_from_environment("XDG_CACHE_HOME")};
+UserAccount UserAccount::current() {
+  UserAccount account{.user = ::getuid(),
+                      .home = path_from_environment("HOME"),
+                      .xdg_cache_home = path_from_environment("XDG_CACHE_HOME")};
   passwd entry{};
   passwd* found = nullptr;
   std::array<char, 16384> strings{};
@@ -78,7 +156,7 @@ Account Account::current() {
   return account;
 }
 
-cache::Setup<fs::path> default_cache_root(const Account& account) {
+cache::UserResult<fs::path> default_cache_root(const UserAccount& account) {
   if (account.user == 0) return "/var/cache/nearfs";
   // The XDG specification says to ignore a relative path.
   if (account.xdg_cache_home.is_absolute()) return account.xdg_cache_home / "nearfs";
@@ -86,11 +164,12 @@ cache::Setup<fs::path> default_cache_root(const Account& account) {
   return cache::refuse_usage("there is no home folder to keep the cache in; give --cache-dir");
 }
 
-cache::Setup<fs::path> default_cache_dir(const fs::path& origin, const Account& account) {
+cache::UserResult<fs::path> default_cache_dir(const fs::path& origin, const UserAccount& account) {
   return NEARFS_TRY(default_cache_root(account)) / name_for(origin);
 }
 
-cache::Setup<fs::path> default_list_cache_dir(const fs::path& config_file, const Account& account) {
+cache::UserResult<fs::path> default_list_cache_dir(const fs::path& config_file,
+                                                   const UserAccount& account) {
   if (config_file.empty()) {
     return cache::refuse_usage(
         "a config from a pipe has no path to name the cache after; give --cache-dir or cache.dir");
@@ -101,7 +180,7 @@ cache::Setup<fs::path> default_list_cache_dir(const fs::path& config_file, const
          ("mounts-" + name_for(folder / config_file.filename()));
 }
 
-cache::Setup<MountPlan> check_plan(MountPlan plan, const Account& account) {
+cache::UserResult<MountPlan> check_plan(MountPlan plan, const UserAccount& account) {
   for (PlannedMount& mount : plan.mounts) {
     if (!mount.origin_is_away) {
       mount.origin = NEARFS_TRY(

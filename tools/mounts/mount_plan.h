@@ -1,5 +1,5 @@
 // Turns what the user asked to mount into checked, resolved paths. It changes nothing on disk.
-// Every function is thread-safe.
+// Every function but look_up_origins() is thread-safe.
 #pragma once
 
 #include <sys/types.h>
@@ -14,13 +14,13 @@
 
 namespace nearfs::tools {
 
-// Who mounts.
-struct Account {
+// The user who mounts.
+struct UserAccount {
   uid_t user = 0;
   std::filesystem::path home;
   std::filesystem::path xdg_cache_home;
 
-  static Account current();
+  static UserAccount current();
 };
 
 struct PlannedMount {
@@ -28,7 +28,7 @@ struct PlannedMount {
   std::filesystem::path mountpoint;
   std::vector<std::string> options;
   std::string shared_namespace;
-  bool origin_is_away = false;  // so `origin` is resolved already, and must not be touched
+  bool origin_is_away = false;  // if so, `origin` is already resolved and must not be accessed
 };
 
 // What one daemon serves.
@@ -39,22 +39,27 @@ struct MountPlan {
   std::filesystem::path mirror_dir;  // empty: none
   std::filesystem::path log_file;    // empty: the default
   config::Config config;
-  ConfigSource source;  // of that, for a reload
+  ConfigSource source;  // where `config` came from, for a reload
   bool adopts_origin = false;
 };
 
 // The folder that holds the default cache folders.
-cache::Setup<std::filesystem::path> default_cache_root(const Account& account);
-cache::Setup<std::filesystem::path> default_cache_dir(const std::filesystem::path& origin,
-                                                      const Account& account);
+cache::UserResult<std::filesystem::path> default_cache_root(const UserAccount& account);
+cache::UserResult<std::filesystem::path> default_cache_dir(const std::filesystem::path& origin,
+                                                           const UserAccount& account);
 // For a list of mounts. It goes by the config's path, so that it outlasts changes to the list.
-cache::Setup<std::filesystem::path> default_list_cache_dir(const std::filesystem::path& config_file,
-                                                           const Account& account);
+cache::UserResult<std::filesystem::path> default_list_cache_dir(
+    const std::filesystem::path& config_file, const UserAccount& account);
 
 // Resolves the paths, fills in the cache folder, and refuses a plan that cannot work.
-cache::Setup<MountPlan> check_plan(MountPlan plan, const Account& account);
+cache::UserResult<MountPlan> check_plan(MountPlan plan, const UserAccount& account);
 
 // Sentences on what the user should know about a checked plan.
 std::vector<std::string> plan_notes(const MountPlan& plan);
+
+// Looks at the origins before a mount, without getting stuck in one. If an origin hangs, fails or
+// is missing, and the cache knows it, resolves its path and sets `origin_is_away`. Refuses one that
+// hangs and is not known. This forks, so call it only while the process has a single thread.
+cache::UserResult<MountPlan> look_up_origins(MountPlan plan, const UserAccount& account);
 
 }  // namespace nearfs::tools

@@ -16,7 +16,7 @@ bool can_hang(const Mount& mount) {
   return std::ranges::any_of(kTypes, [&](auto type) { return mount.type.starts_with(type); });
 }
 
-cache::Setup<MountTable> MountTable::read() {
+cache::UserResult<MountTable> MountTable::read() {
   std::optional<std::vector<Mount>> mounts = cache::read_mounts();
   if (!mounts) return cache::refuse("cannot read /proc/self/mountinfo; mount /proc first");
   return MountTable(std::move(*mounts));
@@ -40,24 +40,38 @@ const Mount* MountTable::nearfs_at(const fs::path& path) const {
   return mount != nullptr && mount->is_nearfs() && mount->mountpoint == path ? mount : nullptr;
 }
 
-cache::Setup<fs::path> MountTable::resolve(const fs::path& path) const {
+cache::UserResult<fs::path> MountTable::resolve(const fs::path& path) const {
   return resolve_path(path, [this](const fs::path& part) {
     const Mount* mount = containing(part);
     return mount != nullptr && mount->is_nearfs();
   });
 }
 
-cache::Setup<fs::path> MountTable::resolve_without_waiting(const fs::path& path) const {
+cache::UserResult<fs::path> MountTable::resolve_without_waiting(const fs::path& path) const {
   return resolve_path(path, [this](const fs::path& part) {
     const Mount* mount = containing(part);
     return mount != nullptr && can_hang(*mount);
   });
 }
 
-cache::Setup<Mount> MountTable::find_nearfs(const fs::path& path) const {
+cache::UserResult<Mount> MountTable::find_nearfs(const fs::path& path) const {
   const Mount* mount = containing(NEARFS_TRY(resolve(path)));
   if (mount != nullptr && mount->is_nearfs()) return *mount;
   return cache::refuse(quote(path) + " is not in a nearfs mount; 'nearfs status' lists yours");
+}
+
+cache::UserResult<Location> locate(const MountTable& table, const std::filesystem::path& path) {
+  const std::filesystem::path resolved = NEARFS_TRY(resolve_path(path));
+  const Mount* mount = table.containing(resolved);
+  if (mount == nullptr || !mount->is_nearfs()) {
+    const bool is_redirected = resolved != path && table.find_nearfs(path).has_value();
+    return cache::refuse(quote(path) +
+                         (is_redirected ? " leads to " + quote(resolved) + ", which" : "") +
+                         " is not in a nearfs mount; 'nearfs status' lists yours");
+  }
+  const std::filesystem::path below = resolved.lexically_relative(mount->mountpoint);
+  const std::filesystem::path whole = below == "." ? mount->root : mount->root / below;
+  return Location{.mount = mount, .path = whole.relative_path()};
 }
 
 }  // namespace nearfs::tools

@@ -9,20 +9,20 @@
 #include <string_view>
 #include <vector>
 
+#include "cache/base/mount_info.h"
 #include "cache/base/result.h"
-#include "cache/origin/mount_info.h"
 
 namespace nearfs::tools {
 
 using Mount = cache::MountInfo;
 
-// Whether a server or a daemon is behind it, which may never answer.
+// Whether the mount depends on a server or a daemon, which may never answer.
 bool can_hang(const Mount& mount);
 
 class MountTable {
  public:
-  static cache::Setup<MountTable> read();
-  // Takes the format of /proc/self/mountinfo, and skips lines that are not in it.
+  static cache::UserResult<MountTable> read();
+  // Takes text in the format of /proc/self/mountinfo.
   explicit MountTable(std::string_view mountinfo) : mounts_(cache::parse_mounts(mountinfo)) {}
 
   const std::vector<Mount>& mounts() const { return mounts_; }
@@ -34,18 +34,27 @@ class MountTable {
   // The nearfs mount that shows at exactly this resolved path, or null.
   const Mount* nearfs_at(const std::filesystem::path& path) const;
 
-  // resolve_path(), keeping out of nearfs mounts.
-  cache::Setup<std::filesystem::path> resolve(const std::filesystem::path& path) const;
-  // The same, keeping out of all that can hang.
-  cache::Setup<std::filesystem::path> resolve_without_waiting(
+  // resolve_path(), without any system call inside a nearfs mount.
+  cache::UserResult<std::filesystem::path> resolve(const std::filesystem::path& path) const;
+  // resolve_path(), without any system call inside a mount that can_hang().
+  cache::UserResult<std::filesystem::path> resolve_without_waiting(
       const std::filesystem::path& path) const;
   // The nearfs mount that a user's path lies in.
-  cache::Setup<Mount> find_nearfs(const std::filesystem::path& path) const;
+  cache::UserResult<Mount> find_nearfs(const std::filesystem::path& path) const;
 
  private:
   explicit MountTable(std::vector<Mount> mounts) : mounts_(std::move(mounts)) {}
 
   std::vector<Mount> mounts_;
 };
+
+struct Location {
+  const Mount* mount = nullptr;  // in the table
+  std::string path;              // from the daemon's root, which is ""; it need not exist
+};
+
+// Where a user's path lies in a nearfs mount. Unlike MountTable's methods, this follows links
+// inside the mount, and so waits for its daemon.
+cache::UserResult<Location> locate(const MountTable& table, const std::filesystem::path& path);
 
 }  // namespace nearfs::tools

@@ -1,11 +1,10 @@
-#include "tools/mounts/origin_lookup.h"
-
 #include <sys/stat.h>
 
 #include <algorithm>
 
-#include "cache/cache_folder.h"
+#include "cache/cache.h"
 #include "tools/mounts/child_process.h"
+#include "tools/mounts/mount_plan.h"
 #include "tools/mounts/mount_table.h"
 #include "tools/mounts/paths.h"
 
@@ -13,7 +12,7 @@ namespace nearfs::tools {
 namespace {
 
 // With a cache to serve from, there is little point in waiting.
-constexpr std::chrono::seconds kPatienceWithCache{2};
+constexpr std::chrono::seconds kTimeoutWithCache{2};
 
 struct OriginProbe {
   std::filesystem::path guessed;  // resolved as far as that is safe
@@ -21,8 +20,9 @@ struct OriginProbe {
   ChildProcess child;
 };
 
-cache::Setup<OriginProbe> start_probe(const std::filesystem::path& origin, const MountPlan& plan,
-                                      const MountTable& table, const Account& account) {
+cache::UserResult<OriginProbe> start_probe(const std::filesystem::path& origin,
+                                           const MountPlan& plan, const MountTable& table,
+                                           const UserAccount& account) {
   const std::filesystem::path guessed = NEARFS_TRY(table.resolve_without_waiting(origin));
   const bool is_known = cache::CacheFolder::serves(
       plan.cache_dir.empty() ? default_cache_dir(guessed, account).value_or("") : plan.cache_dir,
@@ -38,7 +38,7 @@ cache::Setup<OriginProbe> start_probe(const std::filesystem::path& origin, const
 
 }  // namespace
 
-cache::Setup<MountPlan> look_up_origins(MountPlan plan, const Account& account) {
+cache::UserResult<MountPlan> look_up_origins(MountPlan plan, const UserAccount& account) {
   const MountTable table = NEARFS_TRY(MountTable::read());
   // All at once, so that the waits do not add up.
   std::vector<OriginProbe> probes;
@@ -51,7 +51,7 @@ cache::Setup<MountPlan> look_up_origins(MountPlan plan, const Account& account) 
     OriginProbe& probe = probes[i];
     PlannedMount& mount = plan.mounts[i];
     const config::Duration longest =
-        probe.is_known ? config::Duration(kPatienceWithCache) : std::chrono::years(1);
+        probe.is_known ? config::Duration(kTimeoutWithCache) : std::chrono::years(1);
     const auto deadline = start + std::min(plan.config.origin_timeout, longest);
     const std::optional<int> status = probe.child.wait_for(
         std::chrono::ceil<std::chrono::milliseconds>(deadline - std::chrono::steady_clock::now()));
@@ -63,7 +63,7 @@ cache::Setup<MountPlan> look_up_origins(MountPlan plan, const Account& account) 
                            "of it is cached; check its mount, or raise origin_timeout");
     }
   }
-  // Likewise, since each that is stuck takes a while to give up.
+  // Their destructors would wait for each stuck child in turn, so they are abandoned here.
   for (OriginProbe& probe : probes) probe.child.abandon();
   return plan;
 }

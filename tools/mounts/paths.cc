@@ -6,14 +6,14 @@
 #include <algorithm>
 #include <deque>
 
-#include "cache/base/printable.h"
+#include "cache/base/text.h"
 
 namespace nearfs::tools {
 
 namespace fs = std::filesystem;
 
-cache::Setup<fs::path> resolve_path(const fs::path& path,
-                                    const std::function<bool(const fs::path&)>& keep_out) {
+cache::UserResult<fs::path> resolve_path(const fs::path& path,
+                                         const std::function<bool(const fs::path&)>& keep_out) {
   constexpr int kMaxLinks = 40;  // the kernel's limit
   std::error_code error;
   const fs::path absolute = fs::absolute(path, error);

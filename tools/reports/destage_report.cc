@@ -1,9 +1,7 @@
 #include "tools/reports/destage_report.h"
 
 #include <algorithm>
-#include <utility>
 
-#include "cache/base/printable.h"
 #include "tools/mounts/paths.h"
 #include "tools/reports/wording.h"
 
@@ -22,17 +20,6 @@ std::string conflict_text(const cache::Conflict& conflict) {
 }
 
 }  // namespace
-
-DestageReport destage_report(cache::WriteBackStatus status) {
-  return {.dirty_bytes = status.dirty_bytes,
-          .dirty_files = status.dirty_files,
-          .destaged_bytes = status.destaged_bytes,
-          .failing_files = status.failing_files,
-          .problems = std::move(status.problems),
-          .conflict_count = status.conflict_count,
-          .conflicts = std::move(status.conflicts),
-          .stranded_files = status.stranded_files};
-}
 
 std::string dirty_text(const DestageReport& report) {
   return count_text(report.dirty_files, "file") + " (" + size_text(report.dirty_bytes) + ")";

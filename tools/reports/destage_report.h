@@ -1,34 +1,23 @@
-// What `flush` and `unmount` learn of a mount's dirty data. Plain values; every function is
-// thread-safe.
+// A mount's dirty data and destage failures, as `flush` and `unmount` show them. Plain values;
+// every function is thread-safe.
 #pragma once
 
-#include <cstdint>
 #include <string>
 #include <vector>
 
-#include "cache/stats/status.h"
+#include "cache/base/status.h"
 
 namespace nearfs::tools {
 
-// The members are those of cache::WriteBackStatus.
-struct DestageReport {
-  std::uint64_t dirty_bytes = 0;
-  std::uint64_t dirty_files = 0;
-  std::uint64_t destaged_bytes = 0;
-  std::uint64_t failing_files = 0;
-  std::vector<cache::DestageProblem> problems;
-  std::uint64_t conflict_count = 0;
-  std::vector<cache::Conflict> conflicts;
-  std::uint64_t stranded_files = 0;
-};
+// From a daemon, only the members that json_forms.h lists are set.
+using DestageReport = cache::WriteBackStatus;
 
+// The progress of a mount's shutdown.
 struct EndReport {
   bool has_begun = false;
-  bool is_over = false;  // so `dirty` is what is left
+  bool is_over = false;  // if so, `dirty` is what stays in the cache
   DestageReport dirty;
 };
-
-DestageReport destage_report(cache::WriteBackStatus status);
 
 // "2 files (3 MiB)"
 std::string dirty_text(const DestageReport& report);

@@ -8,8 +8,8 @@
 #include <ostream>
 #include <utility>
 
-#include "cache/base/printable.h"
-#include "tools/reports/json_text.h"
+#include "cache/base/text.h"
+#include "tools/reports/json_forms.h"
 #include "tools/reports/wording.h"
 
 namespace nearfs::tools {
@@ -42,6 +42,35 @@ std::string table_line(const TableRow& row, std::size_t rule_width) {
 
 }  // namespace
 
+FileEntry entry_of(const cache::FileReport& report) {
+  FileEntry entry{.path = report.path, .size_bytes = report.size};
+  if (report.kind != cache::FileKind::kRegular) {
+    entry.type = report.kind == cache::FileKind::kFolder ? "folder" : "other";
+    return entry;
+  }
+  if (report.level) entry.level = *report.level == policy::Level::kFile ? "file" : "block";
+  entry.cached_bytes = report.cached_bytes;
+  // Nothing of an empty file is missing.
+  entry.cached_share = report.size == 0 ? 1
+                                        : std::min(1.0, static_cast<double>(report.cached_bytes) /
+                                                            static_cast<double>(report.size));
+  entry.disk_bytes = report.disk_bytes;
+  entry.pinned = report.pinned;
+  entry.local = report.is_local;
+  entry.dirty = report.is_dirty && !report.is_local;
+  entry.dirty_bytes = entry.dirty ? report.dirty_bytes : 0;
+  entry.rule = rule_label(report.rules->config(), report.decision.rule);
+  entry.excluded = report.decision.excluded;
+  return entry;
+}
+
+std::optional<std::string> rule_label(const config::Config& config,
+                                      std::optional<std::size_t> rule) {
+  if (!rule) return std::nullopt;
+  const std::string& name = config.rules[*rule].name;
+  return name.empty() ? "#" + std::to_string(*rule + 1) : name;
+}
+
 void FileList::add(std::vector<FileEntry> entries) {
   constexpr std::size_t kMostHeld = 2000;
   std::ranges::move(entries, std::back_inserter(held_));
@@ -60,7 +89,7 @@ void FileList::print_held() {
     print_table();
   } else {
     for (const FileEntry& entry : held_) {
-      out_ << (std::exchange(has_elements_, true) ? ",\n  " : "[\n  ") << json_text(entry);
+      out_ << (std::exchange(has_elements_, true) ? ",\n  " : "[\n  ") << json_text(entry, -1);
     }
   }
   out_.flush();
@@ -74,7 +103,7 @@ void FileList::print_table() {
   for (const FileEntry& entry : held_) {
     width = std::max(width, rows.emplace_back(table_row_of(entry))[kRuleColumn].size());
   }
-  // Again if the columns have moved.
+  // The headings are printed at the start, and again whenever a column has grown.
   if (std::exchange(rule_width_, width) != width) {
     out_ << table_line({"LEVEL", "CACHED", "SIZE", "ON DISK", "PINNED", "DIRTY", "RULE", "PATH"},
                        width);

@@ -1,15 +1,12 @@
-// The JSON form of each report, which serves both the control socket and --json. It is slow to
-// compile, so the commands use json_text.h and tools/control/calls.h. Thread-safe.
+// The JSON form of each report, which serves both the control socket and --json. Thread-safe.
 #pragma once
 
-#include <nlohmann/json.hpp>
-
-#include "cache/stats/status.h"
+#include "cache/base/status.h"
 #include "tools/mounts/config_source.h"
 #include "tools/reports/destage_report.h"
 #include "tools/reports/explain_report.h"
-#include "tools/reports/file_entry.h"
-#include "tools/reports/json_optional.h"
+#include "tools/reports/file_list.h"
+#include "tools/reports/json.h"
 #include "tools/reports/task_report.h"
 
 namespace nearfs::config {
@@ -17,16 +14,16 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Problem, file, line, column, cause)
 }  // namespace nearfs::config
 
 namespace nearfs::cache {
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Tally, is_counting, total_files, total_bytes,
-                                                done_files, done_bytes, fetched_bytes,
-                                                excluded_files, pinned_files, busy_files,
-                                                missing_files, unfitted_files, unfitted_bytes,
-                                                failed_files, first_failure)
+NEARFS_JSON_FROM_TABLE(Tally, tools::kTallyFields)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(ScrubTally, checked_files, checked_bytes,
                                                 damaged_files, damaged_pages, damaged_dirty_files,
                                                 tags_damaged)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(DestageProblem, path, cause, dirty_bytes, attempts, is_permanent)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Conflict, path, kept_as, is_whole)
+// A DestageReport. With defaults, for what a daemon of an earlier release leaves out.
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(WriteBackStatus, dirty_bytes, dirty_files,
+                                                destaged_bytes, failing_files, problems,
+                                                conflict_count, conflicts, stranded_files)
 }  // namespace nearfs::cache
 
 namespace nearfs::tools {
@@ -34,12 +31,9 @@ namespace nearfs::tools {
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FileEntry, path, type, size_bytes, level,
                                                 cached_bytes, cached_share, disk_bytes, pinned,
                                                 dirty, dirty_bytes, local, rule, excluded)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(DestageReport, dirty_bytes, dirty_files,
-                                                destaged_bytes, failing_files, problems,
-                                                conflict_count, conflicts, stranded_files)
 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(EndReport, has_begun, is_over, dirty)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Opener, user, groups, executable, command, cgroups)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(OpeningProcess, user, groups, executable, command, cgroups)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ExplainQuery, path, size_bytes, opener)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ExplainStep, list, number, name, matches, key, reason)
 // A daemon of an earlier release sends no warnings.

@@ -4,12 +4,12 @@
 #include <string>
 #include <vector>
 
-#include "cache/write_back/copy_out.h"
+#include "cache/cache.h"
 
 namespace nearfs::tools {
 
 // Empty for a copy that is complete.
-std::vector<std::string> flaws_of(const cache::CopiedFile& file);
+std::vector<std::string> defects_of(const cache::CopiedFile& file);
 
 // A line for each copy and each of its flaws, and a summary.
 std::string recovery_screen(const std::vector<cache::CopiedFile>& files);

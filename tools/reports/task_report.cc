@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "tools/mounts/paths.h"
-#include "tools/reports/file_entry.h"
+#include "tools/reports/file_list.h"
 #include "tools/reports/wording.h"
 
 namespace nearfs::tools {
@@ -29,13 +29,7 @@ TaskWords words_of(Task task) {
 std::string name_of(Task task) { return words_of(task).name; }
 
 void add_to(cache::Tally& sum, const cache::Tally& more) {
-  using cache::Tally;
-  for (const auto count : {&Tally::total_files, &Tally::total_bytes, &Tally::done_files,
-                           &Tally::done_bytes, &Tally::fetched_bytes, &Tally::excluded_files,
-                           &Tally::pinned_files, &Tally::busy_files, &Tally::failed_files,
-                           &Tally::missing_files, &Tally::unfitted_files, &Tally::unfitted_bytes}) {
-    sum.*count += more.*count;
-  }
+  cache::sum_fields(sum, more, kTallyFields);
   sum.is_counting = more.is_counting;
   if (sum.first_failure.empty()) sum.first_failure = more.first_failure;
 }
@@ -48,12 +42,11 @@ std::optional<std::string> why_left_alone(Task task, const cache::FileReport& fi
   const std::string rule = label ? "the rule " + quote(*label) : "a rule";
   if (fetches(task)) {
     if (file.decision.excluded) return "it is excluded ('nearfs explain' shows how)" + edit;
-    if (file.decision.treatment.cache != config::CacheMode::kNone) return std::nullopt;
+    if (file.decision.options.cache != config::CacheMode::kNone) return std::nullopt;
     return "it is excluded by " + rule + ", which says 'cache: none'" + edit;
   }
   if (file.pinned && tally.pinned_files > 0) {
-    if (task == Task::kUnpin || file.decision.treatment.pin)
-      return rule + " keeps it pinned" + edit;
+    if (task == Task::kUnpin || file.decision.options.pin) return rule + " keeps it pinned" + edit;
     return "it is pinned; run 'nearfs unpin' on it first";
   }
   if (task == Task::kEvict && tally.busy_files > 0 && file.cached_bytes > 0) {

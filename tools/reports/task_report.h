@@ -5,16 +5,15 @@
 #include <cstdint>
 #include <optional>
 #include <string>
-#include <string_view>
 #include <vector>
 
-#include "cache/control/manager.h"
+#include "cache/cache.h"
 
 namespace nearfs::tools {
 
 enum class Task : std::uint8_t { kPin, kUnpin, kWarm, kEvict, kWarmSet };
 
-// Of the command, and of its request.
+// The name of the task's command, and of its request to the daemon.
 std::string name_of(Task task);
 inline bool fetches(Task task) { return task != Task::kUnpin && task != Task::kEvict; }
 
@@ -24,13 +23,30 @@ struct TaskReport {
   bool interrupted = false;
 };
 
+inline constexpr std::tuple kTallyFields{
+    cache::Field{&cache::Tally::is_counting, "is_counting"},
+    cache::Field{&cache::Tally::total_files, "total_files"},
+    cache::Field{&cache::Tally::total_bytes, "total_bytes"},
+    cache::Field{&cache::Tally::done_files, "done_files"},
+    cache::Field{&cache::Tally::done_bytes, "done_bytes"},
+    cache::Field{&cache::Tally::fetched_bytes, "fetched_bytes"},
+    cache::Field{&cache::Tally::excluded_files, "excluded_files"},
+    cache::Field{&cache::Tally::pinned_files, "pinned_files"},
+    cache::Field{&cache::Tally::busy_files, "busy_files"},
+    cache::Field{&cache::Tally::missing_files, "missing_files"},
+    cache::Field{&cache::Tally::unfitted_files, "unfitted_files"},
+    cache::Field{&cache::Tally::unfitted_bytes, "unfitted_bytes"},
+    cache::Field{&cache::Tally::failed_files, "failed_files"},
+    cache::Field{&cache::Tally::first_failure, "first_failure"},
+};
+
 void add_to(cache::Tally& sum, const cache::Tally& more);
 
 // For a file that was an operand, as it is after the task: why it was left alone, with the remedy.
 std::optional<std::string> why_left_alone(Task task, const cache::FileReport& file,
                                           const cache::Tally& tally);
 
-// One line, without its end.
+// One line, without the newline.
 std::string task_summary(Task task, const cache::Tally& tally);
 std::string resume_advice(Task task, const cache::Tally& tally);
 

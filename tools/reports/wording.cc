@@ -3,7 +3,7 @@
 #include <array>
 #include <utility>
 
-#include "cache/base/printable.h"
+#include "cache/base/text.h"
 
 namespace nearfs::tools {
 

@@ -2,14 +2,14 @@
 // Every function is thread-safe.
 #pragma once
 
-#include <nlohmann/json_fwd.hpp>
 #include <sys/types.h>
 
 #include <filesystem>
 #include <string>
 
-#include "cache/stats/status.h"
+#include "cache/base/status.h"
 #include "fuse/session.h"
+#include "tools/reports/json.h"
 
 namespace nearfs::tools {
 
@@ -27,9 +27,31 @@ struct MountStatus {
   std::vector<std::string> warnings;  // each with its remedy after the last "; "
 };
 
-nlohmann::json status_report(const MountStatus& status);
+inline constexpr std::tuple kPassthroughFields{
+    cache::Field{&fuse::PassthroughStatus::available, "passthrough", "passthrough_available",
+                 "Whether the kernel can read cached files by itself."},
+    cache::Field{&fuse::PassthroughStatus::reason, "passthrough_reason"},
+    cache::Field{&fuse::PassthroughStatus::opens, "passthrough_opens", "passthrough_opens_total",
+                 "Opens handed to the kernel."},
+    cache::Field{&fuse::PassthroughStatus::bytes, "passthrough_bytes", "passthrough_bytes_total",
+                 "The sizes of the files handed to the kernel."},
+};
+inline constexpr std::tuple kDestageProblemFields{
+    cache::Field{&cache::DestageProblem::path, "path"},
+    cache::Field{&cache::DestageProblem::cause, "cause"},
+    cache::Field{&cache::DestageProblem::dirty_bytes, "dirty_bytes"},
+    cache::Field{&cache::DestageProblem::attempts, "attempts"},
+    cache::Field{&cache::DestageProblem::is_permanent, "permanent"},
+};
+inline constexpr std::tuple kConflictFields{
+    cache::Field{&cache::Conflict::path, "path"},
+    cache::Field{&cache::Conflict::kept_as, "kept_as"},
+    cache::Field{&cache::Conflict::is_whole, "whole"},
+};
+
+Json status_report(const MountStatus& status);
 
 // Takes a status_report(), or the {mountpoint, origin, error} of a daemon that gave none.
-std::string status_screen(const nlohmann::json& report);
+std::string status_screen(const Json& report);
 
 }  // namespace nearfs::tools

@@ -1,5 +1,3 @@
-#include "tools/system/generator.h"
-
 #include <fmt/format.h>
 
 #include <cstdlib>
@@ -9,6 +7,7 @@
 #include "config/loader.h"
 #include "tools/mounts/mount_plan.h"
 #include "tools/mounts/paths.h"
+#include "tools/system/entry_points.h"
 
 namespace nearfs::tools {
 namespace {
@@ -64,10 +63,11 @@ std::string unit_file_word(const fs::path& path) {
   return word + '"';
 }
 
-// An origin is only wanted, since the cache is served while it is away. Without the cache's disk, a
-// new cache would be made beneath it, and hide the dirty data of the real one.
+// An origin's mount is only wanted and not required, since the cache serves while the origin is
+// away. Without the cache's disk, a new cache would be made beneath it, and hide the dirty data of
+// the real one.
 std::string drop_in_for(const config::Config& places) {
-  const fs::path usual = default_cache_root(Account::current()).value_or("");
+  const fs::path usual = default_cache_root(UserAccount::current()).value_or("");
   std::string required = unit_file_word(places.cache.dir.value_or(usual)) +
                          unit_file_word(places.cache.mirror_dir.value_or(""));
   std::set<std::string> units;
@@ -80,7 +80,7 @@ std::string drop_in_for(const config::Config& places) {
       fmt::join(units, " "), required);
 }
 
-cache::Setup<> write_drop_in(const fs::path& config_file, const fs::path& output) {
+cache::UserResult<> write_drop_in(const fs::path& config_file, const fs::path& output) {
   const auto places = config::load_places(config_file);
   if (!places) return cache::refuse(to_string(places.error().front()));
   if (places->mounts.empty()) return {};
@@ -103,7 +103,7 @@ int run_generator(const std::vector<std::string>& words, const Console& console)
   for (fs::directory_iterator file(unit_config_folder(), error), end; file != end;
        file.increment(error)) {
     if (file->path().extension() != ".yaml") continue;
-    const cache::Setup<> written = write_drop_in(file->path(), words.front());
+    const cache::UserResult<> written = write_drop_in(file->path(), words.front());
     if (written) continue;
     console.say(written.error().message);
     status = EXIT_FAILURE;

@@ -1,5 +1,3 @@
-#include "tools/system/mount_helpers.h"
-
 #include <fcntl.h>
 #include <libmount.h>
 #include <sched.h>
@@ -10,10 +8,11 @@
 #include <array>
 
 #include "cache/base/descriptor.h"
-#include "tools/cli/unmounting.h"
-#include "tools/mounts/kernel_mount.h"
+#include "tools/cli/destaging.h"
 #include "tools/mounts/mount_options.h"
+#include "tools/mounts/mountpoint.h"
 #include "tools/mounts/paths.h"
+#include "tools/system/entry_points.h"
 
 namespace nearfs::tools {
 namespace {
@@ -27,7 +26,7 @@ struct HelperCall {
   std::vector<std::string> options;
 };
 
-cache::Setup<> enter_namespace(const char* path) {
+cache::UserResult<> enter_namespace(const char* path) {
   const cache::Descriptor space(::open(path, O_RDONLY | O_CLOEXEC));
   if (space && ::setns(space.get(), CLONE_NEWNS) == 0) return {};
   const cache::Errno error{errno};
@@ -36,8 +35,8 @@ cache::Setup<> enter_namespace(const char* path) {
 }
 
 // Enters the namespace of -N, if there is one.
-cache::Setup<HelperCall> take_call(std::span<char*> arguments, const char* letters,
-                                   std::size_t operands, const std::string& usage) {
+cache::UserResult<HelperCall> take_call(std::span<char*> arguments, const char* letters,
+                                        std::size_t operands, const std::string& usage) {
   HelperCall call;
   opterr = 0;
   const auto count = static_cast<int>(arguments.size());
@@ -81,7 +80,7 @@ std::vector<std::string> mount_words(const HelperCall& call) {
   return words;
 }
 
-cache::Setup<Mount> nearfs_mounted_at(const std::string& mountpoint) {
+cache::UserResult<Mount> nearfs_mounted_at(const std::string& mountpoint) {
   const MountTable table = NEARFS_TRY(MountTable::read());
   const Mount* mount = table.nearfs_at(NEARFS_TRY(table.resolve(mountpoint)));
   if (mount != nullptr) return *mount;
@@ -89,7 +88,7 @@ cache::Setup<Mount> nearfs_mounted_at(const std::string& mountpoint) {
                        "; 'findmnt' lists what is");
 }
 
-cache::Setup<> change_flags(const HelperCall& call) {
+cache::UserResult<> change_flags(const HelperCall& call) {
   const Mount mount = NEARFS_TRY(nearfs_mounted_at(call.operands[1]));
   const cache::Result<> changed =
       cache::checked(::mount(nullptr, mount.mountpoint.c_str(), nullptr,
@@ -100,7 +99,7 @@ cache::Setup<> change_flags(const HelperCall& call) {
                        "; that takes root, and for 'ro' no file may be open for writing");
 }
 
-int helper_status(const cache::Setup<>& outcome, const Console& console) {
+int helper_status(const cache::UserResult<>& outcome, const Console& console) {
   if (outcome) return 0;
   if (!outcome.error().message.empty()) console.say(outcome.error().message);
   return outcome.error().is_usage ? kWrongInvocation : kMountFailure;
@@ -120,23 +119,23 @@ void register_with_libmount(const Mount& mount, bool needs_network) {
     ::mnt_update_table(update.get(), nullptr);
 }
 
-cache::Setup<> help_to_mount(const Program& program, std::span<char*> arguments,
-                             const Console& console) {
+cache::UserResult<> mount_for_helper(const Program& program, std::span<char*> arguments,
+                                     const Console& console) {
   const HelperCall call =
       NEARFS_TRY(take_call(arguments, "sfnvN:o:t:", 2,
                            "mount.nearfs ORIGIN MOUNTPOINT [-sfnv] [-N NAMESPACE] [-o OPTIONS]"));
-  if (call.flags.contains('f')) return {};  // all but the mount itself
+  if (call.flags.contains('f')) return {};  // mount -f does everything but the mount itself
   if (std::ranges::count(call.options, "remount") > 0) return change_flags(call);
   if (const ExitStatus status = run_command_line(program, mount_words(call), console);
       status != ExitStatus::kDone)
-    return std::unexpected(cache::Refusal{.is_usage = status == ExitStatus::kUsage});
-  const cache::Setup<Mount> mount = nearfs_mounted_at(call.operands[1]);
+    return std::unexpected(cache::UserError{.is_usage = status == ExitStatus::kUsage});
+  const cache::UserResult<Mount> mount = nearfs_mounted_at(call.operands[1]);
   if (mount && ::geteuid() == 0 && !call.flags.contains('n'))
     register_with_libmount(*mount, std::ranges::count(call.options, "_netdev") > 0);
   return {};
 }
 
-cache::Setup<> help_to_unmount(std::span<char*> arguments, const Console& console) {
+cache::UserResult<> unmount_for_helper(std::span<char*> arguments, const Console& console) {
   const HelperCall call = NEARFS_TRY(
       take_call(arguments, "flnrvN:t:", 1, "umount.nearfs MOUNTPOINT [-flnrv] [-N NAMESPACE]"));
   const MountTable table = NEARFS_TRY(MountTable::read());
@@ -149,11 +148,11 @@ cache::Setup<> help_to_unmount(std::span<char*> arguments, const Console& consol
 }  // namespace
 
 int run_mount_helper(const Program& program, std::span<char*> arguments, const Console& console) {
-  return helper_status(help_to_mount(program, arguments, console), console);
+  return helper_status(mount_for_helper(program, arguments, console), console);
 }
 
 int run_umount_helper(std::span<char*> arguments, const Console& console) {
-  return helper_status(help_to_unmount(arguments, console), console);
+  return helper_status(unmount_for_helper(arguments, console), console);
 }
 
 }  // namespace nearfs::tools

@@ -17,7 +17,7 @@ std::string fitted(std::string_view text, std::size_t width);
 struct Column {
   std::string_view heading;
   std::size_t width = 0;
-  int rank = 0;  // when they do not all fit, the highest goes first
+  int rank = 0;  // when the columns do not all fit, the highest rank is dropped first
 };
 
 struct Table {

@@ -11,7 +11,8 @@
 namespace nearfs::tools {
 namespace {
 
-// The alternate screen, no cursor, and no wrapping, should a terminal measure a name otherwise.
+// The alternate screen, no cursor, and no wrapping, in case the terminal finds a name wider than we
+// do.
 constexpr std::string_view kEnterLiveView = "\x1b[?1049h\x1b[?25l\x1b[?7l";
 constexpr std::string_view kLeaveLiveView = "\x1b[?7h\x1b[?25h\x1b[?1049l";
 
@@ -43,18 +44,18 @@ std::optional<ScreenSize> terminal_size() {
 Terminal::Terminal(std::ostream& out) : out_(out) {
   const sigset_t watched = signal_set({SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP, SIGWINCH});
   signals_ = cache::Descriptor(::signalfd(-1, &watched, SFD_CLOEXEC));
-  // Without the descriptor they keep their usual effect.
+  // If signalfd() failed, the signals stay unblocked and keep their usual effect.
   ::pthread_sigmask(SIG_BLOCK, signals_ ? &watched : nullptr, &mask_before_);
-  take_over();
+  enter_full_screen();
 }
 
 Terminal::~Terminal() {
-  give_back();
+  leave_full_screen();
   if (fatal_signal_ != 0) std::raise(fatal_signal_);
   ::pthread_sigmask(SIG_SETMASK, &mask_before_, nullptr);
 }
 
-void Terminal::take_over() {
+void Terminal::enter_full_screen() {
   // In the background, this stops the process before it has saved the modes of the shell's editor.
   ::tcdrain(STDIN_FILENO);
   if (termios modes{}; ::tcgetattr(STDIN_FILENO, &modes) == 0) {
@@ -67,7 +68,7 @@ void Terminal::take_over() {
   out_ << kEnterLiveView << std::flush;
 }
 
-void Terminal::give_back() {
+void Terminal::leave_full_screen() {
   out_ << kLeaveLiveView << std::flush;
   if (modes_before_) ::tcsetattr(STDIN_FILENO, TCSANOW, &*modes_before_);
 }
@@ -94,13 +95,13 @@ Terminal::Event Terminal::await(std::chrono::steady_clock::time_point due) {
         ::poll(sources.data(), sources.size(), std::max(static_cast<int>(left.count()), 0));
     if (ready == 0) return Event::kDue;
     if (ready < 0) continue;
-    if (sources[0].revents != 0) return answer_signal();
+    if (sources[0].revents != 0) return handle_signal();
     if (quit_was_typed()) break;
   }
   return Event::kQuit;
 }
 
-Terminal::Event Terminal::answer_signal() {
+Terminal::Event Terminal::handle_signal() {
   signalfd_siginfo info{};
   if (::read(signals_.get(), &info, sizeof info) <= 0 || info.ssi_signo == SIGWINCH) {
     return Event::kRedraw;
@@ -109,14 +110,14 @@ Terminal::Event Terminal::answer_signal() {
     fatal_signal_ = static_cast<int>(info.ssi_signo);
     return Event::kQuit;
   }
-  give_back();
+  leave_full_screen();
   // While it is stopped, `kill %1` must be able to end it.
   sigset_t watched;
   std::raise(SIGTSTP);
   ::pthread_sigmask(SIG_SETMASK, &mask_before_, &watched);
   ::tcdrain(STDIN_FILENO);  // stops it again after `bg`
   ::pthread_sigmask(SIG_SETMASK, &watched, nullptr);
-  take_over();
+  enter_full_screen();
   return Event::kRedraw;
 }
 

@@ -25,7 +25,7 @@ class Terminal {
   explicit Terminal(std::ostream& out);
   Terminal(const Terminal&) = delete;
   Terminal& operator=(const Terminal&) = delete;
-  // Dies of the signal that ended the view, if one did, as a shell expects.
+  // If a signal ended the view, kills the process with it, as a shell expects.
   ~Terminal();
 
   void draw(const std::vector<ScreenLine>& lines);
@@ -33,9 +33,9 @@ class Terminal {
   Event await(std::chrono::steady_clock::time_point due);
 
  private:
-  void take_over();
-  void give_back();
-  Event answer_signal();
+  void enter_full_screen();
+  void leave_full_screen();
+  Event handle_signal();
 
   std::ostream& out_;
   sigset_t mask_before_{};

@@ -1,12 +1,24 @@
-// Lays out one frame of `nearfs top`. A pure function.
+// Makes one frame of `nearfs top` from two snapshots. Pure functions.
 #pragma once
 
 #include <string>
 #include <vector>
 
-#include "tools/top/top_tables.h"
+#include "tools/monitoring/snapshot.h"
+#include "tools/top/table.h"
 
 namespace nearfs::tools {
+
+struct Interval {
+  Snapshot before;
+  Snapshot now;
+  double seconds = 0;  // between them
+};
+
+// Each has the busiest first.
+Table tenant_table(const Interval& interval);
+Table app_table(const Interval& interval);
+Table file_table(const Interval& interval);
 
 struct ScreenSize {
   std::size_t width = 80;

@@ -8,14 +8,49 @@
 #include <ranges>
 
 #include "cache/base/descriptor.h"
-#include "cache/base/printable.h"
-#include "cache/base/worker_pool.h"
-#include "tools/mounts/location.h"
+#include "cache/base/executor.h"
+#include "cache/base/text.h"
 #include "tools/mounts/paths.h"
-#include "tools/working_set/set_format.h"
+#include "tools/reports/wording.h"
 
 namespace nearfs::tools {
 namespace {
+
+// By SetEntry::Kind.
+constexpr auto kSetKinds = std::to_array<std::string_view>({"pin", "unpin", "pinned", "hot"});
+constexpr std::string_view kAllOfIt = "all";
+constexpr std::size_t kRangesInALine = 1024;
+constexpr std::size_t kLongestSetPath = 16384;
+
+std::optional<cache::RangeSet> parse_ranges(std::string_view text) {
+  if (text == kAllOfIt) return cache::RangeSet(cache::kWholeFile);
+  cache::RangeSet ranges;
+  for (const auto part : std::views::split(text, ',')) {
+    const std::string_view range(part.begin(), part.end());
+    const std::size_t plus = range.find('+');
+    if (plus == std::string_view::npos) return std::nullopt;
+    const auto offset = whole_number<std::uint64_t>(range.substr(0, plus));
+    const auto size = whole_number<std::uint64_t>(range.substr(plus + 1));
+    if (!offset || !size || *size == 0 || *size > UINT64_MAX - *offset) return std::nullopt;
+    ranges.add(cache::ByteRange::at(*offset, *size));
+  }
+  return ranges.empty() ? std::nullopt : std::optional(ranges);
+}
+
+// Undoes cache::printable().
+std::optional<std::string> parse_set_path(std::string_view text) {
+  std::string path;
+  for (std::size_t escape = 0; (escape = text.find('\\')) != std::string_view::npos;) {
+    if (text.size() < escape + 4 || text[escape + 1] != 'x') return std::nullopt;
+    const auto byte = whole_number<unsigned char>(text.substr(escape + 2, 2), 16);
+    if (!byte) return std::nullopt;
+    path.append(text.substr(0, escape)) += static_cast<char>(*byte);
+    text.remove_prefix(escape + 4);
+  }
+  path += text;
+  if (path.empty() || path.size() > kLongestSetPath || path.contains('\0')) return std::nullopt;
+  return path == "." ? "" : path;
+}
 
 namespace fs = std::filesystem;
 
@@ -35,7 +70,7 @@ cache::Result<std::string> read_to_end(const std::string& file) {
   }
 }
 
-// Ended by NUL if there is one, as `find -print0` writes them.
+// Entries end with NUL if the text has any, as `find -print0` writes them.
 std::vector<std::string_view> lines_in(std::string_view text) {
   constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
   if (text.starts_with(kByteOrderMark)) text.remove_prefix(kByteOrderMark.size());
@@ -48,7 +83,7 @@ std::vector<std::string_view> lines_in(std::string_view text) {
   return lines;
 }
 
-// Nothing if it leaves the mount. The daemon follows no link, so the spelling is all that counts.
+// Empty if the path leaves the mount. The daemon follows no link, so a lexical check is enough.
 std::optional<std::string> path_inside(const std::string& path) {
   const fs::path normal = (fs::path(path) / "").lexically_normal().parent_path();
   if (path.starts_with('/') || (!normal.empty() && *normal.begin() == "..")) return std::nullopt;
@@ -59,7 +94,7 @@ class SetReader {
  public:
   SetReader(std::string file, const Mount& mount) : file_(std::move(file)), mount_(mount) {}
 
-  cache::Setup<> read_set(std::span<const std::string_view> lines) {
+  cache::UserResult<> read_set(std::span<const std::string_view> lines) {
     if (const std::string_view version = lines.front().substr(kSetHeading.size());
         version != kSetVersion) {
       return cache::refuse_usage(place(0) + "this is version " + cache::printable(version) +
@@ -79,10 +114,12 @@ class SetReader {
   // Its paths mean what they would to a program, links and all.
   void read_list(std::span<const std::string_view> lines, const MountTable& table) {
     std::vector<std::optional<std::string>> inside(lines.size());
-    cache::WorkerPool(kParallelLookups)
+    cache::Executor executor("nearfs-work");
+    cache::TaskGroup(executor, kParallelLookups)
         .for_each(lines.size(), kParallelLookups, [&](std::size_t index) {
           if (lines[index].empty() || lines[index].size() > PATH_MAX) return;
-          const cache::Setup<Location> location = locate(table, mount_.mountpoint / lines[index]);
+          const cache::UserResult<Location> location =
+              locate(table, mount_.mountpoint / lines[index]);
           if (location && location->mount->device == mount_.device) inside[index] = location->path;
         });
     for (std::size_t index = 0; index < lines.size(); ++index) {
@@ -120,8 +157,43 @@ class SetReader {
 
 }  // namespace
 
-cache::Setup<SetFile> read_set_file(const std::string& file, const MountTable& table,
-                                    const Mount& mount) {
+std::vector<std::string> lines_of(const cache::SetEntry& entry) {
+  const auto line = [&](std::string_view ranges) {
+    return std::string(kSetKinds.at(std::to_underlying(entry.kind))) + '\t' + std::string(ranges) +
+           '\t' + (entry.path.empty() ? "." : cache::printable(entry.path));
+  };
+  if (entry.ranges.covers(cache::kWholeFile)) return {line(kAllOfIt)};
+  std::vector<std::string> lines;
+  for (std::span<const cache::ByteRange> left = entry.ranges.ranges(); !left.empty();) {
+    const std::size_t count = std::min(left.size(), kRangesInALine);
+    std::string ranges;
+    for (const cache::ByteRange range : left.first(count))
+      ranges += (ranges.empty() ? "" : ",") + std::to_string(range.begin) + "+" +
+                std::to_string(range.size());
+    lines.push_back(line(ranges));
+    left = left.subspan(count);
+  }
+  return lines;
+}
+
+std::expected<cache::SetEntry, std::string> parse_set_line(std::string_view line) {
+  std::vector<std::string_view> fields;
+  for (const auto field : std::views::split(line, '\t'))
+    fields.emplace_back(field.begin(), field.end());
+  if (fields.size() != 3)
+    return std::unexpected("expected a kind, ranges and a path, between tabs");
+  const auto* const kind = std::ranges::find(kSetKinds, fields[0]);
+  if (kind == kSetKinds.end()) return std::unexpected("the kind is not pin, unpin, pinned or hot");
+  std::optional<cache::RangeSet> ranges = parse_ranges(fields[1]);
+  if (!ranges) return std::unexpected("the ranges are not 'all' or OFFSET+LENGTH,...");
+  std::optional<std::string> path = parse_set_path(fields[2]);
+  if (!path) return std::unexpected(R"(the path is empty, too long, or has a bad \xNN)");
+  return cache::SetEntry{static_cast<cache::SetEntry::Kind>(kind - kSetKinds.begin()),
+                         std::move(*path), std::move(*ranges)};
+}
+
+cache::UserResult<SetFile> read_set_file(const std::string& file, const MountTable& table,
+                                         const Mount& mount) {
   const cache::Result<std::string> text = read_to_end(file);
   if (!text) {
     return cache::refuse_usage("cannot read " + quote(file) + ": " + cache::describe(text.error()) +

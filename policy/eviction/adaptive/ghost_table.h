@@ -1,6 +1,6 @@
-// Remembers recently evicted items, two to three for each resident one, in 18 bytes for each
-// resident one. Keys are kept as fingerprints: about one stranger in 20,000 is taken for a ghost.
-// Not thread-safe.
+// Remembers recently evicted items (*ghosts*): two to three for each resident item, in 18 bytes for
+// each resident item. Keys are kept as fingerprints, so about one unknown key in 20,000 is taken
+// for a ghost. Not thread-safe.
 //
 // Ghosts are added to the newest of a few hash tables. When that is full the oldest is dropped
 // whole, and a new one is sized for the items then resident, so nothing is ever rehashed.
@@ -12,14 +12,14 @@
 #include <optional>
 #include <vector>
 
-#include "policy/eviction/adaptive/lru_shadow.h"
+#include "policy/eviction/adaptive/lru_contest.h"
 #include "policy/eviction/eviction_policy.h"
 
 namespace nearfs::policy {
 
 struct Ghost {
-  Tick used{};  // comes back later than it was, if it was over eight turnovers before eviction
-  Weight weight = 1;  // comes back rounded down, by less than a ninth
+  Tick used{};        // stored as no earlier than about eight cache turnovers before the eviction
+  Weight weight = 1;  // stored rounded down, by less than a ninth
 };
 
 class GhostTable {

@@ -6,12 +6,13 @@
 namespace nearfs::policy {
 namespace {
 
-// Uses that are within about a hundredth of a turnover belong to one visit, and prove nothing.
+// Uses that are closer than the time in which a hundredth of the cache is replaced belong to one
+// visit, and are not reuse.
 constexpr std::int32_t kSameVisitTicks = LruShadow::kTicksPerTurnover / 100;
-// Bounds the time of one eviction, and what stale favourites can do to delay their own.
+// Bounds the time of one eviction, and how long once-popular items can put off theirs.
 constexpr int kMaxSecondChances = 4;
 
-// A recollection's state, from the top: this mark, 8 bits of score, 2 of standing, the second
+// A saved state, from the top: this mark, 8 bits of score, 2 of standing, the second
 // chance, and 13 bits of age.
 constexpr std::uint32_t kAdaptiveMark = 0xAD;
 constexpr std::uint32_t kMarkShift = 24;
@@ -88,7 +89,7 @@ SlabIndex Tier::evict() {
   return index;
 }
 
-void Tier::remember(const std::function<void(Recollection)>& sink) const {
+void Tier::remember(const std::function<void(EvictionState)>& sink) const {
   const std::uint32_t common = kAdaptiveMark << kMarkShift | std::uint32_t{plan_.score()}
                                                                  << kScoreShift;
   for (const Queue& queue : queues_) {
@@ -172,8 +173,8 @@ SlabIndex Tier::oldest_protected() {
   return is_older(proven, lodger) ? proven : lodger;
 }
 
-// An item that has proved itself displaces the oldest. If it is only space that is wanted, the
-// newest lodger gives it, which keeps what was there before a scan and the start of a loop.
+// `displaced`: an item has proved itself, and the oldest protected one makes way. If only space is
+// wanted, the newest lodger goes, which keeps what was there before a scan and the start of a loop.
 SlabIndex Tier::protected_victim(bool displaced) {
   const SlabIndex lodger = displaced ? kNoIndex : queue(Standing::kLodger).newest(*items_);
   if (lodger != kNoIndex) return lodger;

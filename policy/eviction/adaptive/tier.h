@@ -7,15 +7,15 @@
 #include <functional>
 
 #include "policy/eviction/adaptive/ghost_table.h"
-#include "policy/eviction/adaptive/lru_shadow.h"
-#include "policy/eviction/adaptive/space_plan.h"
+#include "policy/eviction/adaptive/lru_contest.h"
 #include "policy/eviction/eviction_queue.h"
 
 namespace nearfs::policy {
 
 class Tier {
  public:
-  // The last two are protected from what passes through the first. The values are stored on disk.
+  // Lodgers and proven items are protected from the flow of newcomers. The values are stored on
+  // disk.
   enum class Standing : std::uint8_t {
     kNewcomer = 0,
     kLodger = 1,  // has not been reused, but came while there was protected space to spare
@@ -31,6 +31,8 @@ class Tier {
     Standing standing = Standing::kNewcomer;
     bool second_chance : 1 = false;  // reused while proven
     Usage usage : 3 = Usage::kFetch;
+
+    Weight kept_weight() const { return weight; }
   };
   static_assert(sizeof(Item) == 20);
   using Table = ItemTable<Item>;
@@ -49,7 +51,7 @@ class Tier {
 
   // Takes an item out of the tier, but not out of the table. kNoIndex if all are pinned.
   SlabIndex evict();
-  void remember(const std::function<void(Recollection)>& sink) const;
+  void remember(const std::function<void(EvictionState)>& sink) const;
   void appraise(const std::function<void(ItemKey, Worth)>& sink) const;
 
  private:
@@ -66,7 +68,7 @@ class Tier {
   void stamp(SlabIndex index);
   void note_growth(SlabIndex index);
   bool has_earned_protection(const Ghost& ghost);
-  // Either may be kNoIndex, which is older than nothing.
+  // Either may be kNoIndex, which counts as newer than any item.
   bool is_older(SlabIndex index, SlabIndex than) const;
   SlabIndex oldest_protected();
   SlabIndex protected_victim(bool displaced);

@@ -1,117 +1,92 @@
 // Bars of the median times on a log scale. The background is clear, and every colour is a middle
 // tone, so that one file serves light and dark pages.
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <cmath>
-#include <iomanip>
-#include <sstream>
 
 #include "../comparison.h"
 #include "contestant.h"
 #include "report.h"
+#include "tools/page/charts.h"
 
 namespace nearfs::bench {
 namespace {
 
-constexpr double kPlotWidth = 760;
 constexpr double kAxisLeft = 140;
 constexpr double kAxisRight = 700;
 constexpr double kPlotTop = 48;
 constexpr double kBarPitch = 11;
 constexpr double kRowGap = 10;
 constexpr std::array kColours{"#2f81f7", "#d9772b", "#a371f7", "#8b949e"};  // as kContestants
-constexpr const char* kInk = "#78818b";
 constexpr const char* kTargetColour = "#e5484d";
 
 std::string duration_text(double milliseconds) {
   const double value = milliseconds < 1000 ? milliseconds : milliseconds / 1000;
-  std::ostringstream text;
-  text << std::setprecision(value < 10 ? 2 : 3) << value << (milliseconds < 1000 ? " ms" : " s");
-  return text.str();
+  return fmt::format("{:.{}g} {}", value, value < 10 ? 2 : 3, milliseconds < 1000 ? "ms" : "s");
 }
 
-class Plot {
- public:
-  explicit Plot(const std::vector<Result>& results) {
-    std::vector<double> times;
-    for (const Result& result : results) {
-      for (const Series& series : result.series) times.push_back(median_of(series.milliseconds));
-      if (const auto target = target_milliseconds(result)) times.push_back(*target);
-      height_ += (kBarPitch * static_cast<double>(result.series.size())) + kRowGap;
-    }
-    first_decade_ = static_cast<int>(std::floor(std::log10(std::ranges::min(times))));
-    last_decade_ = static_cast<int>(std::floor(std::log10(std::ranges::max(times)))) + 1;
-    svg_ << std::fixed << std::setprecision(0) << "<svg xmlns='http://www.w3.org/2000/svg' width='"
-         << kPlotWidth << "' viewBox='0 0 " << kPlotWidth << ' ' << height_
-         << "' font-family='sans-serif' fill='" << kInk
-         << "'>\n<title>Median times on a log scale; shorter is better</title>\n";
-    draw_legend();
-    draw_axis();
-    double y = kPlotTop;
-    for (const Result& result : results) y = draw_row(result, y) + kRowGap;
+void draw_legend(tools::SvgPlot& plot) {
+  double x = kAxisLeft;
+  for (std::size_t i = 0; i < kContestants.size(); ++i, x += 80) {
+    plot.box({x, 6}, 10, 10, kColours.at(i));
+    plot.label({x + 14, 15}, kContestants.at(i), 12);
   }
+  plot.box({x, 4}, 2, 14, kTargetColour);
+  plot.label({x + 7, 15}, "target for nearfs; shorter is better", 12);
+}
 
-  std::string text() const { return svg_.str() + "</svg>\n"; }
-
- private:
-  double x_of(double milliseconds) const {
-    return kAxisLeft + ((kAxisRight - kAxisLeft) * (std::log10(milliseconds) - first_decade_) /
-                        (last_decade_ - first_decade_));
+// Returns the y at which it ends.
+double draw_row(tools::SvgPlot& plot, const tools::Scale& x, const Result& result, double top) {
+  const std::optional<double> target = target_milliseconds(result);
+  double y = top;
+  for (const Series& series : result.series) {
+    const double time = median_of(series.milliseconds);
+    const auto who = std::ranges::find(kContestants, series.contestant) - kContestants.begin();
+    plot.box({kAxisLeft, y}, x.position(time) - kAxisLeft, kBarPitch - 2,
+             kColours.at(static_cast<std::size_t>(who)));
+    const bool has_mark = target && series.contestant == "nearfs";
+    if (has_mark) plot.box({x.position(*target) - 1, y - 4}, 2, kBarPitch + 4, kTargetColour);
+    plot.label({x.position(has_mark ? std::max(time, *target) : time) + 5, y + 8},
+               duration_text(time), 10);
+    y += kBarPitch;
   }
-  void box(double x, double y, double width, double height, const char* colour) {
-    svg_ << "<rect x='" << x << "' y='" << y << "' width='" << width << "' height='" << height
-         << "' fill='" << colour << "'/>\n";
-  }
-  void label(double x, double y, std::string_view words, int size = 12,
-             const char* anchor = "start") {
-    svg_ << "<text x='" << x << "' y='" << y << "' font-size='" << size << "' text-anchor='"
-         << anchor << "'>" << words << "</text>\n";
-  }
-
-  void draw_legend() {
-    double x = kAxisLeft;
-    for (std::size_t i = 0; i < kContestants.size(); ++i, x += 80) {
-      box(x, 6, 10, 10, kColours.at(i));
-      label(x + 14, 15, kContestants.at(i));
-    }
-    box(x, 4, 2, 14, kTargetColour);
-    label(x + 7, 15, "target for nearfs; shorter is better");
-  }
-
-  void draw_axis() {
-    for (int decade = first_decade_; decade <= last_decade_; ++decade) {
-      const double time = std::pow(10, decade);
-      box(x_of(time), kPlotTop - 6, 1, height_ - kPlotTop, "#8884");
-      label(x_of(time), kPlotTop - 11, duration_text(time), 12, "middle");
-    }
-  }
-
-  // Returns where it ends.
-  double draw_row(const Result& result, double top) {
-    const std::optional<double> target = target_milliseconds(result);
-    double y = top;
-    for (const Series& series : result.series) {
-      const double time = median_of(series.milliseconds);
-      const auto who = std::ranges::find(kContestants, series.contestant) - kContestants.begin();
-      box(kAxisLeft, y, x_of(time) - kAxisLeft, kBarPitch - 2,
-          kColours.at(static_cast<std::size_t>(who)));
-      const bool has_mark = target && series.contestant == "nearfs";
-      if (has_mark) box(x_of(*target) - 1, y - 4, 2, kBarPitch + 4, kTargetColour);
-      label(x_of(has_mark ? std::max(time, *target) : time) + 5, y + 8, duration_text(time), 10);
-      y += kBarPitch;
-    }
-    label(kAxisLeft - 8, ((top + y) / 2) + 3, result.row.name, 12, "end");
-    return y;
-  }
-
-  std::ostringstream svg_;
-  double height_ = kPlotTop;
-  int first_decade_ = 0;
-  int last_decade_ = 0;
-};
+  plot.label({kAxisLeft - 8, ((top + y) / 2) + 3}, result.row.name, 12, "end");
+  return y;
+}
 
 }  // namespace
 
-std::string plot_of(const std::vector<Result>& results) { return Plot(results).text(); }
+std::string plot_of(const std::vector<Result>& results) {
+  std::vector<double> times;
+  double height = kPlotTop;
+  for (const Result& result : results) {
+    for (const Series& series : result.series) times.push_back(median_of(series.milliseconds));
+    if (const auto target = target_milliseconds(result)) times.push_back(*target);
+    height += (kBarPitch * static_cast<double>(result.series.size())) + kRowGap;
+  }
+  const int first_decade = static_cast<int>(std::floor(std::log10(std::ranges::min(times))));
+  const int last_decade = static_cast<int>(std::floor(std::log10(std::ranges::max(times)))) + 1;
+  const tools::Scale x{.low = std::pow(10, first_decade),
+                       .high = std::pow(10, last_decade),
+                       .start = kAxisLeft,
+                       .end = kAxisRight,
+                       .is_logarithmic = true};
+  tools::SvgPlot plot;
+  draw_legend(plot);
+  for (int decade = first_decade; decade <= last_decade; ++decade) {
+    const double time = std::pow(10, decade);
+    plot.grid_line({x.position(time), kPlotTop - 6}, {x.position(time), height - 6});
+    plot.label({x.position(time), kPlotTop - 11}, duration_text(time), 12, "middle");
+  }
+  double y = kPlotTop;
+  for (const Result& result : results) y = draw_row(plot, x, result, y) + kRowGap;
+  const std::string attributes =
+      fmt::format(R"(xmlns="http://www.w3.org/2000/svg" width="760" viewBox="0 0 760 {}" )"
+                  R"(font-family="sans-serif" fill="#78818b")",
+                  height);
+  return plot.element(attributes, "Median times on a log scale; shorter is better") + "\n";
+}
 
 }  // namespace nearfs::bench

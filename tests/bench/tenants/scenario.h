@@ -41,7 +41,7 @@ struct Script {
     std::uint64_t until_read = 0;
   };
 
-  policy::TenantTerms terms;
+  policy::TenantOptions terms;
   std::vector<Phase> phases;
   std::vector<Visit> visits;  // the last goes on to the end
 

@@ -13,7 +13,7 @@ using Pages = std::vector<std::uint64_t>;
 // By bisection, alone in a warm cache.
 std::uint64_t true_need(const Phase& phase, double target) {
   const auto is_enough = [&](std::uint64_t pages) {
-    SimulatedCache cache(pages, std::array{policy::TenantTerms()});
+    SimulatedCache cache(pages, std::array{policy::TenantOptions()});
     Reader reader(1);
     double hits = 0;
     for (std::uint64_t read = 0; read < 16 * phase.pages; ++read) {
@@ -44,12 +44,12 @@ void divide_by_needs(SimulatedCache& cache, Pages needs, std::uint64_t capacity)
   }
 }
 
-std::vector<policy::TenantTerms> terms_of(const Scenario& scenario, bool with_targets) {
-  std::vector<policy::TenantTerms> terms;
+std::vector<policy::TenantOptions> terms_of(const Scenario& scenario, bool with_targets) {
+  std::vector<policy::TenantOptions> terms;
   terms.reserve(scenario.tenants.size());
   for (const Script& script : scenario.tenants) {
     terms.push_back(with_targets ? script.terms
-                                 : policy::TenantTerms{.shares = script.terms.shares});
+                                 : policy::TenantOptions{.shares = script.terms.shares});
   }
   return terms;
 }
@@ -62,7 +62,7 @@ class Contest {
         controlled_(scenario.cache_pages, terms_of(scenario, true)),
         fixed_(scenario.cache_pages, terms_of(scenario, false)),
         oracle_(scenario.cache_pages, terms_of(scenario, false)),
-        shared_(scenario.cache_pages, std::array{policy::TenantTerms()}, config::Eviction::kLru),
+        shared_(scenario.cache_pages, std::array{policy::TenantOptions()}, config::Eviction::kLru),
         needs_now_(scenario.tenants.size()) {
     for (const Script& script : scenario.tenants) {
       Player& player = players_.emplace_back(Player{.reader = Reader(players_.size() + 2)});
@@ -93,7 +93,7 @@ class Contest {
   };
 
   bool has_its_need(std::size_t id) const {
-    const std::uint64_t granted = controlled_.steward().allotments()[id].claim.entitlement;
+    const std::uint64_t granted = controlled_.planner().allotments()[id].claim.entitlement;
     return 100 * granted >= 95 * needs_now_[id] * kPageBytes;
   }
 
@@ -150,7 +150,7 @@ class Contest {
   const Scenario& scenario_;
   Score& score_;
   SimulatedCache controlled_;
-  // These never close an epoch, so their stewards give shares and nothing else. They have one
+  // These never close an epoch, so their planners give shares and nothing else. They have one
   // level, which is to their advantage.
   SimulatedCache fixed_;
   SimulatedCache oracle_;

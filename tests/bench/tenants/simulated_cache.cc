@@ -2,7 +2,7 @@
 
 namespace nearfs::simulation {
 
-SimulatedCache::SimulatedCache(std::uint64_t pages, std::span<const policy::TenantTerms> tenants,
+SimulatedCache::SimulatedCache(std::uint64_t pages, std::span<const policy::TenantOptions> tenants,
                                config::Eviction eviction)
     : capacity_(pages * kPageBytes),
       free_pages_(pages),
@@ -13,7 +13,7 @@ SimulatedCache::SimulatedCache(std::uint64_t pages, std::span<const policy::Tena
       level = policy::make_eviction_policy({.eviction = eviction});
     }
   }
-  steward_.configure(tenants, capacity_);
+  planner_.configure(tenants, capacity_);
 }
 
 bool SimulatedCache::read(std::size_t tenant, std::uint64_t page, double file_level_part) {
@@ -35,8 +35,8 @@ bool SimulatedCache::read(std::size_t tenant, std::uint64_t page, double file_le
     return true;
   }
   reader.activity.miss_bytes += kPageBytes;
-  if (!steward_.allotments()[tenant].is_active) {
-    steward_.wake(static_cast<policy::TenantId>(tenant));
+  if (!planner_.allotments()[tenant].is_active) {
+    planner_.wake(static_cast<policy::TenantId>(tenant));
     take_claims();
   }
   if (make_room(tenant)) {
@@ -76,13 +76,13 @@ void SimulatedCache::close_epoch() {
     seen.used_bytes = seen.resident.total();
     observations.push_back(seen);
   }
-  steward_.close_epoch(std::chrono::seconds(10), capacity_, observations);
+  planner_.close_epoch(std::chrono::seconds(10), capacity_, observations);
   take_claims();
 }
 
 void SimulatedCache::review_levels() {
   for (std::size_t id = 0; id < tenants_.size(); ++id) {
-    if (steward_.allotments()[id].target == policy::TargetState::kNone) continue;
+    if (planner_.allotments()[id].target == policy::TargetState::kNone) continue;
     tenants_[id].level_shares = tenants_[id].sampler.level_shares(holdings_[id].claim.entitlement);
   }
 }
@@ -93,7 +93,7 @@ void SimulatedCache::set_entitlement(std::size_t tenant, std::uint64_t pages) {
 
 void SimulatedCache::take_claims() {
   for (std::size_t id = 0; id < holdings_.size(); ++id) {
-    holdings_[id].claim = steward_.allotments()[id].claim;
+    holdings_[id].claim = planner_.allotments()[id].claim;
   }
 }
 

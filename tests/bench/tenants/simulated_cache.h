@@ -8,7 +8,7 @@
 #include <span>
 
 #include "policy/placement.h"
-#include "policy/tenants/steward.h"
+#include "policy/tenants/share_planner.h"
 #include "scenario.h"
 
 namespace nearfs::simulation {
@@ -17,17 +17,17 @@ inline constexpr std::uint64_t kPageBytes = 64 * config::kKiB;
 
 class SimulatedCache {
  public:
-  SimulatedCache(std::uint64_t pages, std::span<const policy::TenantTerms> tenants,
+  SimulatedCache(std::uint64_t pages, std::span<const policy::TenantOptions> tenants,
                  config::Eviction eviction = config::Eviction::kAdaptive);
 
   // True for a hit.
   bool read(std::size_t tenant, std::uint64_t page, double file_level_part = 0);
   void close_epoch();
   void review_levels();
-  // In the place of the steward's, until the epoch is closed.
+  // In the place of the planner's, until the epoch is closed.
   void set_entitlement(std::size_t tenant, std::uint64_t pages);
 
-  const policy::Steward& steward() const { return steward_; }
+  const policy::SharePlanner& planner() const { return planner_; }
   std::uint64_t used_pages(std::size_t tenant) const {
     return holdings_.at(tenant).used_bytes / kPageBytes;
   }
@@ -49,7 +49,7 @@ class SimulatedCache {
   std::uint64_t free_pages_;
   std::deque<Tenant> tenants_;
   std::vector<policy::Holding> holdings_;
-  policy::Steward steward_;
+  policy::SharePlanner planner_;
   bool is_sampling_;  // only if the first tenant has a target, as it takes most of the time
 };
 

@@ -4,14 +4,14 @@
 
 #include <algorithm>
 
-#include "cache/base/letter_case.h"
+#include "cache/base/text.h"
 #include "tests/support/open_file.h"
 #include "tests/support/process.h"
 
 namespace nearfs::cache {
 
 DrivenCache::DrivenCache(const CacheOptions& options) : options_(options) {
-  Setup<std::unique_ptr<Cache>> opened = Cache::open(options);
+  UserResult<std::unique_ptr<Cache>> opened = Cache::open(options);
   if (!opened) demand(false, opened.error().message);
   cache_ = std::move(*opened);
 }
@@ -22,9 +22,9 @@ std::string DrivenCache::spelt(const Path& name) {
 }
 
 InodeRef DrivenCache::find(const Path& path) {
-  InodeRef inode = must(fs().view.root());
+  InodeRef inode = must(fs().root());
   for (const Path& name : path) {
-    if (inode) inode = must(fs().view.lookup({*inode, spelt(name)})).inode;
+    if (inode) inode = must(fs().lookup({*inode, spelt(name)})).inode;
   }
   return inode;
 }
@@ -36,12 +36,12 @@ InodeRef DrivenCache::existing(const Path& path) {
 }
 
 Attributes DrivenCache::stat(const Path& path) {
-  return must(fs().view.attributes(existing(path))).attributes;
+  return must(fs().attributes(existing(path))).attributes;
 }
 
 std::vector<std::string> DrivenCache::list(const Path& folder) {
   std::vector<std::string> names;
-  for (const DirectoryEntry& entry : must(fs().lister.list(*existing(folder)))) {
+  for (const DirectoryEntry& entry : must(fs().list(*existing(folder)))) {
     names.push_back(entry.name);
   }
   std::ranges::sort(names);
@@ -71,15 +71,15 @@ Tree DrivenCache::tree() {
 }
 
 std::unique_ptr<OpenFile> DrivenCache::open(const Path& path, int flags) {
-  return must(OpenFile::open(fs(), existing(path), flags, nullptr));
+  return must(fs().open(existing(path), flags, nullptr));
 }
 
 std::unique_ptr<OpenFile> DrivenCache::create(const Path& path) {
   demand(!find(path), path.native() + " should not exist");
-  const TreeEditor::Created created =
-      must(fs().tree.create({*existing(path.parent_path()), path.filename().native()}, O_RDWR, 0644,
-                            {::geteuid(), ::getegid()}));
-  return must(OpenFile::open(fs(), created.entry.inode, O_RDWR, nullptr, created.file));
+  const CreatedFile created =
+      must(fs().create({*existing(path.parent_path()), path.filename().native()}, O_RDWR, 0644,
+                       {::geteuid(), ::getegid()}));
+  return must(fs().open(created.entry.inode, O_RDWR, nullptr, created.file));
 }
 
 std::string DrivenCache::read(OpenFile& file, std::uint64_t offset, std::size_t size) {
@@ -88,7 +88,7 @@ std::string DrivenCache::read(OpenFile& file, std::uint64_t offset, std::size_t 
   return bytes;
 }
 
-std::string DrivenCache::read(const KernelCopy& copy) {
+std::string DrivenCache::read(const PassthroughLease& copy) {
   // The kernel reads up to the file's own end, whatever the cache believes that to be.
   std::string bytes(copy.size() + 1, '?');
   bytes.resize(must(copy.file().read_at(bytes, 0)));
@@ -111,29 +111,28 @@ void DrivenCache::write(OpenFile& file, const std::string& bytes, std::uint64_t 
 }
 
 Result<> DrivenCache::make_folder(const Path& path) {
-  NEARFS_TRY(fs().tree.make({*existing(path.parent_path()), path.filename().native()},
-                            {.mode = S_IFDIR | 0755}, {::geteuid(), ::getegid()}));
+  NEARFS_TRY(fs().make({*existing(path.parent_path()), path.filename().native()},
+                       {.mode = S_IFDIR | 0755}, {::geteuid(), ::getegid()}));
   return {};
 }
 
 Result<> DrivenCache::link(const Path& from, const Path& to) {
-  NEARFS_TRY(fs().tree.link(existing(from), {*existing(to.parent_path()), to.filename().native()}));
+  NEARFS_TRY(fs().link(existing(from), {*existing(to.parent_path()), to.filename().native()}));
   return {};
 }
 
 Result<> DrivenCache::rename(const Path& from, const Path& to, unsigned flags) {
   // The kernel looks both names up first, and holds what it finds.
   const std::array held = {existing(from), find(to)};
-  return fs().tree.rename({*existing(from.parent_path()), spelt(from.filename())},
-                          {*existing(to.parent_path()),
-                           held[1] && from != to ? spelt(to.filename()) : to.filename().native()},
-                          flags);
+  return fs().rename({*existing(from.parent_path()), spelt(from.filename())},
+                     {*existing(to.parent_path()),
+                      held[1] && from != to ? spelt(to.filename()) : to.filename().native()},
+                     flags);
 }
 
 Result<> DrivenCache::remove(const Path& path) {
   const InodeRef inode = existing(path);
-  return fs().tree.remove({*existing(path.parent_path()), spelt(path.filename())},
-                          inode->is_folder());
+  return fs().remove({*existing(path.parent_path()), spelt(path.filename())}, inode->is_folder());
 }
 
 void DrivenCache::demand_no_trouble() {
@@ -151,8 +150,8 @@ void DrivenCache::destage() {
   const Result<> destaged = cache().destage();
   demand_no_trouble();
   must(destaged);
-  for (const DirtyRef& file : fs().write_back.table.all()) {
-    const std::vector<std::string> paths = file->journal->home().paths;
+  for (const DirtyRef& file : parts().dirty.all()) {
+    const std::vector<std::string> paths = file->journal->header().paths;
     if (paths.empty() || file->stays_local) continue;
     demand(file->journal->summary().dirty_bytes == 0, paths.front() + " is still dirty");
   }

@@ -6,9 +6,8 @@
 #include <source_location>
 
 #include "cache/cache.h"
-#include "cache/control/manager.h"
-#include "cache/file_system.h"
-#include "cache/io/open_file.h"
+#include "cache/services/manager.h"
+#include "cache/wiring.h"
 #include "tree.h"
 #include "trials.h"
 
@@ -33,6 +32,7 @@ class DrivenCache {
 
   Cache& cache() { return *cache_; }
   FileSystem& fs() { return cache_->file_system(); }
+  OriginWiring& parts() { return *cache_->parts().origins.front(); }
 
   // From now on, names that exist are given with capitals every third time.
   void vary_spellings() { varies_spellings_ = true; }
@@ -50,7 +50,7 @@ class DrivenCache {
   std::unique_ptr<OpenFile> open(const Path& path, int flags);
   std::unique_ptr<OpenFile> create(const Path& path);
   static std::string read(OpenFile& file, std::uint64_t offset, std::size_t size);
-  static std::string read(const KernelCopy& copy);
+  static std::string read(const PassthroughLease& copy);
   std::string read(const Path& path);
   static void write(OpenFile& file, const std::string& bytes, std::uint64_t offset,
                     bool appends = false);

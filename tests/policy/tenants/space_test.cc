@@ -3,8 +3,7 @@
 
 #include <random>
 
-#include "policy/tenants/master.h"
-#include "policy/tenants/victim.h"
+#include "policy/tenants/entitlements.h"
 
 namespace nearfs::policy {
 namespace {

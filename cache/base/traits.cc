@@ -1,0 +1,64 @@
+#include "cache/base/traits.h"
+
+#include <array>
+#include <utility>
+
+namespace nearfs::cache {
+namespace {
+
+using std::chrono::seconds;
+
+constexpr Traits kOtherKernelTraits;
+constexpr Traits kInventedInodeTraits{.has_real_inodes = false};
+constexpr Traits kFatTraits{.has_real_inodes = false, .coarse_tick = seconds(2)};
+constexpr Traits kNfsTraits{.refresh = Traits::Refresh::kFolderFirst};
+constexpr Traits kSmbTraits{.remembers_missing_names = true,
+                            .keeps_stale_pages = true,
+                            .has_real_inodes = false,
+                            .times_settle_at_close = true,
+                            .open_files_hold_names = true,
+                            .extends_only_when_alone = true};
+// The lag is its default dcache_timeout, which it counts in whole seconds.
+constexpr Traits kSshfsTraits{.refresh = Traits::Refresh::kOpenFirst,
+                              .listing_lag = seconds(21),
+                              .has_real_inodes = false,
+                              .hides_replacements = true,
+                              .has_ctime = false};
+// Version 1.60 answers a question about extended attributes with EIO.
+constexpr Traits kRcloneTraits{
+    .has_real_inodes = false, .writes_whole_files = true, .has_xattrs = false};
+
+constexpr auto kTraitsByType = std::to_array<std::pair<std::string_view, const Traits*>>({
+    {"ext4", &kLocalDiskTraits},
+    {"btrfs", &kLocalDiskTraits},
+    {"tmpfs", &kLocalDiskTraits},
+    {"nfs", &kNfsTraits},
+    {"nfs4", &kNfsTraits},
+    {"cifs", &kSmbTraits},
+    {"smb3", &kSmbTraits},
+    {"smbfs", &kSmbTraits},
+
+    // A FUSE client can name its protocol, with -o subtype=.
+    {"fuse.nfs", &kNfsTraits},
+    {"fuse.cifs", &kSmbTraits},
+    {"fuse.sshfs", &kSshfsTraits},
+    {"fuse.rclone", &kRcloneTraits},
+    {"vfat", &kFatTraits},
+    {"msdos", &kFatTraits},
+    {"exfat", &kFatTraits},
+    {"9p", &kInventedInodeTraits},
+    {"virtiofs", &kInventedInodeTraits},
+    // A copy-up makes a new file of the old one.
+    {"overlay", &kInventedInodeTraits},
+});
+
+}  // namespace
+
+const Traits& traits_of_type(std::string_view type) {
+  for (const auto& [name, traits] : kTraitsByType) {
+    if (name == type) return *traits;
+  }
+  return type.empty() || type.starts_with("fuse") ? kInventedInodeTraits : kOtherKernelTraits;
+}
+
+}  // namespace nearfs::cache

@@ -1,0 +1,2 @@
+nearfs_layer(journal)
+target_link_libraries(nearfs_journal PUBLIC nearfs_base)

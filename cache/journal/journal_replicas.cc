@@ -1,0 +1,152 @@
+#include "cache/journal/journal_replicas.h"
+
+#include <ranges>
+
+#include "cache/base/bytes.h"
+#include "cache/journal/journal_log.h"
+
+namespace nearfs::cache {
+
+void JournalReplicas::adopt_log(std::uint64_t bytes, bool holds_intent) {
+  log_bytes_ = bytes;
+  for (Replica& replica : replicas_) replica.may_hold_intent = holds_intent;
+}
+
+JournalFolders JournalReplicas::folders() const {
+  JournalFolders folders;
+  for (const Replica& replica : replicas_) folders.push_back(replica.folder);
+  return folders;
+}
+
+bool JournalReplicas::is_writable() const {
+  return !has_failed_sync_ && std::ranges::none_of(replicas_, &Replica::is_abandoned);
+}
+
+void JournalReplicas::abandon_all() {
+  for (Replica& replica : replicas_) replica.is_abandoned = true;
+}
+
+bool JournalReplicas::may_hold_intent() const {
+  return std::ranges::any_of(replicas_, &Replica::may_hold_intent);
+}
+
+Result<> JournalReplicas::read_piece(const Piece& piece, std::span<char> into) const {
+  Result<> read;
+  for (const Replica& replica : replicas_) {
+    read = replica.folder->read(id_, piece, into);
+    if (!failed_with(read, Abort::kDamaged)) break;
+  }
+  return read;
+}
+
+Result<> JournalReplicas::read_extents(const std::vector<Extent>& extents, ByteRange range,
+                                       std::span<char> into) const {
+  std::vector<char> whole;
+  for (const Extent& extent : extents) {
+    const std::span<char> place = extent.range.relative_to(range.begin).of(into);
+    if (extent.is_zeros()) {
+      zero_bytes(place);
+    } else if (place.size() == extent.piece.length) {
+      NEARFS_TRY(read_piece(extent.piece, place));
+    } else {
+      whole.resize(extent.piece.length);
+      NEARFS_TRY(read_piece(extent.piece, whole));
+      copy_bytes(std::span(whole).subspan(extent.skipped, place.size()), place.data());
+    }
+  }
+  return {};
+}
+
+Result<std::vector<Extent>> JournalReplicas::write(std::span<const char> bytes,
+                                                   std::uint64_t offset, Segment segment,
+                                                   std::uint64_t start) {
+  for (const Replica& replica : replicas_)
+    NEARFS_TRY(replica.folder->write(id_, segment, bytes, start));
+  std::vector<Extent> extents;
+  for (std::size_t done = 0; done < bytes.size(); done += Piece::kLargest) {
+    const auto part =
+        bytes.subspan(done, std::min<std::size_t>(bytes.size() - done, Piece::kLargest));
+    Piece piece{.segment = segment,
+                .offset = static_cast<std::uint32_t>(start + done),
+                .length = static_cast<std::uint32_t>(part.size())};
+    piece.checksum = piece_checksum(id_, piece, part);
+    extents.push_back({.range = ByteRange::at(offset + done, part.size()), .piece = piece});
+  }
+  return extents;
+}
+
+Result<> JournalReplicas::append(const JournalEntry& entry, bool forced) {
+  const std::string frame = frame_entry(id_, entry);
+  for (Replica& replica : replicas_) {
+    if (replica.is_abandoned) continue;
+    const Result<> written = replica.folder->append_log(id_, frame, log_bytes_);
+    if (written && entry.header) replica.may_hold_intent = entry.header->intent.has_value();
+    if (written) continue;
+    if (forced) {
+      replica.is_abandoned = true;
+      continue;
+    }
+    if (&replica != &replicas_.front()) replicas_.front().folder->cut_log(id_, log_bytes_);
+    return written;
+  }
+  log_bytes_ += frame.size();
+  return {};
+}
+
+Result<> JournalReplicas::sync(const std::set<Segment>& segments, bool has_new_files,
+                               std::optional<std::uint64_t> sequence) const {
+  Result<> synced;
+  for (const Replica& replica : replicas_) {
+    if (replica.is_abandoned) continue;
+    const Result<> one = replica.folder->sync(id_, segments, has_new_files);
+    if (!one) synced = one;
+    if (one && !has_failed_sync_) replica.folder->mark_as_synced(id_, sequence);
+  }
+  return synced;
+}
+
+Result<> JournalReplicas::replace_logs(const std::vector<JournalEntry>& entries,
+                                       const std::set<Segment>& segments) {
+  std::string bytes;
+  for (const JournalEntry& entry : entries) bytes += frame_entry(id_, entry);
+  for (const Replica& replica : replicas_) {
+    const Result<> synced = replica.folder->sync_segments(id_, segments);
+    has_failed_sync_ = has_failed_sync_ || (!synced && !failed_with(synced, EMFILE));
+    const Result<> prepared = synced ? replica.folder->prepare_log(id_, bytes) : synced;
+    if (prepared) continue;
+    for (const Replica& any : replicas_) any.folder->drop_prepared_log(id_);
+    return prepared;
+  }
+  for (Replica& replica : replicas_) {
+    if (replica.folder->replace_log(id_)) {
+      replica.folder->mark_as_synced(id_, entries.back().sequence);
+    } else {
+      replica.is_abandoned = true;  // it has the old log or the new, so the log's end is unknown
+    }
+  }
+  log_bytes_ = bytes.size();
+  return {};
+}
+
+Result<> JournalReplicas::remove(const std::map<Segment, std::uint64_t>& segments,
+                                 const JournalEntry& tombstone) {
+  const std::string frame = frame_entry(id_, tombstone);
+  Result<> removed;
+  // The mirror first: a journal that is only there is taken for one that the cache has lost.
+  for (Replica& replica : std::views::reverse(replicas_)) {
+    JournalFolder& folder = *replica.folder;
+    const Result<> one = folder.remove(id_, segments);
+    const bool is_gone =
+        one || (!replica.is_abandoned && folder.append_log(id_, frame, log_bytes_) &&
+                folder.sync(id_, {}, false));
+    replica.is_abandoned = true;
+    if (is_gone) {
+      replica.may_hold_intent = false;
+    } else {
+      removed = one;
+    }
+  }
+  return removed;
+}
+
+}  // namespace nearfs::cache

@@ -1,0 +1,3 @@
+nearfs_layer(levels)
+pkg_check_modules(POOL_LIBRARIES REQUIRED IMPORTED_TARGET libmemcached libsodium)
+target_link_libraries(nearfs_levels PUBLIC nearfs_content PRIVATE PkgConfig::POOL_LIBRARIES)

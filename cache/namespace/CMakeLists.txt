@@ -1,0 +1,2 @@
+nearfs_layer(namespace)
+target_link_libraries(nearfs_namespace PUBLIC nearfs_data)

@@ -1,0 +1,130 @@
+#include "cache/namespace/inode_table.h"
+
+#include "cache/namespace/locked_inode.h"
+
+namespace nearfs::cache {
+
+std::string InodeTable::record_count_key() const {
+  return state_key("records") + partition_suffix(partition_);
+}
+
+// Every file is indexed, since it can get a second name at the origin at any time.
+std::string InodeTable::hard_link_key_for(const Attributes& attributes) const {
+  if (S_ISDIR(attributes.mode)) return "";
+  return row_key(KeyKind::kHardLink, attributes.origin_device, attributes.origin_inode) +
+         partition_suffix(partition_);
+}
+
+std::unique_ptr<Inode> InodeTable::load(FileId file) {
+  std::optional<Record> record = store_.get<Record>(row_key(KeyKind::kRecord, file));
+  if (!record) return nullptr;
+  InodeState state{.record = std::move(*record)};
+  state.stored = {.has_row = true, .hard_link_key = hard_link_key_for(state.record.attributes)};
+  state.version.observed = changed_at_[std::to_underlying(file) % changed_at_.size()];
+  return std::make_unique<Inode>(file, std::move(state));
+}
+
+InodeRef InodeTable::find(FileId file) {
+  return live_.find(file, [&] { return load(file); });
+}
+
+InodeRef InodeTable::find_by_origin_inode(const Attributes& attributes) {
+  const std::optional<FileId> file = store_.get<FileId>(hard_link_key_for(attributes));
+  return file ? find(*file) : nullptr;
+}
+
+InodeRef InodeTable::create(FileId file, const Record& record) {
+  bool is_new = false;
+  const InodeRef inode = live_.find(file, [&] {
+    std::unique_ptr<Inode> stored = load(file);
+    is_new = !stored;
+    return is_new ? std::make_unique<Inode>(file, InodeState{record}) : std::move(stored);
+  });
+  return is_new ? inode : nullptr;
+}
+
+void InodeTable::save(const LockedInode& file) {
+  if (file->link_state != LinkState::kLinked) return;
+  RowChanges changes{{row_key(KeyKind::kRecord, file.inode.id), encode(file->record)}};
+  if (!std::exchange(file->stored.has_row, true)) {
+    changes.emplace(record_count_key(), encode(++stored_records_));
+  }
+  reindex(file, hard_link_key_for(file->record.attributes), changes);
+  store_.apply(std::move(changes));
+}
+
+void InodeTable::erase(const LockedInode& file) {
+  if (!std::exchange(file->stored.has_row, false)) return;
+  // After a crash the count can be a little low.
+  if (stored_records_ > 0) --stored_records_;
+  RowChanges changes{{row_key(KeyKind::kRecord, file.inode.id), std::nullopt},
+                     {record_count_key(), encode(stored_records())}};
+  if (file.inode.is_folder() || file->record.xattr_names != "")
+    changes.emplace(row_key(KeyKind::kAcl, file.inode.id), std::nullopt);
+  reindex(file, "", changes);
+  store_.apply(std::move(changes));
+}
+
+std::vector<InodeRef> InodeTable::forget_records() {
+  std::vector<InodeRef> live = live_.all();
+  for (const InodeRef& inode : live) {
+    const LockedInode file(*inode);
+    file->stored = {};
+    file->record.listed_at = kUnchecked;
+    ++file->folder.entries_pruned;
+  }
+  stored_records_ = 0;
+  return live;
+}
+
+void InodeTable::reindex(const LockedInode& file, std::string key, RowChanges& changes) {
+  if (key == file->stored.hard_link_key) return;
+  if (!file->stored.hard_link_key.empty() &&
+      store_.get<FileId>(file->stored.hard_link_key) == file.inode.id) {
+    changes.emplace(file->stored.hard_link_key, std::nullopt);
+  }
+  if (!key.empty()) changes.emplace(key, encode(file.inode.id));
+  file->stored.hard_link_key = std::move(key);
+}
+
+void InodeTable::note_change(const LockedInode& file) {
+  file->version.observed = next_ticket();
+  changed_at_[std::to_underlying(file.inode.id) % changed_at_.size()] = file->version.observed;
+}
+
+Anchors::Hold::Hold(Anchors& anchors, const InodeRef& file) : anchors_(anchors), held_{file} {
+  for (std::size_t next = 0; next < held_.size(); ++next) {
+    for (const Link& link : held_[next]->links()) {
+      InodeRef folder = link.parent == kNoParent ? nullptr : anchors_.inodes_.find(link.parent);
+      if (folder && std::ranges::count(held_, folder) == 0) held_.push_back(std::move(folder));
+    }
+  }
+  const MutexLock lock(anchors_.mutex_);
+  for (const InodeRef& inode : held_)
+    ++anchors_.anchored_.try_emplace(inode->id, inode).first->second.holds;
+}
+
+Anchors::Hold::~Hold() {
+  const MutexLock lock(anchors_.mutex_);
+  for (const InodeRef& inode : held_) {
+    if (--anchors_.anchored_.at(inode->id).holds == 0) anchors_.anchored_.erase(inode->id);
+  }
+}
+
+bool Anchors::contains(const Inode& inode) {
+  const MutexLock lock(mutex_);
+  return anchored_.contains(inode.id);
+}
+
+InodeRef Anchors::find(Place place) {
+  std::vector<InodeRef> candidates;
+  if (const MutexLock lock(mutex_); anchored_.contains(place.folder.id)) {
+    for (const auto& [id, anchored] : anchored_) candidates.push_back(anchored.inode);
+  }
+  for (const InodeRef& inode : candidates) {
+    if (LockedInode(*inode)->record.find_link(place.folder.id, place.name) != nullptr) return inode;
+  }
+  return nullptr;
+}
+
+}  // namespace nearfs::cache

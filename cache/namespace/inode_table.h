@@ -1,0 +1,93 @@
+// Inodes by id, their records in the metadata store, and which must stay in memory. Thread-safe.
+#pragma once
+
+#include <atomic>
+#include <unordered_map>
+
+#include "cache/base/live_table.h"
+#include "cache/namespace/inode.h"
+#include "cache/store/metadata_store.h"
+
+namespace nearfs::cache {
+
+class LockedInode;
+
+class InodeTable {
+ public:
+  InodeTable(MetadataStore& store, Partition partition)
+      : store_(store),
+        partition_(partition),
+        stored_records_(store.get<std::uint64_t>(record_count_key()).value_or(0)) {}
+
+  Partition partition() const { return partition_; }
+  FileId root_id() const { return file_id(partition_, kRootNumber); }
+
+  InodeRef find(FileId file);
+  // The file last seen with the same inode number at the origin, if any.
+  InodeRef find_by_origin_inode(const Attributes& attributes);
+  // Null if the id is taken.
+  InodeRef create(FileId file, const Record& record);
+
+  // Both keep the index of hard links in step.
+  void save(const LockedInode& file);
+  void erase(const LockedInode& file);
+
+  // Once the store has been emptied. Returns the inodes that are in memory.
+  std::vector<InodeRef> forget_records();
+
+  std::uint64_t stored_records() const { return stored_records_; }
+  Ticket next_ticket() { return Ticket{++last_ticket_}; }
+  // After a change through the mount: answers to earlier questions are ignored from now on.
+  void note_change(const LockedInode& file);
+
+ private:
+  std::unique_ptr<Inode> load(FileId file);
+  std::string record_count_key() const;
+  std::string hard_link_key_for(const Attributes& attributes) const;
+  void reindex(const LockedInode& file, std::string key, RowChanges& changes);
+
+  MetadataStore& store_;
+  const Partition partition_;
+  std::atomic<std::uint64_t> stored_records_;
+  std::atomic<std::uint64_t> last_ticket_ = 0;
+  // The latest change to any file whose id falls in each slot: what an inode is loaded with, since
+  // it may have been changed and let go while a question about it was on its way.
+  std::array<std::atomic<Ticket>, 1024> changed_at_{};
+  LiveTable<FileId, Inode> live_;
+};
+
+// A dirty file and the folders above it are anchored: they stay in memory and in the tree whatever
+// the origin says, so that the file keeps a path to be destaged to. Thread-safe.
+class Anchors {
+ public:
+  // Anchors the file, and the folders that are above it now, for as long as it lives.
+  class Hold {
+   public:
+    Hold(Anchors& anchors, const InodeRef& file);
+    Hold(const Hold&) = delete;
+    Hold& operator=(const Hold&) = delete;
+    ~Hold();
+
+   private:
+    Anchors& anchors_;
+    std::vector<InodeRef> held_;
+  };
+
+  explicit Anchors(InodeTable& inodes) : inodes_(inodes) {}
+
+  bool contains(const Inode& inode);
+  // The anchored file of that name, found without the metadata store.
+  InodeRef find(Place place);
+
+ private:
+  struct Anchored {
+    InodeRef inode;
+    std::size_t holds = 0;
+  };
+
+  InodeTable& inodes_;
+  Mutex mutex_;
+  std::unordered_map<FileId, Anchored> anchored_ GUARDED_BY(mutex_);
+};
+
+}  // namespace nearfs::cache

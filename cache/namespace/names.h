@@ -1,0 +1,94 @@
+// The tree as the cache knows it: which name leads to which file. It asks the origin nothing.
+// Thread-safe. Whoever changes a folder's names holds that folder's operation lock.
+#pragma once
+
+#include "cache/namespace/inode_table.h"
+#include "cache/namespace/versions.h"
+
+namespace nearfs::cache {
+
+class Names {
+ public:
+  struct Found {
+    InodeRef inode;
+    WallTime checked_at;
+    // Without an inode, this says that the name was there once, so the listing cannot vouch for its
+    // absence.
+    bool has_entry = false;
+  };
+
+  Names(MetadataStore& store, InodeTable& inodes, Versions& versions, Anchors& anchors,
+        const Clock& clock)
+      : store_(store), inodes_(inodes), versions_(versions), anchors_(anchors), clock_(clock) {}
+
+  Found find(Place place);
+  // Another name in the folder that leads to a file, and differs from this one only in case.
+  std::optional<std::string> other_spelling(Place place);
+  // In the order of their names, from the first that is not before `from`.
+  void for_each_entry(const Inode& folder, const std::function<bool(const DirectoryEntry&)>& visit,
+                      std::string_view from = "");
+  bool is_anchored(const Inode& inode) { return anchors_.contains(inode); }
+
+  // The id that a file first seen there gets, unless it is taken. Deriving it from the name keeps
+  // inode numbers stable even when their records have been pruned.
+  static FileId natural_id(Place place);
+  // Whether it, and each folder above it, still has the name under which it was first seen.
+  bool was_never_moved(const Inode& file);
+
+  // What the origin has answered: a file of that name, none, or a name that it lists and will say
+  // nothing about.
+  InodeRef bind(Place place, const Observation& seen);
+  void unbind(Place place, QueryStamp asked);
+  void note_unreadable(Place place);
+
+  // What the mount itself has done at the origin. A file made with O_TMPFILE has no name, and so no
+  // stored record, until attach().
+  InodeRef create_nameless(Inode& folder, const Observation& seen);
+  void attach(Place place, const Inode& inode);
+  void remove(Place place);
+  void move(Place from, Place to);
+  void exchange(Place first, Place second);
+  // The mount has made it with mknod, mkdir or symlink. A folder was empty at that time.
+  void note_made(const Inode& inode, WallTime at);
+
+  // Wraps the result of a call that changes that name at the origin. Whatever it is, the folder's
+  // attributes are asked for again, and after a failure the name is too.
+  template <typename T>
+  Result<T> noting_change(Place place, Result<T> result) {
+    if (!result) distrust(place);
+    distrust_attributes(place.folder);
+    return result;
+  }
+  // Each has the origin asked before the name, all names on the path, or the listing is next
+  // trusted.
+  void distrust(Place place);
+  void distrust_path(const Link& link);
+  void distrust_listing(const Inode& folder);
+
+  // Empties the metadata store, which `all` share, and saves the inodes that are in memory to it.
+  static void start_afresh(std::span<Names* const> all);
+  // Deletes the rows of a file that nothing depends on. Returns whether it did.
+  bool prune(FileId file);
+
+ private:
+  void distrust_attributes(const Inode& folder);
+  void set_entry(Place place, std::optional<EntryRow> entry) REQUIRES(mutex_);
+  void erase_entry(FileId folder, const std::string& name) REQUIRES(mutex_);
+  InodeRef create(Place place, const Observation& seen) REQUIRES(mutex_);
+  InodeRef find_hard_link(const Attributes& seen);
+  void add_link(Place place, const LockedInode& file, WallTime checked_at) REQUIRES(mutex_);
+  void relink(const Found& moved, Place from, Place to) REQUIRES(mutex_);
+  void drop_link(Place place, const Inode& inode, LinkState cause) REQUIRES(mutex_);
+  void drop_entry(Place place, LinkState cause) REQUIRES(mutex_);
+  void drop_below(InodeRef folder) REQUIRES(mutex_);
+
+  MetadataStore& store_;
+  InodeTable& inodes_;
+  Versions& versions_;
+  Anchors& anchors_;
+  const Clock& clock_;
+  // Held while names change. Readers go without, and take a half-done change for a miss.
+  Mutex mutex_{LockRank::kNames};
+};
+
+}  // namespace nearfs::cache

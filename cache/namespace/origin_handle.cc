@@ -1,0 +1,227 @@
+#include "cache/namespace/origin_handle.h"
+
+#include "cache/namespace/locked_inode.h"
+
+namespace nearfs::cache {
+namespace {
+
+// After this many, a file that is replaced again and again is used as it is.
+constexpr int kOpenAttempts = 3;
+
+}  // namespace
+
+OriginHandle::OriginHandle(Resolver& resolver, Paths& paths, Versions& versions,
+                           DeferredStat& deferred_stat, InodeRef inode, int flags)
+    : resolver_(resolver),
+      paths_(paths),
+      versions_(versions),
+      deferred_stat_(deferred_stat),
+      inode_(std::move(inode)),
+      flags_(flags) {
+  // Waits for an unlink that has already counted the handles.
+  const auto unchanging = inode_->lock_against_change();
+  const LockedInode file(*inode_);
+  ++file->open.counts.handles;
+  if (is_readable()) ++file->open.counts.readers;
+  if (is_writable()) ++file->open.counts.writers;
+}
+
+void OriginHandle::release() {
+  if (writer_) hand_over_descriptor();
+  const LockedInode file(*inode_);
+  if (is_readable()) --file->open.counts.readers;
+  if (is_writable()) --file->open.counts.writers;
+  if (--file->open.counts.handles == 0) released_ = std::exchange(file->open.held, {});
+  versions_.release_if_idle(file);
+}
+
+// The other handles must not go on sharing a descriptor that can write: it would keep the origin's
+// file busy.
+void OriginHandle::hand_over_descriptor() {
+  if (inode_->held_file() != writer_ || inode_->opens().handles == 1) return;
+  const Result<OriginFileRef> reopened = writer_->reopen(O_RDONLY);
+  if (!reopened) return;
+  const OriginFileRef read_only = inode_->count_as_open(*reopened);
+  const LockedInode file(*inode_);
+  if (file->open.held.file == writer_) file->open.held.file = read_only;
+}
+
+void OriginHandle::note_write_mode(config::WriteMode mode) {
+  if (is_writable()) LockedInode(*inode_)->open.counts.write_mode = mode;
+}
+
+void OriginHandle::adopt(OriginFileRef created) {
+  const LockedInode file(*inode_);
+  foreign_changes_ = file->version.foreign_changes;
+  relocations_ = file->version.relocations;
+  // A descriptor is the only way to a file that has no name.
+  if (is_readable() || file->link_state == LinkState::kNeverLinked)
+    file->open.held = {created, is_readable(), foreign_changes_};
+  if (is_writable()) file->open.latest_writer = writer_ = std::move(created);
+}
+
+OriginFileRef OriginHandle::held_reader() const {
+  const LockedInode file(*inode_);
+  const HeldFile& held = file->open.held;
+  if (!held.is_readable) return nullptr;
+  const bool is_good =
+      !held.file->is_stale() && (held.foreign_changes == file->version.foreign_changes ||
+                                 held.file->traits().has_real_inodes);
+  return is_good || file->record.links.empty() ? held.file : nullptr;
+}
+
+bool OriginHandle::has_stale_reader() const {
+  const LockedInode file(*inode_);
+  return file->open.held.is_readable && file->open.held.file->is_stale();
+}
+
+Result<OriginFileRef> OriginHandle::reader() {
+  std::vector<HeldFile> outdated;  // closed after the locks are released
+  for (int attempt = 1;; ++attempt) {
+    if (OriginFileRef held = held_reader()) return held;
+    const std::uint32_t foreign_changes = LockedInode(*inode_)->version.foreign_changes;
+    const HeldFile before = outdated.emplace_back(LockedInode(*inode_)->open.held);
+
+    const auto using_path = paths_.lock_for_use(*inode_);
+    Result<OriginFileRef> opened = resolver_.open_at_origin(*inode_, O_RDONLY);
+    // One error need not be the end of the only way to a file that has lost its name.
+    if (failed_with(opened, ESTALE) && before.is_readable && before.file->is_stale() &&
+        before.foreign_changes == foreign_changes) {
+      return before.file;
+    }
+    if (!opened) return opened;
+    outdated.push_back(
+        std::exchange(LockedInode(*inode_)->open.held, {*opened, true, foreign_changes}));
+    if (attempt == kOpenAttempts) return opened;
+  }
+}
+
+Result<> OriginHandle::open_writer() {
+  std::vector<OriginFileRef> outdated;  // closed after the locks are released
+  const auto using_path = paths_.lock_for_use(*inode_);
+  for (int attempt = 1;; ++attempt) {
+    const std::uint32_t foreign_changes = LockedInode(*inode_)->version.foreign_changes;
+    const OriginFileRef opened =
+        outdated.emplace_back(NEARFS_TRY(resolver_.open_at_origin(*inode_, origin_flags(flags_))));
+    const LockedInode file(*inode_);
+    // That found a change, which may have been a replacement between the open and its stat.
+    if (attempt < kOpenAttempts && foreign_changes != file->version.foreign_changes &&
+        !opened->traits().has_real_inodes) {
+      continue;
+    }
+    outdated.push_back(std::exchange(writer_, opened));
+    foreign_changes_ = foreign_changes;
+    relocations_ = file->version.relocations;
+    file->open.latest_writer = writer_;
+    if ((flags_ & O_ACCMODE) == O_RDWR && !file->open.held.is_readable)
+      outdated.push_back(std::exchange(file->open.held, {writer_, true, foreign_changes}).file);
+    return {};
+  }
+}
+
+OriginFileRef OriginHandle::present_writer() const {
+  const LockedInode file(*inode_);
+  return relocations_ == file->version.relocations ? writer_ : nullptr;
+}
+
+Result<OriginFileRef> OriginHandle::writer() {
+  if (!is_writable()) return fail(EBADF);
+  if (OriginFileRef file = present_writer(); file && !file->is_stale()) return file;
+  const MutexLock alone(reopening_);
+  OriginFileRef old = present_writer();
+  if (old && !old->is_stale()) return old;
+
+  versions_.settle(*inode_);
+  if (old && has_unsynced_writes_) {
+    const Result<> synced = old->sync(true);
+    if (failed_with(synced, EINTR)) return fail(EINTR);
+    has_unsynced_writes_ = false;
+    if (!synced) {
+      has_lost_writes_ = true;
+      discard_cached_data();
+    }
+  }
+  const Result<> opened = open_writer();
+  if (old && failed_with(opened, ESTALE)) return old;
+  NEARFS_TRY(opened);
+  return present_writer();
+}
+
+Result<std::optional<std::size_t>> OriginHandle::modify(const Edit& edit) {
+  for (bool is_retry = false;; is_retry = true) {
+    const OriginFileRef file = NEARFS_TRY(writer());
+    bool has_begun = false;
+    const auto done = modify_through(file, edit, has_begun);
+    // Any other error may have changed the file, or may be that of an earlier write.
+    const bool did_nothing = !has_begun || failed_with(done, ENOTCONN, ESTALE);
+    if (done || is_retry || !did_nothing || !file->is_stale()) return done;
+  }
+}
+
+Result<std::optional<std::size_t>> OriginHandle::modify_through(const OriginFileRef& file,
+                                                                const Edit& edit, bool& has_begun) {
+  auto changing = inode_->lock_for_change();
+  if (inode_->is_dirty()) return std::nullopt;
+  // Compares versions first, or an earlier change by someone else would pass for ours.
+  if (inode_->attributes().version.size > 0 || (flags_ & O_APPEND) != 0)
+    NEARFS_TRY(versions_.check(*inode_, *file));
+
+  std::optional<Versions::Change> change(std::in_place, versions_, *inode_);
+  needs_flush_ = has_begun = true;
+  const Result<std::size_t> done = edit(*file, *change, inode_->attributes().version.size);
+  if (done) has_unsynced_writes_ = true;
+  if (may_write_elsewhere(*file)) change->discard_cached_data();
+  change->defer(file);
+  if (done) inode_->set_unsynced_writes(true);
+  change.reset();
+  changing.unlock();
+  deferred_stat_.watch(inode_);
+  return NEARFS_TRY(done);
+}
+
+// Whether the descriptor may be of a file that has been replaced under the same name. The write
+// goes there all the same, as it would without us, but says nothing about the file that has the
+// name.
+bool OriginHandle::may_write_elsewhere(const OriginFile& file) const {
+  const LockedInode known(*inode_);
+  return !file.traits().has_real_inodes && foreign_changes_ != known->version.foreign_changes;
+}
+
+Result<> OriginHandle::flush() {
+  if (!needs_flush_.exchange(false) && !has_lost_writes_) return {};
+  return confirm([](OriginFile& file) { return file.flush(); });
+}
+
+Result<> OriginHandle::sync(bool data_only) {
+  return confirm([this, data_only](OriginFile& file) {
+    const bool had_unsynced_writes = has_unsynced_writes_.exchange(false);
+    const Result<> synced = file.sync(data_only);
+    if (!synced && !failed_with(synced, EIO) && had_unsynced_writes) has_unsynced_writes_ = true;
+    return synced;
+  });
+}
+
+Result<> OriginHandle::confirm(const std::function<Result<>(OriginFile&)>& push) {
+  Result<> pushed;
+  for (bool is_retry = false;; is_retry = true) {
+    const Result<OriginFileRef> file = is_writable() ? writer() : reader();
+    pushed = file ? push(**file) : fail(file.error());
+    // EIO may be the one report of a lost write.
+    if (pushed || is_retry || !file || !(*file)->is_stale() || failed_with(pushed, EIO)) break;
+  }
+  if (has_lost_writes_.exchange(false)) pushed = fail(EIO);
+  if (!pushed && !failed_with(pushed, EINTR) &&
+      (inode_->has_unsettled_writes() || inode_->has_own_version() || !met_outage(pushed))) {
+    discard_cached_data();
+  }
+  versions_.settle(*inode_);
+  return pushed;
+}
+
+// The cache may hold bytes that the origin never took.
+void OriginHandle::discard_cached_data() {
+  const auto changing = inode_->lock_for_change();
+  Versions::Change(versions_, *inode_).discard_cached_data();
+}
+
+}  // namespace nearfs::cache

@@ -1,0 +1,82 @@
+// The origin's side of one open file: its descriptors there, which are opened when they are needed
+// and again when they go stale, and the writes that go through them. Thread-safe; callers hold no
+// lock.
+//
+// A handle that writes has a descriptor of its own. For reading, a file's handles share one.
+#pragma once
+
+#include <fcntl.h>
+
+#include "cache/namespace/own_changes.h"
+#include "cache/namespace/resolver.h"
+
+namespace nearfs::cache {
+
+class OriginHandle {
+ public:
+  // Makes a change to the origin's file, which had `size`, and has the cached data follow.
+  using Edit =
+      std::function<Result<std::size_t>(OriginFile&, Versions::Change&, std::uint64_t size)>;
+
+  // Counts as one of the inode's handles until release().
+  OriginHandle(Resolver& resolver, Paths& paths, Versions& versions, DeferredStat& deferred_stat,
+               InodeRef inode, int flags);
+
+  // Its descriptors stay open until this is destroyed, since closing them can take long.
+  void release();
+
+  // Which of open's flags the origin's file is opened with.
+  static int origin_flags(int flags) { return flags & (O_ACCMODE | O_APPEND | O_SYNC | O_DSYNC); }
+  bool is_readable() const { return (flags_ & O_ACCMODE) != O_WRONLY; }
+  bool is_writable() const { return (flags_ & O_ACCMODE) != O_RDONLY; }
+  void note_write_mode(config::WriteMode mode);
+  // Takes the descriptor of a file that was just made.
+  void adopt(OriginFileRef created);
+
+  Result<OriginFileRef> reader();
+  // Null unless it can be had without asking the origin.
+  OriginFileRef held_reader() const;
+  bool has_stale_reader() const;
+
+  Result<> open_writer();
+  Result<OriginFileRef> writer();
+  // Null if it has none, or a conflict has given the file another place at the origin.
+  OriginFileRef present_writer() const;
+
+  // Returns the edit's count. Nothing means that the file has become dirty and the edit has not
+  // run: the change must go to its journal instead.
+  Result<std::optional<std::size_t>> modify(const Edit& edit);
+  // Reports what the origin reports only when a file is closed.
+  Result<> flush();
+  Result<> sync(bool data_only);
+  // Writes died with a descriptor, and the next flush() or sync() has yet to say so.
+  bool has_lost_writes() const { return has_lost_writes_; }
+
+ private:
+  void hand_over_descriptor();
+  bool may_write_elsewhere(const OriginFile& file) const;
+  Result<std::optional<std::size_t>> modify_through(const OriginFileRef& file, const Edit& edit,
+                                                    bool& has_begun);
+  Result<> confirm(const std::function<Result<>(OriginFile&)>& push);
+  void discard_cached_data();
+
+  Resolver& resolver_;
+  Paths& paths_;
+  Versions& versions_;
+  DeferredStat& deferred_stat_;
+  const InodeRef inode_;
+  const int flags_;
+  std::atomic<bool> needs_flush_ = false;
+  std::atomic<bool> has_unsynced_writes_ = false;
+  std::atomic<bool> has_lost_writes_ = false;
+  Mutex reopening_{LockRank::kRetry};  // held while the writer is replaced
+
+  // Guarded by the inode's mutex: the writer, and two counts of VersionState from when it was
+  // opened.
+  OriginFileRef writer_;
+  std::uint32_t foreign_changes_ = 0;
+  std::uint32_t relocations_ = 0;
+  HeldFile released_;
+};
+
+}  // namespace nearfs::cache

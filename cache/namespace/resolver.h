@@ -1,0 +1,73 @@
+// Answers questions about names and attributes: from the cache while it is trusted or the origin is
+// away, and else from the origin. Thread-safe; callers hold no lock, unless it says so.
+#pragma once
+
+#include "cache/namespace/lister.h"
+
+namespace nearfs::cache {
+
+class Resolver {
+ public:
+  Resolver(OriginTree& origin, InodeTable& inodes, Paths& paths, Versions& versions, Names& names,
+           UnresolvedRenames& renames, CaseAliases& aliases, Rules& rules, Lister& lister,
+           RecordPruner& pruner)
+      : origin_(origin),
+        inodes_(inodes),
+        paths_(paths),
+        versions_(versions),
+        names_(names),
+        renames_(renames),
+        aliases_(aliases),
+        rules_(rules),
+        lister_(lister),
+        pruner_(pruner) {}
+
+  // Asks the origin only if the cache is new.
+  Result<InodeRef> root();
+  Result<Entry> lookup(Place place);
+  // These two give what the cache knows, trusted or not.
+  Entry peek(Place place);
+  Entry describe(const InodeRef& inode);
+  // Fails with ESTALE if the file is gone and nobody has it open.
+  Result<Entry> attributes(const InodeRef& inode);
+  Result<Entry> attributes(const InodeRef& inode, Duration revalidate);
+  Result<std::string> read_link(const InodeRef& inode);
+  // As open_at_origin(), holding the locks only for the open.
+  Result<OriginFileRef> lock_and_open(Inode& inode, int flags);
+
+  // For the rest, the caller has locked the inode or the folder through Paths.
+  // Opens the file at the origin, and compares it with the record. Fails with ESTALE if its names
+  // now lead elsewhere, which makes the kernel look the path up again.
+  Result<OriginFileRef> open_at_origin(Inode& inode, int flags);
+  // If the file has handles, makes sure that they can read it whatever becomes of its name or mode.
+  void hold_open(Inode& inode);
+  // What the origin says of the file, without comparing: after a change of our own.
+  Result<Attributes> stat_at_origin(const Inode& inode);
+  Result<Entry> ask_origin(Place place) { return *NEARFS_TRY(ask_origin(place, nullptr)); }
+  Entry bind(Place place, const Observation& seen);
+
+ private:
+  // Nothing if the folder's names have changed meanwhile, so that the lookup must begin again.
+  using Attempt = Result<std::optional<Entry>>;
+
+  Entry entry_for(InodeRef inode, WallTime name_checked_at, Duration revalidate);
+  Attempt try_lookup(Place place, bool may_revalidate_folder);
+  // A lookup passes the other spelling, if any, that it has found to be another file's.
+  Attempt ask_origin(Place place, const std::optional<std::string>* other_spelling);
+  Result<> revalidate_now(Inode& inode);
+  Result<> revalidate_root(Inode& root);
+  Result<OriginFileRef> open_link(Inode& inode, const Link& link, int flags);
+
+  OriginTree& origin_;
+  InodeTable& inodes_;
+  Paths& paths_;
+  Versions& versions_;
+  Names& names_;
+  UnresolvedRenames& renames_;
+  CaseAliases& aliases_;
+  Rules& rules_;
+  Lister& lister_;
+  RecordPruner& pruner_;
+};
+
+}  // namespace nearfs::cache

@@ -1,0 +1,87 @@
+#include "cache/namespace/rule_enforcer.h"
+
+namespace nearfs::cache {
+namespace {
+
+bool bears_no_rule(const ContentTag& tag) {
+  const config::RuleOptions usual;
+  return tag.mode == usual.cache && tag.priority == usual.priority &&
+         tag.compression == usual.compress && tag.tenant == usual.tenant && !tag.is_pinned() &&
+         !tag.ranks_are_stale;
+}
+
+}  // namespace
+
+void RuleEnforcer::reconsider(Inode& inode, bool overrule) {
+  if (!inode.is_regular()) return;
+  // Again if the rules changed meanwhile, or an old decision could undo what the new one has done.
+  for (std::optional<std::uint64_t> applied; applied != rules_.generation();) {
+    applied = rules_.generation();
+    apply_rule(inode, overrule);
+  }
+}
+
+void RuleEnforcer::apply_rule(Inode& inode, bool overrule) {
+  const std::string path = rules_.deciding_path(inode);
+  const policy::Subject subject{.path = path, .size = inode.size()};
+  const Verdict verdict = rules_.decide(subject);
+  const bool pins = verdict.decision.options.pin;
+  const ContentRef content = versions_.peek_content(inode);
+
+  if (content) {
+    const ContentTag tag = content->current_tag();
+    if (tag.by_caller && !overrule && !verdict.decision.excluded &&
+        verdict.rules->rule_depends_on_caller(subject)) {
+      const bool stays_pinned = tag.is_pinned() && verdict.rules->some_caller_could_pin(subject);
+      placer_.set_pinned(content, pins || stays_pinned);
+    } else {
+      placer_.apply(content, verdict.decision);
+      if (!verdict.admits() && !path.empty()) versions_.evict(inode, content);
+    }
+  }
+  const bool is_kept = content && content->is_complete() && content->is_pinned();
+  if (pins && !is_kept) reviews_.add(inode.id);
+}
+
+void RuleEnforcer::reconsider_all(const std::stop_token& stop) {
+  data_.for_each_file([&](const ContentTag& tag) {
+    if (partition_of(tag.file) != inodes_.partition() ||
+        (!rules_.tell_files_apart() && bears_no_rule(tag)))
+      return !stop.stop_requested();
+    if (const InodeRef inode = inodes_.find(tag.file)) {
+      reconsider(*inode);
+    } else {
+      data_.unpin(tag.file);  // its record went in a crash, or its folder was deleted
+    }
+    return !stop.stop_requested();
+  });
+}
+
+void RuleEnforcer::for_each_known_file(const InodeRef& top,
+                                       const std::function<bool(Inode&)>& visit) {
+  bool goes_on = !top->is_regular() || visit(*top);
+  std::vector<InodeRef> folders;
+  if (top->is_folder()) folders.push_back(top);
+  while (goes_on && !folders.empty()) {
+    const InodeRef folder = std::move(folders.back());
+    folders.pop_back();
+    names_.for_each_entry(*folder, [&](const DirectoryEntry& entry) {
+      const InodeRef child = names_.find({*folder, entry.name}).inode;
+      if (child && child->is_folder()) folders.push_back(child);
+      if (child && child->is_regular()) goes_on = visit(*child);
+      return goes_on;
+    });
+  }
+}
+
+void RuleEnforcer::note_move(Inode& inode) {
+  if (!rules_.tell_files_apart()) return;
+  rules_.outdate_verdicts();
+  if (inode.is_folder()) {
+    reviews_.add(inode.id);
+  } else {
+    reconsider(inode);
+  }
+}
+
+}  // namespace nearfs::cache

@@ -1,0 +1,85 @@
+#include "cache/namespace/rules.h"
+
+namespace nearfs::cache {
+
+RuleSetRef Rules::in_force() const {
+  const MutexLock lock(mutex_);
+  return rules_;
+}
+
+void Rules::replace(RuleSetRef rules) {
+  MutexLock lock(mutex_);
+  const bool trust_changes = revalidate_varies_ || rules->revalidate_varies() ||
+                             rules->config().revalidate < usual_revalidate_.load();
+  has_rules_ = rules->has_rules();
+  revalidate_varies_ = rules->revalidate_varies();
+  usual_revalidate_ = rules->config().revalidate;
+  rules_.swap(rules);
+  lock.unlock();
+  outdate_verdicts();
+  if (trust_changes) invalidations_.invalidate_all_attributes();
+}
+
+void Rules::distrust_all() {
+  trusted_after_ = clock_.wall();
+  invalidations_.invalidate_all_attributes();
+}
+
+std::string Rules::deciding_path(const Inode& inode) {
+  const std::vector<Link> links = inode.links();
+  std::string best;
+  int best_merit = -1;
+  for (const Link& link : links) {
+    Result<std::string> path = paths_.of(link);
+    if (!path) continue;
+    if (links.size() == 1) return std::move(*path);
+    const Verdict verdict = decide({.path = *path, .size = inode.size()});
+    const int merit = (verdict.admits() ? 1 : 0) + (verdict.decision.options.pin ? 1 : 0);
+    if (merit > best_merit) best = std::move(*path);
+    best_merit = std::max(best_merit, merit);
+  }
+  return best;
+}
+
+Verdict Rules::decide(const Inode& inode, policy::Caller* caller) {
+  // Read before the path is, so that a rename in between outdates the verdict.
+  const std::uint64_t generation = generation_;
+  const std::string path = tell_files_apart() ? deciding_path(inode) : "";
+  Verdict verdict = decide({.path = path, .size = inode.size(), .caller = caller});
+  verdict.generation = generation;
+  return verdict;
+}
+
+Verdict Rules::decide(const policy::Subject& subject) {
+  Verdict verdict{.rules = in_force()};
+  verdict.decision = verdict.rules->decide(subject);
+  verdict.size_band = verdict.rules->size_band(subject.size);
+  bool& pin = verdict.decision.options.pin;
+  // A file without a path has been deleted.
+  pin = verdict.admits() && !subject.path.empty() && (pin || marks_.pinned_at(subject.path));
+  return verdict;
+}
+
+bool Rules::still_holds(const Verdict& verdict, std::uint64_t size) const {
+  return verdict.generation == generation_ && verdict.size_band == verdict.rules->size_band(size);
+}
+
+Duration Rules::revalidate(const Inode& inode) {
+  return revalidate_varies_ ? decide(inode, nullptr).decision.revalidate : usual_revalidate_.load();
+}
+
+Duration Rules::revalidate(Place place, std::uint64_t size) {
+  if (!revalidate_varies_) return usual_revalidate_;
+  const std::string path = paths_.of(place).value_or("");
+  return in_force()->decide({.path = path, .size = size}).revalidate;
+}
+
+Duration Rules::trust_left(WallTime checked_at, Duration revalidate) const {
+  if (checked_at <= trusted_after_.load()) return {};
+  if (revalidate == config::kNever) return revalidate;
+  // A check that lies in the future means that the clock was set back, by who knows how much.
+  const Duration age = clock_.wall() - checked_at;
+  return age.count() < 0 || age >= revalidate ? Duration() : revalidate - age;
+}
+
+}  // namespace nearfs::cache

@@ -1,0 +1,127 @@
+#include "cache/ops/file_fetcher.h"
+
+namespace nearfs::cache {
+
+FetchSource FileFetcher::source_for(const InodeRef& inode, OriginFileRef opened,
+                                    const EffectivePolicy& in_force) {
+  FetchSource source{.file = std::move(opened), .check_version = [this, inode](OriginFile& file) {
+                       return versions_.check(*inode, file).has_value();
+                     }};
+  if (shared_level_ != nullptr && in_force.admits && in_force.decision.options.shared &&
+      in_force.write_mode != config::WriteMode::kLocal) {
+    source.shared_level = shared_level_;
+    source.file_in_pool = [this, inode] { return file_in_pool(*inode); };
+  }
+  return source;
+}
+
+std::optional<FileInPool> FileFetcher::file_in_pool(const Inode& inode) {
+  const bool has_real_inodes = paths_.traits_of(inode).has_real_inodes;
+  Result<std::string> path = paths_.of(inode);
+  // Nothing else would tell it from a file of its size and time that had the path before.
+  if (!path || (!has_real_inodes && !names_.was_never_moved(inode))) return std::nullopt;
+  const std::optional<Attributes> known = versions_.settled_attributes(inode);
+  if (!known) return std::nullopt;
+  return FileInPool{.name_space = shared_namespace_,
+                    .path = std::move(*path),
+                    .version = known->version,
+                    .origin_inode = has_real_inodes ? known->origin_inode : 0};
+}
+
+bool FileFetcher::read_ahead(Handle& handle, const ContentRef& content,
+                             const EffectivePolicy& in_force, ByteRange read) {
+  constexpr std::uint64_t kStep = config::kMiB;
+  // A hit must not wait for the origin to open the file, only so as to fetch ahead.
+  const OriginFileRef file = content->is_complete() ? nullptr : handle.origin.held_reader();
+  const std::uint64_t size = handle.inode->attributes().version.size;
+  const MutexLock lock(handle.mutex);
+  const policy::AccessPattern::Advice advice =
+      handle.reads.on_request(read.begin, read.size(), in_force.tenant->prefetch);
+  // Disk images and databases are opened for writing, and often read from their start at first.
+  if (advice.is_read_whole && !handle.origin.is_writable()) placer_.note_read_whole(content);
+  if (!file) return advice.admit;
+
+  // A pin by application is known only to this handle, so nobody else would fetch the rest.
+  if ((in_force.decision.options.prefetch.mode == config::PrefetchMode::kWhole ||
+       (in_force.decision.by_caller && content->is_pinned())) &&
+      !std::exchange(handle.asked_for_whole, true) && size <= space_.room().total) {
+    placer_.note_read_whole(content);
+    fetcher_.fill_in_background(content, source_for(handle.inode, file, in_force));
+  }
+  for (ByteRange left{advice.ahead_begin, std::min(advice.ahead_end, size)}; !left.empty();) {
+    const bool is_kept = left.begin < advice.admit_until;
+    const ByteRange step = left.within(
+        {0, std::min(round_up(left.begin + 1, kStep), is_kept ? advice.admit_until : UINT64_MAX)});
+    if (!fetcher_.prefetch(content, step, source_for(handle.inode, file, in_force),
+                           is_kept ? FetchKind::kAhead : FetchKind::kAheadUncached)) {
+      break;
+    }
+    left.begin = step.end;
+    handle.reads.followed_until(step.end);
+  }
+  return advice.admit;
+}
+
+// A prefetch would get round a cap on the tenant's requests.
+bool FileFetcher::allows_prefetch(const EffectivePolicy& in_force) {
+  return in_force.admits &&
+         in_force.decision.options.prefetch.mode != config::PrefetchMode::kNone &&
+         !in_force.tenant->has_cap();
+}
+
+Result<FileFetcher::Prefetched> FileFetcher::prefetch(const InodeRef& inode,
+                                                      std::unique_ptr<policy::Caller> caller) {
+  const HandleRef handle = handles_.open_quietly(inode, O_RDONLY, std::move(caller));
+  const EffectivePolicy in_force = handles_.policy_of(*handle);
+  // A pin by application is only for the files that it really opens.
+  const bool would_pin = in_force.decision.by_caller && in_force.decision.options.pin;
+  if (!allows_prefetch(in_force) || would_pin || inode->is_dirty() || inode->opens().writers > 0 ||
+      !policy::AccessPattern(in_force.decision.options).on_request(0, inode->size()).admit) {
+    return Prefetched();
+  }
+  if (ContentRef cached = versions_.content_of(*inode)) {
+    pages_.expect_read(*cached);
+    return Prefetched{.content = std::move(cached)};
+  }
+  if (paths_.health_of(*inode).outage()) return Prefetched();
+
+  const OriginFileRef source = NEARFS_TRY(handle->origin.reader());
+  xattrs_.remember_acls(inode);
+  versions_.prepare_to_fetch(*inode);
+  const ByteRange range{0, std::min(inode->size(), kLargestPrefetchedFile)};
+  ContentRef admitted = handles_.content_for(*handle, in_force);
+  if (!admitted) return Prefetched();
+  const std::optional<std::vector<FetchRef>> fetches =
+      fetcher_.prefetch(admitted, range, source_for(inode, source, in_force), FetchKind::kAhead);
+  // Meanwhile the reader may come, and shares this descriptor.
+  for (const FetchRef& fetch : fetches.value_or(std::vector<FetchRef>())) {
+    if (fetch) NEARFS_TRY(fetch->wait());
+  }
+  return Prefetched{.content = std::move(admitted), .cost_the_origin = fetches.has_value()};
+}
+
+Result<> FileFetcher::fetch(const InodeRef& inode, const RangeSet& ranges,
+                            const std::stop_token& stop, const FillProgress& progress) {
+  const HandleRef handle = NEARFS_TRY(handles_.open(inode, O_RDONLY));
+  const EffectivePolicy in_force = handles_.policy_of(*handle);
+  const std::uint64_t size = inode->attributes().version.size;
+  if (size == 0 || !in_force.admits || inode->is_local()) return {};
+  const ContentRef cached = handles_.content_for(*handle, in_force);
+  if (!cached || (in_force.decision.options.pin && !cached->is_pinned())) return fail(ENOSPC);
+
+  RangeSet wanted = ranges;
+  wanted.remove({size, UINT64_MAX});
+  if (wanted.covers({0, size})) placer_.favour(cached);
+  for (const ByteRange range : wanted.ranges()) {
+    handle->meter.note_pages(*in_force.tenant, cached->format.pages_of(range), size, cached->format,
+                             policy::Use::Kind::kStore, cached->level());
+  }
+  if (cached->is_complete()) {
+    progress(wanted.size(), 0);
+    return {};
+  }
+  const OriginFileRef source = NEARFS_TRY(handle->origin.reader());
+  return fetcher_.fill(cached, wanted, source_for(inode, source, in_force), stop, progress);
+}
+
+}  // namespace nearfs::cache

@@ -1,0 +1,72 @@
+// Has a file's data fetched before it is read: ahead of a sequential reader, for a reader that is
+// expected, or on command. Thread-safe; callers hold no lock.
+#pragma once
+
+#include "cache/data/fetcher.h"
+#include "cache/ops/handle.h"
+
+namespace nearfs::cache {
+
+class FileFetcher {
+ public:
+  // Only files up to this size are prefetched for a reader that has yet to open them.
+  static constexpr std::uint64_t kLargestPrefetchedFile = 512 * config::kKiB;
+
+  struct Prefetched {
+    // While it is held, the first read of what was fetched is known not to be a hit.
+    ContentRef content;
+    bool cost_the_origin = false;
+  };
+
+  // `shared_level` is null if there is none.
+  FileFetcher(Handles& handles, Paths& paths, Versions& versions, Names& names, Xattrs& xattrs,
+              SpaceLedger& space, PageStore& pages, Placer& placer, Fetcher& fetcher,
+              SharedLevel* shared_level, std::string shared_namespace)
+      : handles_(handles),
+        paths_(paths),
+        versions_(versions),
+        names_(names),
+        xattrs_(xattrs),
+        space_(space),
+        pages_(pages),
+        placer_(placer),
+        fetcher_(fetcher),
+        shared_level_(shared_level),
+        shared_namespace_(std::move(shared_namespace)) {}
+
+  // Where a fetch of the file gets its bytes, given a descriptor at the origin.
+  FetchSource source_for(const InodeRef& inode, OriginFileRef opened,
+                         const EffectivePolicy& in_force);
+
+  // Before each read: starts what the handle's access pattern calls for. Returns whether the read
+  // itself is to be cached.
+  bool read_ahead(Handle& handle, const ContentRef& content, const EffectivePolicy& in_force,
+                  ByteRange read);
+
+  static bool allows_prefetch(const EffectivePolicy& in_force);
+  // Gets a small file ready for `caller`, if its rule allows.
+  Result<Prefetched> prefetch(const InodeRef& inode, std::unique_ptr<policy::Caller> caller);
+
+  // Returns once those ranges are staged or stored, and pinned if the file should be. Fails with
+  // Abort::kStopped, or with Abort::kContentRetired if the file changes meanwhile.
+  Result<> fetch(const InodeRef& inode, const RangeSet& ranges, const std::stop_token& stop,
+                 const FillProgress& progress);
+
+ private:
+  // Its name at the shared level, if it may have one now.
+  std::optional<FileInPool> file_in_pool(const Inode& inode);
+
+  Handles& handles_;
+  Paths& paths_;
+  Versions& versions_;
+  Names& names_;
+  Xattrs& xattrs_;
+  SpaceLedger& space_;
+  PageStore& pages_;
+  Placer& placer_;
+  Fetcher& fetcher_;
+  SharedLevel* const shared_level_;
+  const std::string shared_namespace_;
+};
+
+}  // namespace nearfs::cache

@@ -1,0 +1,131 @@
+#include "cache/ops/handle.h"
+
+namespace nearfs::cache {
+
+Result<HandleRef> Handles::open(const InodeRef& inode, int flags,
+                                std::unique_ptr<policy::Caller> caller, OriginFileRef created) {
+  if (!inode->is_regular()) return fail(inode->is_folder() ? EISDIR : EINVAL);
+  HandleRef handle = open_quietly(inode, flags, std::move(caller));
+  const EffectivePolicy in_force = policy_of(*handle);
+  handle->meter.note_open(*in_force.tenant);
+  handle->origin.note_write_mode(in_force.write_mode);
+  if (created) {
+    xattrs_.remember_acls(inode);
+    // Kept open, an object store would upload the empty file over what is destaged meanwhile.
+    if (!stays_in_cache(in_force.write_mode) || !created->traits().writes_whole_files)
+      handle->origin.adopt(std::move(created));
+    return handle;
+  }
+  if (handle->origin.is_writable()) NEARFS_TRY(prepare_to_write(*handle, in_force.write_mode));
+  if (handle->origin.is_readable()) NEARFS_TRY(prepare_to_read(*handle, in_force));
+  return handle;
+}
+
+HandleRef Handles::open_quietly(const InodeRef& inode, int flags,
+                                std::unique_ptr<policy::Caller> caller) {
+  const Verdict verdict = rules_.decide(*inode, caller.get());
+  return {new Handle{.inode = inode,
+                     .flags = flags,
+                     .meter = {qos_, inode->id, caller.get()},
+                     .caller = std::move(caller),
+                     .verdict = verdict,
+                     .origin = {resolver_, paths_, versions_, deferred_stat_, inode, flags},
+                     .opened_at = clock_.steady(),
+                     .reads = policy::AccessPattern(verdict.decision.options),
+                     .writes = policy::AccessPattern(verdict.decision.options)},
+          [this](Handle* last) { close(*std::unique_ptr<Handle>(last)); }};
+}
+
+void Handles::close(Handle& handle) {
+  // Pages of a shared mapping are written after the last close, when no one is left to be told.
+  if (const Result<> flushed = handle.origin.flush(); !flushed) {
+    log_error("the origin did not take a write to " + paths_.printable_of(*handle.inode) + ": " +
+              describe(flushed.error()));
+  }
+  handle.origin.release();
+  dirty_.drop_if_deleted(*handle.inode);
+}
+
+Result<> Handles::prepare_to_write(Handle& handle, config::WriteMode mode) {
+  if (handle.inode->is_dirty() || mode == config::WriteMode::kLocal) return {};
+  if (mode != config::WriteMode::kBack) return handle.origin.open_writer();
+  // The origin's refusal is of more use now than at the destage, but it need not be there.
+  Result<> opened;
+  if (!paths_.traits_of(*handle.inode).writes_whole_files) {
+    opened = handle.origin.open_writer();
+  } else if (const Result<Entry> checked = resolver_.attributes(handle.inode, {}); !checked) {
+    opened = fail(checked.error());
+  }
+  return met_outage(opened) ? Result<>() : opened;
+}
+
+Result<> Handles::prepare_to_read(Handle& handle, const EffectivePolicy& in_force) {
+  const InodeRef& inode = handle.inode;
+  written_only_.note_read(inode->id);
+  const std::uint64_t size =
+      NEARFS_TRY(resolver_.attributes(inode, in_force.decision.revalidate)).attributes.version.size;
+  const ContentRef cached = versions_.content_of(*inode);
+  const bool is_whole = inode->link_state() == LinkState::kLinked &&
+                        (size == 0 || (cached && !in_force.bypasses && cached->is_complete()));
+
+  // What was prefetched for this very open is no hit, or a scan would pass for a working set.
+  const bool is_first = cached && cached->awaits_first_reader();
+  if (cached && in_force.admits && !is_first) placer_.note_open(cached, in_force.decision);
+  if (in_force.decision.options.pin) policy_of(handle);  // an unpin may have overtaken that
+  if (handle.caller && size > 0) {
+    counters_.add(&Traffic::read_opens);
+    if (is_whole && !is_first) counters_.add(&Traffic::cached_opens);
+  }
+  if (!is_whole && in_force.decision.options.pin && handle.caller) reviews_.add(inode->id);
+  if ((is_whole && size > 0) || inode->is_dirty()) return {};
+
+  if (!is_whole) {
+    // Opened now, so that the handle keeps this very file if it is replaced at the origin.
+    const Result<OriginFileRef> opened = handle.origin.reader();
+    if (met_outage(opened) && ((cached && !in_force.bypasses) || handle.origin.is_writable()))
+      return {};
+    NEARFS_TRY(opened);
+  }
+  if (in_force.admits) xattrs_.remember_acls(inode);
+  if (!is_whole) versions_.prepare_to_fetch(*inode);
+  return {};
+}
+
+EffectivePolicy Handles::policy_of(Handle& handle) {
+  const std::uint64_t size = handle.inode->size();
+  MutexLock lock(handle.mutex);
+  const policy::Decision& decision = handle.verdict.decision;
+  bool has_changed = false;
+  if (!rules_.still_holds(handle.verdict, size)) {
+    const Verdict before =
+        std::exchange(handle.verdict, rules_.decide(*handle.inode, handle.caller.get()));
+    has_changed = before.rules != handle.verdict.rules || before.decision.rule != decision.rule ||
+                  before.decision.excluded != decision.excluded ||
+                  before.decision.options.pin != decision.options.pin;
+    if (has_changed) handle.reads = handle.writes = policy::AccessPattern(decision.options);
+  }
+  const config::CacheMode mode = decision.options.cache;
+  const bool caches_direct_io =
+      decision.options.cache_direct_io.value_or(mode != config::CacheMode::kAuto);
+  const bool bypasses =
+      mode == config::CacheMode::kNone || ((handle.flags & O_DIRECT) != 0 && !caches_direct_io);
+  const EffectivePolicy in_force{decision, bypasses, !bypasses && handle.verdict.admits(),
+                                 handle.verdict.write_mode(),
+                                 &qos_.tenants.of(decision.options.tenant)};
+  lock.unlock();
+
+  if (has_changed && in_force.admits && in_force.decision.by_caller) {
+    if (const ContentRef cached = versions_.content_of(*handle.inode))
+      placer_.apply(cached, in_force.decision);
+  } else if (has_changed) {
+    enforcer_.reconsider(*handle.inode);
+  }
+  return in_force;
+}
+
+ContentRef Handles::content_for(Handle& handle, const EffectivePolicy& in_force) {
+  return in_force.admits ? versions_.admit(*handle.inode, in_force.decision, handle.meter.app())
+                         : versions_.content_of(*handle.inode);
+}
+
+}  // namespace nearfs::cache

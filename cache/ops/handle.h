@@ -1,0 +1,102 @@
+// One open of a regular file, by a program or by the cache itself: its state, the rule that applies
+// to it, and opening and closing it. Thread-safe; callers hold no lock.
+#pragma once
+
+#include "cache/namespace/origin_handle.h"
+#include "cache/namespace/rule_enforcer.h"
+#include "cache/namespace/xattrs.h"
+#include "cache/ops/io_meter.h"
+#include "cache/writeback/destage_state.h"
+#include "cache/writeback/dirty_table.h"
+#include "policy/access_pattern.h"
+
+namespace nearfs::cache {
+
+inline bool stays_in_cache(config::WriteMode mode) {
+  return mode == config::WriteMode::kBack || mode == config::WriteMode::kLocal;
+}
+
+// What a file's rule means for one handle, given its flags.
+struct EffectivePolicy {
+  policy::Decision decision;
+  bool bypasses = false;  // reads go to the origin even if they are cached
+  bool admits = false;    // what it reads and writes is cached
+  config::WriteMode write_mode{};
+  Tenant* tenant = nullptr;
+};
+
+struct Handle {
+  const InodeRef inode;
+  const int flags;
+  IoMeter meter;
+  // Null for the cache's own. It is asked only under the mutex, since it remembers its answers.
+  const std::unique_ptr<policy::Caller> caller;
+  Mutex mutex{LockRank::kHandle};
+  Verdict verdict GUARDED_BY(mutex);
+  OriginHandle origin;
+  const SteadyTime opened_at;
+  SteadyTime used_at GUARDED_BY(mutex) = opened_at;
+  policy::AccessPattern reads GUARDED_BY(mutex);
+  policy::AccessPattern writes GUARDED_BY(mutex);
+  bool asked_for_whole GUARDED_BY(mutex) = false;
+};
+
+// It is closed when the last reference goes.
+using HandleRef = std::shared_ptr<Handle>;
+
+class Handles {
+ public:
+  Handles(Paths& paths, Versions& versions, Resolver& resolver, Xattrs& xattrs, Rules& rules,
+          RuleEnforcer& enforcer, ReviewQueue& reviews, DeferredStat& deferred_stat,
+          DirtyTable& dirty, WrittenOnlyFiles& written_only, Placer& placer, Qos& qos,
+          Counters& counters, const Clock& clock)
+      : paths_(paths),
+        versions_(versions),
+        resolver_(resolver),
+        xattrs_(xattrs),
+        rules_(rules),
+        enforcer_(enforcer),
+        reviews_(reviews),
+        deferred_stat_(deferred_stat),
+        dirty_(dirty),
+        written_only_(written_only),
+        placer_(placer),
+        qos_(qos),
+        counters_(counters),
+        clock_(clock) {}
+
+  // `flags` are open's, without O_CREAT and O_TRUNC. `created` is the origin's descriptor of a file
+  // that was just made.
+  Result<HandleRef> open(const InodeRef& inode, int flags,
+                         std::unique_ptr<policy::Caller> caller = nullptr,
+                         OriginFileRef created = nullptr);
+  // For a prefetch: this asks the origin nothing, and counts as neither an open nor a use.
+  HandleRef open_quietly(const InodeRef& inode, int flags, std::unique_ptr<policy::Caller> caller);
+
+  // Decided anew after a rename, a reload, or growth past a rule's bound.
+  EffectivePolicy policy_of(Handle& handle);
+  // The file's content, which is made if there is none and the policy admits it.
+  ContentRef content_for(Handle& handle, const EffectivePolicy& in_force);
+
+ private:
+  void close(Handle& handle);
+  Result<> prepare_to_write(Handle& handle, config::WriteMode mode);
+  Result<> prepare_to_read(Handle& handle, const EffectivePolicy& in_force);
+
+  Paths& paths_;
+  Versions& versions_;
+  Resolver& resolver_;
+  Xattrs& xattrs_;
+  Rules& rules_;
+  RuleEnforcer& enforcer_;
+  ReviewQueue& reviews_;
+  DeferredStat& deferred_stat_;
+  DirtyTable& dirty_;
+  WrittenOnlyFiles& written_only_;
+  Placer& placer_;
+  Qos& qos_;
+  Counters& counters_;
+  const Clock& clock_;
+};
+
+}  // namespace nearfs::cache

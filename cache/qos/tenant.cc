@@ -1,0 +1,102 @@
+#include "cache/qos/tenant.h"
+
+#include <xxhash.h>
+
+#include <thread>
+
+#include "cache/base/clock.h"
+#include "cache/base/requester.h"
+
+namespace nearfs::cache {
+
+std::uint64_t page_hash(FileId file, std::uint64_t page) {
+  const std::array numbers = {std::to_underlying(file), page};
+  return XXH3_64bits(numbers.data(), sizeof(numbers));
+}
+
+std::size_t Tenant::stripe_of_thread() {
+  static std::atomic<std::size_t> threads = 0;
+  thread_local const std::size_t stripe = threads++ % kStripes;
+  return stripe;
+}
+
+// The sampler's count_read() and is_sampled() are thread-safe, so most uses need no lock.
+void Tenant::note_use(FileId file, std::uint64_t page, std::uint64_t bytes, policy::Use::Kind kind,
+                      policy::Level level) NO_THREAD_SAFETY_ANALYSIS {
+  if (kind != policy::Use::Kind::kStore) sampler_.count_read(bytes);
+  const policy::ItemKey item{page_hash(file, page)};
+  if (!sampler_.is_sampled(item, bytes)) return;
+  const MutexLock lock(mutex_);
+  sampler_.note({item, std::to_underlying(file), bytes, kind, level});
+}
+
+void Tenant::note_changed(FileId file) {
+  const MutexLock lock(mutex_);
+  sampler_.note_changed(std::to_underlying(file));
+}
+
+Result<> Tenant::await_turn() {
+  constexpr std::chrono::milliseconds kStep{100};
+  if (!has_cap_) return {};
+  const SteadyTime began = steady_now();
+  MutexLock lock(mutex_);
+  const SteadyTime due = began + bucket_.take(began);
+  lock.unlock();
+  while (has_cap_ && steady_now() + kStep < due) {
+    std::this_thread::sleep_for(kStep);
+    // The origin is not stalling, so report no quiet time: only a fatal signal ends this wait.
+    if (Requester::current().has_given_up({})) return fail(EINTR);
+  }
+  if (has_cap_) std::this_thread::sleep_until(due);
+  return {};
+}
+
+void Tenant::set_cap(std::optional<std::uint32_t> per_second) {
+  const MutexLock lock(mutex_);
+  bucket_ = policy::TokenBucket(per_second);
+  has_cap_ = per_second.has_value();
+}
+
+policy::Observation Tenant::observe(bool ends_epoch) {
+  policy::Observation seen;
+  for (Stripe& stripe : stripes_) {
+    const MutexLock lock(stripe.mutex);
+    seen.activity += stripe.activity;
+    if (ends_epoch) stripe.activity = {};
+  }
+  const MutexLock lock(mutex_);
+  seen.sample = ends_epoch ? sampler_.close_epoch() : sampler_.so_far();
+  return seen;
+}
+
+config::LevelShares Tenant::level_shares(std::uint64_t bytes) {
+  const MutexLock lock(mutex_);
+  return sampler_.level_shares(bytes);
+}
+
+void Tenant::resize(std::uint64_t cache_bytes) {
+  const MutexLock lock(mutex_);
+  sampler_.resize(cache_bytes);
+}
+
+Tenant& TenantTable::of(config::TenantKey key) {
+  if (key == config::TenantKey{}) return *tenants_.front();
+  if (const ReaderLock lock(mutex_); by_key_.contains(key)) return *by_key_.at(key);
+  const MutexLock lock(mutex_);
+  const auto [found, is_new] = by_key_.try_emplace(key, tenants_.front().get());
+  if (is_new && size_ < kCapacity) {
+    tenants_[size_] =
+        std::make_unique<Tenant>(static_cast<TenantId>(size_.load()), key, cache_bytes_);
+    found->second = tenants_[size_].get();
+    ++size_;
+  }
+  return *found->second;
+}
+
+void TenantTable::resize(std::uint64_t cache_bytes) {
+  const MutexLock lock(mutex_);
+  cache_bytes_ = cache_bytes;
+  for (std::size_t id = 0; id < size_; ++id) tenants_[id]->resize(cache_bytes);
+}
+
+}  // namespace nearfs::cache

@@ -1,0 +1,2 @@
+nearfs_layer(services)
+target_link_libraries(nearfs_services PUBLIC nearfs_ops)

@@ -1,0 +1,199 @@
+#include "cache/services/directory_prefetcher.h"
+
+namespace nearfs::cache {
+namespace {
+
+constexpr std::size_t kMostWalks = 32;
+// Of entries that are prefetched and not yet visited, over all walks. It bounds the waste.
+constexpr std::size_t kMostUnvisited = 256;
+constexpr std::chrono::seconds kWalkerPatience{5};
+constexpr std::chrono::milliseconds kLongestDescent{200};
+// One scan skips at most this many entries that are not worth prefetching.
+constexpr std::size_t kMostPassedOver = 1024;
+// A folder's size is the only sign of how many entries it has.
+constexpr std::uint64_t kLargestFolder = 256 * config::kKiB;
+
+bool is_worth_prefetching(Inode& entry) {
+  const std::uint64_t size = entry.size();
+  return entry.is_folder() ? size <= kLargestFolder
+                           : size > 0 && size <= FileFetcher::kLargestPrefetchedFile;
+}
+
+}  // namespace
+
+bool DirectoryPrefetcher::has_trusted_listing(Inode& folder) {
+  return lister_.trust_in_listing(folder, rules_.revalidate(folder)).count() > 0;
+}
+
+// Returns whether the origin was asked.
+bool DirectoryPrefetcher::list_ahead(Inode& folder) {
+  const policy::Decision decision = rules_.decide(folder, nullptr).decision;
+  if (decision.excluded || decision.options.prefetch.mode == config::PrefetchMode::kNone ||
+      decision.revalidate.count() == 0 || has_trusted_listing(folder) ||
+      paths_.health_of(folder).outage()) {
+    return false;
+  }
+  return lister_.list(folder).has_value();
+}
+
+void DirectoryPrefetcher::note_listing(Inode& folder) {
+  visit(folder, nullptr, has_trusted_listing(folder));
+  const MutexLock lock(mutex_);
+  last_listed_ = folder.id;
+  last_listed_at_ = clock_.steady();
+}
+
+void DirectoryPrefetcher::visit(Inode& entry, policy::Caller* caller, bool is_at_hand) {
+  const Link link = entry.first_link().value_or(Link{kNoParent});
+  if (is_paused_ || link.parent == kNoParent) return;
+  const InodeRef folder = inodes_.find(link.parent);
+  // A program that has found its files without a listing is not walking.
+  if (!folder || !lister_.has_whole_listing(*folder)) return;
+
+  const Walker walker = caller != nullptr ? Walker{caller->user(), caller->executable()} : Walker{};
+  std::list<WalkRef> ended;
+  decltype(Walk::ahead)::node_type visited;
+  MutexLock lock(mutex_);
+  const WalkRef walk = walk_of(folder, entry.type, walker, ended);
+  visited = walk->ahead.extract(entry.id);
+  if (visited) {
+    --unvisited_;
+    payoff_of(*walk).note_used(clock_.steady());
+  } else if (is_at_hand || link.name == walk->last_visited) {
+    return;
+  }
+  walk->lead.note_visit(!visited.empty());
+  if (link.name < std::exchange(walk->last_visited, link.name)) walk->is_out_of_order = true;
+  if (!walk->is_out_of_order || walk->next_name.empty())
+    walk->next_name = std::max(walk->next_name, link.name + '\0');
+  if (walk->is_scanning || wanted(*walk) == 0) return;
+  walk->is_scanning = true;
+  if (caller != nullptr && !walk->caller) {
+    lock.unlock();
+    auto frozen = std::make_shared<const policy::CallerSnapshot>(*caller);
+    lock.lock();
+    walk->caller = std::move(frozen);
+  }
+  scans_.submit([this, walk](const std::stop_token&) { scan(walk); });
+}
+
+std::size_t DirectoryPrefetcher::wanted(const Walk& walk) const {
+  // A program that keeps to no order may want what lies before its first visit.
+  const bool has_more = !walk.is_at_end || (walk.is_out_of_order && !walk.has_wrapped);
+  if (is_paused_ || walk.is_over || !has_more || unvisited_ >= kMostUnvisited) return 0;
+  return walk.lead.wanted(walk.ahead.size());
+}
+
+void DirectoryPrefetcher::scan(const WalkRef& walk) {
+  MutexLock lock(mutex_);
+  const std::size_t count = wanted(*walk);
+  if (count > 0 && walk->is_at_end) {
+    walk->has_wrapped = true;
+    walk->next_name = std::string(1, '\0');
+  }
+  std::string next_name = walk->next_name;
+  lock.unlock();
+
+  std::vector<InodeRef> found;
+  std::size_t seen = 0;
+  bool is_at_end = true;
+  const auto take = [&](const DirectoryEntry& entry) {
+    is_at_end = found.size() < count && seen++ < count + kMostPassedOver;
+    if (!is_at_end) return false;
+    next_name = entry.name + '\0';
+    InodeRef inode = entry.type == walk->type ? inodes_.find(entry.file) : nullptr;
+    if (inode && inode->type == walk->type && is_worth_prefetching(*inode))
+      found.push_back(std::move(inode));
+    return true;
+  };
+  names_.for_each_entry(*walk->folder, take, std::string(next_name));
+
+  lock.lock();
+  walk->is_scanning = false;
+  if (count == 0 || walk->is_over) return;
+  walk->is_at_end = is_at_end;
+  walk->next_name = std::max(walk->next_name, next_name);
+  for (const InodeRef& entry : found) {
+    if (!walk->ahead.try_emplace(entry->id).second) continue;
+    ++unvisited_;
+    (entry->is_folder() ? folder_tasks_ : file_tasks_)
+        .submit([this, walk, entry](const std::stop_token&) { fetch(walk, entry); });
+  }
+}
+
+void DirectoryPrefetcher::fetch(const WalkRef& walk, const InodeRef& entry) {
+  MutexLock lock(mutex_);
+  if (is_paused_ || walk->is_over || !walk->ahead.contains(entry->id)) return;
+  lock.unlock();
+  if (paths_.health_of(*entry).has_stuck_call()) return;
+  // It gives up before the timeout, or files that nobody has asked for could make the origin count
+  // as stalled.
+  const Duration patience = rules_.in_force()->config().origin_timeout / 2;
+  const Requester::Scope impatient(
+      {.gives_up = [&](Duration quiet) { return is_paused_ || quiet > patience; }});
+  const auto rights = entry->borrow_owners_rights();
+  Ahead done;
+  if (entry->is_folder()) {
+    done.cost_the_origin = list_ahead(*entry);
+  } else {
+    ++walk->folder->prefetched_children;
+    // Whoever reads the file gets the error.
+    done = fetcher_.prefetch(entry, std::make_unique<policy::CallerSnapshot>(*walk->caller))
+               .value_or(Ahead{.cost_the_origin = true});
+    --walk->folder->prefetched_children;
+  }
+  const MutexLock holding(mutex_);
+  if (const auto ahead = walk->ahead.find(entry->id); ahead != walk->ahead.end())
+    std::swap(ahead->second, done);
+}
+
+DirectoryPrefetcher::WalkRef DirectoryPrefetcher::walk_of(const InodeRef& folder, mode_t type,
+                                                          const Walker& walker,
+                                                          std::list<WalkRef>& ended) {
+  const auto known = std::ranges::find_if(walks_, [&](const WalkRef& walk) {
+    return walk->folder == folder && walk->type == type && walk->walker == walker;
+  });
+  if (known != walks_.end()) {
+    walks_.splice(walks_.begin(), walks_, known);
+  } else {
+    if (walks_.size() == kMostWalks) end_oldest(ended);
+    const policy::WalkPayoff& payoff = S_ISDIR(type) ? folder_payoff_ : file_payoff_;
+    const bool is_descent = S_ISDIR(type) && folder->id == last_listed_ &&
+                            clock_.steady() - last_listed_at_ < kLongestDescent;
+    walks_.push_front(std::make_shared<Walk>(
+        folder, type, walker, policy::WalkLead(payoff.limits(clock_.steady(), is_descent))));
+  }
+  walks_.front()->visited_at = clock_.steady();
+  expiry_.run_within(kWalkerPatience);
+  return walks_.front();
+}
+
+void DirectoryPrefetcher::end_oldest(std::list<WalkRef>& ended) {
+  Walk& walk = *walks_.back();
+  walk.is_over = true;
+  unvisited_ -= walk.ahead.size();
+  payoff_of(walk).note_wasted(static_cast<std::size_t>(std::ranges::count_if(
+      walk.ahead, [](const auto& ahead) { return ahead.second.cost_the_origin; })));
+  ended.splice(ended.end(), walks_, std::prev(walks_.end()));
+}
+
+TimedTask::Again DirectoryPrefetcher::end_idle_walks() {
+  std::list<WalkRef> ended;
+  const MutexLock lock(mutex_);
+  while (!walks_.empty() && clock_.steady() - walks_.back()->visited_at > kWalkerPatience)
+    end_oldest(ended);
+  return walks_.empty() ? std::nullopt : TimedTask::Again(std::chrono::seconds(1));
+}
+
+void DirectoryPrefetcher::stop() {
+  pause();
+  expiry_.stop();
+  scans_.stop();
+  file_tasks_.stop();
+  folder_tasks_.stop();
+  std::list<WalkRef> ended;
+  const MutexLock lock(mutex_);
+  ended.swap(walks_);
+}
+
+}  // namespace nearfs::cache

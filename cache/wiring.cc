@@ -1,0 +1,192 @@
+#include "cache/wiring.h"
+
+#include "cache/base/text.h"
+#include "cache/store/keys.h"
+
+namespace nearfs::cache {
+namespace {
+
+std::string run_key() { return state_key("run"); }
+std::string journals_key() { return state_key("journals"); }
+std::string origin_key(Partition partition) {
+  return state_key("origin") + partition_suffix(partition);
+}
+std::string submounts_key(Partition partition) {
+  return state_key("origin-submounts") + partition_suffix(partition);
+}
+
+}  // namespace
+
+CacheWiring::CacheWiring(CacheFolder opened, const Clock& clock)
+    : folder(std::move(opened)), scheduler(clock) {}
+
+UserResult<DataWiring::Options> CacheWiring::data_options(const config::Config& config) const {
+  const config::ByteSize total{disk->space(folder.path()).value_or(DiskSpace{}).total_bytes};
+  const config::ByteSize capacity = config::resolve(config.cache.size, total);
+  if (capacity < config::kMinCacheSize) {
+    return refuse_usage("the cache would get " + config::format_size(capacity) +
+                        " of its disk, and needs " + config::format_size(config::kMinCacheSize) +
+                        "; give a larger --size, or another disk with --cache-dir");
+  }
+  return DataWiring::Options{config, capacity, config::resolve(config.cache.min_free, total)};
+}
+
+UserResult<> CacheWiring::open(const CacheOptions& options, const RuleSetRef& rules) {
+  const config::CacheSettings& settings = options.config.cache;
+  disk = options.disk_override ? options.disk_override : std::make_shared<Disk>();
+  DataWiring::Options for_data = NEARFS_TRY(data_options(options.config));
+  if (const std::optional<config::SharedSettings>& shared = options.config.shared) {
+    const Secret secret = NEARFS_TRY(Secret::read(shared->key_file));
+    shared_level = std::make_unique<SharedLevel>(*shared, secret, *counters, scheduler);
+  }
+
+  const std::filesystem::path mirror_dir = settings.mirror_dir.value_or("");
+  if (settings.mirror_dir) mirror_lock = NEARFS_TRY(CacheFolder::lock_mirror(mirror_dir));
+  NEARFS_TRY(pair_with_mirror(folder.path(), mirror_dir));
+  journal_folders = cache::journal_folders(folder.path(), mirror_dir, disk);
+  std::vector<FoundJournal> journals =
+      NEARFS_TRY(find_journals(journal_folders, scheduler.clock, true));
+
+  OpenedDatabase opened = NEARFS_TRY(open_database_in(folder, for_data.capacity.bytes));
+  if (!opened.damage.empty())
+    MetadataRecovery::report(*counters, opened.damage, opened.database != nullptr);
+  store =
+      std::make_unique<MetadataStore>(std::move(opened.database), folder.kept_tags(), scheduler);
+  for_data.after_crash = begin_run();
+  for_data.era = run.era;
+  data = std::make_unique<DataWiring>(folder, *store, disk, *counters, scheduler, for_data);
+  write_space = std::make_unique<WriteSpace>(data->space, options.origins.size());
+  write_space->configure(settings);
+
+  const config::ByteSize each{for_data.capacity.bytes / options.origins.size()};
+  for (const OriginOptions& origin : options.origins)
+    origins.emplace_back(new OriginWiring{*this, origin, rules, each})->connect();
+  take_in(std::move(journals));
+  for (const auto& one : origins) one->start();
+  start_recovery();
+  return {};
+}
+
+bool CacheWiring::begin_run() {
+  const std::optional<RunState> last_run = store->get<RunState>(run_key());
+  run = last_run.value_or(RunState{});
+  const bool after_crash = std::exchange(run.running, true);
+  if (after_crash) {
+    log_warning("the cache was not closed cleanly; its contents are checked as they are used");
+    run.era = Era{std::to_underlying(run.era) + 1};
+    run.era_began = scheduler.clock.wall();
+  }
+  store->put(run_key(), run);
+  // Unless this is durable, a crash would pass for a clean stop.
+  if (!store->sync()) store->doubt("they cannot be written");
+  return after_crash || !last_run;
+}
+
+void CacheWiring::take_in(std::vector<FoundJournal> journals) {
+  for (FoundJournal& found : journals) {
+    const JournalHeader header = found.journal ? found.journal->header() : JournalHeader{};
+    const auto owner = std::ranges::find(
+        origins, header.origin, [](const auto& one) { return one->options.path.native(); });
+    if (owner != origins.end() && (*owner)->restorer.take_in(found)) continue;
+    ++stranded_files;
+    write_space->recharge({}, {}, {WriteSpace::Use::kLocal, {.disk_bytes = found.data_bytes()}});
+    log_error(
+        "the dirty data of " +
+        (header.paths.empty() ? "a file whose name is lost"
+                              : printable(header.origin + "/" + header.paths.front())) +
+        " cannot be destaged from this mount; it is kept, and 'nearfs recover' copies it out");
+  }
+  // A local file whose journal was discarded or lost would still have its name in the store.
+  const std::uint64_t left = store->get<std::uint64_t>(journals_key()).value_or(0);
+  if (journals.size() - stranded_files >= left) return;
+  for (const auto& one : origins) one->rules.distrust_all();
+}
+
+void CacheWiring::start_recovery() {
+  std::vector<Names*> names;
+  names.reserve(origins.size());
+  for (const auto& one : origins) names.push_back(&one->names);
+  const auto fill_new_store = [this, names] {
+    Names::start_afresh(names);
+    store->put(run_key(), run);
+  };
+  const auto fetch_pins_again = [this] {
+    for (const auto& one : origins) one->pins.look_for_pins_soon();
+  };
+  recovery.emplace(folder, *store, data->space, *counters, scheduler,
+                   MetadataRecovery::Steps{[this] { data->garbage_collector.drop_all(); },
+                                           fill_new_store, fetch_pins_again});
+}
+
+CacheWiring::~CacheWiring() {
+  if (!data) return;
+  for (const auto& one : origins) one->origin.hurry();
+  recovery.reset();
+  std::uint64_t left = 0;
+  for (const auto& one : origins) {
+    one->stop();
+    left += one->dirty.all().size();
+  }
+  store->put(journals_key(), left);
+  data->stop();
+  for (const auto& one : origins) {
+    one->origin.set_listener({});
+    if (one->origin.has_stuck_change()) one->rules.distrust_all();
+    run.era_began = std::max(run.era_began, one->rules.trusted_after());
+    one->save_fingerprints(one->origin.fingerprints());
+  }
+  origins.clear();
+  data.reset();
+
+  // The data first, or the next mount would trust copies that never reached the disk.
+  run.running = false;
+  if (folder.sync()) store->put(run_key(), run);
+  if (!store->sync()) log_warning("cannot close the cache cleanly; the next mount checks it");
+}
+
+OriginFingerprints OriginWiring::known_fingerprints() const {
+  if (options.adopts) return {};
+  const std::string root_entries = row_key(KeyKind::kEntry, file_id(partition, kRootNumber));
+  return {.root = store.get<OriginFingerprint>(origin_key(partition))
+                      .value_or(OriginFingerprint{.had_entries = store.has_prefix(root_entries)}),
+          .submounts = store.get<std::vector<SubmountFingerprint>>(submounts_key(partition))
+                           .value_or(std::vector<SubmountFingerprint>())};
+}
+
+void OriginWiring::save_fingerprints(const OriginFingerprints& seen) const {
+  store.apply({{origin_key(partition), encode(seen.root)},
+               {submounts_key(partition), encode(seen.submounts)}});
+}
+
+void OriginWiring::connect() {
+  origin.set_timeout(first_rules->config().origin_timeout);
+  origin.set_listener(
+      {.on_fingerprints = [this](const OriginFingerprints& seen) { save_fingerprints(seen); },
+       .on_late_change = [this] { rules.distrust_all(); }});
+  // So that the fingerprint is replaced before anything relies on it.
+  if (options.adopts) std::ignore = origin.probe("");
+}
+
+void OriginWiring::start() {
+  renames.resolve_all();
+  destager.set_delay(first_rules->config().destage_delay);
+  write_space.set_listener(partition, [this](bool is_urgent) {
+    destager.wake(is_urgent);
+    compactor.wake();
+  });
+  destager.wake();
+  compactor.wake();
+  pins.start();
+}
+
+void OriginWiring::stop() {
+  copies.stop();
+  prefetcher.stop();
+  pins.stop();
+  write_space.set_listener(partition, nullptr);
+  destager.stop();
+  compactor.stop();
+  dirty.sync_all();
+}
+
+}  // namespace nearfs::cache

@@ -1,0 +1,198 @@
+// What an open cache is made of. This only constructs, connects, starts and stops: each part is
+// given the parts before it that it uses, and none knows of these structs.
+#pragma once
+
+#include "cache/cache.h"
+#include "cache/data/data_wiring.h"
+#include "cache/file_system.h"
+#include "cache/levels/shared/shared_level.h"
+#include "cache/ops/attribute_editor.h"
+#include "cache/ops/name_creator.h"
+#include "cache/ops/renamer.h"
+#include "cache/services/directory_prefetcher.h"
+#include "cache/services/metadata_recovery.h"
+#include "cache/services/pin_service.h"
+#include "cache/services/working_sets.h"
+
+namespace nearfs::cache {
+
+// What the metadata store remembers about earlier runs of the daemon.
+struct RunState {
+  bool running = false;
+  Era era{1};
+  // An unclean stop can lose the rows of changes that did reach the origin, so no earlier check
+  // of the origin is trusted.
+  WallTime era_began;
+
+  static auto fields(auto& self, auto& visit) {
+    return visit(self.running, self.era, self.era_began);
+  }
+};
+
+// The parts that all origins share.
+struct CacheWiring {
+  CacheWiring(CacheFolder opened, const Clock& clock);
+  ~CacheWiring();
+
+  UserResult<> open(const CacheOptions& options, const RuleSetRef& rules);
+  // With the size and min_free that the config gives on this disk.
+  UserResult<DataWiring::Options> data_options(const config::Config& config) const;
+
+  CacheFolder folder;
+  Descriptor mirror_lock;
+  Scheduler scheduler;
+  const std::shared_ptr<Counters> counters = std::make_shared<Counters>();
+  RunState run;
+  std::shared_ptr<Disk> disk;
+  JournalFolders journal_folders;
+  std::unique_ptr<MetadataStore> store;
+  std::unique_ptr<SharedLevel> shared_level;  // null if there is none
+  std::unique_ptr<DataWiring> data;
+  std::unique_ptr<WriteSpace> write_space;
+  std::vector<std::unique_ptr<OriginWiring>> origins;  // by Cache::OriginIndex
+  std::uint64_t stranded_files = 0;
+  std::optional<MetadataRecovery> recovery;
+  Mutex reloading{LockRank::kOutermost};
+
+ private:
+  // Returns whether files may lie about that the metadata store does not know of.
+  bool begin_run();
+  void take_in(std::vector<FoundJournal> journals);
+  void start_recovery();
+};
+
+// The parts of one origin, layer by layer.
+struct OriginWiring {
+  // In this order. It starts once the journals of an earlier mount have been taken in.
+  void connect();
+  void start();
+  void stop();
+
+  CacheWiring& cache;
+  const OriginOptions options;
+  const RuleSetRef first_rules;
+  const config::ByteSize capacity;  // its part of the cache's
+  const Partition partition = cache.folder.partition_of(options.path);
+  Scheduler& scheduler = cache.scheduler;
+  const Clock& clock = scheduler.clock;
+  MetadataStore& store = *cache.store;
+  DataWiring& data = *cache.data;
+  WriteSpace& write_space = *cache.write_space;
+
+  OriginTree origin{options.path, known_fingerprints(), cache.counters, scheduler};
+
+  // namespace/
+  Invalidations invalidations;
+  ReviewQueue reviews;
+  InodeTable inodes{store, partition};
+  Paths paths{origin, inodes};
+  Anchors anchors{inodes};
+  UnresolvedRenames renames{origin, paths,
+                            [this](const DirtyRef& file) { return restorer.resolve_rename(file); }};
+  Versions versions{inodes, data.cache, data.updater, invalidations, reviews, clock};
+  DirtyInodes dirty_inodes{inodes, versions};
+  Names names{store, inodes, versions, anchors, clock};
+  CaseAliases aliases{origin, inodes, paths, names};
+  PinMarks marks{store, clock, partition};
+  Rules rules{paths, marks,       invalidations,
+              clock, first_rules, options.adopts ? clock.wall() : cache.run.era_began};
+  RuleEnforcer enforcer{inodes, versions, names, rules, data.cache, data.placer, reviews};
+  RecordPruner pruner{store, inodes, names, capacity};
+  Lister lister{origin,  store,   inodes, paths,  versions, names,
+                renames, aliases, rules,  pruner, scheduler};
+  Resolver resolver{origin,  inodes,  paths, versions, names,
+                    renames, aliases, rules, lister,   pruner};
+  Xattrs xattrs{store, inodes, paths, versions, resolver, options.has_other_users};
+  DeferredStat deferred_stat{versions, scheduler};
+
+  // writeback/
+  DirtyTable dirty{paths, anchors, dirty_inodes, write_space, clock, partition};
+  DirtyFileRestorer restorer{origin,  inodes,   paths,         versions,     names, renames,
+                             aliases, resolver, invalidations, dirty_inodes, dirty};
+  RenameLog rename_log{origin, paths, anchors, renames, dirty, scheduler};
+  Publisher publisher{origin, paths, rules, dirty_inodes, dirty};
+  JournalCompactor compactor{dirty, write_space, scheduler};
+  DestageStats stats;
+  WrittenOnlyFiles written_only{inodes, versions, data.cache, *cache.counters};
+  Conflicts conflicts{origin, versions, xattrs, data.reader, dirty_inodes,
+                      dirty,  restorer, stats,  clock};
+  DestageTargets targets{origin, paths, versions, renames, dirty_inodes, conflicts, stats};
+  DestagePasses passes{paths,       versions, rules, data.updater, data.qos, dirty,
+                       write_space, targets,  stats, written_only, clock};
+  Destager destager{origin, paths,        dirty,     write_space, passes,
+                    stats,  written_only, scheduler, partition};
+
+  // ops/
+  Handles handles{paths,       versions, resolver,        xattrs, rules,
+                  enforcer,    reviews,  deferred_stat,   dirty,  written_only,
+                  data.placer, data.qos, *cache.counters, clock};
+  FileFetcher fetcher{handles,
+                      paths,
+                      versions,
+                      names,
+                      xattrs,
+                      data.space,
+                      data.pages,
+                      data.placer,
+                      data.fetcher,
+
+                      cache.shared_level.get(),
+                      options.shared_namespace};
+  FileReader reader{handles,
+                    fetcher,
+                    versions,
+                    data.reader,
+                    data.pages,
+                    data.placer,
+                    data.qos,
+                    *cache.counters,
+                    clock,
+                    [this](Inode& file, policy::Caller& caller) { prefetcher.note_read(file, caller); }};
+  JournalMaker journals{handles,
+                        reader,
+                        paths,
+                        versions,
+                        names,
+                        resolver,
+                        xattrs,
+                        data.file_level,
+                        dirty,
+                        write_space,
+                        compactor,
+                        clock,
+                        {cache.journal_folders, partition, options.path}};
+  DirtyEditor editor{journals, paths,       resolver, rules, dirty_inodes,
+                     dirty,    write_space, destager, clock};
+  FileWriter writer{handles, editor, paths, versions, data.cache, data.updater, data.qos, clock};
+  PassthroughCopies copies{paths, versions, data.leases, scheduler,
+                           [this](const InodeRef& inode, const PassthroughLease& lease,
+                                  const std::shared_ptr<Mutex>& changes) {
+                             return std::make_unique<PassthroughCopy>(
+                                 handles, reader, writer, paths, versions, resolver, invalidations,
+                                 data.space, clock, inode, lease, changes);
+                           }};
+  AttributeEditor attributes{paths,        versions, resolver, xattrs, enforcer,
+                             data.updater, dirty,    destager, editor, copies};
+  NameCreator creator{origin,   paths, versions,   names,     renames,  resolver, rules,
+                      enforcer, dirty, rename_log, publisher, destager, journals};
+  Renamer renamer{origin, paths,    versions, names,      renames,   aliases, resolver,
+                  marks,  enforcer, dirty,    rename_log, publisher, destager};
+
+  // services/
+  DirectoryPrefetcher prefetcher{inodes, paths, names, rules, lister, fetcher, scheduler};
+  TreeWalker walker{resolver, lister};
+  Warmer warmer{walker, fetcher, versions, data.cache, scheduler.work};
+  WorkingSets sets{walker, warmer,     inodes,      paths,         versions,
+                   rules,  data.cache, data.placer, scheduler.work};
+  PinService pins{origin, inodes,  paths,      versions, rules,  enforcer,
+                  pruner, reviews, data.cache, walker,   warmer, scheduler};
+  Manager manager{walker, warmer,   sets,       pins,  versions,
+                  rules,  enforcer, data.cache, store, scheduler.work};
+
+  FileSystem file_system{*this, scheduler, cache.folder.marker()};
+
+  OriginFingerprints known_fingerprints() const;
+  void save_fingerprints(const OriginFingerprints& seen) const;
+};
+
+}  // namespace nearfs::cache

@@ -1,0 +1,2 @@
+nearfs_layer(writeback)
+target_link_libraries(nearfs_writeback PUBLIC nearfs_namespace)

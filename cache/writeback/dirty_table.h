@@ -1,0 +1,131 @@
+// The files of one origin that have a journal, in the order in which they are to be destaged.
+// Thread-safe.
+#pragma once
+
+#include <set>
+
+#include "cache/journal/journal.h"
+#include "cache/namespace/dirty_inodes.h"
+#include "cache/namespace/inode_table.h"
+#include "cache/namespace/paths.h"
+#include "cache/writeback/write_space.h"
+
+namespace nearfs::cache {
+
+// Where a dirty file stands with the Destager.
+struct DestageSchedule {
+  // Whether its latest destage failed in a way that waiting will not mend.
+  bool is_stuck() const { return error && is_permanent(*error); }
+  static bool is_permanent(Error error);
+
+  SteadyTime dirty_since;
+  SteadyTime retry_at;
+  std::optional<SteadyTime> too_early_since;  // while its passes end with Abort::kTooEarly
+  bool is_busy = false;                       // being destaged or compacted
+  int waiters = 0;                            // for it to be destaged
+  // Attempts are numbered from 1. A waiter is told of a failure only if that attempt began after it
+  // came, and the latest waiter came after attempt `owed_after` had begun.
+  std::uint64_t attempts_begun = 0;
+  std::uint64_t owed_after = 0;
+  std::uint64_t last_failed_attempt = 0;
+  std::uint32_t failures = 0;  // in a row
+  std::optional<Error> error;
+  std::optional<Journal::Mark> delivered;  // the origin has the file as it was then
+  bool is_over = false;                    // it has left the table
+};
+
+struct DirtyFile {
+  DirtyFile(InodeRef its_inode, std::unique_ptr<Journal> its_journal)
+      : inode(std::move(its_inode)), journal(std::move(its_journal)) {}
+
+  const InodeRef inode;
+  const std::unique_ptr<Journal> journal;
+  std::atomic<bool> stays_local = false;    // as the inode says, for use under the table's mutex
+  std::atomic<config::TenantKey> tenant{};  // of its latest writer
+
+  // After a destage that was cut short: a change at the origin later than this was not ours, unless
+  // a call of ours was stuck there until then. Only the running pass uses it.
+  std::optional<WallTime> ours_until;
+  // Only the JournalCompactor uses these two.
+  std::optional<SteadyTime> unsynced_since;
+  std::uint64_t extents_when_compacted = 0;
+
+  // Held while the journal's header is read, edited and set again.
+  Mutex header_mutex{LockRank::kJournalHeader};
+  std::optional<Anchors::Hold> anchor GUARDED_BY(header_mutex);
+
+  Mutex mutex{LockRank::kDirtyFile};
+  WriteSpace::Charge charge GUARDED_BY(mutex);
+  // The rule under which its data is cached as it is destaged, or nothing if it is not to be. Unset
+  // until a writer has said.
+  std::optional<std::optional<policy::Decision>> admission GUARDED_BY(mutex);
+  bool is_gone GUARDED_BY(mutex) = false;
+
+ private:
+  friend class DirtyTable;
+
+  DestageSchedule schedule_;  // guarded by the table's mutex
+};
+
+class DirtyTable {
+ public:
+  DirtyTable(Paths& paths, Anchors& anchors, DirtyInodes& inodes, WriteSpace& space,
+             const Clock& clock, Partition partition)
+      : paths_(paths),
+        anchors_(anchors),
+        inodes_(inodes),
+        space_(space),
+        clock_(clock),
+        partition_(partition) {}
+  // The journals stay on disk.
+  ~DirtyTable();
+
+  // For these three, the caller holds the inode's lock_for_change().
+  DirtyRef add(const InodeRef& inode, std::unique_ptr<Journal> journal);
+  // Closes and deletes its journal, unless that has changed since the mark.
+  bool remove(const DirtyRef& file, std::optional<Journal::Mark> unless_changed_since);
+  // Gives the journal the names that the file has now. It is also enough to hold the locks for
+  // renaming a folder.
+  void note_names(DirtyFile& file);
+
+  // These two do nothing for a clean file. The first is for a change that went to the origin, the
+  // second for when a name or a handle has gone, with no lock held.
+  void note_new_ctime(Inode& inode);
+  void drop_if_deleted(Inode& inode);
+  // After any change of the journal: shows it in the inode, and charges the write space for it.
+  void note_change(DirtyFile& file);
+  Result<> edit_header(DirtyFile& file, bool forced,
+                       const std::function<void(JournalHeader&)>& edit);
+
+  std::vector<DirtyRef> all();
+  void describe(WriteBackStatus& status);
+  // Leaves what is dirty durable on the cache disk.
+  void sync_all();
+
+  // The schedules. Each function runs under the table's mutex, and `visit` must not change
+  // `dirty_since` or `waiters`, which give the order.
+  DestageSchedule schedule_of(const DirtyFile& file);
+  void reschedule(const DirtyRef& file, const std::function<void(DestageSchedule&)>& edit);
+  // Those that are waited for first, and then the oldest, until `visit` returns false.
+  void for_each_in_order(const std::function<bool(const DirtyRef&, DestageSchedule&)>& visit);
+  // Waits until reschedule() has been called more than `seen` times, and returns how often it has.
+  std::uint64_t await_rescheduling(std::uint64_t seen, Duration timeout);
+
+ private:
+  using Rank = std::pair<SteadyTime, DirtyRef>;
+  Rank rank_of(const DirtyRef& file) const REQUIRES(mutex_);
+
+  Paths& paths_;
+  Anchors& anchors_;
+  DirtyInodes& inodes_;
+  WriteSpace& space_;
+  const Clock& clock_;
+  const Partition partition_;
+  RepeatedWarning removal_warning_;
+  Mutex mutex_{LockRank::kDirtyTable};
+  CondVar rescheduled_;
+  std::uint64_t reschedulings_ GUARDED_BY(mutex_) = 0;
+  std::set<Rank> files_ GUARDED_BY(mutex_);
+};
+
+}  // namespace nearfs::cache

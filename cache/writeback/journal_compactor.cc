@@ -1,0 +1,69 @@
+#include "cache/writeback/journal_compactor.h"
+
+namespace nearfs::cache {
+namespace {
+
+// These bound what a loss of power costs a program that does not sync, and what the next mount has
+// to verify.
+constexpr std::chrono::seconds kLongestUnsynced{10};
+constexpr std::uint64_t kMostUnsyncedBytes = 256 * config::kMiB;
+constexpr std::uint64_t kFewExtents = 8192;
+
+}  // namespace
+
+TimedTask::Again JournalCompactor::look_after_all(const std::stop_token& stop) {
+  TimedTask::Again again;
+  for (const DirtyRef& file : table_.all()) {
+    if (stop.stop_requested()) break;
+    const Journal::Summary summary = file->journal->summary();
+    const SteadyTime since = file->unsynced_since.value_or(clock_.steady());
+    const bool is_due =
+        summary.unsynced_bytes > kMostUnsyncedBytes || clock_.steady() - since >= kLongestUnsynced;
+    file->unsynced_since = summary.is_synced || is_due ? std::nullopt : std::optional(since);
+    if (!summary.is_synced && is_due)
+      std::ignore = file->journal->sync();  // it remembers a failure
+    if (!summary.is_synced) again = kPeriod;
+
+    compact(file, false, stop);
+    file->journal->shorten_log();
+    if (file->journal->summary().usage.disk_bytes != summary.usage.disk_bytes)
+      table_.note_change(*file);
+  }
+  return again;
+}
+
+void JournalCompactor::free_garbage() {
+  for (const DirtyRef& file : table_.all()) compact(file, true, {});
+}
+
+void JournalCompactor::compact(const DirtyRef& file, bool is_pressed, const std::stop_token& stop) {
+  const MutexLock alone(compacting_);
+  const Journal::Summary summary = file->journal->summary();
+  const std::uint64_t segment_bytes = space_.segment_bytes();
+  const std::uint64_t wanted = summary.usage.disk_bytes - summary.garbage_bytes;
+  const bool has_garbage =
+      summary.garbage_bytes > (is_pressed ? (wanted / 16) + kDiskBlock : wanted + segment_bytes);
+  const bool is_fragmented = summary.usage.extents > (2 * file->extents_when_compacted) +
+                                                         kFewExtents +
+                                                         (2 * wanted / Piece::kLargest);
+  if (!has_garbage && !is_fragmented) return;
+  bool is_claimed = false;
+  table_.reschedule(file, [&](DestageSchedule& schedule) {
+    // For any other file, its destage will free the same and more.
+    is_claimed = (file->stays_local || schedule.error) && !std::exchange(schedule.is_busy, true);
+  });
+  if (!is_claimed) return;
+
+  // What is still wanted moves to new segments, which this loop does not reach.
+  for (const Segment end = file->journal->mark().before;
+       file->journal->oldest_segment() < end && !stop.stop_requested();) {
+    const auto room = space_.borrow(file->journal->wanted_in_oldest() + (2 * kDiskBlock));
+    if (!room || !file->journal->compact_oldest(segment_bytes)) break;
+    table_.note_change(*file);
+  }
+  file->extents_when_compacted = file->journal->summary().usage.extents;
+  table_.reschedule(file, [](DestageSchedule& schedule) { schedule.is_busy = false; });
+  table_.note_change(*file);
+}
+
+}  // namespace nearfs::cache
