@@ -18,7 +18,7 @@ void name_this_thread(const char* name) { ::pthread_setname_np(::pthread_self(),
 struct Executor::State : std::enable_shared_from_this<State> {
   struct Worker {
     std::thread thread;
-    CondVar woken;
+    const std::shared_ptr<CondVar> woken = std::make_shared<CondVar>();
     std::function<void()> work;  // given to it while it is idle
   };
   using Workers = std::list<Worker>;
@@ -31,12 +31,14 @@ struct Executor::State : std::enable_shared_from_this<State> {
   }
 
   void run(std::function<void()> work) {
-    const MutexLock lock(mutex);
+    MutexLock lock(mutex);
     if (!idle.empty()) {
       // The one that ran last, so that those which are not needed stay idle and end.
       idle.back()->work = std::move(work);
-      idle.back()->woken.notify_one();
+      const std::shared_ptr<CondVar> woken = idle.back()->woken;
       idle.pop_back();
+      lock.unlock();  // or it would wake only to wait for the lock
+      woken->notify_one();
       return;
     }
     const auto worker = workers.emplace(workers.end());
@@ -67,8 +69,8 @@ struct Executor::State : std::enable_shared_from_this<State> {
       idle.push_back(worker);
       const auto is_woken = [&]() REQUIRES(mutex) { return worker->work || is_ending; };
       // The last idle one stays, so that work goes on while the process can start no thread.
-      if (!worker->woken.wait_for(lock, kLongestIdle, is_woken) && idle.size() == 1)
-        worker->woken.wait(lock, is_woken);
+      if (!worker->woken->wait_for(lock, kLongestIdle, is_woken) && idle.size() == 1)
+        worker->woken->wait(lock, is_woken);
     }
     // Each thread that ends joins the one before it, and the destructor joins the last.
     std::thread earlier = std::exchange(last_ended, std::move(worker->thread));
@@ -99,7 +101,7 @@ Executor::~Executor() {
   State& state = *state_;
   MutexLock lock(state.mutex);
   state.is_ending = true;
-  for (const auto worker : state.idle) worker->woken.notify_one();
+  for (const auto worker : state.idle) worker->woken->notify_one();
   state.ended.wait_for(lock, kPatience,
                        [&]() REQUIRES(state.mutex) { return state.workers.empty(); });
   std::thread last = std::move(state.last_ended);
@@ -113,9 +115,15 @@ struct TaskGroup::State : std::enable_shared_from_this<State> {
   State(std::shared_ptr<Executor::State> its_executor, std::size_t its_width)
       : executor(std::move(its_executor)), width(its_width) {}
 
-  void start_runners() REQUIRES(mutex) {
-    for (; runners < width && runners < unfinished.size(); ++runners)
-      executor->run([self = shared_from_this()] { self->run_queued(); });
+  // A runner begins by taking the lock, so it is counted under the lock and started after it.
+  std::size_t count_new_runners() REQUIRES(mutex) {
+    const std::size_t before = runners;
+    runners = std::max(runners, std::min(width, unfinished.size()));
+    return runners - before;
+  }
+
+  void start_runners(std::size_t count) {
+    for (; count > 0; --count) executor->run([self = shared_from_this()] { self->run_queued(); });
   }
 
   void run_queued() {
@@ -150,11 +158,14 @@ TaskGroup::~TaskGroup() {
 }
 
 std::uint64_t TaskGroup::enqueue(Task task) {
-  const MutexLock lock(state_->mutex);
-  const std::uint64_t number = state_->next_number++;
-  state_->queued.emplace(number, std::move(task));
-  state_->unfinished.insert(number);
-  state_->start_runners();
+  const std::shared_ptr<State> state = state_;  // the task's end may let the group be destroyed
+  MutexLock lock(state->mutex);
+  const std::uint64_t number = state->next_number++;
+  state->queued.emplace(number, std::move(task));
+  state->unfinished.insert(number);
+  const std::size_t new_runners = state->count_new_runners();
+  lock.unlock();
+  state->start_runners(new_runners);
   return number;
 }
 
@@ -179,9 +190,11 @@ void TaskGroup::for_each(std::size_t count, std::size_t width,
 }
 
 void TaskGroup::set_width(std::size_t width) {
-  const MutexLock lock(state_->mutex);
+  MutexLock lock(state_->mutex);
   state_->width = width;
-  state_->start_runners();
+  const std::size_t new_runners = state_->count_new_runners();
+  lock.unlock();
+  state_->start_runners(new_runners);
 }
 
 std::size_t TaskGroup::unfinished() {
