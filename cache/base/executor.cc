@@ -18,6 +18,7 @@ void name_this_thread(const char* name) { ::pthread_setname_np(::pthread_self(),
 struct Executor::State : std::enable_shared_from_this<State> {
   struct Worker {
     std::thread thread;
+    // Shared, because run() notifies it after unlocking, when the worker may already have ended.
     const std::shared_ptr<CondVar> woken = std::make_shared<CondVar>();
     std::function<void()> work;  // given to it while it is idle
   };
@@ -37,7 +38,7 @@ struct Executor::State : std::enable_shared_from_this<State> {
       idle.back()->work = std::move(work);
       const std::shared_ptr<CondVar> woken = idle.back()->woken;
       idle.pop_back();
-      lock.unlock();  // or it would wake only to wait for the lock
+      lock.unlock();  // first, or the worker would wake only to wait for this lock
       woken->notify_one();
       return;
     }
@@ -115,8 +116,9 @@ struct TaskGroup::State : std::enable_shared_from_this<State> {
   State(std::shared_ptr<Executor::State> its_executor, std::size_t its_width)
       : executor(std::move(its_executor)), width(its_width) {}
 
-  // A runner begins by taking the lock, so it is counted under the lock and started after it.
-  std::size_t count_new_runners() REQUIRES(mutex) {
+  // Returns how many runners it has added. The caller unlocks before it starts them, because a
+  // runner begins by taking the lock.
+  std::size_t reserve_runners() REQUIRES(mutex) {
     const std::size_t before = runners;
     runners = std::max(runners, std::min(width, unfinished.size()));
     return runners - before;
@@ -163,7 +165,7 @@ std::uint64_t TaskGroup::enqueue(Task task) {
   const std::uint64_t number = state->next_number++;
   state->queued.emplace(number, std::move(task));
   state->unfinished.insert(number);
-  const std::size_t new_runners = state->count_new_runners();
+  const std::size_t new_runners = state->reserve_runners();
   lock.unlock();
   state->start_runners(new_runners);
   return number;
@@ -192,7 +194,7 @@ void TaskGroup::for_each(std::size_t count, std::size_t width,
 void TaskGroup::set_width(std::size_t width) {
   MutexLock lock(state_->mutex);
   state_->width = width;
-  const std::size_t new_runners = state_->count_new_runners();
+  const std::size_t new_runners = state_->reserve_runners();
   lock.unlock();
   state_->start_runners(new_runners);
 }
