@@ -64,7 +64,12 @@ WriteBackStatus Cache::write_back_status(OriginIndex origin) {
                          .stranded_files = parts_->stranded_files};
   parts_->origins.at(origin)->dirty.describe(status);
   parts_->origins.at(origin)->destager.describe(status);
+  parts_->origins.at(origin)->reporter.describe(status);
   return status;
+}
+
+PendingReport Cache::pending(OriginIndex origin, std::size_t at_most) {
+  return parts_->origins.at(origin)->reporter.report(at_most);
 }
 
 Monitoring Cache::monitoring(std::size_t files) {
@@ -77,7 +82,8 @@ Monitoring Cache::monitoring(std::size_t files) {
         std::ranges::find(parts_->origins, partition_of(file.id), &OriginWiring::partition);
     OriginWiring& one = **owner;
     const InodeRef inode = one.inodes.find(file.id);
-    Result<std::string> path = inode && inode->is_regular() ? one.paths.of(*inode) : fail(ESTALE);
+    Result<std::string> path =
+        inode && inode->is_regular() ? one.paths.shown(*inode) : fail(ESTALE);
     if (!path) continue;  // it has been deleted
     const Verdict verdict = one.rules.decide(*inode, nullptr);
     report.files.push_back({.origin = static_cast<OriginIndex>(owner - parts_->origins.begin()),
@@ -112,7 +118,7 @@ UserResult<> Cache::reload(const config::Config& config) {
   for (const auto& one : parts_->origins) {
     one->rules.replace(*rules);
     one->origin.set_timeout(config.origin_timeout);
-    one->destager.set_delay(config.destage_delay);
+    one->set_delay(config.destage_delay);
     one->pruner.resize({limits.capacity.bytes / parts_->origins.size()});
   }
   if (parts_->shared_level && config.shared) parts_->shared_level->pool.configure(*config.shared);
@@ -126,7 +132,7 @@ UserResult<> Cache::reload(const config::Config& config) {
 Result<> Cache::destage(OriginIndex origin, const std::function<bool()>& goes_on) {
   OriginWiring& one = *parts_->origins.at(origin);
   const Result<> sent = one.copies.send_all_stores();
-  NEARFS_TRY(one.destager.drain_all(goes_on));
+  NEARFS_TRY(one.replayer.drain_all(goes_on));
   return sent;
 }
 

@@ -54,11 +54,13 @@ class Cache {
   Status status(OriginIndex origin = 0);
   // The part of the status that never waits.
   WriteBackStatus write_back_status(OriginIndex origin = 0);
+  // What the origin has yet to get, and why.
+  PendingReport pending(OriginIndex origin, std::size_t at_most);
   // Finding the paths of `files` hot files is most of its cost.
   Monitoring monitoring(std::size_t files);
-  // Returns once what was dirty before the call is at the origin, or each file that is left has
-  // failed anew: status() says which. Fails with Abort::kStopped once `goes_on`, which is asked
-  // about ten times a second, returns false.
+  // Returns once what was dirty or deferred before the call is at the origin, or each file that is
+  // left has failed anew: status() says which. Fails with Abort::kStopped once `goes_on`, which is
+  // asked about ten times a second, returns false.
   Result<> destage(OriginIndex origin = 0, const std::function<bool()>& goes_on = {});
   // Returns once what was staged before the call, and its metadata, are on the cache disk.
   Result<> flush();

@@ -64,51 +64,62 @@ Duration FileSystem::trust_in_listing(Inode& folder) {
 Result<> FileSystem::sync_folder(Inode& folder) {
   // The name of a local file is in its journal alone.
   for (const DirtyRef& file :
-       parts_.anchors.contains(folder) ? parts_.dirty.all() : std::vector<DirtyRef>()) {
+       parts_.anchors.holds_dirty(folder) ? parts_.dirty.all_but_new() : std::vector<DirtyRef>()) {
     if (file->stays_local && std::ranges::count(file->inode->links(), folder.id, &Link::parent) > 0)
       NEARFS_TRY(file->journal->sync_log());
   }
-  return NEARFS_TRY(parts_.resolver.lock_and_open(folder, O_RDONLY | O_DIRECTORY))->sync(false);
+  // If the log cannot be synced, the origin must have the changes instead.
+  const bool is_in_log = parts_.pending.sync().has_value();
+  if (!is_in_log) NEARFS_TRY(parts_.replayer.send({.files = {&folder}, .folders = {&folder}}));
+  NEARFS_TRY(parts_.replayer.lasting_error(folder));
+  const bool has_unsynced_names = folder.set_unsynced_writes(false);
+  if (folder.is_new() || (is_in_log && !has_unsynced_names && parts_.router.is_deferred(folder)))
+    return {};
+  const Result<OriginFileRef> opened =
+      parts_.resolver.lock_and_open(folder, O_RDONLY | O_DIRECTORY);
+  const Result<> synced = opened ? (*opened)->sync(false) : fail(opened.error());
+  if (!synced && has_unsynced_names) folder.set_unsynced_writes(true);
+  return synced;
 }
 
 Result<CreatedFile> FileSystem::create(Place place, int flags, mode_t mode, Creator creator,
                                        policy::Caller* caller) {
-  return parts_.creator.create(place, flags, mode, creator, caller);
+  return parts_.router.create(place, flags, mode, creator, caller);
 }
 
 Result<CreatedFile> FileSystem::create_nameless(Inode& folder, int flags, mode_t mode,
                                                 Creator creator, policy::Caller* caller) {
-  return parts_.creator.create_nameless(folder, flags, mode, creator, caller);
+  return parts_.router.create_nameless(folder, flags, mode, creator, caller);
 }
 
 Result<Entry> FileSystem::make(Place place, const NewNode& node, Creator creator) {
-  return parts_.creator.make(place, node, creator);
+  return parts_.router.make(place, node, creator);
 }
 
 Result<Entry> FileSystem::link(const InodeRef& inode, Place place) {
-  return parts_.creator.link(inode, place);
+  return parts_.router.link(inode, place);
 }
 
 Result<> FileSystem::remove(Place place, bool is_folder) {
-  return parts_.renamer.remove(place, is_folder);
+  return parts_.router.remove(place, is_folder);
 }
 
 Result<> FileSystem::rename(Place from, Place to, unsigned flags) {
-  return parts_.renamer.rename(from, to, flags);
+  return parts_.router.rename(from, to, flags);
 }
 
 Result<Entry> FileSystem::change_attributes(const InodeRef& inode, const AttributeChange& change,
                                             const OriginFileRef& writer) {
-  return parts_.attributes.change(inode, change, writer);
+  return parts_.router.change_attributes(inode, change, writer);
 }
 
 Result<> FileSystem::set_xattr(Inode& inode, const std::string& name, std::span<const char> value,
                                int flags) {
-  return parts_.attributes.set_xattr(inode, name, value, flags);
+  return parts_.router.set_xattr(find(inode.id), name, value, flags);
 }
 
 Result<> FileSystem::remove_xattr(Inode& inode, const std::string& name) {
-  return parts_.attributes.remove_xattr(inode, name);
+  return parts_.router.remove_xattr(find(inode.id), name);
 }
 
 Result<std::unique_ptr<OpenFile>> FileSystem::open(const InodeRef& inode, int flags,

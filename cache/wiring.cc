@@ -1,6 +1,7 @@
 #include "cache/wiring.h"
 
 #include "cache/base/text.h"
+#include "cache/journal/pending_tree.h"
 #include "cache/store/keys.h"
 
 namespace nearfs::cache {
@@ -44,8 +45,8 @@ UserResult<> CacheWiring::open(const CacheOptions& options, const RuleSetRef& ru
   if (settings.mirror_dir) mirror_lock = NEARFS_TRY(CacheFolder::lock_mirror(mirror_dir));
   NEARFS_TRY(pair_with_mirror(folder.path(), mirror_dir));
   journal_folders = cache::journal_folders(folder.path(), mirror_dir, disk);
-  std::vector<FoundJournal> journals =
-      NEARFS_TRY(find_journals(journal_folders, scheduler.clock, true));
+  FoundWork work = NEARFS_TRY(find_work(journal_folders, scheduler.clock, true));
+  logs = std::move(work.logs);
 
   OpenedDatabase opened = NEARFS_TRY(open_database_in(folder, for_data.capacity.bytes));
   if (!opened.damage.empty())
@@ -60,8 +61,10 @@ UserResult<> CacheWiring::open(const CacheOptions& options, const RuleSetRef& ru
 
   const config::ByteSize each{for_data.capacity.bytes / options.origins.size()};
   for (const OriginOptions& origin : options.origins)
-    origins.emplace_back(new OriginWiring{*this, origin, rules, each})->connect();
-  take_in(std::move(journals));
+    origins.emplace_back(new OriginWiring{*this, origin, rules, each, log_of(origin.path)})
+        ->connect();
+  take_in(std::move(work.journals));
+  count_stranded_logs();
   for (const auto& one : origins) one->start();
   start_recovery();
   return {};
@@ -82,8 +85,35 @@ bool CacheWiring::begin_run() {
   return after_crash || !last_run;
 }
 
+ChangeLog& CacheWiring::log_of(const std::filesystem::path& origin) {
+  const auto found = std::ranges::find(logs, origin.native(), &ChangeLog::origin);
+  if (found != logs.end()) return **found;
+  return *logs.emplace_back(
+      std::make_unique<ChangeLog>(change_log_folders(journal_folders), origin));
+}
+
+void CacheWiring::count_stranded_logs() {
+  for (const auto& log : logs) {
+    if (std::ranges::any_of(origins, [&](const auto& one) { return &one->log == log.get(); }))
+      continue;
+    write_space->recharge({}, {}, {WriteSpace::Use::kLocal, {.disk_bytes = log->disk_bytes()}});
+    const std::uint64_t changes = PendingTree(*log).changes_without_data();
+    if (changes == 0) continue;
+    stranded_files += changes;
+    log_error("deferred changes to " + printable(log->origin()) +
+              " cannot be sent from this mount; they are kept, and 'nearfs recover' lists them");
+  }
+}
+
 void CacheWiring::take_in(std::vector<FoundJournal> journals) {
+  for (const auto& one : origins) one->pending_restorer.restore_records();
   for (FoundJournal& found : journals) {
+    const auto claims = [&](const auto& one) {
+      const InodeRef inode = found.journal ? one->pending_restorer.claim(found) : nullptr;
+      if (inode) one->restorer.take_in(found, inode);
+      return inode != nullptr;
+    };
+    if (std::ranges::any_of(origins, claims)) continue;
     const JournalHeader header = found.journal ? found.journal->header() : JournalHeader{};
     const auto owner = std::ranges::find(
         origins, header.origin, [](const auto& one) { return one->options.path.native(); });
@@ -96,6 +126,7 @@ void CacheWiring::take_in(std::vector<FoundJournal> journals) {
                               : printable(header.origin + "/" + header.paths.front())) +
         " cannot be destaged from this mount; it is kept, and 'nearfs recover' copies it out");
   }
+  for (const auto& one : origins) one->pending_restorer.finish();
   // A local file whose journal was discarded or lost would still have its name in the store.
   const std::uint64_t left = store->get<std::uint64_t>(journals_key()).value_or(0);
   if (journals.size() - stranded_files >= left) return;
@@ -169,14 +200,25 @@ void OriginWiring::connect() {
 
 void OriginWiring::start() {
   renames.resolve_all();
-  destager.set_delay(first_rules->config().destage_delay);
+  set_delay(first_rules->config().destage_delay);
   write_space.set_listener(partition, [this](bool is_urgent) {
     destager.wake(is_urgent);
+    replayer.wake(is_urgent);
+    compactor.wake(is_urgent);
+  });
+  pending.set_listener([this] {
+    replayer.wake(false);
     compactor.wake();
   });
   destager.wake();
+  replayer.wake();
   compactor.wake();
   pins.start();
+}
+
+void OriginWiring::set_delay(Duration delay) {
+  destager.set_delay(delay);
+  replayer.set_delay(delay);
 }
 
 void OriginWiring::stop() {
@@ -184,9 +226,13 @@ void OriginWiring::stop() {
   prefetcher.stop();
   pins.stop();
   write_space.set_listener(partition, nullptr);
+  pending.set_listener(nullptr);
+  replayer.request_stop();  // its steps may be waiting for destages
   destager.stop();
+  replayer.stop();
   compactor.stop();
   dirty.sync_all();
+  compactor.tidy_log(false);
 }
 
 }  // namespace nearfs::cache

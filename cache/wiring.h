@@ -7,12 +7,15 @@
 #include "cache/file_system.h"
 #include "cache/levels/shared/shared_level.h"
 #include "cache/ops/attribute_editor.h"
+#include "cache/ops/change_router.h"
 #include "cache/ops/name_creator.h"
 #include "cache/ops/renamer.h"
 #include "cache/services/directory_prefetcher.h"
 #include "cache/services/metadata_recovery.h"
 #include "cache/services/pin_service.h"
 #include "cache/services/working_sets.h"
+#include "cache/writeback/pending_report.h"
+#include "cache/writeback/pending_restorer.h"
 
 namespace nearfs::cache {
 
@@ -45,6 +48,8 @@ struct CacheWiring {
   RunState run;
   std::shared_ptr<Disk> disk;
   JournalFolders journal_folders;
+  // One for each origin, and those that were found of other origins.
+  std::vector<std::unique_ptr<ChangeLog>> logs;
   std::unique_ptr<MetadataStore> store;
   std::unique_ptr<SharedLevel> shared_level;  // null if there is none
   std::unique_ptr<DataWiring> data;
@@ -57,7 +62,9 @@ struct CacheWiring {
  private:
   // Returns whether files may lie about that the metadata store does not know of.
   bool begin_run();
+  ChangeLog& log_of(const std::filesystem::path& origin);
   void take_in(std::vector<FoundJournal> journals);
+  void count_stranded_logs();
   void start_recovery();
 };
 
@@ -67,11 +74,13 @@ struct OriginWiring {
   void connect();
   void start();
   void stop();
+  void set_delay(Duration delay);
 
   CacheWiring& cache;
   const OriginOptions options;
   const RuleSetRef first_rules;
   const config::ByteSize capacity;  // its part of the cache's
+  ChangeLog& log;
   const Partition partition = cache.folder.partition_of(options.path);
   Scheduler& scheduler = cache.scheduler;
   const Clock& clock = scheduler.clock;
@@ -87,40 +96,62 @@ struct OriginWiring {
   InodeTable inodes{store, partition};
   Paths paths{origin, inodes};
   Anchors anchors{inodes};
-  UnresolvedRenames renames{origin, paths,
-                            [this](const DirtyRef& file) { return restorer.resolve_rename(file); }};
+  PendingNames pending_names;
+  UnresolvedRenames renames{origin, paths};
   Versions versions{inodes, data.cache, data.updater, invalidations, reviews, clock};
   DirtyInodes dirty_inodes{inodes, versions};
   Names names{store, inodes, versions, anchors, clock};
+  PendingInodes pending_inodes{inodes, versions, names, clock};
   CaseAliases aliases{origin, inodes, paths, names};
   PinMarks marks{store, clock, partition};
   Rules rules{paths, marks,       invalidations,
               clock, first_rules, options.adopts ? clock.wall() : cache.run.era_began};
-  RuleEnforcer enforcer{inodes, versions, names, rules, data.cache, data.placer, reviews};
+  RuleEnforcer enforcer{inodes, versions,   names,       pending_names,
+                        rules,  data.cache, data.placer, reviews};
   RecordPruner pruner{store, inodes, names, capacity};
-  Lister lister{origin,  store,   inodes, paths,  versions, names,
-                renames, aliases, rules,  pruner, scheduler};
-  Resolver resolver{origin,  inodes,  paths, versions, names,
-                    renames, aliases, rules, lister,   pruner};
+  Lister lister{origin,  store,   inodes, paths,  versions,      names,
+                renames, aliases, rules,  pruner, pending_names, scheduler};
+  Resolver resolver{origin,  inodes, paths,  versions, names,        renames,
+                    aliases, rules,  lister, pruner,   pending_names};
   Xattrs xattrs{store, inodes, paths, versions, resolver, options.has_other_users};
   DeferredStat deferred_stat{versions, scheduler};
 
   // writeback/
-  DirtyTable dirty{paths, anchors, dirty_inodes, write_space, clock, partition};
+  DirtyTable dirty{paths, anchors, dirty_inodes, log, write_space, clock, partition};
+  PendingTable pending{log,   inodes,      anchors, pending_names, pending_inodes,
+                       dirty, write_space, clock};
   DirtyFileRestorer restorer{origin,  inodes,   paths,         versions,     names, renames,
-                             aliases, resolver, invalidations, dirty_inodes, dirty};
-  RenameLog rename_log{origin, paths, anchors, renames, dirty, scheduler};
+                             aliases, resolver, invalidations, dirty_inodes, dirty, pending};
+  RenameLog rename_log{origin, paths, anchors, dirty, restorer, scheduler};
   Publisher publisher{origin, paths, rules, dirty_inodes, dirty};
-  JournalCompactor compactor{dirty, write_space, scheduler};
+  JournalCompactor compactor{log, dirty, write_space, scheduler, partition};
   DestageStats stats;
   WrittenOnlyFiles written_only{inodes, versions, data.cache, *cache.counters};
   Conflicts conflicts{origin, versions, xattrs, data.reader, dirty_inodes,
                       dirty,  restorer, stats,  clock};
   DestageTargets targets{origin, paths, versions, renames, dirty_inodes, conflicts, stats};
-  DestagePasses passes{paths,       versions, rules, data.updater, data.qos, dirty,
-                       write_space, targets,  stats, written_only, clock};
+  DestagePasses passes{paths,   versions,    rules,   data.updater, data.qos,     dirty,
+                       pending, write_space, targets, stats,        written_only, clock};
   Destager destager{origin, paths,        dirty,     write_space, passes,
                     stats,  written_only, scheduler, partition};
+
+  NameConflicts name_conflicts{origin,        inodes,  paths, names, pending_names, resolver,
+                               invalidations, pending, dirty, stats, clock};
+  NewFileSender new_files{origin,         paths,   versions, xattrs,  invalidations,
+                          pending_inodes, pending, dirty,    destager};
+  NameSender name_sender{origin,  inodes,    paths,    versions,      names,          pending_names,
+                         renames, resolver,  lister,   invalidations, pending_inodes, pending,
+                         dirty,   publisher, destager, new_files,     name_conflicts};
+  AttributeSender attribute_sender{paths,   versions, names,    pending_names,
+                                   renames, resolver, xattrs,   pending_inodes,
+                                   pending, dirty,    destager, name_conflicts};
+  ReplayPlanner planner{pending_names, aliases, paths};
+  Replayer replayer{origin,      inodes,           paths,    pending_names, resolver,
+                    xattrs,      pending,          dirty,    write_space,   planner,
+                    name_sender, attribute_sender, destager, scheduler,     partition};
+  PendingRestorer pending_restorer{log,   cache.journal_folders, inodes, pending_inodes, pending,
+                                   dirty, name_sender,           clock};
+  PendingReporter reporter{paths, pending, dirty, clock};
 
   // ops/
   Handles handles{paths,       versions, resolver,        xattrs, rules,
@@ -160,9 +191,9 @@ struct OriginWiring {
                         write_space,
                         compactor,
                         clock,
-                        {cache.journal_folders, partition, options.path}};
-  DirtyEditor editor{journals, paths,       resolver, rules, dirty_inodes,
-                     dirty,    write_space, destager, clock};
+                        {cache.journal_folders, log, partition, options.path}};
+  DirtyEditor editor{journals,    paths,    resolver, rules,    dirty_inodes, dirty,
+                     write_space, destager, pending,  replayer, clock};
   FileWriter writer{handles, editor, paths, versions, data.cache, data.updater, data.qos, clock};
   PassthroughCopies copies{paths, versions, data.leases, scheduler,
                            [this](const InodeRef& inode, const PassthroughLease& lease,
@@ -177,6 +208,15 @@ struct OriginWiring {
                       enforcer, dirty, rename_log, publisher, destager, journals};
   Renamer renamer{origin, paths,    versions, names,      renames,   aliases, resolver,
                   marks,  enforcer, dirty,    rename_log, publisher, destager};
+
+  DeferredNames deferred_names{origin,  inodes, paths,       names,    resolver,
+                               lister,  xattrs, marks,       enforcer, invalidations,
+                               pending, dirty,  write_space, journals, clock};
+  DeferredAttributes deferred_attributes{origin, inodes,  paths,       resolver,
+                                         xattrs, pending, write_space, clock};
+  ChangeRouter router{inodes,  paths,    rules,          resolver,
+                      pending, replayer, deferred_names, deferred_attributes,
+                      creator, renamer,  attributes,     *cache.counters};
 
   // services/
   DirectoryPrefetcher prefetcher{inodes, paths, names, rules, lister, fetcher, scheduler};

@@ -59,7 +59,18 @@ inline constexpr ByteSize kMaxPageSize{kMiB};
 inline constexpr std::uint8_t kHighestPriority = 9;
 
 // The values are stored on disk.
-enum class WriteMode : std::uint8_t { kThrough = 0, kAround = 1, kBack = 2, kLocal = 3 };
+enum class WriteMode : std::uint8_t {
+  kThrough = 0,
+  kAround = 1,
+  kBack = 2,
+  kLocal = 3,
+  kDeferred = 4
+};
+
+// Whether data waits in the cache, and reaches the origin later.
+constexpr bool writes_back(WriteMode mode) {
+  return mode == WriteMode::kBack || mode == WriteMode::kDeferred;
+}
 
 // Stands for a tenant's name, on disk too. That of `default` is 0.
 enum class TenantKey : std::uint32_t {};
@@ -92,7 +103,7 @@ struct RuleOptions {
   bool passthrough = true;
   Verify verify = Verify::kAuto;
   bool pin = false;
-  WriteMode write = WriteMode::kThrough;
+  std::optional<WriteMode> write;     // unset: Config::write
   TenantKey tenant{};                 // one of Config::tenants, or the default
   std::optional<ByteSize> page_size;  // a power of two; unset: kDefaultPageSize
   Compression compress;
@@ -186,6 +197,7 @@ struct Config {
   CacheSettings cache;
   Duration revalidate = std::chrono::seconds(5);
   Duration origin_timeout = std::chrono::seconds(10);
+  WriteMode write = WriteMode::kThrough;
   Duration destage_delay = std::chrono::seconds(5);
   MonitoringSettings monitoring;
   std::optional<SharedSettings> shared;

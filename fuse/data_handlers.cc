@@ -58,7 +58,7 @@ Result<> on_read(const Request& request, fuse_ino_t /*id*/, std::size_t size, of
 Result<> clear_set_id_bits(const Request& request, const FileHandle& handle) {
   const bool is_through_pages = handle.mode == IoMode::kPageCache && !handle.writes_round_pages;
   if (is_through_pages || request.caller().uid == 0) return {};
-  const mode_t mode = handle.node->inode->attributes().mode;
+  const mode_t mode = handle.node->inode->shown_attributes().mode;
   const mode_t cleared = S_ISUID | ((mode & S_IXGRP) != 0 ? S_ISGID : 0);
   if ((mode & cleared) == 0) return {};
   NEARFS_TRY(

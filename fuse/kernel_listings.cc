@@ -12,7 +12,7 @@ constexpr std::chrono::milliseconds kWithdrawalLead = 2 * kWatchPeriod;
 
 Listing::Stamp stamp_of(cache::Inode& folder) {
   const std::optional<cache::Link> link =
-      cache::is_root(folder.id) ? std::nullopt : folder.first_link();
+      cache::is_root(folder.id) ? std::nullopt : folder.first_shown_link();
   return {.entry_changes = folder.entry_changes,
           .listed_at = folder.listed_at(),
           .parent = link ? link->parent : folder.id};

@@ -90,7 +90,7 @@ Result<> look_up_by_handle(const Request& request, fuse_ino_t id, bool wants_par
   NodeTable& nodes = request.mount().nodes;
   cache::InodeRef inode = request.fs().find(nodes.file_of(id));
   if (inode && wants_parent && !cache::is_root(inode->id)) {
-    const std::optional<cache::Link> link = inode->first_link();
+    const std::optional<cache::Link> link = inode->first_shown_link();
     inode = link ? request.fs().find(link->parent) : nullptr;
   }
   if (!inode) return fail(ESTALE);

@@ -13,6 +13,7 @@
 #include "fuse/kernel_listings.h"
 #include "fuse/libfuse.h"
 #include "fuse/lock_table.h"
+#include "fuse/process_caller.h"
 
 namespace nearfs::fuse {
 
@@ -37,8 +38,8 @@ struct MountState {
 };
 
 // The process that waits for a request: its credentials, and whether a signal has ended its wait,
-// which may be asked only until the request is answered. `caller` outlives the result.
-cache::Requester requester_of(fuse_req_t request, const fuse_ctx& caller);
+// which may be asked only until the request is answered. The arguments outlive the result.
+cache::Requester requester_of(fuse_req_t request, const fuse_ctx& caller, ProcessCaller& process);
 
 using cache::fail;
 using cache::Result;
@@ -86,7 +87,8 @@ template <auto Handler, typename... Arguments>
 void serve(fuse_req_t raw, Arguments... arguments) noexcept {
   const Request request(raw);
   const fuse_ctx caller = request.caller();
-  const cache::Requester::Scope working_for(requester_of(raw, caller));
+  ProcessCaller process(caller.pid, caller.uid, caller.gid);
+  const cache::Requester::Scope working_for(requester_of(raw, caller, process));
   try {
     if (const Result<> result = Handler(request, arguments...); !result) {
       request.reply_error(result.error());

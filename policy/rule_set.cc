@@ -198,6 +198,7 @@ Decision RuleSet::decide(const Subject& subject) const {
     decision.by_caller = asks_about_caller(rule.match);
   }
   decision.revalidate = decision.options.revalidate.value_or(compiled_->config.revalidate);
+  decision.write = decision.options.write.value_or(compiled_->config.write);
   return decision;
 }
 
@@ -221,7 +222,17 @@ const std::vector<std::string>& RuleSet::pin_roots() const { return compiled_->p
 
 const config::Config& RuleSet::config() const { return compiled_->config; }
 
-bool RuleSet::has_rules() const { return !compiled_->exclude.empty() || !compiled_->rules.empty(); }
+bool RuleSet::has_rules() const {
+  return !compiled_->exclude.empty() || !compiled_->rules.empty() ||
+         compiled_->config.write != config::WriteMode::kThrough;
+}
+
+bool RuleSet::may_defer() const {
+  return compiled_->config.write == config::WriteMode::kDeferred ||
+         std::ranges::any_of(compiled_->config.rules, [](const config::Rule& rule) {
+           return rule.options.write == config::WriteMode::kDeferred;
+         });
+}
 
 bool RuleSet::revalidate_varies() const { return compiled_->revalidate_varies; }
 

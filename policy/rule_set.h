@@ -28,6 +28,7 @@ struct Decision {
   bool by_caller = false;           // that rule asks who opens the file
   config::RuleOptions options;      // of that rule, whether excluded or not
   config::Duration revalidate{};    // the rule's, or else the config's
+  config::WriteMode write{};        // likewise
 };
 
 class RuleSet {
@@ -49,10 +50,12 @@ class RuleSet {
   // What it was compiled from.
   const config::Config& config() const;
 
-  // False if every subject gets the same decision, so that its path need not be worked out.
+  // False if every subject is treated as with no config, so that its path need not be worked out.
   bool has_rules() const;
   // False if every subject gets the same `revalidate`.
   bool revalidate_varies() const;
+  // Whether any subject can get `write: deferred`.
+  bool may_defer() const;
 
  private:
   struct Compiled;

@@ -35,12 +35,16 @@ enum class LockRank : std::uint8_t {
   // These are never held across a call to the origin.
   kCompaction,     // one journal is compacted at a time
   kPruner,         // one thread prunes records
+  kPending,        // an origin's deferred changes, and their order
+  kPendingNames,   // the names that those add and hide
   kNames,          // an origin's tree of names; recovery holds that of every origin
   kHandle,         // the state of one open file
   kJournalHeader,  // a journal's header is read, edited and set again
   kDirtyFile,      // a dirty file's charge in the write space
   kJournalSync,    // a journal's files are synced, replaced or removed
   kJournal,        // a journal's extents and segments
+  kChangeLogSync,  // a change log's files are synced, replaced or removed
+  kChangeLog,      // its rows
   kInode,          // an inode's state
   kInvalidations,  // a notice is on its way to fuse/
   kNodeTable,      // the kernel's nodes

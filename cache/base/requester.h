@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "cache/base/clock.h"
+#include "policy/caller.h"
 
 namespace nearfs::cache {
 
@@ -16,6 +17,10 @@ struct Identity {
   uid_t user = 0;
   gid_t group = 0;
   std::vector<gid_t> other_groups;
+
+  static auto fields(auto& self, auto& visit) {
+    return visit(self.user, self.group, self.other_groups);
+  }
 };
 
 // With neither function, it is the daemon itself: it has its own rights, and never gives up. Both
@@ -40,6 +45,8 @@ struct Requester {
 
   std::function<Identity()> identity;
   std::function<bool(Duration quiet)> gives_up;
+  // The program, for rules that go by it. Only the thread that serves its request may ask it.
+  policy::Caller* caller = nullptr;
 
  private:
   static inline thread_local const Requester* of_thread = nullptr;

@@ -23,6 +23,7 @@ enum class Abort : std::int8_t {
   kJournalClosed = -3,   // the file has been destaged or deleted, and is no longer dirty
   kDamaged = -4,         // stored data is missing, short, or fails its checksum
   kTooEarly = -5,        // the origin's client may still show an old state; destage again later
+  kNotLogged = -6,       // the change log cannot take a change, which must go to the origin instead
 };
 
 class Error {

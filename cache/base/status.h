@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "cache/base/conflict.h"
 #include "cache/base/fields.h"
 
 namespace nearfs::cache {
@@ -24,6 +25,9 @@ struct Traffic {
   std::uint64_t origin_read_bytes = 0;
   std::uint64_t origin_written_bytes = 0;
   std::uint64_t origin_calls = 0;
+  std::uint64_t waited_changes = 0;
+  std::uint64_t waited_change_microseconds = 0;
+  std::uint64_t deferred_changes = 0;
   std::uint64_t evictions = 0;
   std::uint64_t skipped_pages = 0;
   std::uint64_t compression_attempts = 0;
@@ -54,6 +58,11 @@ inline constexpr std::tuple kTrafficFields{
     Field{&Traffic::origin_written_bytes, "origin_written_bytes", "origin_written_bytes_total",
           "Written to the origins."},
     Field{&Traffic::origin_calls, "origin_calls", "origin_calls_total", "Calls to the origins."},
+    Field{&Traffic::waited_changes, "waited_changes", "waited_changes_total",
+          "Changes to names and attributes that waited for the origin."},
+    Field{&Traffic::waited_change_microseconds, "waited_change_microseconds"},
+    Field{&Traffic::deferred_changes, "deferred_changes", "deferred_changes_total",
+          "Changes to names and attributes that were deferred."},
     Field{&Traffic::evictions, "evictions", "evictions_total", "Items dropped to make room."},
     Field{&Traffic::skipped_pages, "skipped_pages", "skipped_pages_total",
           "Pages not cached, for lack of room or staging memory."},
@@ -99,27 +108,42 @@ struct ScrubTally {
   bool tags_damaged = false;
 };
 
-// A file whose destage has failed, and is tried again.
+// A file whose destage or deferred change has failed, and is tried again.
 struct DestageProblem {
   std::string path;  // from the mount's root
   std::string cause;
   std::uint64_t dirty_bytes = 0;
   std::uint32_t attempts = 0;
   bool is_permanent = false;  // waiting will not mend it: a quota, a permission, damage
+  std::string remedy;
 };
 
-// A file that changed at the origin while it was dirty.
-struct Conflict {
-  std::string path;
-  std::string kept_as;   // the version written through the mount; `path` if that had been deleted
-  bool is_whole = true;  // false if `kept_as` lacks the parts that were neither written nor cached
+// One file of which the origin has yet to get something.
+struct PendingChange {
+  std::string path;                  // as the mount shows it, or last did
+  std::string type;                  // file, folder, symlink or special
+  std::vector<std::string> changes;  // of create, link, rename, delete, attributes and write
+  std::string from;                  // its path at the origin, if it is to be renamed
+  std::uint64_t dirty_bytes = 0;
+  std::uint64_t age_seconds = 0;
+  std::string state;      // waiting, sending, offline, blocked, failing or stuck
+  std::string waits_for;  // the path of what blocks it
+  std::string cause;      // these three are of one that is failing or stuck
+  std::string remedy;
+  std::uint32_t attempts = 0;
+};
+
+struct PendingReport {
+  std::uint64_t total = 0;
+  std::vector<PendingChange> changes;  // perhaps only the first
 };
 
 // The dirty data of one origin. The members in kWriteSpaceFields are of the whole cache.
 struct WriteBackStatus {
   std::uint64_t dirty_bytes = 0;
   std::uint64_t dirty_files = 0;
-  std::uint64_t local_bytes = 0;  // under `write: local`; not counted as dirty
+  std::uint64_t pending_changes = 0;  // files and folders whose names or attributes are deferred
+  std::uint64_t local_bytes = 0;      // under `write: local`; not counted as dirty
   std::uint64_t local_files = 0;
   std::uint64_t disk_bytes = 0;
   std::uint64_t write_space_bytes = 0;
@@ -143,6 +167,8 @@ inline constexpr std::tuple kWriteBackFields{
           "Data that the origin has yet to get."},
     Field{&WriteBackStatus::dirty_files, "dirty_files", "dirty_files",
           "Files with changes that the origin has yet to get."},
+    Field{&WriteBackStatus::pending_changes, "pending_changes", "pending_changes",
+          "Files and folders whose new names or attributes the origin has yet to get."},
     Field{&WriteBackStatus::local_bytes, "local_bytes", "local_bytes",
           "Data that lives only in the cache."},
     Field{&WriteBackStatus::local_files, "local_files", "local_files",
@@ -159,9 +185,9 @@ inline constexpr std::tuple kWriteBackFields{
     Field{&WriteBackStatus::destaged_bytes, "destaged_bytes", "destaged_bytes_total",
           "Dirty data sent to the origin."},
     Field{&WriteBackStatus::failing_files, "failing_files", "failing_files",
-          "Files whose last destage failed."},
+          "Files whose data or deferred changes could not be sent at the last attempt."},
     Field{&WriteBackStatus::conflict_count, "conflict_count", "conflicts_total",
-          "Files that changed at the origin while they were dirty."},
+          "Changes here that met a change at the origin."},
 };
 // These are of the whole cache, so their metrics have no mountpoint label.
 inline constexpr std::tuple kWriteSpaceFields{

@@ -11,22 +11,26 @@ using std::chrono::seconds;
 constexpr Traits kOtherKernelTraits;
 constexpr Traits kInventedInodeTraits{.has_real_inodes = false};
 constexpr Traits kFatTraits{.has_real_inodes = false, .coarse_tick = seconds(2)};
-constexpr Traits kNfsTraits{.refresh = Traits::Refresh::kFolderFirst};
+constexpr Traits kNfsTraits{.refresh = Traits::Refresh::kFolderFirst, .needs_no_folder_sync = true};
 constexpr Traits kSmbTraits{.remembers_missing_names = true,
                             .keeps_stale_pages = true,
                             .has_real_inodes = false,
                             .times_settle_at_close = true,
                             .open_files_hold_names = true,
-                            .extends_only_when_alone = true};
+                            .extends_only_when_alone = true,
+                            .needs_no_folder_sync = true};
 // The lag is its default dcache_timeout, which it counts in whole seconds.
 constexpr Traits kSshfsTraits{.refresh = Traits::Refresh::kOpenFirst,
                               .listing_lag = seconds(21),
                               .has_real_inodes = false,
                               .hides_replacements = true,
-                              .has_ctime = false};
+                              .has_ctime = false,
+                              .needs_no_folder_sync = true};
 // Version 1.60 answers a question about extended attributes with EIO.
-constexpr Traits kRcloneTraits{
-    .has_real_inodes = false, .writes_whole_files = true, .has_xattrs = false};
+constexpr Traits kRcloneTraits{.has_real_inodes = false,
+                               .writes_whole_files = true,
+                               .has_xattrs = false,
+                               .needs_no_folder_sync = true};
 
 constexpr auto kTraitsByType = std::to_array<std::pair<std::string_view, const Traits*>>({
     {"ext4", &kLocalDiskTraits},

@@ -46,6 +46,9 @@ struct Traits {
   // It takes a file only from start to end, in one go.
   bool writes_whole_files = false;
   bool has_xattrs = true;
+  // Syncing a folder does nothing, since its server has stored each change of a name before it
+  // answers, or cannot be asked to.
+  bool needs_no_folder_sync = false;
 };
 
 inline constexpr Traits kLocalDiskTraits{.may_ignore_case = false};

@@ -1,4 +1,5 @@
-// Copies dirty and local data out of a cache, from its journals alone. The cache may be damaged,
+// Copies dirty and local data out of a cache, under the names that the mount showed, from its
+// journals and change logs alone. The cache may be damaged,
 // and need not be mounted.
 #pragma once
 
@@ -22,7 +23,12 @@ struct CopyOutOptions {
 struct CopiedFile {
   std::string origin;  // both are empty if they are lost
   std::string path;
-  std::filesystem::path copy;  // below `into`
+  // Below `into`. Empty if there is nothing to copy: for a special file, or for a file of the
+  // origin that was only renamed, deleted or given attributes.
+  std::filesystem::path copy;
+  std::string type = "file";         // or folder, symlink or special
+  std::vector<std::string> changes;  // that were deferred, as PendingChange has them
+  std::string from;                  // its path at the origin, if it was to be renamed or linked
   std::uint64_t size = 0;
   std::uint64_t dirty_bytes = 0;
   bool is_local = false;

@@ -1,13 +1,14 @@
 #include "cache/journal/journal.h"
 
-#include <sys/random.h>
-
 #include "cache/base/bytes.h"
+#include "cache/journal/frames.h"
 
 namespace nearfs::cache {
 namespace {
 
 constexpr std::uint64_t kLongestMove = std::uint64_t{1} << 20;
+// The files of a journal that has outgrown its row begin with its header, twice, and its extents.
+constexpr std::uint64_t kEntriesForRow = 3;
 
 // Prefers an intact log to a damaged one, unless it lacks entries that the other has synced.
 const Replayed& best_of(const std::vector<Journal::Found>& found) {
@@ -30,7 +31,7 @@ Journal::Journal(const JournalFolders& folders, const Clock& clock, JournalId id
     : Journal(folders, clock, id) {
   const Replayed& best = best_of(found);
   state_ = best.state;
-  replicas_.adopt_log(best.log_bytes, state_.header.intent.has_value());
+  files_.emplace(folders, id).adopt_log(best.log_bytes, state_.header.intent.has_value());
   synced_sequence_ = state_.sequence;
   cleaned_before_ = best.next_segment;
   for (const Found& one : found) {
@@ -49,27 +50,89 @@ Journal::Journal(const JournalFolders& folders, const Clock& clock, JournalId id
       std::max(best.next_segment, segment_sizes_.empty() ? 0 : segment_sizes_.rbegin()->first + 1);
 }
 
-Result<std::unique_ptr<Journal>> Journal::create(const JournalFolders& folders, const Clock& clock,
-                                                 const JournalHeader& header,
+Journal::Journal(const JournalFolders& folders, const Clock& clock, JournalId id,
+                 SmallJournal small, SmallJournal::Value& value)
+    : id_(id), clock_(clock), folders_(folders), row_(small), head_(value.head + 1) {
+  state_.apply(value.state);
+  state_.header.origin = small.log().origin();
+  for (const Extent& extent : value.state.extents)
+    segment_sizes_[extent.piece.segment] += extent.piece.length;
+}
+
+bool Journal::supersedes(const Journal& small) {
+  ReaderLock reading(small.mutex_);
+  const std::uint64_t sequence = small.state_.sequence;
+  const std::optional<SmallJournal> row = small.row_;
+  reading.unlock();
+  const MutexLock lock(mutex_);
+  if (state_.sequence < sequence + kEntriesForRow && !state_.has_gap) return false;
+  row_ = row;
+  return needs_settling_ = true;
+}
+
+Result<std::unique_ptr<Journal>> Journal::create(const JournalFolders& folders, ChangeLog& log,
+                                                 const Clock& clock, const JournalHeader& header,
                                                  const SizeAndTimes& shape,
-                                                 std::optional<std::uint64_t> cut) {
-  JournalId id{};
-  NEARFS_TRY(checked(::getrandom(&id, sizeof(id), 0)));
-  std::unique_ptr<Journal> journal(new Journal(folders, clock, id));
-  MutexLock lock(journal->mutex_);
-  journal->has_new_files_ = true;
-  Result<> made;
-  for (const auto& folder : folders) {
-    if (made) made = folder->create_log(id);
-  }
+                                                 std::optional<std::uint64_t> cut, bool has_gap) {
+  std::unique_ptr<Journal> journal(new Journal(folders, clock, random_journal_id()));
+  const MutexLock lock(journal->mutex_);
+  journal->row_.emplace(log, journal->id_);
+  // One with a gap stands for data that is lost, and must not fail to say so.
+  NEARFS_TRY(journal->append(
+      {.header = header, .truncated_to = cut, .shape = shape, .has_gap = has_gap}, has_gap));
+  return journal;
+}
+
+Result<> Journal::make_room_for(std::uint64_t bytes) {
+  return !is_small() || row_->has_room_for(bytes, state_.extent_count()) ? Result<>()
+                                                                         : move_to_own_files();
+}
+
+// Each extent keeps the number of its segment, so marks and batches that are out stay true.
+Result<> Journal::move_to_own_files() {
+  JournalReplicas files(folders_, id_);
+  std::map<Segment, std::uint64_t> sizes;
+  for (const auto& [segment, size] : segment_sizes_) sizes.emplace(segment, 0);
+  std::set<Segment> written;
   // The header is logged twice, so that one damaged entry does not lose the file's name.
-  const JournalEntry first{.header = header, .truncated_to = cut, .shape = shape};
-  if (made) made = journal->append(first, false);
-  if (made) made = journal->append(first, false);
-  lock.unlock();
-  if (made) return journal;
-  std::ignore = journal->remove();  // nothing is lost with it
-  return fail(made.error());
+  const JournalEntry first = state_.snapshot().front();
+  std::array<JournalEntry, kEntriesForRow> entries{first, first};
+  JournalState moved;
+  const auto fill_files = [&]() REQUIRES(mutex_) -> Result<> {
+    NEARFS_TRY(files.create_logs());
+    std::vector<char> buffer;
+    for (Extent extent : state_.extents_before(UINT32_MAX)) {
+      if (!extent.is_zeros()) {
+        buffer.assign(extent.range.size(), '\0');
+        const Result<> read = read_extents({extent}, extent.range, buffer);
+        if (!failed_with(read, Abort::kDamaged)) NEARFS_TRY(read);
+        const Segment segment = *written.insert(extent.piece.segment).first;
+        extent =
+            NEARFS_TRY(files.write(buffer, extent.range.begin, segment, sizes[segment])).front();
+        sizes[segment] += buffer.size();
+        if (!read) ++extent.piece.checksum;  // it must stay damaged
+      }
+      entries.back().extents.push_back(extent);
+    }
+    std::uint64_t sequence = state_.sequence;
+    for (JournalEntry& entry : entries) {
+      entry.sequence = ++sequence;
+      NEARFS_TRY(files.append(entry, false));
+      moved.apply(entry);
+    }
+    return {};
+  };
+  if (const Result<> filled = fill_files(); !filled) {
+    std::ignore = files.remove(sizes, "");  // what stays is older than the row
+    return filled;
+  }
+  files_.emplace(std::move(files));
+  state_ = std::move(moved);
+  segment_sizes_ = std::move(sizes);
+  unsynced_segments_ = std::move(written);
+  unsynced_bytes_ = state_.stored_bytes();
+  has_new_files_ = true;
+  return {};
 }
 
 JournalHeader Journal::header() const {
@@ -85,10 +148,13 @@ WallTime Journal::named_at() const {
 Journal::Summary Journal::summary() const {
   const ReaderLock lock(mutex_);
   Summary summary{.shape = state_.shape,
-                  .usage = {round_up(replicas_.log_bytes(), kDiskBlock), state_.extent_count()},
+                  .usage = {row_ ? row_->disk_bytes() : 0, state_.extent_count()},
                   .dirty_bytes = state_.dirty_bytes(),
-                  .unsynced_bytes = unsynced_bytes_,
-                  .is_synced = synced_sequence_ == state_.sequence};
+                  .is_small = is_small()};
+  if (is_small()) return summary;
+  summary.usage.disk_bytes += round_up(files_->log_bytes(), kDiskBlock);
+  summary.unsynced_bytes = unsynced_bytes_;
+  summary.is_synced = synced_sequence_ == state_.sequence;
   std::uint64_t written = 0;
   for (const auto& [segment, size] : segment_sizes_) {
     written += size;
@@ -125,7 +191,7 @@ Result<Journal::Read> Journal::read(std::span<char> into, std::uint64_t offset,
   if (state_.has_gap && !despite_gap) return fail(Abort::kDamaged);
   const ByteRange range = ByteRange::at(offset, into.size()).within({0, state_.shape.size});
   const std::vector<Extent> extents = state_.extents_in(range);
-  NEARFS_TRY(replicas_.read_extents(extents, range, into));
+  NEARFS_TRY(read_extents(extents, range, into));
 
   const std::uint64_t cut = state_.cut.value_or(UINT64_MAX);
   // Past this the file is zeros. A destage under way may have extended the origin's file.
@@ -141,9 +207,32 @@ Result<Journal::Read> Journal::read(std::span<char> into, std::uint64_t offset,
   return read;
 }
 
+// `into` stands for `range` of the file, and is left as it is between the extents.
+Result<> Journal::read_extents(const std::vector<Extent>& extents, ByteRange range,
+                               std::span<char> into) const {
+  const auto read_piece = [this](const Piece& piece,
+                                 std::span<char> bytes) REQUIRES_SHARED(mutex_) {
+    return is_small() ? row_->read_piece(piece, bytes) : files_->read_piece(piece, bytes);
+  };
+  std::vector<char> whole;
+  for (const Extent& extent : extents) {
+    const std::span<char> place = extent.range.relative_to(range.begin).of(into);
+    if (extent.is_zeros()) {
+      zero_bytes(place);
+    } else if (place.size() == extent.piece.length) {
+      NEARFS_TRY(read_piece(extent.piece, place));
+    } else {
+      whole.resize(extent.piece.length);
+      NEARFS_TRY(read_piece(extent.piece, whole));
+      copy_bytes(std::span(whole).subspan(extent.skipped, place.size()), place.data());
+    }
+  }
+  return {};
+}
+
 Result<> Journal::check_writable() const {
   if (is_closed_) return fail(Abort::kJournalClosed);
-  if (!replicas_.is_writable()) return fail(EIO);
+  if (is_small() ? !row_->log().is_writable() : !files_->is_writable()) return fail(EIO);
   return {};
 }
 
@@ -157,11 +246,13 @@ Result<> Journal::write(std::span<const char> bytes, std::optional<std::uint64_t
                         std::uint64_t segment_bytes) {
   const MutexLock lock(mutex_);
   NEARFS_TRY(check_writable());
+  NEARFS_TRY(make_room_for(bytes.size()));
   SizeAndTimes shape = touched();
   const ByteRange range = ByteRange::at(offset.value_or(shape.size), bytes.size());
   shape.size = std::max(shape.size, range.end);
-  NEARFS_TRY(append(
-      {.extents = NEARFS_TRY(store(bytes, range.begin, segment_bytes)), .shape = shape}, false));
+  NEARFS_TRY(
+      append({.extents = NEARFS_TRY(store(bytes, range.begin, segment_bytes)), .shape = shape},
+             false, bytes));
   ++changes_;
   return {};
 }
@@ -173,8 +264,12 @@ Result<std::vector<Extent>> Journal::store(std::span<const char> bytes, std::uin
     ++head_;
   }
   const auto head = segment_sizes_.try_emplace(head_, 0).first;
+  if (is_small()) {
+    head->second += bytes.size();
+    return row_->extents_for(bytes.size(), offset, head_);
+  }
   has_new_files_ = has_new_files_ || head->second == 0;
-  std::vector<Extent> extents = NEARFS_TRY(replicas_.write(bytes, offset, head_, head->second));
+  std::vector<Extent> extents = NEARFS_TRY(files_->write(bytes, offset, head_, head->second));
   head->second += bytes.size();
   unsynced_segments_.insert(head_);
   unsynced_bytes_ += bytes.size();
@@ -186,6 +281,7 @@ Result<> Journal::zero(ByteRange range) {
   NEARFS_TRY(check_writable());
   const Extent zeros{.range = range.within({0, state_.shape.size}), .piece = {.segment = head_}};
   if (zeros.range.empty()) return {};
+  NEARFS_TRY(make_room_for(0));
   segment_sizes_.try_emplace(head_, 0);  // a segment of only zeros needs no file
   NEARFS_TRY(append({.extents = {zeros}, .shape = touched()}, false));
   ++changes_;
@@ -213,9 +309,16 @@ Result<> Journal::set_header(const JournalHeader& header, bool forced) {
   return append({.header = header}, forced);
 }
 
-Result<> Journal::append(JournalEntry entry, bool forced) {
+Result<> Journal::append(JournalEntry entry, bool forced, std::span<const char> data) {
   entry.sequence = state_.sequence + 1;
-  NEARFS_TRY(replicas_.append(entry, forced));
+  if (is_small()) {
+    JournalState next = state_;
+    next.apply(entry);
+    NEARFS_TRY(row_->put(next, head_, clock_.wall(), data, forced));
+    state_ = std::move(next);
+    return {};
+  }
+  NEARFS_TRY(files_->append(entry, forced));
   state_.apply(entry);
   return {};
 }
@@ -230,12 +333,24 @@ Result<> Journal::sync_log() {
   return sync_replicas(false);
 }
 
+Result<> Journal::order_before_change_log() {
+  if (const ReaderLock lock(mutex_); is_small()) return {};
+  return sync_log();
+}
+
 Result<> Journal::sync_replicas(bool with_data) {
   MutexLock lock(mutex_);
   if (is_closed_) return {};
+  if (is_small()) {
+    const SmallJournal row = *row_;
+    lock.unlock();
+    return row.log().sync(row.position());
+  }
+  // A replay would otherwise prefer the row, and miss the header.
+  with_data = with_data || row_;
   const std::uint64_t sequence = state_.sequence;
   if (sequence == synced_sequence_) return check_writable();
-  const JournalReplicas replicas = replicas_;
+  const JournalReplicas replicas = *files_;
   const std::set<Segment> segments =
       with_data ? std::exchange(unsynced_segments_, {}) : std::set<Segment>();
   if (with_data) unsynced_bytes_ = 0;
@@ -251,9 +366,11 @@ Result<> Journal::sync_replicas(bool with_data) {
     has_new_files_ = has_new_files_ || has_new_files;
     return synced;
   }
-  if (!synced) replicas_.note_failed_sync();
+  if (!synced) files_->note_failed_sync();
   NEARFS_TRY(check_writable());
   if (!with_data) return {};
+  if (row_) row_->erase();
+  row_.reset();
   // This entry need not be durable itself: without it, the data is verified after a crash.
   const bool is_latest = sequence == state_.sequence;
   const bool is_noted = append({.durable_through = sequence}, false).has_value();
@@ -267,16 +384,34 @@ bool Journal::close(std::optional<Mark> unless_changed_since) {
   return is_closed_;
 }
 
-Result<> Journal::remove() {
+Result<> Journal::remove(bool is_deleted) {
   const MutexLock syncing(sync_mutex_);
   const MutexLock lock(mutex_);
-  JournalHeader nameless = state_.header;
-  nameless.paths.clear();
-  nameless.move.reset();
-  const Result<> removed =
-      replicas_.remove(segment_sizes_, {.sequence = state_.sequence + 1, .header = nameless});
-  is_closed_ = !replicas_.may_hold_intent();
+  Result<> removed = remove_row(is_deleted);
+  if (!is_small() && (removed || !row_)) {
+    JournalHeader nameless = state_.header;
+    nameless.paths.clear();
+    nameless.move.reset();
+    const JournalEntry tombstone{.sequence = state_.sequence + 1, .header = nameless};
+    removed = files_->remove(segment_sizes_, frame_entry(id_, tombstone));
+  }
+  is_closed_ = !row_ && (is_small() || !files_->may_hold_intent());
   return removed;
+}
+
+// The row stays only if it may hold an intent, and its disk fails.
+Result<> Journal::remove_row(bool is_deleted) {
+  if (!row_) return {};
+  // If a crash undoes this, the next mount finds its file deleted, or else finds all as it was.
+  const bool may_outlast_crash = is_small() && is_deleted && !row_->may_hold_intent();
+  const Result<> annulled = may_outlast_crash ? Result<>() : row_->annul();
+  if (row_->may_hold_intent()) {
+    if (is_small()) std::ignore = append({}, true);  // a forced entry cannot fail
+    return annulled;
+  }
+  row_->erase();
+  row_.reset();
+  return annulled;
 }
 
 bool Journal::is_closed() const {
@@ -286,13 +421,14 @@ bool Journal::is_closed() const {
 
 void Journal::note_progress() {
   const ReaderLock lock(mutex_);
-  for (const auto& folder : replicas_.folders()) folder->touch(id_);
+  if (is_small()) return;  // its row has the time at which its short destage began
+  for (const auto& folder : files_->folders()) folder->touch(id_);
 }
 
 Result<> Journal::settle() {
   MutexLock lock(mutex_);
   if (!std::exchange(needs_settling_, false)) return {};
-  const bool is_mirrored = replicas_.folders().size() > 1;
+  const bool is_mirrored = files_->folders().size() > 1;
   lock.unlock();
   Result<> settled;
   if (is_mirrored && !repair()) settled = fail(EIO);
@@ -302,7 +438,7 @@ Result<> Journal::settle() {
     if (!extent.is_zeros()) unsynced_segments_.insert(extent.piece.segment);
   }
   if (settled) settled = rewrite_log();
-  if (!settled) replicas_.abandon_all();  // an entry after a torn one would never be replayed
+  if (!settled) files_->abandon_all();  // an entry after a torn one would never be replayed
   return settled;
 }
 
@@ -340,8 +476,9 @@ void Journal::free_before(Segment end) {
   // The durable log must not refer to deleted data, so if the sync fails the segments stay.
   if (!sync_replicas(true)) return;
   const MutexLock lock(mutex_);
+  if (is_small()) segment_sizes_.erase(segment_sizes_.begin(), segment_sizes_.lower_bound(end));
   while (!is_closed_ && !segment_sizes_.empty() && segment_sizes_.begin()->first < end) {
-    for (const auto& folder : replicas_.folders())
+    for (const auto& folder : files_->folders())
       folder->remove_segment(id_, segment_sizes_.begin()->first);
     segment_sizes_.erase(segment_sizes_.begin());
   }
@@ -363,6 +500,7 @@ std::uint64_t Journal::wanted_in_oldest() const {
 Result<> Journal::compact_oldest(std::uint64_t segment_bytes) {
   MutexLock lock(mutex_);
   NEARFS_TRY(check_writable());
+  if (is_small()) return fail(EINVAL);
   if (segment_sizes_.empty()) return {};
   const Segment end = segment_sizes_.begin()->first + 1;
   head_ = std::max(head_, end);
@@ -385,7 +523,7 @@ Result<> Journal::compact_oldest(std::uint64_t segment_bytes) {
       run.end = last->range.end;
     }
     buffer.resize(run.size());
-    NEARFS_TRY(replicas_.read_extents({first, last}, run, buffer));
+    NEARFS_TRY(read_extents({first, last}, run, buffer));
     NEARFS_TRY(append({.extents = NEARFS_TRY(store(buffer, run.begin, segment_bytes))}, false));
     first = last;
   }
@@ -403,7 +541,7 @@ void Journal::shorten_log() {
   constexpr std::uint64_t kBytesPerExtent = 128;
   constexpr std::uint64_t kSlack = std::uint64_t{64} << 10;
   if (const ReaderLock lock(mutex_);
-      replicas_.log_bytes() < kSlack + (kBytesPerExtent * state_.extent_count())) {
+      is_small() || files_->log_bytes() < kSlack + (kBytesPerExtent * state_.extent_count())) {
     return;
   }
   const MutexLock syncing(sync_mutex_);
@@ -419,40 +557,41 @@ Result<> Journal::rewrite_log() {
   if (const auto last = segment_sizes_.rbegin(); last != segment_sizes_.rend())
     note.extents = {{.piece = {last->first, static_cast<std::uint32_t>(last->second)}}};
   entries.push_back(note);
-  NEARFS_TRY(replicas_.replace_logs(entries, unsynced_segments_));
+  std::string frames;
+  for (const JournalEntry& entry : entries) frames += frame_entry(id_, entry);
+  NEARFS_TRY(files_->replace_logs(frames, note.sequence, unsynced_segments_));
   state_.apply(note);
   synced_sequence_ = state_.sequence;
   unsynced_segments_.clear();
   unsynced_bytes_ = 0;
-  return check_writable();
+  NEARFS_TRY(check_writable());
+  if (row_) row_->erase();
+  row_.reset();
+  return {};
 }
 
 Result<std::uint64_t> Journal::repair() {
   MutexLock lock(mutex_);
+  if (is_small()) return row_ ? row_->repair() : 0;
   const std::vector<Extent> extents = state_.extents_before(UINT32_MAX);
-  const JournalFolders folders = replicas_.folders();
-  for (const auto& [segment, size] : segment_sizes_) {
-    for (const auto& folder : folders) folder->forget_cached_pages(id_, segment);
-  }
   lock.unlock();
-
   std::uint64_t lost = 0;
   std::vector<char> buffer;
   for (const Extent& extent : extents) {
     const Piece& piece = extent.piece;
     buffer.resize(piece.length);
-    for (const auto& folder : folders) {
-      if (extent.is_zeros() || folder->read(id_, piece, buffer)) continue;
-      const MutexLock mending(mutex_);
-      if (is_closed_ || !segment_sizes_.contains(piece.segment)) break;
-      const Result<> read = replicas_.read_piece(piece, buffer);
-      if (failed_with(read, Abort::kDamaged)) {
-        ++lost;
-        break;
-      }
-      NEARFS_TRY(read);
-      NEARFS_TRY(folder->create_folder());
-      NEARFS_TRY(folder->write(id_, piece.segment, buffer, piece.offset));
+    const auto has_it = [&](const std::shared_ptr<JournalFolder>& folder) {
+      folder->forget_cached_pages(id_, piece);
+      return folder->read(id_, piece, buffer).has_value();
+    };
+    if (extent.is_zeros() || std::ranges::all_of(folders_, has_it)) continue;
+    const MutexLock mending(mutex_);
+    if (is_closed_ || !segment_sizes_.contains(piece.segment)) continue;
+    const Result<> mended = files_->mend(piece);
+    if (failed_with(mended, Abort::kDamaged)) {
+      ++lost;
+    } else {
+      NEARFS_TRY(mended);
     }
   }
   return lost;

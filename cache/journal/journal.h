@@ -1,6 +1,9 @@
 // The data of one dirty file, with all that is needed to destage it, on one device or two. It does
 // not depend on the metadata store, so that losing that loses no write. Thread-safe.
 //
+// It begins as a SmallJournal in its origin's change log, and gets files of its own when it
+// outgrows that.
+//
 // Data is appended, and never overwritten: a crash cannot tear what was synced, and every byte has
 // a checksum. Once it is closed, every change and read fails with Abort::kJournalClosed.
 #pragma once
@@ -10,6 +13,7 @@
 #include "cache/base/mutex.h"
 #include "cache/journal/journal_log.h"
 #include "cache/journal/journal_replicas.h"
+#include "cache/journal/small_journal.h"
 
 namespace nearfs::cache {
 
@@ -26,7 +30,8 @@ class Journal {
     std::uint64_t dirty_bytes = 0;
     std::uint64_t garbage_bytes = 0;  // in segments, but overwritten, truncated or destaged since
     std::uint64_t unsynced_bytes = 0;
-    bool is_synced = true;
+    bool is_synced = true;  // this and the last are only of a journal that has its own files
+    bool is_small = false;
   };
   // A point in the journal's history.
   struct Mark {
@@ -51,13 +56,21 @@ class Journal {
     std::optional<Replayed> replayed;
   };
 
-  static Result<std::unique_ptr<Journal>> create(const JournalFolders& folders, const Clock& clock,
-                                                 const JournalHeader& header,
+  // `log` outlives the journal.
+  static Result<std::unique_ptr<Journal>> create(const JournalFolders& folders, ChangeLog& log,
+                                                 const Clock& clock, const JournalHeader& header,
                                                  const SizeAndTimes& shape,
-                                                 std::optional<std::uint64_t> cut);
+                                                 std::optional<std::uint64_t> cut,
+                                                 bool has_gap = false);
   // Continues from the best log in `found`, which has an item for each folder. Writes nothing.
   Journal(const JournalFolders& folders, const Clock& clock, JournalId id,
           const std::vector<Found>& found);
+  // The same from a row of a change log, whose value is `value`.
+  Journal(const JournalFolders& folders, const Clock& clock, JournalId id, SmallJournal small,
+          SmallJournal::Value& value);
+  // For a journal that was found both in files and in a row, since a crash came after it outgrew
+  // that. Returns whether the files hold all that the row does, and if so takes charge of the row.
+  bool supersedes(const Journal& small);
 
   JournalId id() const { return id_; }
   JournalHeader header() const;
@@ -82,6 +95,8 @@ class Journal {
   Result<> sync();
   // Syncs the log without the data, which is enough to make a new header durable.
   Result<> sync_log();
+  // Makes sure that no crash keeps a later entry of the change log and loses the header.
+  Result<> order_before_change_log();
 
   // About `bytes` of the oldest data. Later writes go to other segments.
   Batch take_batch(std::uint64_t bytes);
@@ -102,18 +117,28 @@ class Journal {
   bool close(std::optional<Mark> unless_changed_since);
   // Deletes the files of a closed journal. It reopens if that leaves a DestageIntent on disk, by
   // which a later mount could take someone else's changes at the origin for our own.
-  Result<> remove();
+  // `is_deleted` says that the change log or the header already tells of its file's end.
+  Result<> remove(bool is_deleted);
   bool is_closed() const;
   // Updates the log's mtime, which tells after a crash until when a destage was writing.
   void note_progress();
 
  private:
   Journal(const JournalFolders& folders, const Clock& clock, JournalId id)
-      : id_(id), clock_(clock), replicas_(folders, id) {}
+      : id_(id), clock_(clock), folders_(folders) {}
 
+  // Whether its row in the change log is all that there is of it.
+  bool is_small() const REQUIRES_SHARED(mutex_) { return !files_; }
+  Result<> make_room_for(std::uint64_t bytes) REQUIRES(mutex_);
+  Result<> move_to_own_files() REQUIRES(mutex_);
+  Result<> read_extents(const std::vector<Extent>& extents, ByteRange range,
+                        std::span<char> into) const REQUIRES_SHARED(mutex_);
+  Result<> remove_row(bool is_deleted) REQUIRES(mutex_);
   Result<std::vector<Extent>> store(std::span<const char> bytes, std::uint64_t offset,
                                     std::uint64_t segment_bytes) REQUIRES(mutex_);
-  Result<> append(JournalEntry entry, bool forced) REQUIRES(mutex_);
+  // `data` is that of a small journal's new extents.
+  Result<> append(JournalEntry entry, bool forced, std::span<const char> data = {})
+      REQUIRES(mutex_);
   Result<> check_writable() const REQUIRES_SHARED(mutex_);
   SizeAndTimes touched() const REQUIRES_SHARED(mutex_);  // modified and changed just now
   Result<> sync_replicas(bool with_data) REQUIRES(sync_mutex_);
@@ -121,10 +146,14 @@ class Journal {
 
   const JournalId id_;
   const Clock& clock_;
+  const JournalFolders folders_;
   Mutex sync_mutex_{LockRank::kJournalSync};  // held while files are synced, replaced or removed
 
   mutable SharedMutex mutex_{LockRank::kJournal};
-  JournalReplicas replicas_ GUARDED_BY(mutex_);
+  // It has both from when it outgrows its row until its files are first synced, since the row may
+  // hold what a program was promised.
+  std::optional<SmallJournal> row_ GUARDED_BY(mutex_);
+  std::optional<JournalReplicas> files_ GUARDED_BY(mutex_);
   JournalState state_ GUARDED_BY(mutex_);
   std::map<Segment, std::uint64_t> segment_sizes_ GUARDED_BY(mutex_);
   Segment head_ GUARDED_BY(mutex_) = 0;            // where the next data goes

@@ -1,10 +1,12 @@
 #include "cache/journal/journal_folder.h"
 
 #include <fcntl.h>
+#include <sys/random.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <charconv>
+#include <thread>
 
 #include "cache/base/bytes.h"
 
@@ -46,13 +48,20 @@ bool parse_whole(std::string_view text, Integer& number) {
 
 }  // namespace
 
+JournalId random_journal_id() {
+  JournalId id{};
+  // It fails only while the kernel's pool is not ready, or for a signal meanwhile.
+  while (::getrandom(&id, sizeof(id), 0) != sizeof(id)) std::this_thread::yield();
+  return id;
+}
+
 std::uint64_t piece_checksum(JournalId id, const Piece& piece, std::span<const char> bytes) {
   const std::uint64_t place = (std::uint64_t{piece.segment} << 32) | piece.offset;
   return checksum_of(bytes, std::to_underlying(id) ^ place);
 }
 
 fs::path JournalFolder::file_path(JournalId id, const std::string& suffix) const {
-  return path_ / (std::to_string(std::to_underlying(id)) + "." + suffix);
+  return path_ / (prefix_ + std::to_string(std::to_underlying(id)) + "." + suffix);
 }
 
 Result<std::map<JournalId, JournalFolder::Listed>> JournalFolder::list() const {
@@ -61,8 +70,10 @@ Result<std::map<JournalId, JournalFolder::Listed>> JournalFolder::list() const {
   for (fs::directory_iterator entry(path_, error), end; entry != end; entry.increment(error)) {
     std::uint64_t id = 0;
     const std::string suffix = entry->path().extension();
+    const std::string stem = entry->path().stem();
     struct stat file{};
-    if (suffix.empty() || !parse_whole(entry->path().stem().native(), id) ||
+    if (suffix.empty() || !stem.starts_with(prefix_) ||
+        !parse_whole(std::string_view(stem).substr(prefix_.size()), id) ||
         ::lstat(entry->path().c_str(), &file) != 0) {
       continue;
     }
@@ -165,10 +176,28 @@ Result<> JournalFolder::read(JournalId id, const Piece& piece, std::span<char> i
   return {};
 }
 
-void JournalFolder::forget_cached_pages(JournalId id, Segment segment) {
-  open_.close({id, segment});
-  if (const Result<SharedFile> file = open(id, segment, false))
-    ::posix_fadvise((*file)->get(), 0, 0, POSIX_FADV_DONTNEED);
+void JournalFolder::forget_cached_pages(JournalId id, const Piece& piece) {
+  open_.close({id, piece.segment});  // the file may have been deleted or replaced
+  const Result<SharedFile> file = open(id, piece.segment, false);
+  if (!file) return;
+  const std::uint64_t begin = piece.offset / kDiskBlock * kDiskBlock;
+  const std::uint64_t end = round_up(std::uint64_t{piece.offset} + piece.length, kDiskBlock);
+  ::posix_fadvise((*file)->get(), static_cast<off_t>(begin), static_cast<off_t>(end - begin),
+                  POSIX_FADV_DONTNEED);
+}
+
+Result<> JournalFolder::keep_as_nameless(JournalId id) const {
+  const JournalFolder journals(path_, disk_);
+  const JournalId kept = random_journal_id();
+  std::map<JournalId, Listed> listed = NEARFS_TRY(list());
+  if (listed[id].segment_sizes.empty()) return {};
+  journals.mark_as_synced(kept, std::nullopt);
+  for (const auto& [segment, size] : listed[id].segment_sizes) {
+    const std::string suffix = std::to_string(segment);
+    NEARFS_TRY(
+        checked(::link(file_path(id, suffix).c_str(), journals.file_path(kept, suffix).c_str())));
+  }
+  return sync_directory(path_);
 }
 
 Result<> JournalFolder::sync(JournalId id, const std::set<Segment>& segments, bool has_new_files) {

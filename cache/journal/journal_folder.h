@@ -10,6 +10,7 @@
 
 namespace nearfs::cache {
 
+JournalId random_journal_id();
 std::uint64_t piece_checksum(JournalId id, const Piece& piece, std::span<const char> bytes);
 
 class JournalFolder {
@@ -25,8 +26,12 @@ class JournalFolder {
   };
 
   // The folder is created with the first journal.
-  JournalFolder(std::filesystem::path path, std::shared_ptr<Disk> disk)
-      : path_(std::move(path)), disk_(std::move(disk)) {}
+  JournalFolder(std::filesystem::path path, std::shared_ptr<Disk> disk, std::string prefix = "")
+      : path_(std::move(path)), disk_(std::move(disk)), prefix_(std::move(prefix)) {}
+  // The same folder, for the files of change logs. They are those of a journal, with a prefix.
+  std::shared_ptr<JournalFolder> for_change_logs() const {
+    return std::make_shared<JournalFolder>(path_, disk_, "changes-");
+  }
 
   const std::filesystem::path& path() const { return path_; }
   Result<std::map<JournalId, Listed>> list() const;
@@ -48,7 +53,10 @@ class JournalFolder {
   Result<> read(JournalId id, const Piece& piece, std::span<char> into);
   // Whole and unchecked, for when its log is lost.
   Result<std::string> read_segment(JournalId id, Segment segment) const;
-  void forget_cached_pages(JournalId id, Segment segment);
+  // So that the next read of it is one of the disk.
+  void forget_cached_pages(JournalId id, const Piece& piece);
+  // Keeps the segments of a change log as those of a journal that has lost its log.
+  Result<> keep_as_nameless(JournalId id) const;
   // The segments and then the log. `has_new_files` if any was made since the last time.
   Result<> sync(JournalId id, const std::set<Segment>& segments, bool has_new_files);
   // Skips missing segments: a read will report those as damage.
@@ -69,6 +77,7 @@ class JournalFolder {
 
   const std::filesystem::path path_;
   const std::shared_ptr<Disk> disk_;
+  const std::string prefix_;
   OpenFiles<std::pair<JournalId, Segment>> open_{16};
 };
 

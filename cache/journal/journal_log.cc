@@ -1,41 +1,9 @@
 #include "cache/journal/journal_log.h"
 
-#include <endian.h>
-#include <xxhash.h>
-
-#include <cstring>
-
-#include "cache/base/encoding.h"
+#include "cache/journal/frames.h"
 
 namespace nearfs::cache {
 namespace {
-
-// Starts every frame, so that the next entry can be found after damage.
-constexpr std::string_view kFrameMagic = "\xf3nfj";
-
-// Little-endian, after the magic.
-struct [[gnu::packed]] FrameHead {
-  std::uint32_t length = 0;
-  std::uint64_t checksum = 0;
-};
-
-std::uint64_t frame_checksum(JournalId id, std::string_view body) {
-  return XXH3_64bits_withSeed(body.data(), body.size(), std::to_underlying(id));
-}
-
-// Removes the entry from the front of `bytes`, if a valid one is there.
-std::optional<JournalEntry> take_entry(JournalId id, std::string_view& bytes) {
-  FrameHead head;
-  const std::size_t head_size = kFrameMagic.size() + sizeof(head);
-  if (bytes.size() < head_size || !bytes.starts_with(kFrameMagic)) return std::nullopt;
-  std::memcpy(&head, bytes.substr(kFrameMagic.size()).data(), sizeof(head));
-  const std::string_view body = bytes.substr(head_size, le32toh(head.length));
-  if (body.size() != le32toh(head.length) || frame_checksum(id, body) != le64toh(head.checksum))
-    return std::nullopt;
-  std::optional<JournalEntry> entry = decode<JournalEntry>(body);
-  if (entry) bytes.remove_prefix(head_size + body.size());
-  return entry;
-}
 
 struct ParsedLog {
   std::vector<std::optional<JournalEntry>> entries;  // nullopt for a run of garbage
@@ -46,12 +14,10 @@ struct ParsedLog {
 ParsedLog parse_log(JournalId id, std::string_view bytes) {
   ParsedLog log;
   while (!bytes.empty()) {
-    std::optional<JournalEntry> entry = take_entry(id, bytes);
+    std::optional<JournalEntry> entry = take_entry<JournalEntry>(id, bytes);
     if (entry) {
       log.durable_through = std::max(log.durable_through, entry->durable_through);
       if (entry->cleaned) log.cleaned_before = std::max(log.cleaned_before, entry->cleaned->before);
-    } else {
-      bytes.remove_prefix(std::min(bytes.find(kFrameMagic, 1), bytes.size()));
     }
     if (entry || log.entries.empty() || log.entries.back()) log.entries.push_back(std::move(entry));
   }
@@ -174,14 +140,6 @@ void JournalState::clear(ByteRange range) {
     insert(part_of(whole, {0, range.begin}));
     insert(part_of(whole, {range.end, UINT64_MAX}));
   }
-}
-
-std::string frame_entry(JournalId id, const JournalEntry& entry) {
-  const std::string body = encode(entry);
-  const FrameHead head{.length = htole32(static_cast<std::uint32_t>(body.size())),
-                       .checksum = htole64(frame_checksum(id, body))};
-  std::string frame(kFrameMagic);
-  return frame.append(reinterpret_cast<const char*>(&head), sizeof(head)).append(body);
 }
 
 Result<Replayed> replay(JournalFolder& folder, JournalId id, const JournalFolder::Listed& listed) {

@@ -1,5 +1,5 @@
-// The format of a journal's log: framing an entry, and replaying a log that a crash or a failing
-// disk may have left torn or damaged. Plain values and functions.
+// What a journal's entries add up to, and replaying a log that a crash or a failing disk may have
+// left torn or damaged. Plain values and functions.
 #pragma once
 
 #include <map>
@@ -43,8 +43,6 @@ class JournalState {
   std::uint64_t dirty_bytes_ = 0;
   std::uint64_t stored_bytes_ = 0;
 };
-
-std::string frame_entry(JournalId id, const JournalEntry& entry);
 
 struct Replayed {
   JournalState state;

@@ -2,14 +2,18 @@
 
 #include <ranges>
 
-#include "cache/base/bytes.h"
-#include "cache/journal/journal_log.h"
+#include "cache/journal/frames.h"
 
 namespace nearfs::cache {
 
 void JournalReplicas::adopt_log(std::uint64_t bytes, bool holds_intent) {
   log_bytes_ = bytes;
   for (Replica& replica : replicas_) replica.may_hold_intent = holds_intent;
+}
+
+Result<> JournalReplicas::create_logs() const {
+  for (const Replica& replica : replicas_) NEARFS_TRY(replica.folder->create_log(id_));
+  return {};
 }
 
 JournalFolders JournalReplicas::folders() const {
@@ -39,20 +43,13 @@ Result<> JournalReplicas::read_piece(const Piece& piece, std::span<char> into) c
   return read;
 }
 
-Result<> JournalReplicas::read_extents(const std::vector<Extent>& extents, ByteRange range,
-                                       std::span<char> into) const {
-  std::vector<char> whole;
-  for (const Extent& extent : extents) {
-    const std::span<char> place = extent.range.relative_to(range.begin).of(into);
-    if (extent.is_zeros()) {
-      zero_bytes(place);
-    } else if (place.size() == extent.piece.length) {
-      NEARFS_TRY(read_piece(extent.piece, place));
-    } else {
-      whole.resize(extent.piece.length);
-      NEARFS_TRY(read_piece(extent.piece, whole));
-      copy_bytes(std::span(whole).subspan(extent.skipped, place.size()), place.data());
-    }
+Result<> JournalReplicas::mend(const Piece& piece) const {
+  std::vector<char> buffer(piece.length);
+  for (const Replica& replica : replicas_) {
+    if (replica.folder->read(id_, piece, buffer)) continue;
+    NEARFS_TRY(read_piece(piece, buffer));
+    NEARFS_TRY(replica.folder->create_folder());
+    NEARFS_TRY(replica.folder->write(id_, piece.segment, buffer, piece.offset));
   }
   return {};
 }
@@ -76,11 +73,18 @@ Result<std::vector<Extent>> JournalReplicas::write(std::span<const char> bytes,
 }
 
 Result<> JournalReplicas::append(const JournalEntry& entry, bool forced) {
-  const std::string frame = frame_entry(id_, entry);
+  NEARFS_TRY(append_frame(frame_entry(id_, entry), forced));
+  for (Replica& replica : replicas_) {
+    if (entry.header && !replica.is_abandoned)
+      replica.may_hold_intent = entry.header->intent.has_value();
+  }
+  return {};
+}
+
+Result<> JournalReplicas::append_frame(std::string_view frame, bool forced) {
   for (Replica& replica : replicas_) {
     if (replica.is_abandoned) continue;
     const Result<> written = replica.folder->append_log(id_, frame, log_bytes_);
-    if (written && entry.header) replica.may_hold_intent = entry.header->intent.has_value();
     if (written) continue;
     if (forced) {
       replica.is_abandoned = true;
@@ -105,40 +109,35 @@ Result<> JournalReplicas::sync(const std::set<Segment>& segments, bool has_new_f
   return synced;
 }
 
-Result<> JournalReplicas::replace_logs(const std::vector<JournalEntry>& entries,
+Result<> JournalReplicas::replace_logs(std::string_view frames, std::uint64_t sequence,
                                        const std::set<Segment>& segments) {
-  std::string bytes;
-  for (const JournalEntry& entry : entries) bytes += frame_entry(id_, entry);
   for (const Replica& replica : replicas_) {
     const Result<> synced = replica.folder->sync_segments(id_, segments);
     has_failed_sync_ = has_failed_sync_ || (!synced && !failed_with(synced, EMFILE));
-    const Result<> prepared = synced ? replica.folder->prepare_log(id_, bytes) : synced;
+    const Result<> prepared = synced ? replica.folder->prepare_log(id_, frames) : synced;
     if (prepared) continue;
     for (const Replica& any : replicas_) any.folder->drop_prepared_log(id_);
     return prepared;
   }
   for (Replica& replica : replicas_) {
-    if (replica.folder->replace_log(id_)) {
-      replica.folder->mark_as_synced(id_, entries.back().sequence);
-    } else {
-      replica.is_abandoned = true;  // it has the old log or the new, so the log's end is unknown
-    }
+    // After a failure it has the old log or the new, so the log's end is unknown.
+    replica.is_abandoned = !replica.folder->replace_log(id_);
+    if (!replica.is_abandoned) replica.folder->mark_as_synced(id_, sequence);
   }
-  log_bytes_ = bytes.size();
+  log_bytes_ = frames.size();
   return {};
 }
 
 Result<> JournalReplicas::remove(const std::map<Segment, std::uint64_t>& segments,
-                                 const JournalEntry& tombstone) {
-  const std::string frame = frame_entry(id_, tombstone);
+                                 std::string_view tombstone) {
   Result<> removed;
   // The mirror first: a journal that is only there is taken for one that the cache has lost.
   for (Replica& replica : std::views::reverse(replicas_)) {
     JournalFolder& folder = *replica.folder;
     const Result<> one = folder.remove(id_, segments);
     const bool is_gone =
-        one || (!replica.is_abandoned && folder.append_log(id_, frame, log_bytes_) &&
-                folder.sync(id_, {}, false));
+        one || (!replica.is_abandoned && !tombstone.empty() &&
+                folder.append_log(id_, tombstone, log_bytes_) && folder.sync(id_, {}, false));
     replica.is_abandoned = true;
     if (is_gone) {
       replica.may_hold_intent = false;

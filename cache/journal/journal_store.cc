@@ -8,6 +8,7 @@
 #include <random>
 
 #include "cache/base/disk.h"
+#include "cache/base/encoding.h"
 #include "cache/base/log.h"
 #include "cache/base/text.h"
 
@@ -40,6 +41,116 @@ UserResult<> read_journal(const JournalFolders& folders, const Clock& clock, Fou
     found.journal = std::make_unique<Journal>(folders, clock, found.id, found.by_folder);
   for (Journal::Found& one : found.by_folder) one.replayed.reset();
   return {};
+}
+
+// What each folder holds of each journal or change log.
+template <typename Found>
+UserResult<std::map<JournalId, std::vector<Found>>> list_all(const JournalFolders& folders) {
+  std::map<JournalId, std::vector<Found>> listed;
+  for (std::size_t index = 0; index < folders.size(); ++index) {
+    auto in_folder = folders[index]->list();
+    if (!in_folder) return refuse_unreadable(*folders[index], in_folder.error());
+    for (auto& [id, files] : *in_folder) {
+      listed[id].resize(folders.size());
+      listed[id][index].listed = std::move(files);
+    }
+  }
+  return listed;
+}
+
+template <typename Found>
+bool any_has(const std::vector<Found>& by_folder, bool JournalFolder::Listed::* sign) {
+  return std::ranges::any_of(by_folder, [sign](const Found& one) { return one.listed.*sign; });
+}
+
+template <typename Found>
+void remove_remains(const JournalFolders& folders, JournalId id, const std::vector<Found>& found) {
+  // What stays is found again at the next mount.
+  for (std::size_t index = 0; index < folders.size(); ++index)
+    std::ignore = folders[index]->remove(id, found[index].listed.segment_sizes);
+}
+
+// Null if no log of it can be read.
+UserResult<std::unique_ptr<ChangeLog>> read_change_log(const JournalFolders& folders, JournalId id,
+                                                       std::vector<ChangeLog::Found> found) {
+  bool is_usable = false;
+  for (std::size_t index = 0; index < folders.size(); ++index) {
+    if (!found[index].listed.has_log) continue;
+    Result<ReplayedChanges> replayed = replay_changes(*folders[index], id, found[index].listed);
+    if (failed_with(replayed, EMFILE, ENFILE))
+      return refuse_unreadable(*folders[index], replayed.error());
+    if (!replayed || replayed->sequence == 0) continue;
+    found[index].replayed = std::move(*replayed);
+    is_usable = true;
+  }
+  return is_usable ? std::make_unique<ChangeLog>(folders, id, std::move(found)) : nullptr;
+}
+
+void settle_change_log(ChangeLog& log) {
+  const std::string name = "the change log of " + printable(log.origin());
+  if (log.was_damaged()) {
+    log_error(name + " is damaged, and some of its changes are lost; 'nearfs recover' copies " +
+              "out what is left of their data");
+  } else if (log.has_lost_tail()) {
+    log_warning("the last changes in " + name +
+                " did not reach the cache disk whole, and are lost");
+  }
+  if (const Result<> settled = log.settle(); !settled)
+    log_warning("cannot write to " + name + ": " + describe(settled.error()));
+}
+
+UserResult<> find_change_logs(const JournalFolders& folders, bool tidies, FoundWork& work) {
+  for (const auto& [id, found] : NEARFS_TRY(list_all<ChangeLog::Found>(folders))) {
+    const bool is_removed = any_has(found, &JournalFolder::Listed::is_removed);
+    std::unique_ptr<ChangeLog> log =
+        is_removed ? nullptr : NEARFS_TRY(read_change_log(folders, id, found));
+    const bool is_lost = !log && !is_removed && any_has(found, &JournalFolder::Listed::was_synced);
+    if (!tidies && (is_lost || (log && log->was_damaged()))) {
+      FoundJournal data{.id = id, .is_of_change_log = true};
+      for (const ChangeLog::Found& one : found) data.by_folder.push_back({one.listed});
+      if (data.data_bytes() > 0) work.journals.push_back(std::move(data));
+    }
+    if (tidies && log) settle_change_log(*log);
+    if (tidies && is_lost) log_error("a change log cannot be read, and its changes are lost");
+    if (tidies && !log && (!is_lost || folders.front()->keep_as_nameless(id)))
+      remove_remains(folders, id, found);
+    if (log && !(tidies && log->empty() && log->discard())) work.logs.push_back(std::move(log));
+  }
+  return {};
+}
+
+UserResult<std::map<JournalId, FoundJournal>> find_own_files(const JournalFolders& folders,
+                                                             const Clock& clock) {
+  std::map<JournalId, FoundJournal> all;
+  for (auto& [id, by_folder] : NEARFS_TRY(list_all<Journal::Found>(folders))) {
+    FoundJournal found{.id = id, .by_folder = std::move(by_folder)};
+    if (!any_has(found.by_folder, &JournalFolder::Listed::is_removed))
+      NEARFS_TRY(read_journal(folders, clock, found));
+    all.emplace(id, std::move(found));
+  }
+  return all;
+}
+
+std::vector<FoundJournal> find_small_journals(const JournalFolders& folders, const Clock& clock,
+                                              ChangeLog& log, bool tidies) {
+  std::vector<FoundJournal> journals;
+  std::vector<ChangeLog::Edit> annulled;
+  const ChangeLog::Position position = log.position();
+  log.for_each(RowKey::Kind::kJournal, [&](RowKey key, const LogRow& row) {
+    std::optional<SmallJournal::Value> value = decode<SmallJournal::Value>(row.value);
+    if (!value || !value->state.header) {
+      annulled.push_back({key});
+      return;
+    }
+    const JournalId id{key.id};
+    value->state.has_gap = value->state.has_gap || row.is_in_doubt;
+    const SmallJournal small(log, id, row, value->state.header->intent.has_value(), position);
+    journals.push_back({.id = id,
+                        .journal = std::make_unique<Journal>(folders, clock, id, small, *value),
+                        .written_at = value->written_at});
+  });
+  if (tidies && !annulled.empty()) std::ignore = log.apply(annulled, true);
+  return journals;
 }
 
 constexpr const char* kPairFile = "mirror-pair";
@@ -91,44 +202,46 @@ JournalFolders journal_folders(const fs::path& cache_dir, const fs::path& mirror
   return folders;
 }
 
-UserResult<std::vector<FoundJournal>> find_journals(const JournalFolders& folders,
-                                                    const Clock& clock, bool tidies) {
-  std::map<JournalId, std::vector<Journal::Found>> listed;
-  for (std::size_t index = 0; index < folders.size(); ++index) {
-    auto in_folder = folders[index]->list();
-    if (!in_folder) return refuse_unreadable(*folders[index], in_folder.error());
-    for (auto& [id, files] : *in_folder) {
-      listed[id].resize(folders.size());
-      listed[id][index].listed = std::move(files);
+JournalFolders change_log_folders(const JournalFolders& folders) {
+  JournalFolders for_logs;
+  for (const auto& folder : folders) for_logs.push_back(folder->for_change_logs());
+  return for_logs;
+}
+
+UserResult<FoundWork> find_work(const JournalFolders& folders, const Clock& clock, bool tidies) {
+  FoundWork work;
+  // First, since what a damaged one has lost becomes a journal.
+  NEARFS_TRY(find_change_logs(change_log_folders(folders), tidies, work));
+  std::map<JournalId, FoundJournal> in_files = NEARFS_TRY(find_own_files(folders, clock));
+  for (const auto& log : work.logs) {
+    for (FoundJournal& small : find_small_journals(folders, clock, *log, tidies)) {
+      if (const auto grown = in_files.find(small.id); grown != in_files.end()) {
+        if (grown->second.journal && grown->second.journal->supersedes(*small.journal)) continue;
+        if (tidies) remove_remains(folders, small.id, grown->second.by_folder);
+        in_files.erase(grown);
+      }
+      work.journals.push_back(std::move(small));
     }
   }
-
-  std::vector<FoundJournal> journals;
-  for (auto& [id, by_folder] : listed) {
-    FoundJournal found{.id = id, .by_folder = std::move(by_folder)};
-    const bool is_removed = std::ranges::any_of(
-        found.by_folder, [](const Journal::Found& one) { return one.listed.is_removed; });
-    if (!is_removed) NEARFS_TRY(read_journal(folders, clock, found));
-    const bool has_data = !is_removed && found.data_bytes() > 0;
-    const bool was_synced = std::ranges::any_of(
-        found.by_folder, [](const Journal::Found& one) { return one.listed.was_synced; });
+  for (auto& [id, found] : in_files) {
+    const bool has_data =
+        !any_has(found.by_folder, &JournalFolder::Listed::is_removed) && found.data_bytes() > 0;
+    const bool was_synced = any_has(found.by_folder, &JournalFolder::Listed::was_synced);
     if (found.journal || (has_data && (was_synced || !tidies))) {
-      journals.push_back(std::move(found));
+      work.journals.push_back(std::move(found));
       continue;
     }
-    if (has_data)
+    if (has_data) {
       log_warning(
           "writes to a file that was never synced did not reach the cache disk whole, and are "
           "lost");
-    for (std::size_t index = 0; tidies && index < folders.size(); ++index) {
-      // What stays is found again at the next mount.
-      std::ignore = folders[index]->remove(id, found.by_folder[index].listed.segment_sizes);
     }
+    if (tidies) remove_remains(folders, id, found.by_folder);
   }
-  std::ranges::sort(journals, std::greater(), [](const FoundJournal& found) {
-    return found.journal ? found.journal->named_at() : WallTime();
-  });
-  return journals;
+  for (FoundJournal& found : work.journals)
+    found.named_at = found.journal ? found.journal->named_at() : WallTime();
+  std::ranges::sort(work.journals, std::greater(), &FoundJournal::named_at);
+  return work;
 }
 
 UserResult<> pair_with_mirror(const fs::path& cache_dir, const fs::path& mirror_dir) {

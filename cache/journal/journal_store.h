@@ -10,12 +10,20 @@ namespace nearfs::cache {
 
 struct FoundJournal {
   JournalId id{};
-  std::unique_ptr<Journal> journal;  // null if no log of it can be read
-  std::vector<Journal::Found> by_folder;
+  std::unique_ptr<Journal> journal;       // null if no log of it can be read
+  std::vector<Journal::Found> by_folder;  // empty for a small one
+  bool is_of_change_log = false;          // it stands for the segments of a damaged one
   WallTime written_at;
+  WallTime named_at;
   bool has_lost_tail = false;
 
   std::uint64_t data_bytes() const;
+};
+
+struct FoundWork {
+  // At most one of them has rows for any origin, unless a disk has failed to delete an older one.
+  std::vector<std::unique_ptr<ChangeLog>> logs;
+  std::vector<FoundJournal> journals;  // the most recently named first
 };
 
 // `mirror_dir` may be empty.
@@ -23,10 +31,11 @@ JournalFolders journal_folders(const std::filesystem::path& cache_dir,
                                const std::filesystem::path& mirror_dir,
                                const std::shared_ptr<Disk>& disk);
 
-// The most recently named comes first. With `tidies`, it deletes the remains of journals that were
-// being removed, or that a crash tore before they were ever synced.
-UserResult<std::vector<FoundJournal>> find_journals(const JournalFolders& folders,
-                                                    const Clock& clock, bool tidies);
+JournalFolders change_log_folders(const JournalFolders& folders);
+
+// With `tidies`, it deletes the remains of journals that were being removed, or that a crash tore
+// before they were ever synced, and settles the change logs.
+UserResult<FoundWork> find_work(const JournalFolders& folders, const Clock& clock, bool tidies);
 
 // Detects an outdated mirror: one that missed a mount of its cache may hold journals that have been
 // destaged since. The two folders share a random word, which a mount without the mirror discards.

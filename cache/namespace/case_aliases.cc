@@ -117,7 +117,9 @@ void CaseAliases::follow_listing(Inode& folder, const std::vector<std::string>& 
     const InodeRef moved = names_.find(from).inode;
     // An earlier release could know one file under both. The one with dirty data stays.
     const InodeRef twin = names_.find(to).inode;
-    if (!moved || (twin && (!names_.is_anchored(*moved) || names_.is_anchored(*twin)))) continue;
+    if (!moved || moved->pending() ||
+        (twin && (!names_.is_anchored(*moved) || names_.is_anchored(*twin))))
+      continue;
     if (are_one_file(to, from.name).value_or(false)) names_.move(from, to);
   }
 }

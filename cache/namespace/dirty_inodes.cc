@@ -13,12 +13,13 @@ void DirtyInodes::begin(const Inode& inode, DirtyOverlay overlay) {
 
 void DirtyInodes::end(const Inode& inode, const SizeAndTimes& last, bool is_destaged) {
   const LockedInode file(inode);
-  const std::uint64_t blocks = std::exchange(file->dirty, std::nullopt)->blocks;
+  const DirtyOverlay ended = *std::exchange(file->dirty, std::nullopt);
   const Version& at_origin = file->record.attributes.version;
   if (file->version.is_destaging) {
     versions_.rebase(file, file->record.attributes);
   } else if (is_destaged && last.size == at_origin.size) {  // else someone else has written too
-    file->record.as_written = {at_origin, {last.size, last.modified, last.changed}, blocks};
+    const FileTime changed = std::max(last.changed, ended.size_and_times.changed);
+    file->record.as_written = {at_origin, {last.size, last.modified, changed}, ended.blocks};
     inodes_.save(file);
   }
   versions_.release_if_idle(file);
@@ -38,7 +39,10 @@ bool DirtyInodes::update(const Inode& inode, const SizeAndTimes& now, std::uint6
   DirtyOverlay& overlay = file->dirty.value();
   const std::uint64_t added = dirty_bytes - std::min(dirty_bytes, overlay.dirty_bytes);
   overlay.blocks = std::min(overlay.blocks + blocks_of(added), blocks_of(now.size));
+  // A deferred change may have given it a later ctime, which the journal is not told.
+  const FileTime changed = std::max(overlay.size_and_times.changed, now.changed);
   overlay.size_and_times = now;
+  overlay.size_and_times.changed = changed;
   overlay.dirty_bytes = dirty_bytes;
   return overlay.is_local;
 }

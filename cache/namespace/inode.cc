@@ -4,17 +4,58 @@
 
 namespace nearfs::cache {
 
+namespace {
+
+void show_pending_changes(const InodeState& file, Attributes& shown) {
+  const AttributeEdits& edits = file.pending->edits;
+  shown.mode = shown.type() | edits.mode.value_or(shown.mode & ALLPERMS);
+  shown.user = edits.user.value_or(shown.user);
+  shown.group = edits.group.value_or(shown.group);
+  if (const std::optional<PendingStat>& stat = file.pending->shown) {
+    // The origin's ctime moves as the changes arrive, and must not show.
+    const std::optional<ShownAsWritten>& written = file.record.as_written;
+    const FileTime of_data = file.dirty ? shown.version.changed
+                             : written  ? written->shown.changed
+                                        : FileTime();
+    if (S_ISDIR(shown.mode)) shown.version = stat->version;
+    shown.version.changed = std::max(stat->version.changed, of_data);
+    shown.links = stat->links;
+  }
+  if (file.dirty) return;
+  shown.accessed = edits.accessed.value_or(shown.accessed);
+  shown.version.modified = edits.modified.value_or(shown.version.modified);
+}
+
+}  // namespace
+
 Attributes InodeState::shown_attributes() const {
   Attributes shown = record.attributes;
   if (record.as_written) record.as_written->apply_to(shown);
-  if (!dirty) return shown;
-  const SizeAndTimes& written = dirty->size_and_times;
-  shown.version = {written.size, written.modified, written.changed};
-  // After a crash, the journal can know of a name that the attributes have not counted.
-  const auto names = static_cast<std::uint32_t>(record.links.size());
-  shown.links = dirty->is_local ? names : std::max(shown.links, names);
-  shown.accessed = written.accessed.value_or(shown.accessed);
-  shown.blocks = dirty->blocks;
+  if (dirty) {
+    const SizeAndTimes& written = dirty->size_and_times;
+    shown.version = {written.size, written.modified, written.changed};
+    // After a crash, the journal can know of a name that the attributes have not counted.
+    const auto names = static_cast<std::uint32_t>(record.links.size());
+    shown.links = dirty->is_local ? names : std::max(shown.links, names);
+    shown.accessed = written.accessed.value_or(shown.accessed);
+    shown.blocks = dirty->blocks;
+  }
+  if (pending) show_pending_changes(*this, shown);
+  return shown;
+}
+
+std::vector<Link> InodeState::shown_links() const {
+  if (!pending) return record.links;
+  std::vector<Link> shown;
+  for (const NameInFolder& name : pending->names) shown.push_back({name.folder, name.name});
+  // The root's own, and hard links that have been found since its pending record was written.
+  for (const Link& link : record.links) {
+    bool is_mentioned = false;
+    PendingRecord::for_each_name(*pending, [&](const NameInFolder& name) {
+      is_mentioned = is_mentioned || (name.folder == link.parent && name.name == link.name);
+    });
+    if (!is_mentioned) shown.push_back(link);
+  }
   return shown;
 }
 
@@ -38,6 +79,13 @@ std::optional<Link> Inode::first_link() const {
   return state->record.links.empty() ? std::nullopt : std::optional(state->record.links.front());
 }
 
+std::vector<Link> Inode::shown_links() const { return LockedInode(*this)->shown_links(); }
+
+std::optional<Link> Inode::first_shown_link() const {
+  std::vector<Link> links = shown_links();
+  return links.empty() ? std::nullopt : std::optional(std::move(links.front()));
+}
+
 bool Inode::has_unknown_names() const {
   const LockedInode state(*this);
   return state->record.attributes.links > state->record.links.size();
@@ -45,7 +93,9 @@ bool Inode::has_unknown_names() const {
 
 bool Inode::is_deleted() const {
   const LockedInode state(*this);
-  return state->record.links.empty() && state->open.counts.handles == 0;
+  const bool has_no_name = state->pending && state->pending->shown ? state->pending->is_deleted()
+                                                                   : state->record.links.empty();
+  return has_no_name && state->open.counts.handles == 0;
 }
 
 LinkState Inode::link_state() const { return LockedInode(*this)->link_state; }
@@ -59,6 +109,13 @@ std::optional<DirtyOverlay> Inode::dirty_overlay() const { return LockedInode(*t
 DirtyRef Inode::dirty_file() const {
   const LockedInode state(*this);
   return state->dirty ? state->dirty->file : nullptr;
+}
+
+PendingRef Inode::pending() const { return LockedInode(*this)->pending; }
+bool Inode::is_new() const { return LockedInode(*this)->is_new(); }
+
+bool Inode::take_first_deferred_change() {
+  return !std::exchange(LockedInode(*this)->folder.was_listed_for_change, true);
 }
 
 void Inode::note_created() {

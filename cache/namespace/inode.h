@@ -8,6 +8,7 @@
 #include "cache/base/mutex.h"
 #include "cache/base/requester.h"
 #include "cache/journal/journal_entry.h"
+#include "cache/journal/pending_record.h"
 #include "cache/namespace/record.h"
 #include "cache/origin/origin.h"
 #include "config/config.h"
@@ -17,6 +18,7 @@ namespace nearfs::cache {
 struct Content;
 struct DirtyFile;
 using DirtyRef = std::shared_ptr<DirtyFile>;
+using PendingRef = std::shared_ptr<const PendingRecord>;
 
 // A logical time that orders our questions to the origin and our changes there. The answer to a
 // question that was asked before our own change must not be taken for someone else's change.
@@ -26,7 +28,7 @@ enum class LinkState : std::uint8_t {
   kLinked,
   kRemoved,      // through the mount
   kVanished,     // at the origin
-  kNeverLinked,  // made with O_TMPFILE
+  kNeverLinked,  // made with O_TMPFILE, or by a deferred change that has yet to be sent
 };
 
 // A descriptor at the origin that all of a file's handles share.
@@ -92,12 +94,16 @@ struct VersionState {
 
 struct InodeState {
   bool is_local() const { return dirty && dirty->is_local; }
+  bool is_new() const { return pending && pending->new_file; }
   Attributes shown_attributes() const;
+  std::vector<Link> shown_links() const;
 
   Record record;  // what the origin has, even while the file is dirty
   LinkState link_state = LinkState::kLinked;
   VersionState version;
   std::optional<DirtyOverlay> dirty;  // set and unset only under lock_for_change()
+
+  PendingRef pending;  // its deferred changes, which lie over the record as dirty data does
 
   struct Stored {
     bool has_row = false;       // the metadata store has its record
@@ -119,6 +125,7 @@ struct InodeState {
     std::uint32_t stale_lookups = 0;
     SteadyTime first_stale_lookup;
     std::uint32_t entries_pruned = 0;
+    bool was_listed_for_change = false;
     std::vector<std::weak_ptr<const void>> opens_of_removed_children;
     SteadyTime had_removed_open_child_at;
   } folder;
@@ -145,15 +152,18 @@ class Inode {
 
   // As the origin last had them.
   Attributes attributes() const;
-  // These two are as the mount shows them, with what is dirty.
+  // These two are as the mount shows them, with what is dirty or deferred.
   Attributes shown_attributes() const;
   std::uint64_t size() const;
   // While the result lives, the daemon's own work on this thread may use the owner's rights.
   Requester::Scope borrow_owners_rights() const;
 
-  // The names that are known, the last checked first.
+  // Its names at the origin, as far as they are known, the last checked first.
   std::vector<Link> links() const;
   std::optional<Link> first_link() const;
+  // The same as the mount shows them, after deferred changes.
+  std::vector<Link> shown_links() const;
+  std::optional<Link> first_shown_link() const;
   LinkState link_state() const;
   // The origin counts more hard links than the cache knows names for.
   bool has_unknown_names() const;
@@ -168,6 +178,13 @@ class Inode {
   bool is_local() const;
   DirtyRef dirty_file() const;
   std::optional<DirtyOverlay> dirty_overlay() const;
+
+  // Null unless it has deferred changes, or lies above a file that has.
+  PendingRef pending() const;
+  // It was made by a deferred change, and the origin does not have it yet.
+  bool is_new() const;
+  // Of a folder. Returns true once for each time that it is in memory.
+  bool take_first_deferred_change();
 
   // The mount has just made it, so it has no capabilities, and its version is ours.
   void note_created();

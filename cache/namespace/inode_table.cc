@@ -107,8 +107,22 @@ Anchors::Hold::Hold(Anchors& anchors, const InodeRef& file) : anchors_(anchors),
 Anchors::Hold::~Hold() {
   const MutexLock lock(anchors_.mutex_);
   for (const InodeRef& inode : held_) {
-    if (--anchors_.anchored_.at(inode->id).holds == 0) anchors_.anchored_.erase(inode->id);
+    Anchored& anchored = anchors_.anchored_.at(inode->id);
+    if (--anchored.holds == 0 && !anchored.is_pending) anchors_.anchored_.erase(inode->id);
   }
+}
+
+void Anchors::set_pending(const InodeRef& inode, bool has_record) {
+  const MutexLock lock(mutex_);
+  Anchored& anchored = anchored_.try_emplace(inode->id, inode).first->second;
+  anchored.is_pending = has_record;
+  if (!has_record && anchored.holds == 0) anchored_.erase(inode->id);
+}
+
+bool Anchors::holds_dirty(const Inode& inode) {
+  const MutexLock lock(mutex_);
+  const auto found = anchored_.find(inode.id);
+  return found != anchored_.end() && found->second.holds > 0;
 }
 
 bool Anchors::contains(const Inode& inode) {

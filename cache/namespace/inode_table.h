@@ -28,6 +28,9 @@ class InodeTable {
   // Null if the id is taken.
   InodeRef create(FileId file, const Record& record);
 
+  // Lets another file have the id of one that has been erased, whoever still holds that.
+  void release_id(const Inode& inode) { live_.forget(inode.id); }
+
   // Both keep the index of hard links in step.
   void save(const LockedInode& file);
   void erase(const LockedInode& file);
@@ -57,7 +60,8 @@ class InodeTable {
 };
 
 // A dirty file and the folders above it are anchored: they stay in memory and in the tree whatever
-// the origin says, so that the file keeps a path to be destaged to. Thread-safe.
+// the origin says, so that the file keeps a path to be destaged to. So is a file of the origin
+// that has a pending record. Thread-safe.
 class Anchors {
  public:
   // Anchors the file, and the folders that are above it now, for as long as it lives.
@@ -75,7 +79,11 @@ class Anchors {
 
   explicit Anchors(InodeTable& inodes) : inodes_(inodes) {}
 
+  void set_pending(const InodeRef& inode, bool has_record);
+
   bool contains(const Inode& inode);
+  // Whether it is dirty or local, or lies above a file that is.
+  bool holds_dirty(const Inode& inode);
   // The anchored file of that name, found without the metadata store.
   InodeRef find(Place place);
 
@@ -83,6 +91,7 @@ class Anchors {
   struct Anchored {
     InodeRef inode;
     std::size_t holds = 0;
+    bool is_pending = false;
   };
 
   InodeTable& inodes_;

@@ -15,7 +15,8 @@ constexpr std::size_t kParallelStats = 32;
 // Fewer stale lookups than this are no sign of a walk.
 constexpr std::uint32_t kLookupsOfAWalk = 4;
 
-// Whether it is a name under which NFS or FUSE keeps a file that was deleted while open.
+}  // namespace
+
 bool is_name_of_removed_file(std::string_view name) {
   constexpr std::size_t kFewestDigits = 16;
   return std::ranges::any_of(std::array{".nfs", ".fuse_hidden"}, [name](std::string_view prefix) {
@@ -24,9 +25,8 @@ bool is_name_of_removed_file(std::string_view name) {
   });
 }
 
-}  // namespace
-
 Duration Lister::trust_in_listing(Inode& folder, Duration revalidate) {
+  if (folder.is_new()) return revalidate;
   if (!store_.reads_are_reliable()) return {};
   return rules_.trust_left(folder.listed_at(), revalidate);
 }
@@ -51,6 +51,21 @@ std::vector<DirectoryEntry> Lister::known_entries(const Inode& folder, std::size
 }
 
 Result<std::vector<DirectoryEntry>> Lister::list(Inode& folder) {
+  // Taken first: a change that is sent meanwhile may or may not be in the origin's listing.
+  const std::vector<PendingNames::Slot> slots = pending_.slots_in(folder.id);
+  std::vector<DirectoryEntry> entries;
+  if (!folder.is_new()) entries = NEARFS_TRY(list_at_origin(folder));
+  PendingNames::apply(slots, entries);
+  // So may a temporary name that has come into use since.
+  std::erase_if(entries, [&](const DirectoryEntry& entry) {
+    if (!PendingNames::is_temporary(entry.name)) return false;
+    const std::optional<PendingNames::Slot> slot = pending_.find({folder, entry.name}, false);
+    return slot ? !slot->is_shown : !names_.find({folder, entry.name}).inode;
+  });
+  return entries;
+}
+
+Result<std::vector<DirectoryEntry>> Lister::list_at_origin(Inode& folder) {
   const Duration revalidate = rules_.revalidate(folder);
   const auto from_cache = [&]() -> std::optional<std::vector<DirectoryEntry>> {
     if (trust_in_listing(folder, revalidate).count() == 0) return std::nullopt;

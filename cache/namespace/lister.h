@@ -3,17 +3,21 @@
 
 #include "cache/base/scheduler.h"
 #include "cache/namespace/case_aliases.h"
+#include "cache/namespace/pending_names.h"
 #include "cache/namespace/record_pruner.h"
 #include "cache/namespace/rules.h"
 #include "cache/namespace/unresolved_renames.h"
 
 namespace nearfs::cache {
 
+// Whether it is a name under which NFS or FUSE keeps a file that was deleted while open.
+bool is_name_of_removed_file(std::string_view name);
+
 class Lister {
  public:
   Lister(OriginTree& origin, MetadataStore& store, InodeTable& inodes, Paths& paths,
          Versions& versions, Names& names, UnresolvedRenames& renames, CaseAliases& aliases,
-         Rules& rules, RecordPruner& pruner, Scheduler& scheduler)
+         Rules& rules, RecordPruner& pruner, PendingNames& pending, Scheduler& scheduler)
       : origin_(origin),
         store_(store),
         inodes_(inodes),
@@ -24,6 +28,7 @@ class Lister {
         aliases_(aliases),
         rules_(rules),
         pruner_(pruner),
+        pending_(pending),
         clock_(scheduler.clock),
         stats_(scheduler.work, 64) {}
 
@@ -41,6 +46,7 @@ class Lister {
   bool note_stale_lookup(Inode& folder, Duration revalidate);
 
  private:
+  Result<std::vector<DirectoryEntry>> list_at_origin(Inode& folder);
   // With the folder's operation lock and its listing mutex held.
   Result<std::vector<DirectoryEntry>> relist(Inode& folder, const std::string& path);
   // Sorted.
@@ -64,6 +70,7 @@ class Lister {
   CaseAliases& aliases_;
   Rules& rules_;
   RecordPruner& pruner_;
+  PendingNames& pending_;
   const Clock& clock_;
   TaskGroup stats_;
 };

@@ -189,6 +189,16 @@ InodeRef Names::create_nameless(Inode& folder, const Observation& seen) {
   return inode;
 }
 
+InodeRef Names::create_unsent(Place place, const Attributes& attributes) {
+  for (FileId id = natural_id(place);; id = id_after(id)) {
+    if (InodeRef inode =
+            inodes_.create(id, {.attributes = attributes, .generation = random_number()})) {
+      LockedInode(*inode)->link_state = LinkState::kNeverLinked;
+      return inode;
+    }
+  }
+}
+
 void Names::add_link(Place place, const LockedInode& file, WallTime checked_at) {
   std::vector<Link>& links = file->record.links;
   erase_link(file->record, place);
@@ -265,6 +275,34 @@ void Names::remove(Place place) {
   store_.wait_for_room();
   const MutexLock changing(mutex_);
   drop_entry(place, LinkState::kRemoved);
+}
+
+void Names::detach(Place place, const Inode& inode) {
+  const MutexLock changing(mutex_);
+  if (find(place).inode.get() == &inode) set_entry(place, std::nullopt);
+  drop_link(place, inode, LinkState::kVanished);
+}
+
+void Names::unhook(Place place, const Inode& inode) {
+  const MutexLock changing(mutex_);
+  if (find(place).inode.get() == &inode) set_entry(place, std::nullopt);
+  const LockedInode file(inode);
+  erase_link(file->record, place);
+  inodes_.save(file);
+}
+
+void Names::forget(const Inode& inode) {
+  const MutexLock changing(mutex_);
+  for (const Link& link : inode.links()) {
+    const InodeRef folder = inodes_.find(link.parent);
+    if (folder && find({*folder, link.name}).inode.get() == &inode)
+      drop_entry({*folder, link.name}, LinkState::kVanished);
+  }
+  const LockedInode file(inode);
+  file->record.links.clear();
+  file->link_state = LinkState::kVanished;
+  inodes_.erase(file);
+  versions_.release_if_idle(file);
 }
 
 void Names::relink(const Found& moved, Place from, Place to) {

@@ -1,5 +1,6 @@
-// The tree as the cache knows it: which name leads to which file. It asks the origin nothing.
-// Thread-safe. Whoever changes a folder's names holds that folder's operation lock.
+// The origin's tree as the cache knows it: which name leads to which file. It asks the origin
+// nothing. Thread-safe. Whoever changes a folder's names holds that folder's operation lock, unless
+// PendingNames hides those names meanwhile.
 #pragma once
 
 #include "cache/namespace/inode_table.h"
@@ -28,6 +29,7 @@ class Names {
   void for_each_entry(const Inode& folder, const std::function<bool(const DirectoryEntry&)>& visit,
                       std::string_view from = "");
   bool is_anchored(const Inode& inode) { return anchors_.contains(inode); }
+  bool holds_dirty(const Inode& inode) { return anchors_.holds_dirty(inode); }
 
   // The id that a file first seen there gets, unless it is taken. Deriving it from the name keeps
   // inode numbers stable even when their records have been pruned.
@@ -44,10 +46,17 @@ class Names {
   // What the mount itself has done at the origin. A file made with O_TMPFILE has no name, and so no
   // stored record, until attach().
   InodeRef create_nameless(Inode& folder, const Observation& seen);
+  // The same for a deferred change, which is to have that name.
+  InodeRef create_unsent(Place place, const Attributes& attributes);
   void attach(Place place, const Inode& inode);
   void remove(Place place);
   void move(Place from, Place to);
   void exchange(Place first, Place second);
+  // The name no longer leads to this file, whose other names stay. Nor does any, after the second.
+  void detach(Place place, const Inode& inode);
+  void forget(const Inode& inode);
+  // As detach(), for a file that is about to get other names, and so keeps all else.
+  void unhook(Place place, const Inode& inode);
   // The mount has made it with mknod, mkdir or symlink. A folder was empty at that time.
   void note_made(const Inode& inode, WallTime at);
 
@@ -57,6 +66,7 @@ class Names {
   Result<T> noting_change(Place place, Result<T> result) {
     if (!result) distrust(place);
     distrust_attributes(place.folder);
+    place.folder.set_unsynced_writes(true);
     return result;
   }
   // Each has the origin asked before the name, all names on the path, or the listing is next
@@ -64,6 +74,7 @@ class Names {
   void distrust(Place place);
   void distrust_path(const Link& link);
   void distrust_listing(const Inode& folder);
+  void distrust_attributes(const Inode& folder);
 
   // Empties the metadata store, which `all` share, and saves the inodes that are in memory to it.
   static void start_afresh(std::span<Names* const> all);
@@ -71,7 +82,6 @@ class Names {
   bool prune(FileId file);
 
  private:
-  void distrust_attributes(const Inode& folder);
   void set_entry(Place place, std::optional<EntryRow> entry) REQUIRES(mutex_);
   void erase_entry(FileId folder, const std::string& name) REQUIRES(mutex_);
   InodeRef create(Place place, const Observation& seen) REQUIRES(mutex_);

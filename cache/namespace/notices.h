@@ -26,8 +26,9 @@ class Invalidations {
 
   void invalidate_data(FileId file) { tell(&Listener::on_data, file); }
   void invalidate_name(Place place) { tell(&Listener::on_name, place.folder.id, place.name); }
+  void invalidate_name(const NameInFolder& at) { tell(&Listener::on_name, at.folder, at.name); }
   void invalidate_names_of(const Inode& inode) {
-    for (const Link& link : inode.links()) tell(&Listener::on_name, link.parent, link.name);
+    for (const Link& link : inode.shown_links()) tell(&Listener::on_name, link.parent, link.name);
   }
   void invalidate_all_attributes() { tell(&Listener::on_all_attributes); }
 

@@ -24,13 +24,21 @@ Result<std::string> Paths::of(const Inode& inode) {
   return link ? of(*link) : fail(ESTALE);
 }
 
-Result<std::string> Paths::of(const Link& link) {
+Result<std::string> Paths::of(const Link& link) { return path_by(link, false); }
+
+Result<std::string> Paths::path_by(const Link& link, bool as_shown) {
   std::string path = link.name;
   FileId above = link.parent;
   for (int depth = 0; !is_root(above) && above != kNoParent; ++depth) {
     const InodeRef folder = inodes_.find(above);
     if (!folder || !folder->is_folder() || depth == kDeepestPath) return fail(ESTALE);
     const LockedInode state(*folder);
+    if (as_shown && state->pending) {
+      if (state->pending->names.empty()) return fail(ESTALE);
+      path.insert(0, state->pending->names.front().name + "/");
+      above = state->pending->names.front().folder;
+      continue;
+    }
     if (state->record.links.empty()) return fail(ESTALE);
     path.insert(0, state->record.links.front().name + "/");
     above = state->record.links.front().parent;
@@ -46,8 +54,26 @@ std::vector<std::string> Paths::all_of(const Inode& inode) {
   return paths;
 }
 
+Result<std::string> Paths::shown(const Inode& inode) {
+  const std::optional<Link> link = inode.first_shown_link();
+  return link ? shown(*link) : fail(ESTALE);
+}
+
+Result<std::string> Paths::shown(const Link& link) { return path_by(link, true); }
+
+std::string Paths::near(const Inode& inode) {
+  if (!origin_.has_submounts()) return "";
+  InodeRef above;
+  for (const Inode* step = &inode; step != nullptr; step = above.get()) {
+    if (!step->is_new()) return of(*step).value_or("");
+    const std::optional<Link> link = step->first_shown_link();
+    above = link ? inodes_.find(link->parent) : nullptr;
+  }
+  return "";
+}
+
 std::string Paths::printable_of(const Inode& inode) {
-  return printable(of(inode).value_or("a deleted file"));
+  return printable(shown(inode).value_or("a deleted file"));
 }
 
 }  // namespace nearfs::cache

@@ -53,13 +53,15 @@ class Paths {
   Result<std::string> of(const Link& link);
   // One for each of its hard links that has a path.
   std::vector<std::string> all_of(const Inode& inode);
+  // The same as the mount shows them, after deferred changes. Rules, pins and users go by these.
+  Result<std::string> shown(const Inode& inode);
+  Result<std::string> shown(Place place) { return shown(Link{place.folder.id, place.name}); }
+  Result<std::string> shown(const Link& link);
   // Safe to put in a message.
   std::string printable_of(const Inode& inode);
 
   // Some path in the same mounted file system. It costs nothing while the origin has only one.
-  std::string near(const Inode& inode) {
-    return origin_.has_submounts() ? of(inode).value_or("") : "";
-  }
+  std::string near(const Inode& inode);
   // These three are of that file system.
   const Traits& traits_of(const Inode& inode) { return origin_.traits_at(near(inode)); }
   const OriginHealth& health_of(const Inode& inode) { return origin_.health_at(near(inode)); }
@@ -68,6 +70,8 @@ class Paths {
   }
 
  private:
+  Result<std::string> path_by(const Link& link, bool as_shown);
+
   OriginTree& origin_;
   InodeTable& inodes_;
   FairMutex mutex_{LockRank::kPaths};

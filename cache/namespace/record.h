@@ -40,7 +40,8 @@ enum class Doubt : std::uint8_t {
 
 // A destage gives the origin's file a new ctime, and perhaps a coarser mtime and another count of
 // blocks. Programs would take that for a change, so the mount goes on showing what it showed while
-// the file was dirty, for as long as the origin shows what the destage left.
+// the file was dirty or had deferred changes, for as long as the origin shows what the destage
+// left.
 struct ShownAsWritten {
   Version at_origin;
   Version shown;
@@ -50,6 +51,7 @@ struct ShownAsWritten {
     Version& version = attributes.version;
     if (!version.has_same_data(at_origin)) return;
     version.modified = shown.modified;
+    version.size = shown.size;  // which differs only for a folder
     if (version.changed == at_origin.changed) version.changed = shown.changed;
     // Only where the two counts differ in rounding. Of a sparse file, the origin's is the true one.
     if (std::min(attributes.blocks, blocks) * S_BLKSIZE >= version.size) attributes.blocks = blocks;

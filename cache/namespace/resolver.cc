@@ -23,7 +23,9 @@ Entry Resolver::entry_for(InodeRef inode, WallTime name_checked_at, Duration rev
               .name_trust = rules_.trust_left(name_checked_at, revalidate)};
   const LockedInode file(*entry.inode);
   entry.attributes = file->shown_attributes();
-  if (file->dirty) {
+  if (file->is_new()) {
+    entry.name_trust = entry.attributes_trust = std::max(revalidate, Duration(1));
+  } else if (file->dirty) {
     // The origin has nothing to add until it is destaged.
     entry.name_trust = entry.attributes_trust =
         std::clamp<Duration>(revalidate, Duration(1), std::chrono::seconds(1));
@@ -37,7 +39,26 @@ Entry Resolver::describe(const InodeRef& inode) {
   return entry_for(inode, inode->checked_at(), rules_.revalidate(*inode));
 }
 
+std::optional<Entry> Resolver::look_among_pending(Place place, bool ignores_case) {
+  const std::optional<PendingNames::Slot> slot = pending_.find(
+      place,
+      ignores_case || (!pending_.empty() && aliases_.seems_to_ignore_case(place.folder) == true));
+  if (!slot && !place.folder.is_new()) return std::nullopt;
+  const InodeRef inode = slot && slot->is_shown ? slot->inode : nullptr;
+  const Duration revalidate = rules_.revalidate(place, inode ? inode->size() : 0);
+  Entry entry = inode ? entry_for(inode, kUnchecked, revalidate) : Entry();
+  // The origin has no say in this name until the change is sent.
+  entry.name_trust = std::max({entry.name_trust, revalidate, Duration(1)});
+  entry.is_other_spelling = inode && slot->name != place.name;
+  return entry;
+}
+
 Entry Resolver::peek(Place place) {
+  std::optional<Entry> pending = look_among_pending(place, false);
+  return pending ? std::move(*pending) : peek_at_origin(place);
+}
+
+Entry Resolver::peek_at_origin(Place place) {
   Names::Found found = names_.find(place);
   if (found.inode) {
     const std::uint64_t size = found.inode->size();
@@ -50,13 +71,23 @@ Entry Resolver::peek(Place place) {
 Result<Entry> Resolver::lookup(Place place) {
   if (place.name.size() > NAME_MAX) return fail(ENAMETOOLONG);
   if (!place.folder.is_folder()) return fail(ENOTDIR);
+  if (std::optional<Entry> pending = look_among_pending(place, false)) {
+    // It may be opened next, by a path that an interrupted rename has left in doubt.
+    std::ignore = renames_.resolve(place.folder);
+    return std::move(*pending);
+  }
+  Entry entry = NEARFS_TRY(lookup_at_origin(place));
+  return entry.is_other_spelling ? look_among_pending(place, true).value_or(entry) : entry;
+}
+
+Result<Entry> Resolver::lookup_at_origin(Place place) {
   for (bool is_first = true;; is_first = false) {
     if (auto entry = NEARFS_TRY(try_lookup(place, is_first))) return std::move(*entry);
   }
 }
 
 Resolver::Attempt Resolver::try_lookup(Place place, bool may_revalidate_folder) {
-  Entry entry = peek(place);
+  Entry entry = peek_at_origin(place);
   const std::optional<std::string> other =
       entry.inode ? std::nullopt : names_.other_spelling(place);
   if (other && NEARFS_TRY(aliases_.leads_to(place, *other))) {
@@ -133,7 +164,8 @@ Result<Entry> Resolver::attributes(const InodeRef& inode) {
 
 Result<Entry> Resolver::attributes(const InodeRef& inode, Duration revalidate) {
   versions_.settle(*inode);
-  if (rules_.trust_left(inode->checked_at(), revalidate).count() == 0 && !inode->is_dirty()) {
+  if (rules_.trust_left(inode->checked_at(), revalidate).count() == 0 && !inode->is_dirty() &&
+      !inode->is_new()) {
     const Result<> checked = revalidate_now(*inode);
     if (!met_outage(checked)) NEARFS_TRY(checked);
   }
@@ -173,6 +205,8 @@ Result<> Resolver::revalidate_root(Inode& root) {
 
 Result<std::string> Resolver::read_link(const InodeRef& inode) {
   if (!S_ISLNK(inode->type)) return fail(EINVAL);
+  if (const PendingRef pending = inode->pending(); pending && pending->new_file)
+    return pending->new_file->link_target;
   if (auto known = LockedInode(*inode)->record.link_target) return std::move(*known);
   versions_.prepare_to_fetch(*inode);
   const auto using_path = paths_.lock_for_use(*inode);

@@ -10,7 +10,7 @@ class Resolver {
  public:
   Resolver(OriginTree& origin, InodeTable& inodes, Paths& paths, Versions& versions, Names& names,
            UnresolvedRenames& renames, CaseAliases& aliases, Rules& rules, Lister& lister,
-           RecordPruner& pruner)
+           RecordPruner& pruner, PendingNames& pending)
       : origin_(origin),
         inodes_(inodes),
         paths_(paths),
@@ -20,11 +20,14 @@ class Resolver {
         aliases_(aliases),
         rules_(rules),
         lister_(lister),
-        pruner_(pruner) {}
+        pruner_(pruner),
+        pending_(pending) {}
 
   // Asks the origin only if the cache is new.
   Result<InodeRef> root();
   Result<Entry> lookup(Place place);
+  // The same in the origin's tree, without deferred changes.
+  Result<Entry> lookup_at_origin(Place place);
   // These two give what the cache knows, trusted or not.
   Entry peek(Place place);
   Entry describe(const InodeRef& inode);
@@ -51,6 +54,9 @@ class Resolver {
   using Attempt = Result<std::optional<Entry>>;
 
   Entry entry_for(InodeRef inode, WallTime name_checked_at, Duration revalidate);
+  // Nothing if the origin's tree decides.
+  std::optional<Entry> look_among_pending(Place place, bool ignores_case);
+  Entry peek_at_origin(Place place);
   Attempt try_lookup(Place place, bool may_revalidate_folder);
   // A lookup passes the other spelling, if any, that it has found to be another file's.
   Attempt ask_origin(Place place, const std::optional<std::string>* other_spelling);
@@ -68,6 +74,7 @@ class Resolver {
   Rules& rules_;
   Lister& lister_;
   RecordPruner& pruner_;
+  PendingNames& pending_;
 };
 
 }  // namespace nearfs::cache

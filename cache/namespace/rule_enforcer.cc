@@ -13,7 +13,7 @@ bool bears_no_rule(const ContentTag& tag) {
 }  // namespace
 
 void RuleEnforcer::reconsider(Inode& inode, bool overrule) {
-  if (!inode.is_regular()) return;
+  if (!inode.is_regular() || inode.is_new()) return;
   // Again if the rules changed meanwhile, or an old decision could undo what the new one has done.
   for (std::optional<std::uint64_t> applied; applied != rules_.generation();) {
     applied = rules_.generation();
@@ -65,11 +65,20 @@ void RuleEnforcer::for_each_known_file(const InodeRef& top,
   while (goes_on && !folders.empty()) {
     const InodeRef folder = std::move(folders.back());
     folders.pop_back();
-    names_.for_each_entry(*folder, [&](const DirectoryEntry& entry) {
-      const InodeRef child = names_.find({*folder, entry.name}).inode;
+    const auto take = [&](const InodeRef& child) {
       if (child && child->is_folder()) folders.push_back(child);
       if (child && child->is_regular()) goes_on = visit(*child);
       return goes_on;
+    };
+    std::unordered_set<std::string> decided;
+    std::unordered_set<std::string> shown;
+    for (const PendingNames::Slot& slot : pending_.slots_in(folder->id)) {
+      decided.insert(slot.name);
+      if (slot.is_shown && goes_on && shown.insert(slot.name).second) take(slot.inode);
+    }
+    names_.for_each_entry(*folder, [&](const DirectoryEntry& entry) {
+      return goes_on &&
+             (decided.contains(entry.name) || take(names_.find({*folder, entry.name}).inode));
     });
   }
 }

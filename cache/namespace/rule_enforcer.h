@@ -6,17 +6,19 @@
 
 #include "cache/data/placer.h"
 #include "cache/namespace/names.h"
+#include "cache/namespace/pending_names.h"
 #include "cache/namespace/rules.h"
 
 namespace nearfs::cache {
 
 class RuleEnforcer {
  public:
-  RuleEnforcer(InodeTable& inodes, Versions& versions, Names& names, Rules& rules, DataCache& data,
-               Placer& placer, ReviewQueue& reviews)
+  RuleEnforcer(InodeTable& inodes, Versions& versions, Names& names, PendingNames& pending,
+               Rules& rules, DataCache& data, Placer& placer, ReviewQueue& reviews)
       : inodes_(inodes),
         versions_(versions),
         names_(names),
+        pending_(pending),
         rules_(rules),
         data_(data),
         placer_(placer),
@@ -44,6 +46,7 @@ class RuleEnforcer {
   InodeTable& inodes_;
   Versions& versions_;
   Names& names_;
+  PendingNames& pending_;
   Rules& rules_;
   DataCache& data_;
   Placer& placer_;

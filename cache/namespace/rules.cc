@@ -12,6 +12,7 @@ void Rules::replace(RuleSetRef rules) {
   const bool trust_changes = revalidate_varies_ || rules->revalidate_varies() ||
                              rules->config().revalidate < usual_revalidate_.load();
   has_rules_ = rules->has_rules();
+  may_defer_ = rules->may_defer();
   revalidate_varies_ = rules->revalidate_varies();
   usual_revalidate_ = rules->config().revalidate;
   rules_.swap(rules);
@@ -26,11 +27,11 @@ void Rules::distrust_all() {
 }
 
 std::string Rules::deciding_path(const Inode& inode) {
-  const std::vector<Link> links = inode.links();
+  const std::vector<Link> links = inode.shown_links();
   std::string best;
   int best_merit = -1;
   for (const Link& link : links) {
-    Result<std::string> path = paths_.of(link);
+    Result<std::string> path = paths_.shown(link);
     if (!path) continue;
     if (links.size() == 1) return std::move(*path);
     const Verdict verdict = decide({.path = *path, .size = inode.size()});
@@ -70,7 +71,7 @@ Duration Rules::revalidate(const Inode& inode) {
 
 Duration Rules::revalidate(Place place, std::uint64_t size) {
   if (!revalidate_varies_) return usual_revalidate_;
-  const std::string path = paths_.of(place).value_or("");
+  const std::string path = paths_.shown(place).value_or("");
   return in_force()->decide({.path = path, .size = size}).revalidate;
 }
 

@@ -23,7 +23,7 @@ struct Verdict {
 
   // What is excluded is never kept in the cache, dirty or not.
   config::WriteMode write_mode() const {
-    return admits() ? decision.options.write : config::WriteMode::kThrough;
+    return admits() ? decision.write : config::WriteMode::kThrough;
   }
   bool admits() const {
     return !decision.excluded && decision.options.cache != config::CacheMode::kNone;
@@ -48,6 +48,8 @@ class Rules {
   PinMarks& marks() { return marks_; }
   // False if there is no rule and no pin, so that no path needs to be built for a decision.
   bool tell_files_apart() const { return has_rules_ || !marks_.empty(); }
+  // Whether any file can be under `write: deferred`.
+  bool may_defer() const { return may_defer_; }
   // Makes every handle decide anew: after a rename, or a change of the marks.
   void outdate_verdicts() { ++generation_; }
   std::uint64_t generation() const { return generation_; }
@@ -77,6 +79,7 @@ class Rules {
   std::atomic<std::uint64_t> generation_ = 0;
   // Copied from rules_, so that a lookup takes no lock.
   std::atomic<bool> has_rules_;
+  std::atomic<bool> may_defer_;
   std::atomic<bool> revalidate_varies_;
   std::atomic<Duration> usual_revalidate_;
 

@@ -3,13 +3,11 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "cache/namespace/acl.h"
 #include "cache/namespace/locked_inode.h"
 
 namespace nearfs::cache {
 namespace {
-
-constexpr const char* kAccessAcl = "system.posix_acl_access";
-constexpr const char* kDefaultAcl = "system.posix_acl_default";
 
 // An origin without a real ctime gives no sign when its extended attributes change.
 bool version_covers_xattrs(Inode& inode) { return !inode.attributes().version.has_whole_seconds(); }
@@ -33,12 +31,13 @@ Xattrs::Xattrs(MetadataStore& store, InodeTable& inodes, Paths& paths, Versions&
 
 void Xattrs::remember_acls(const InodeRef& inode) {
   for (InodeRef step = inode; acls_matter_ && step;) {
-    const bool is_needed = has_other_users_ || step->attributes().user != ::geteuid();
+    const bool is_needed =
+        !step->is_new() && (has_other_users_ || step->attributes().user != ::geteuid());
     // For a folder, what was last known will do: it changes with every new entry.
     if (step->is_folder() && step != inode && store_.get<AclRow>(row_key(KeyKind::kAcl, step->id)))
       return;
     if (is_needed && !acls_of(*step)) return;
-    const FileId parent = step->first_link().value_or(Link{kNoParent}).parent;
+    const FileId parent = step->first_shown_link().value_or(Link{kNoParent}).parent;
     step = parent == kNoParent ? nullptr : inodes_.find(parent);
   }
 }
@@ -78,7 +77,47 @@ Result<std::string> Xattrs::access_acl(Inode& inode) {
   return acl;
 }
 
+Result<std::string> Xattrs::default_acl(Inode& folder) {
+  const PendingRef pending = folder.pending();
+  if (!pending || (!pending->new_file && pending->find_xattr(kDefaultAcl) == nullptr))
+    return default_acl_at_origin(folder);
+  const Result<std::string> acl = get_xattr(folder, kDefaultAcl);
+  return failed_with(acl, ENODATA) ? "" : acl;
+}
+
+Result<std::string> Xattrs::default_acl_at_origin(Inode& folder) {
+  if (folder.pending()) {
+    if (const auto known = store_.get<AclRow>(row_key(KeyKind::kAcl, folder.id)))
+      return known->inherited;
+  }
+  return NEARFS_TRY(acls_of(folder)).inherited;
+}
+
+void Xattrs::note_made_without_acls(const Inode& inode) {
+  const Attributes made = inode.attributes();
+  if (inode.is_folder())
+    store_.put(row_key(KeyKind::kAcl, inode.id), AclRow{made.version, made.mode});
+}
+
 Result<std::string> Xattrs::get_xattr(Inode& inode, const std::string& name) {
+  const PendingRef pending = inode.pending();
+  if (!pending) return get_at_origin(inode, name);
+  Result<std::string> value = fail(ENODATA);
+  if (const XattrEdit* const edit = pending->find_xattr(name)) {
+    if (edit->value) value = *edit->value;
+  } else if (pending->new_file) {
+    for (const XattrEdit& acl : pending->new_file->inherited_acls) {
+      if (acl.name == name) value = acl.value.value();
+    }
+  } else {
+    value = get_at_origin(inode, name);
+  }
+  if (value && name == kAccessAcl && pending->edits.mode)
+    return acl_with_mode(*value, *pending->edits.mode);
+  return value;
+}
+
+Result<std::string> Xattrs::get_at_origin(Inode& inode, const std::string& name) {
   if (name == kAccessAcl || name == kDefaultAcl) {
     const Result<AclRow> acls = acls_of(inode);
     // The kernel looks the name up again after ESTALE.
@@ -112,10 +151,27 @@ Result<std::string> Xattrs::fetch_xattr(Inode& inode, const std::string& name) {
 }
 
 Result<std::string> Xattrs::list_xattrs(Inode& inode) {
-  Result<std::string> names = xattr_names(inode, version_covers_xattrs(inode));
-  if (!met_outage(names)) return names;
+  const PendingRef pending = inode.pending();
+  Result<std::string> listed = "";
+  if (!pending || !pending->new_file) listed = xattr_names(inode, version_covers_xattrs(inode));
   // An error would fail `cp -a` and `ls -l` of what is cached.
-  return LockedInode(inode)->record.xattr_names.value_or("");
+  if (met_outage(listed)) listed = LockedInode(inode)->record.xattr_names.value_or("");
+  if (!listed || !pending) return listed;
+
+  std::string names;
+  const auto add_unless_edited = [&](std::string_view name) {
+    if (pending->find_xattr(name) == nullptr) names.append(name).push_back('\0');
+  };
+  for (std::string_view left = *listed; left.contains('\0');
+       left.remove_prefix(left.find('\0') + 1))
+    add_unless_edited(left.substr(0, left.find('\0')));
+  if (pending->new_file) {
+    for (const XattrEdit& acl : pending->new_file->inherited_acls) add_unless_edited(acl.name);
+  }
+  for (const XattrEdit& edit : pending->edits.xattrs) {
+    if (edit.value) names.append(edit.name).push_back('\0');
+  }
+  return names;
 }
 
 Result<std::string> Xattrs::xattr_names(Inode& inode, bool may_be_cached) {
@@ -147,11 +203,16 @@ Result<> Xattrs::edit_xattrs(Inode& inode, const std::function<Result<>(OriginFi
   Versions::Change changing(versions_, inode);
   const Result<> edited = edit(*file);
   changing.finish(file->stat());
+  note_edit(inode);
+  return edited;
+}
+
+void Xattrs::note_edit(const Inode& inode) {
   const LockedInode known(inode);
   known->record.xattr_names.reset();
   known->version.lacks_capabilities = false;
   store_.erase(row_key(KeyKind::kAcl, inode.id));
-  return edited;
+  inodes_.save(known);
 }
 
 }  // namespace nearfs::cache

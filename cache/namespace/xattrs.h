@@ -18,10 +18,20 @@ class Xattrs {
 
   // Fails with ENODATA only if it is known to have none.
   Result<std::string> access_acl(Inode& inode);
+  // A folder's default ACL, or "": as the mount shows it, and as the origin has it. What was last
+  // known will do while the folder has a pending record, since each new entry changes its version.
+  Result<std::string> default_acl(Inode& folder);
+  Result<std::string> default_acl_at_origin(Inode& folder);
+  // The origin has just made it for us, and it has inherited no ACL.
+  void note_made_without_acls(const Inode& inode);
+
+  // These two are as the mount shows them, after deferred changes.
   Result<std::string> get_xattr(Inode& inode, const std::string& name);
   // Each name ends with a NUL.
   Result<std::string> list_xattrs(Inode& inode);
   Result<> edit_xattrs(Inode& inode, const std::function<Result<>(OriginFile&)>& edit);
+  // After a change that did not go through edit_xattrs().
+  void note_edit(const Inode& inode);
   // After a change of mode or owner, which rewrites ACLs and clears capabilities.
   void note_access_change(const Inode& inode);
 
@@ -39,6 +49,7 @@ class Xattrs {
     }
   };
 
+  Result<std::string> get_at_origin(Inode& inode, const std::string& name);
   Result<AclRow> acls_of(Inode& inode);
   Result<AclRow> fetch_acls(Inode& inode);
   Result<std::string> fetch_xattr(Inode& inode, const std::string& name);

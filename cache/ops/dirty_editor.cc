@@ -16,7 +16,9 @@ Result<Destination> DirtyEditor::write(const InodeRef& inode, const WriteOptions
 Result<Destination> DirtyEditor::allocate(const InodeRef& inode, WriteMode mode, int how,
                                           ByteRange range) {
   const bool keeps_size = (how & FALLOC_FL_KEEP_SIZE) != 0;
-  const Request request{.mode = mode, .end = keeps_size ? 0 : range.end, .needs_dirty_file = true};
+  const Request request{.mode = mode,
+                        .end = keeps_size ? 0 : range.end,
+                        .needs_dirty_file = mode != WriteMode::kDeferred};
   return apply(inode, request, [&](Journal& journal) -> Result<> {
     if ((how & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE)) != 0) NEARFS_TRY(journal.zero(range));
     if (keeps_size) return {};
@@ -32,7 +34,7 @@ Result<> DirtyEditor::change(const InodeRef& inode, AttributeChange& change) {
     NEARFS_TRY(change_local(*file, change));
   // A later destage would clear the bits, as any write does.
   if (change.mode && (*change.mode & (S_ISUID | S_ISGID) & ~inode->attributes().mode) != 0)
-    NEARFS_TRY(destager_.drain(*inode));
+    NEARFS_TRY(replayer_.drain(inode));
   if (!change.size && !((change.accessed || change.modified) && inode->is_dirty())) return {};
 
   const OpenCounts opens = inode->opens();
@@ -45,8 +47,8 @@ Result<> DirtyEditor::change(const InodeRef& inode, AttributeChange& change) {
         opens.writers > 0 ? opens.write_mode : rules_.decide(*inode, nullptr).write_mode();
   // The origin's largest size is found out at an open for writing, and a truncate by path has none.
   // If this fails, the size is taken on trust, as it is while the origin is away.
-  if (request.mode == WriteMode::kBack && request.end > SizeLimit::kSmallest &&
-      opens.writers == 0 && !inode->is_local()) {
+  if (config::writes_back(request.mode) && request.end > SizeLimit::kSmallest &&
+      opens.writers == 0 && !inode->is_local() && !inode->is_new()) {
     const auto locks = paths_.lock_for_change({inode.get()});
     std::ignore = resolver_.open_at_origin(*inode, O_WRONLY);
   }
@@ -91,12 +93,15 @@ Result<Destination> DirtyEditor::apply(const InodeRef& inode, const Request& req
   };
   // It could never be destaged, so the program had better hear the origin's answer now.
   if (paths_.is_too_large(*inode, request.end) && !is_for_local_file()) {
-    NEARFS_TRY(destager_.drain(*inode));
+    NEARFS_TRY(replayer_.drain(inode));
     return inode->is_dirty() ? fail(EFBIG) : Result<Destination>(Destination::kOrigin);
   }
 
   Result<std::optional<Destination>> went = try_to_apply(inode, request, edit);
   while (went && !*went) went = try_to_apply(inode, request, edit);
+  // Times that are sent later would undo those that the change sets.
+  const PendingRef pending = went == Destination::kOrigin ? inode->pending() : nullptr;
+  if (pending && pending->edits.modified) NEARFS_TRY(replayer_.drain(inode));
   if (failed_with(went, EINTR) || is_for_local_file() ||
       (went && (**went == Destination::kOrigin || stays_in_cache(request.mode)))) {
     return *NEARFS_TRY(went);
@@ -104,7 +109,7 @@ Result<Destination> DirtyEditor::apply(const InodeRef& inode, const Request& req
   // The journal has failed, or this writer wants its change at the origin before it returns.
   if (!went && !failed_with(went, ENOSPC))
     journal_warning_.log("cannot keep dirty data, and writes through: " + describe(went.error()));
-  NEARFS_TRY(destager_.drain(*inode));
+  NEARFS_TRY(replayer_.drain(inode));
   return went ? Destination::kJournal : Destination::kOrigin;
 }
 
@@ -115,15 +120,19 @@ Result<std::optional<Destination>> DirtyEditor::try_to_apply(const InodeRef& ino
   const auto is_clean = [&made] { return made.index() == 0 && !std::get<DirtyRef>(made); };
   if (is_clean() && request.mode == WriteMode::kLocal)
     made = NEARFS_TRY(maker_.make_local(inode, request.keeps));
-  if (is_clean() && (request.mode != WriteMode::kBack || request.needs_dirty_file))
+  if (is_clean() && (!config::writes_back(request.mode) || request.needs_dirty_file))
     return Destination::kOrigin;
   if (std::holds_alternative<JournalMaker::Overtaken>(made)) return std::nullopt;
 
   // A change without data needs next to no room, and may be what frees some.
   std::optional<WriteSpace::Grant> grant;
+  if (request.mode == WriteMode::kDeferred) space_.wait_until_open();  // the origin may be away
   if (request.bytes > 0 || is_clean())
     grant.emplace(NEARFS_TRY(maker_.admit(inode->is_local(), request.bytes)));
-  if (is_clean()) made = NEARFS_TRY(maker_.make_dirty(inode));
+  if (is_clean()) {
+    made = NEARFS_TRY(maker_.make_dirty(inode));
+    if (inode->is_dirty()) pending_.forget_times(inode);
+  }
   if (is_clean()) return Destination::kOrigin;
   if (std::holds_alternative<JournalMaker::Overtaken>(made)) return std::nullopt;
 
@@ -143,16 +152,21 @@ Result<std::optional<Destination>> DirtyEditor::try_to_apply(const InodeRef& ino
   return Destination::kJournal;
 }
 
-Result<> DirtyEditor::sync(Inode& inode) {
-  const DirtyRef file = inode.dirty_file();
-  if (!file) return {};
-  const Result<> synced = file->journal->sync();
-  table_.note_change(*file);
-  if (inode.is_local()) return synced ? synced : fail(EIO);
-  if (synced) return destager_.lasting_error(*file);
+Result<> DirtyEditor::sync(const InodeRef& inode) {
+  const DirtyRef file = inode->dirty_file();
+  Result<> synced = file ? file->journal->sync() : Result<>();
+  if (file) table_.note_change(*file);
+  if (inode->is_local()) return synced ? synced : fail(EIO);
+  // The folders above it may have been renamed.
+  if (synced && !pending_.empty()) synced = pending_.sync();
+  if (synced) {
+    NEARFS_TRY(replayer_.lasting_error(*inode));
+    return file ? destager_.lasting_error(*file) : Result<>();
+  }
   journal_warning_.log("cannot sync dirty data, and destages it instead: " +
                        describe(synced.error()));
-  return destager_.drain(inode);
+  NEARFS_TRY(replayer_.send({.files = {inode.get()}}));
+  return replayer_.drain(inode);
 }
 
 }  // namespace nearfs::cache

@@ -6,6 +6,7 @@
 
 #include "cache/ops/journal_maker.h"
 #include "cache/writeback/destager.h"
+#include "cache/writeback/replayer.h"
 
 namespace nearfs::cache {
 
@@ -25,7 +26,7 @@ class DirtyEditor {
  public:
   DirtyEditor(JournalMaker& maker, Paths& paths, Resolver& resolver, Rules& rules,
               DirtyInodes& inodes, DirtyTable& table, WriteSpace& space, Destager& destager,
-              const Clock& clock)
+              PendingTable& pending, Replayer& replayer, const Clock& clock)
       : maker_(maker),
         paths_(paths),
         resolver_(resolver),
@@ -34,6 +35,8 @@ class DirtyEditor {
         table_(table),
         space_(space),
         destager_(destager),
+        pending_(pending),
+        replayer_(replayer),
         clock_(clock) {}
 
   // At the end, without an offset.
@@ -43,8 +46,8 @@ class DirtyEditor {
                                ByteRange range);
   // Takes out of `change` what it has dealt with.
   Result<> change(const InodeRef& inode, AttributeChange& change);
-  // Also reports a destage that cannot succeed.
-  Result<> sync(Inode& inode);
+  // Its journal, and all deferred changes. Also reports a destage or a change that cannot succeed.
+  Result<> sync(const InodeRef& inode);
 
  private:
   using Edit = std::function<Result<>(Journal&)>;
@@ -71,6 +74,8 @@ class DirtyEditor {
   DirtyTable& table_;
   WriteSpace& space_;
   Destager& destager_;
+  PendingTable& pending_;
+  Replayer& replayer_;
   const Clock& clock_;
   RepeatedWarning journal_warning_;
 };

@@ -30,7 +30,7 @@ Result<std::size_t> FileWriter::write(Handle& handle, std::span<const char> byte
     return count;
   };
 
-  if (appends && in_force.write_mode == config::WriteMode::kBack) check_end_of_file(handle);
+  if (appends && config::writes_back(in_force.write_mode)) check_end_of_file(handle);
   const WriteOptions options{in_force.write_mode,
                              admit ? std::optional(in_force.decision) : std::nullopt,
                              in_force.tenant->key};
@@ -42,7 +42,7 @@ Result<std::size_t> FileWriter::write(Handle& handle, std::span<const char> byte
             NEARFS_TRY(write_through(handle, bytes, offset, appends, admit ? &in_force : nullptr)))
       return metered(*count, true);
   }
-  if ((handle.flags & O_DSYNC) != 0) NEARFS_TRY(dirty_.sync(*handle.inode));
+  if ((handle.flags & O_DSYNC) != 0) NEARFS_TRY(dirty_.sync(handle.inode));
   return metered(bytes.size(), false);
 }
 
@@ -133,14 +133,20 @@ std::size_t FileWriter::copy_at_origin(Handle& target, Handle& source, ByteRange
 Result<> FileWriter::sync(Handle& handle, bool data_only) {
   Inode& inode = *handle.inode;
   const bool was_dirty = inode.is_dirty();
-  const bool writes_to_cache = stays_in_cache(handles_.policy_of(handle).write_mode);
-  NEARFS_TRY(dirty_.sync(inode));
+  const config::WriteMode mode = handles_.policy_of(handle).write_mode;
+  const bool writes_to_cache = stays_in_cache(mode);
+  NEARFS_TRY(dirty_.sync(handle.inode));
   // Any other version may have been written through before a restart, and never synced.
   const bool is_kept = was_dirty || (writes_to_cache && inode.has_own_version());
   const bool origin_has_unsynced = inode.set_unsynced_writes(false);
   if (inode.is_local() || (is_kept && !origin_has_unsynced && !handle.origin.has_lost_writes()))
     return {};
+  // Only an earlier mount can have left something to sync, and that must not stop work offline.
+  const bool is_a_precaution = mode == config::WriteMode::kDeferred && !origin_has_unsynced &&
+                               !handle.origin.has_lost_writes();
+  if (is_a_precaution && (inode.pending() || paths_.health_of(inode).outage())) return {};
   const Result<> synced = handle.origin.sync(data_only);
+  if (is_a_precaution && met_outage(synced)) return {};
   if (!synced && origin_has_unsynced) inode.set_unsynced_writes(true);
   return synced;
 }

@@ -48,7 +48,9 @@ void Handles::close(Handle& handle) {
 
 Result<> Handles::prepare_to_write(Handle& handle, config::WriteMode mode) {
   if (handle.inode->is_dirty() || mode == config::WriteMode::kLocal) return {};
-  if (mode != config::WriteMode::kBack) return handle.origin.open_writer();
+  if (!config::writes_back(mode)) return handle.origin.open_writer();
+  // Only an append needs to know more than the kernel's lookup has found: where the file ends now.
+  if (mode == config::WriteMode::kDeferred && (handle.flags & O_APPEND) == 0) return {};
   // The origin's refusal is of more use now than at the destage, but it need not be there.
   Result<> opened;
   if (!paths_.traits_of(*handle.inode).writes_whole_files) {

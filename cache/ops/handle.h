@@ -13,7 +13,7 @@
 namespace nearfs::cache {
 
 inline bool stays_in_cache(config::WriteMode mode) {
-  return mode == config::WriteMode::kBack || mode == config::WriteMode::kLocal;
+  return config::writes_back(mode) || mode == config::WriteMode::kLocal;
 }
 
 // What a file's rule means for one handle, given its flags.

@@ -1,10 +1,6 @@
 #include "cache/ops/journal_maker.h"
 
-#include <endian.h>
-#include <linux/posix_acl.h>
-#include <linux/posix_acl_xattr.h>
-
-#include <cstring>
+#include "cache/namespace/acl.h"
 
 namespace nearfs::cache {
 namespace {
@@ -13,19 +9,8 @@ namespace {
 mode_t mode_allowed_by(const Result<std::string>& inherited, mode_t mask) {
   if (failed_with(inherited, ENODATA)) return ~mask;
   if (!inherited) return S_IRWXU & ~mask;
-  mode_t allowed = ALLPERMS;
-  for (std::size_t at = sizeof(posix_acl_xattr_header);
-       at + sizeof(posix_acl_xattr_entry) <= inherited->size();
-       at += sizeof(posix_acl_xattr_entry)) {
-    posix_acl_xattr_entry entry{};
-    std::memcpy(&entry, &(*inherited)[at], sizeof(entry));
-    const mode_t denied = ~mode_t{le16toh(entry.e_perm)} & S_IRWXO;
-    const int tag = le16toh(entry.e_tag);
-    if (tag == ACL_USER_OBJ) allowed &= ~(denied << 6U);
-    if (tag != ACL_USER_OBJ && tag != ACL_OTHER) allowed &= ~(denied << 3U);
-    if (tag == ACL_OTHER || tag == ACL_USER || tag == ACL_GROUP) allowed &= ~denied;
-  }
-  return allowed;
+
+  return mode_denying_as(*inherited);
 }
 
 }  // namespace
@@ -77,9 +62,11 @@ Result<JournalMaker::Made> JournalMaker::make_dirty(const InodeRef& inode) {
   JournalHeader header = header_for(inode->attributes());
   header.paths = paths_.all_of(*inode);
   const Version shown = inode->shown_attributes().version;
-  return table_.add(inode,
-                    NEARFS_TRY(Journal::create(location_.folders, clock_, header,
-                                               {shown.size, shown.modified, shown.changed}, {})));
+  const PendingRef pending = inode->pending();
+  const SizeAndTimes shape{shown.size, shown.modified, shown.changed,
+                           pending ? pending->edits.accessed : std::nullopt};
+  return table_.add(inode, NEARFS_TRY(Journal::create(location_.folders, location_.log, clock_,
+                                                      header, shape, {})));
 }
 
 Result<JournalMaker::Made> JournalMaker::make_local(const InodeRef& inode, std::uint64_t keeps) {
@@ -89,7 +76,7 @@ Result<JournalMaker::Made> JournalMaker::make_local(const InodeRef& inode, std::
   const Version base = header.base.version;
   // It has no name until it is whole, so that a crash leaves nothing of it.
   std::unique_ptr<Journal> journal =
-      NEARFS_TRY(Journal::create(location_.folders, clock_, header, {}, 0));
+      NEARFS_TRY(Journal::create(location_.folders, location_.log, clock_, header, {}, 0));
   WriteSpace::Charge charge{.use = WriteSpace::Use::kLocal};
   Result<> made =
       copy_up(inode, {std::min(keeps, base.size), base.modified, base.changed}, *journal, charge);
@@ -104,7 +91,7 @@ Result<JournalMaker::Made> JournalMaker::make_local(const InodeRef& inode, std::
     // It now hides the origin's file, and needs nothing that was cached of that.
     versions_.drop_data(*inode);
   } else {
-    std::ignore = journal->remove();  // what is left has no name, and goes at the next mount
+    std::ignore = journal->remove(true);  // what is left has no name, and goes at the next mount
   }
   space_.recharge(location_.partition, charge, {});
   NEARFS_TRY(made);
@@ -133,8 +120,7 @@ Result<> JournalMaker::copy_up(const InodeRef& inode, const Version& version, Jo
 }
 
 Result<InodeRef> JournalMaker::create_local(Place place, mode_t mode, Creator creator) {
-  mode &=
-      mode_allowed_by(xattrs_.get_xattr(place.folder, "system.posix_acl_default"), creator.umask);
+  mode &= mode_allowed_by(xattrs_.get_xattr(place.folder, kDefaultAcl), creator.umask);
   // Before the locks, since it may wait for a destage.
   const WriteSpace::Grant grant = NEARFS_TRY(admit(true, 0));
   const auto locks = paths_.lock_for_change({&place.folder});
@@ -153,12 +139,23 @@ Result<InodeRef> JournalMaker::create_local(Place place, mode_t mode, Creator cr
   header.paths = {NEARFS_TRY(paths_.of(place))};
   header.is_local = true;
   header.is_at_origin = false;
-  std::unique_ptr<Journal> journal =
-      NEARFS_TRY(Journal::create(location_.folders, clock_, header, {0, now, now}, 0));
+  std::unique_ptr<Journal> journal = NEARFS_TRY(
+      Journal::create(location_.folders, location_.log, clock_, header, {0, now, now}, 0));
   // Nothing else changes the folder's names meanwhile, and nobody else can reach the new file.
   InodeRef inode = names_.bind(place, {versions_.ask(), header.base});
   table_.add(inode, std::move(journal));
   return inode;
+}
+
+Result<std::unique_ptr<Journal>> JournalMaker::journal_for_new_file(const Attributes& made,
+                                                                    const Identity& writer) {
+  const JournalHeader header{.origin = location_.origin_path,
+                             .base = made,
+                             .user = writer.user,
+                             .group = writer.group,
+                             .other_groups = writer.other_groups};
+  return Journal::create(location_.folders, location_.log, clock_, header,
+                         {0, made.version.modified, made.version.changed}, 0);
 }
 
 }  // namespace nearfs::cache

@@ -14,6 +14,7 @@ class JournalMaker {
   // What the journal's header says of where it lies.
   struct Location {
     JournalFolders folders;
+    ChangeLog& log;
     Partition partition{};
     std::string origin_path;
   };
@@ -47,6 +48,9 @@ class JournalMaker {
   // The first `keeps` bytes of the origin's file are copied in, and from then on hide it.
   Result<Made> make_local(const InodeRef& inode, std::uint64_t keeps);
   Result<InodeRef> create_local(Place place, mode_t mode, Creator creator);
+  // For a file that a deferred change is making. Only a pending record will tell whose it is.
+  Result<std::unique_ptr<Journal>> journal_for_new_file(const Attributes& made,
+                                                        const Identity& writer);
 
  private:
   JournalHeader header_for(const Attributes& base) const;

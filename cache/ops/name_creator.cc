@@ -57,7 +57,6 @@ Result<Entry> NameCreator::make(Place place, const NewNode& node, Creator creato
 }
 
 Result<Entry> NameCreator::link(const InodeRef& inode, Place place) {
-  if (inode->is_folder()) return fail(EPERM);
   NEARFS_TRY(renames_.resolve(place.folder));
   const bool was_nameless = !paths_.of(*inode);
   Entry entry = NEARFS_TRY(link_locked(inode, place));

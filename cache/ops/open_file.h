@@ -15,7 +15,7 @@ struct Handle;
 
 struct CreatedFile {
   Entry entry;
-  OriginFileRef file;  // for its first open; null for a local file
+  OriginFileRef file;  // for its first open; null for one that the origin lacks
 };
 
 class OpenFile {

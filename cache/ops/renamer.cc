@@ -110,9 +110,9 @@ Result<> Renamer::rename_locked(const Rename& rename) {
 
 Result<> Renamer::prepare_dirty_files(const Rename& rename) {
   const auto& [from, to, moved, replaced] = rename.files;
-  const bool target_holds_dirty = replaced != nullptr && names_.is_anchored(*replaced);
+  const bool target_holds_dirty = replaced != nullptr && names_.holds_dirty(*replaced);
   if ((rename.flags & kFlagsNeedingCleanFiles) != 0 &&
-      (target_holds_dirty || names_.is_anchored(moved)))
+      (target_holds_dirty || names_.holds_dirty(moved)))
     return fail(EINVAL);
   if (target_holds_dirty && replaced->is_folder()) return fail(ENOTEMPTY);
   return publisher_.publish_if_leaving(moved, from, to,
@@ -168,7 +168,7 @@ Result<> Renamer::remove_locked(Place place, bool is_folder, Inode* inode) {
   CtimeGuard survivor(resolver_, versions_);
   RenameLog::Affected dirty;
   if (inode != nullptr) {
-    if (inode->is_folder() && names_.is_anchored(*inode))
+    if (inode->is_folder() && names_.holds_dirty(*inode))
       return fail(is_folder ? ENOTEMPTY : EISDIR);
     NEARFS_TRY(survivor.watch_if_it_survives(*inode, place.folder));
     dirty = NEARFS_TRY(log_.announce({.from = path, .moved = *inode}));
@@ -227,7 +227,7 @@ Result<> Renamer::prepare(Inode& moved, Inode* replaced, unsigned flags) {
 
 // A dirty file that has hard links which the cache does not know would be left without a path.
 Result<> Renamer::destage_before_unnaming(Inode* inode, bool must_be_clean) {
-  if (inode == nullptr || !names_.is_anchored(*inode)) return {};
+  if (inode == nullptr || !names_.holds_dirty(*inode)) return {};
   if (inode->is_folder()) return must_be_clean ? destager_.drain_all() : Result<>();
   return must_be_clean || inode->has_unknown_names() ? destager_.drain(*inode) : Result<>();
 }
@@ -237,7 +237,7 @@ Result<> Renamer::destage_before_unnaming(Inode* inode, bool must_be_clean) {
 void Renamer::await_closes(Inode* inode, Duration patience) {
   if (inode == nullptr || !paths_.traits_of(*inode).open_files_hold_names) return;
   // A destage that fails has closed its descriptor too.
-  if (inode->is_folder() && names_.is_anchored(*inode)) std::ignore = destager_.drain_all();
+  if (inode->is_folder() && names_.holds_dirty(*inode)) std::ignore = destager_.drain_all();
   if (destager_.is_destaging(*inode)) std::ignore = destager_.drain(*inode);
   const SteadyTime until = steady_now() + patience;
   while ((inode->opens().handles > 0 || inode->is_open_at_origin()) && steady_now() < until)

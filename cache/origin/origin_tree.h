@@ -98,6 +98,10 @@ class OriginTree {
   const SizeLimit& size_limit_at(const std::string& path) {
     return known_mount_of(path).root().size_limit();
   }
+  std::uint64_t longest_name_at(const std::string& path) {
+    const std::uint64_t longest = known_mount_of(path).root().fingerprint().space.longest_name;
+    return longest > 0 ? longest : UINT64_MAX;  // a FUSE file system need not say
+  }
   const OriginHealth& health_at(const std::string& path) {
     return known_mount_of(path).executor().health();
   }

@@ -8,6 +8,7 @@
 
 #include "cache/base/text.h"
 #include "cache/journal/journal_store.h"
+#include "cache/journal/pending_tree.h"
 
 namespace nearfs::cache {
 namespace {
@@ -32,12 +33,14 @@ void measure_folder(CacheInventory& inventory) {
 }
 
 std::optional<UnsentData> unsent_data_in(const fs::path& dir) {
-  const auto journals =
-      find_journals(journal_folders(dir, {}, std::make_shared<Disk>()), kSystemClock, false);
-  if (!journals) return std::nullopt;
+  const auto work =
+      find_work(journal_folders(dir, {}, std::make_shared<Disk>()), kSystemClock, false);
+  if (!work) return std::nullopt;
   UnsentData unsent;
-  for (const FoundJournal& found : *journals) {
-    if (found.journal && found.journal->header().paths.empty()) continue;  // it was deleted
+  const PendingTrees trees(work->logs);
+  for (const PendingTree& tree : trees.all()) unsent.files += tree.changes_without_data();
+  for (const FoundJournal& found : work->journals) {
+    if (found.journal && trees.shown_paths(*found.journal).empty()) continue;  // it was deleted
     ++unsent.files;
     unsent.bytes += found.journal ? found.journal->summary().dirty_bytes : found.data_bytes();
   }

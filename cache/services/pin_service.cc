@@ -78,7 +78,7 @@ void PinService::review_queued(const std::stop_token& stop) {
   for (const FileId file : reviews_.take()) {
     const InodeRef inode = inodes_.find(file);
     if (stop.stop_requested()) return;
-    const Result<std::string> path = inode ? paths_.of(*inode) : fail(ESTALE);
+    const Result<std::string> path = inode ? paths_.shown(*inode) : fail(ESTALE);
     if (!path) {
       look_for_pins_soon();  // it may have been replaced, and then its successor has its pin
     } else if (inode->is_folder()) {

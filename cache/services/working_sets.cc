@@ -191,7 +191,7 @@ Tally WorkingSets::export_set(const std::function<bool(const SetEntry&)>& visit)
   std::uint64_t bytes = 0;
   for (RankedData& data : data_.ranked(inodes_.partition())) {
     const InodeRef inode = inodes_.find(data.file);
-    Result<std::string> path = inode && !inode->is_local() ? paths_.of(*inode) : fail(ENOENT);
+    Result<std::string> path = inode && !inode->is_local() ? paths_.shown(*inode) : fail(ENOENT);
     if (!path) continue;
     files.insert(data.file);
     bytes += std::min(data.ranges.size(), inode->size());

@@ -10,22 +10,6 @@ namespace {
 
 constexpr int kMostNamesTried = 100;
 
-// With its extension last, so that it opens as the original does.
-std::string conflict_path(const std::string& path, int attempt, WallTime found_at) {
-  constexpr std::size_t kLongestExtension = 16;
-  const std::time_t now = to_file_time(found_at).seconds;
-  std::tm parts{};
-  std::array<char, 32> stamp{};
-  std::strftime(stamp.data(), stamp.size(), "%Y%m%d-%H%M%S", ::gmtime_r(&now, &parts));
-  const std::string name = name_in(path);
-  std::string extension = std::filesystem::path(name).extension();
-  if (extension.size() > kLongestExtension) extension.clear();
-  const std::string tail = ".conflict-" + std::string(stamp.data()) +
-                           (attempt > 1 ? "-" + std::to_string(attempt) : "") + extension;
-  return path.substr(0, path.size() - name.size()) +
-         name.substr(0, std::min(name.size() - extension.size(), NAME_MAX - tail.size())) + tail;
-}
-
 // The ranges that the journal leaves to the origin.
 RangeSet base_ranges(const DirtyFile& file, const JournalHeader& header, std::uint64_t known_size) {
   RangeSet ranges({0, std::min({header.intent ? known_size : header.base.version.size,
@@ -80,6 +64,21 @@ void give_access(OriginFile& made, mode_t mode, const Result<std::string>& acl) 
 }
 
 }  // namespace
+
+std::string conflict_path(const std::string& path, int attempt, WallTime found_at) {
+  constexpr std::size_t kLongestExtension = 16;
+  const std::time_t now = to_file_time(found_at).seconds;
+  std::tm parts{};
+  std::array<char, 32> stamp{};
+  std::strftime(stamp.data(), stamp.size(), "%Y%m%d-%H%M%S", ::gmtime_r(&now, &parts));
+  const std::string name = name_in(path);
+  std::string extension = std::filesystem::path(name).extension();
+  if (extension.size() > kLongestExtension) extension.clear();
+  const std::string tail = ".conflict-" + std::string(stamp.data()) +
+                           (attempt > 1 ? "-" + std::to_string(attempt) : "") + extension;
+  return path.substr(0, path.size() - name.size()) +
+         name.substr(0, std::min(name.size() - extension.size(), NAME_MAX - tail.size())) + tail;
+}
 
 // Makes the folders above `path`, and returns the last refusal, if there was one. It goes on after
 // a refusal, since NFS may refuse to make a folder that is there already.

@@ -15,6 +15,10 @@ struct DestageTarget {
   Attributes attributes;
 };
 
+// The path beside `path` for our side of a conflict, with its extension last, so that it opens as
+// the original does. Attempts count from 1.
+std::string conflict_path(const std::string& path, int attempt, WallTime found_at);
+
 class Conflicts {
  public:
   Conflicts(OriginTree& origin, Versions& versions, Xattrs& xattrs, ContentReader& reader,

@@ -35,7 +35,8 @@ struct DestagePasses::Pass {
   std::vector<char> buffer;
 };
 
-Result<PassResult> DestagePasses::run(const DirtyRef& file, const PassOptions& options) {
+Result<PassResult> DestagePasses::run(const DirtyRef& file, const PassOptions& options,
+                                      std::optional<DestageTarget> target) {
   // As whoever wrote the data, since an origin that squashes root may want their rights.
   const JournalHeader header = file->journal->header();
   const Requester::Scope as_writer(
@@ -45,6 +46,7 @@ Result<PassResult> DestagePasses::run(const DirtyRef& file, const PassOptions& o
              return options.stop.stop_requested() && quiet > std::chrono::milliseconds(500);
            }});
   Pass pass{file, options};
+  if (target) pass.target = std::move(*target);
   const Result<PassResult> done = run_steps(pass);
   space_.replace_delivered(partition_of(pass.inode.id), pass.delivered, 0);
   return failed_with(done, EINTR) ? fail(Abort::kStopped) : done;
@@ -52,7 +54,7 @@ Result<PassResult> DestagePasses::run(const DirtyRef& file, const PassOptions& o
 
 Result<PassResult> DestagePasses::run_steps(Pass& pass) {
   if (pass.journal.has_gap()) return fail(Abort::kDamaged);
-  pass.target = NEARFS_TRY(targets_.open(pass.file));
+  if (!pass.target.file) pass.target = NEARFS_TRY(targets_.open(pass.file));
   const bool takes_all = pass.target.file->traits().writes_whole_files;
   pass.batch = pass.journal.take_batch(takes_all ? UINT64_MAX : pass.options.bytes);
   pass.sets_size_and_times = pass.batch.is_everything || pass.options.is_awaited;
@@ -76,11 +78,21 @@ Result<> DestagePasses::begin(Pass& pass) {
     header.intent = {pass.batch.mark.before,
                      std::min(pass.batch.cut.value_or(UINT64_MAX), pass.size)};
   }));
-  std::ignore = pass.journal.sync();  // a failing disk is all the more reason to go on
+  // Whoever has just deleted it may not have seen the intent.
+  if (pass.file->is_withheld) return fail(Abort::kJournalClosed);
+  // A failing disk is all the more reason to go on. The second is for a file that has just been
+  // made, and that a crash must not leave new by its record.
+  std::ignore = pass.journal.sync();
+  if (!pass.journal.summary().is_small) std::ignore = pending_.sync();
   pass.admission = admission_of(*pass.file);
 
   const auto changing = pass.inode.lock_for_change();
   if (!pass.is_still_dirty()) return fail(Abort::kJournalClosed);
+  // A deferred chmod that came before these writes may be what keeps others from reading them.
+  const PendingRef pending = pass.inode.pending();
+  const mode_t mode = pass.target.attributes.mode & ALLPERMS;
+  if (pending && (mode & ~pending->edits.mode.value_or(mode)) != 0)
+    std::ignore = pass.target.file->change({.mode = mode & *pending->edits.mode});
   pass.is_untouched = !Versions::Change(versions_, pass.inode).set_destaging(true);
   return {};
 }

@@ -6,6 +6,7 @@
 #include "cache/namespace/rules.h"
 #include "cache/qos/qos.h"
 #include "cache/writeback/destage_target.h"
+#include "cache/writeback/pending_table.h"
 
 namespace nearfs::cache {
 
@@ -24,14 +25,16 @@ struct PassResult {
 class DestagePasses {
  public:
   DestagePasses(Paths& paths, Versions& versions, Rules& rules, ContentUpdater& updater, Qos& qos,
-                DirtyTable& table, WriteSpace& space, DestageTargets& targets, DestageStats& stats,
-                WrittenOnlyFiles& written_only, const Clock& clock)
+                DirtyTable& table, PendingTable& pending, WriteSpace& space,
+                DestageTargets& targets, DestageStats& stats, WrittenOnlyFiles& written_only,
+                const Clock& clock)
       : paths_(paths),
         versions_(versions),
         rules_(rules),
         updater_(updater),
         qos_(qos),
         table_(table),
+        pending_(pending),
         space_(space),
         targets_(targets),
         stats_(stats),
@@ -39,7 +42,9 @@ class DestagePasses {
         clock_(clock) {}
 
   // Fails with Abort::kStopped if it is stopped, and Abort::kJournalClosed if the file is deleted.
-  Result<PassResult> run(const DirtyRef& file, const PassOptions& options);
+  // Without a `target`, it finds one.
+  Result<PassResult> run(const DirtyRef& file, const PassOptions& options,
+                         std::optional<DestageTarget> target);
 
  private:
   struct Pass;
@@ -64,6 +69,7 @@ class DestagePasses {
   ContentUpdater& updater_;
   Qos& qos_;
   DirtyTable& table_;
+  PendingTable& pending_;
   WriteSpace& space_;
   DestageTargets& targets_;
   DestageStats& stats_;

@@ -12,12 +12,7 @@ void DestageStats::note_write(std::uint64_t bytes, Duration took) {
 }
 
 void DestageStats::note_conflict(Conflict conflict) {
-  const bool was_deleted = conflict.kept_as == conflict.path;
-  log_warning(
-      printable(conflict.path) + (was_deleted ? " was deleted" : " changed") +
-      " at the origin while it was dirty; what was written through the mount is kept " +
-      (was_deleted ? "under that name" : "as " + printable(conflict.kept_as)) +
-      (conflict.is_whole ? "" : ", but its parts that were neither written nor cached are lost"));
+  log_warning(conflict_in_words(conflict, [](const std::string& path) { return printable(path); }));
   const MutexLock lock(mutex_);
   ++conflict_count_;
   latest_conflicts_.push_back(std::move(conflict));
@@ -65,6 +60,27 @@ void WrittenOnlyFiles::set_room_is_short(bool is_short) {
     const ContentRef content = inode ? versions_.peek_content(*inode) : nullptr;
     if (content && data_.evict(content)) counters_.add(&Traffic::evictions);
   }
+}
+
+std::string destage_failure_in_words(Error error) {
+  if (error != Abort::kDamaged) return describe(error);
+  return "its dirty data is damaged; 'nearfs recover' copies out what is left";
+}
+
+std::string remedy_for(Error error, bool is_of_attributes) {
+  if (is_outage(error) || error.is_any_of({EINTR, EMFILE, ENFILE, ENOMEM, ESTALE}))
+    return "it is sent once the origin answers";
+  if (error == Abort::kTooEarly || error.is_any_of({EAGAIN, EBUSY}))
+    return "close what is open there, on this host or another";
+  if (error == Abort::kDamaged) return "overwrite or delete it";
+  if (error.is_any_of({ENOSPC, EDQUOT})) return "make room at the origin, or delete it";
+  if (is_of_attributes)
+    return "set the attribute back, or rename the file, which gives up its new attributes";
+  if (error.is_any_of({EACCES, EROFS}))
+    return "give its author the right at the origin, or move or delete it";
+  if (error.is_any_of({EINVAL, EILSEQ, ENAMETOOLONG}))
+    return "the origin does not take this name; rename it";
+  return "mend the cause at the origin, or move or delete it";
 }
 
 }  // namespace nearfs::cache

@@ -56,4 +56,8 @@ class WrittenOnlyFiles {
 // Of failing files and of conflicts, in a status.
 inline constexpr std::size_t kMostReported = 16;
 
+std::string destage_failure_in_words(Error error);
+// What the user can do about a failure to send data, a name, or else attributes.
+std::string remedy_for(Error error, bool is_of_attributes = false);
+
 }  // namespace nearfs::cache

@@ -16,11 +16,6 @@ bool has_delivered(const DestageSchedule& schedule, Journal::Mark mark) {
                               schedule.delivered->before >= mark.before);
 }
 
-std::string destage_failure_in_words(Error error) {
-  if (error != Abort::kDamaged) return describe(error);
-  return "its dirty data is damaged; 'nearfs recover' copies out what is left";
-}
-
 }  // namespace
 
 void Destager::stop() {
@@ -45,7 +40,7 @@ TimedTask::Again Destager::launch_due() {
     again = std::min(again.value_or(kLongestSleep), time);
   };
   table_.for_each_in_order([&](const DirtyRef& file, DestageSchedule& schedule) {
-    if (file->stays_local) return true;
+    if (file->stays_local || file->is_withheld) return true;
     const bool is_awaited = schedule.waiters > 0;
     const Duration left = is_awaited ? Duration() : due_after - (now - schedule.dirty_since);
     const bool is_due = left <= Duration();
@@ -89,9 +84,22 @@ bool Destager::waits_for_tick(const DirtyFile& file) {
   return file.inode->opens().writers == 0 && left.count() > 0 && left < 2 * traits.coarse_tick;
 }
 
-void Destager::run(const DirtyRef& file, std::uint64_t attempt, bool is_awaited) {
+void Destager::take_over(const DirtyRef& file, std::optional<DestageTarget> target) {
+  const bool runs_now = target && !file->is_withheld;
+  std::uint64_t attempt = 0;
+  table_.reschedule(file, [&](DestageSchedule& schedule) {
+    schedule.is_busy = runs_now;
+    if (runs_now) attempt = ++schedule.attempts_begun;
+  });
+  if (runs_now) run(file, attempt, false, std::move(target));
+  if (file->inode->is_dirty()) wake();
+}
+
+void Destager::run(const DirtyRef& file, std::uint64_t attempt, bool is_awaited,
+                   std::optional<DestageTarget> target) {
   const SteadyTime began = clock_.steady();
   if ((!is_awaited && waits_for_close(*file->inode)) || waits_for_tick(*file)) {
+    target.reset();
     table_.reschedule(file, [&](DestageSchedule& schedule) {
       schedule.is_busy = false;
       schedule.retry_at = began + (4 * kPeriod);
@@ -100,7 +108,8 @@ void Destager::run(const DirtyRef& file, std::uint64_t attempt, bool is_awaited)
   }
   const std::uint64_t bytes = pace_ == policy::Pace::kFull ? 1 : kLargestPass;
   const Result<PassResult> done =
-      passes_.run(file, {.bytes = bytes, .is_awaited = is_awaited, .stop = stop_.get_token()});
+      passes_.run(file, {.bytes = bytes, .is_awaited = is_awaited, .stop = stop_.get_token()},
+                  std::move(target));
   if (!puts_off(file, done) && !done && !failed_with(done, Abort::kStopped, Abort::kJournalClosed))
     note_failure(file, attempt, done.error());
   table_.reschedule(file, [&](DestageSchedule& schedule) {
@@ -151,15 +160,19 @@ void Destager::note_failure(const DirtyRef& file, std::uint64_t attempt, Error e
 
 Result<> Destager::drain(const Inode& inode) {
   const DirtyRef file = inode.dirty_file();
-  if (!file) return {};
+  return file ? drain({file}) : Result<>();
+}
+
+Result<> Destager::drain(const std::vector<DirtyRef>& files) {
+  if (files.empty()) return {};
   const SteadyTime began = steady_now();
   const Result<> drained =
-      await({file}, [&] { return !Requester::current().has_given_up(steady_now() - began); });
+      await(files, [&] { return !Requester::current().has_given_up(steady_now() - began); });
   return failed_with(drained, Abort::kStopped) ? fail(EINTR) : drained;
 }
 
 Result<> Destager::drain_all(const std::function<bool()>& goes_on) {
-  std::vector<DirtyRef> files = table_.all();
+  std::vector<DirtyRef> files = table_.all_but_new();
   // One that has been deleted has nowhere to go.
   std::erase_if(files, [](const DirtyRef& file) { return !file->inode->first_link(); });
   return await(files, goes_on);
@@ -173,7 +186,7 @@ Result<> Destager::await(const std::vector<DirtyRef>& files, const std::function
   };
   std::vector<Awaited> left;
   for (const DirtyRef& file : files) {
-    if (!file->stays_local) left.push_back({file, file->journal->mark()});
+    if (!file->stays_local && !file->is_withheld) left.push_back({file, file->journal->mark()});
   }
   for (Awaited& one : left) {
     table_.reschedule(one.file, [&](DestageSchedule& schedule) {
@@ -188,7 +201,7 @@ Result<> Destager::await(const std::vector<DirtyRef>& files, const std::function
   bool is_cancelled = false;
   const auto is_settled = [&](const Awaited& one) {
     const DestageSchedule schedule = table_.schedule_of(*one.file);
-    if (!has_delivered(schedule, one.mark) && !is_cancelled) {
+    if (!has_delivered(schedule, one.mark) && !one.file->is_withheld && !is_cancelled) {
       if (schedule.last_failed_attempt <= one.after_attempt) return false;
       outcome = fail(schedule.error.value_or(Errno{EIO}).to_errno());
     }
@@ -233,12 +246,12 @@ void Destager::describe(WriteBackStatus& status) {
     return true;
   });
   for (const auto& [file, schedule] : failing) {
-    const std::vector<std::string> paths = file->journal->header().paths;
-    status.problems.push_back({.path = paths.empty() ? "" : paths.front(),
+    status.problems.push_back({.path = paths_.shown(*file->inode).value_or(""),
                                .cause = destage_failure_in_words(*schedule.error),
                                .dirty_bytes = file->journal->summary().dirty_bytes,
                                .attempts = schedule.failures,
-                               .is_permanent = schedule.is_stuck()});
+                               .is_permanent = schedule.is_stuck(),
+                               .remedy = remedy_for(*schedule.error)});
   }
 }
 

@@ -31,9 +31,15 @@ class Destager {
   void stop();
   void set_delay(Duration delay) { delay_ = delay; }
 
-  // Both return once what was dirty before the call is at the origin, or has failed anew. They pass
-  // over local files. The second fails with Abort::kStopped once `goes_on` returns false.
+  // For a file that has just been made at the origin, and that the caller has claimed. With the
+  // descriptor that it was made with, its first pass runs at once, on this thread.
+  void take_over(const DirtyRef& file, std::optional<DestageTarget> target);
+
+  // These return once what was dirty before the call is at the origin, or has failed anew. They
+  // pass over local and withheld files. The last fails with Abort::kStopped once `goes_on` returns
+  // false.
   Result<> drain(const Inode& inode);
+  Result<> drain(const std::vector<DirtyRef>& files);
   Result<> drain_all(const std::function<bool()>& goes_on = {});
   // Whether a pass may have it open at the origin. The caller may hold its operation lock.
   bool is_destaging(const Inode& inode);
@@ -47,7 +53,8 @@ class Destager {
   TimedTask::Again launch_due();
   bool waits_for_close(const Inode& inode);
   bool waits_for_tick(const DirtyFile& file);
-  void run(const DirtyRef& file, std::uint64_t attempt, bool is_awaited);
+  void run(const DirtyRef& file, std::uint64_t attempt, bool is_awaited,
+           std::optional<DestageTarget> target = {});
   bool puts_off(const DirtyRef& file, const Result<PassResult>& done);
   void note_failure(const DirtyRef& file, std::uint64_t attempt, Error error);
   Result<> await(const std::vector<DirtyRef>& files, const std::function<bool()>& goes_on);

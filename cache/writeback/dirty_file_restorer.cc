@@ -21,7 +21,7 @@ Result<InodeRef> DirtyFileRestorer::folder_of(const std::string& path, const Att
     const Place place{*folder, part.native()};
     InodeRef next = names_.find(place).inode;
     if (!next) {
-      next = resolver_.lookup(place).value_or(Entry{}).inode;
+      next = resolver_.lookup_at_origin(place).value_or(Entry{}).inode;
       invalidations_.invalidate_name(place);  // the kernel may remember that there was nothing
     }
     if (next && !next->is_folder() && next->is_dirty()) return fail(ENOTDIR);
@@ -74,6 +74,7 @@ Result<> DirtyFileRestorer::set_names(const DirtyRef& file, const std::vector<st
     invalidations_.invalidate_name(place);
   }
   edit();
+  pending_.follow(file->inode);
   table_.note_names(*file);
   std::ignore = file->journal->sync_log();  // if it fails, the journal takes no more writes
   return {};
@@ -88,7 +89,8 @@ InodeRef DirtyFileRestorer::inode_for(const JournalHeader& header) {
   Attributes base = header.base;
   base.traits = &origin_.traits_at(header.paths.front());
   if (InodeRef known = names_.find(place).inode) {
-    if (names_.is_anchored(*known)) return nullptr;
+    if (names_.holds_dirty(*known)) return nullptr;
+    if (known->pending()) return known->is_regular() ? known : nullptr;
     if (!Versions::is_other_file(*known, base)) return known;
     names_.remove(place);
   }
@@ -106,6 +108,10 @@ std::optional<bool> DirtyFileRestorer::has_happened(const JournalHeader& header)
     if (holder && holder->is_dirty()) return true;
   }
   return move.source.empty() ? std::optional(move.lost_name.empty()) : std::nullopt;
+}
+
+void DirtyFileRestorer::resolve_later(const DirtyRef& file) {
+  renames_.add(*file->inode, [this, file] { return resolve_rename(file); });
 }
 
 Result<> DirtyFileRestorer::resolve_rename(const DirtyRef& file) {
@@ -137,30 +143,54 @@ bool DirtyFileRestorer::take_in(FoundJournal& found) {
   const std::optional<bool> has_moved = has_happened(header);
   if (has_moved == true) header.paths = header.move->paths;
   if (header.paths.empty()) {
-    std::ignore = found.journal->remove();  // it was deleted while it was open
+    std::ignore = found.journal->remove(true);  // it was deleted while it was open
     return true;
   }
   const InodeRef inode = inode_for(header);
   if (!inode) return false;
-  const std::string shown = printable(header.paths.front());
-  if (found.journal->has_gap()) {
-    log_error("the journal of " + shown + " is damaged; 'nearfs recover' copies out what is left");
-  } else if (found.has_lost_tail) {
-    log_warning("the last writes to " + shown +
-                " did not reach the cache disk whole, and are lost");
-  }
-  if (const Result<> settled = found.journal->settle(); !settled)
-    log_warning("cannot write to the journal of " + shown + ": " + describe(settled.error()));
   dirty_inodes_.restore_base(*inode, header.base, header.is_local);
-  const DirtyRef file = table_.add(inode, std::move(found.journal));
-  file->ours_until = found.written_at + kAfterLastProgress;
-
+  const DirtyRef file = add(found, inode);
   if (!has_moved.has_value()) {
-    renames_.add(file, *inode);
+    resolve_later(file);
   } else if (header.move || paths_.all_of(*inode) != header.paths) {
     std::ignore = set_names(file, header.paths, [] {});  // it keeps its first name at the least
   }
   return true;
+}
+
+void DirtyFileRestorer::take_in(FoundJournal& found, const InodeRef& inode) {
+  JournalHeader header = found.journal->header();
+  const PendingRef record = inode->pending();
+  const bool is_new = record && record->new_file;
+  if (is_new && !header.paths.empty()) {
+    // The crash came while the origin made it, and that has yet to be found out.
+    header.paths.clear();
+    header.base = record->base;
+    std::ignore = found.journal->set_header(header, true);  // a forced entry cannot fail
+  } else if (!is_new && header.paths.empty()) {
+    std::ignore = found.journal->remove(true);  // it was deleted
+    return;
+  }
+  if (!is_new) dirty_inodes_.restore_base(*inode, header.base, header.is_local);
+  const DirtyRef file = add(found, inode);
+  if (!is_new && paths_.all_of(*inode) != header.paths) table_.note_names(*file);
+  table_.drop_if_deleted(*inode);
+}
+
+DirtyRef DirtyFileRestorer::add(FoundJournal& found, const InodeRef& inode) {
+  const auto shown = [&] { return paths_.printable_of(*inode); };
+  if (found.journal->has_gap()) {
+    log_error("the journal of " + shown() +
+              " is damaged; 'nearfs recover' copies out what is left");
+  } else if (found.has_lost_tail) {
+    log_warning("the last writes to " + shown() +
+                " did not reach the cache disk whole, and are lost");
+  }
+  if (const Result<> settled = found.journal->settle(); !settled)
+    log_warning("cannot write to the journal of " + shown() + ": " + describe(settled.error()));
+  DirtyRef file = table_.add(inode, std::move(found.journal));
+  file->ours_until = found.written_at + kAfterLastProgress;
+  return file;
 }
 
 }  // namespace nearfs::cache

@@ -6,6 +6,7 @@
 #include "cache/journal/journal_store.h"
 #include "cache/namespace/resolver.h"
 #include "cache/writeback/dirty_table.h"
+#include "cache/writeback/pending_table.h"
 
 namespace nearfs::cache {
 
@@ -14,7 +15,7 @@ class DirtyFileRestorer {
   DirtyFileRestorer(OriginTree& origin, InodeTable& inodes, Paths& paths, Versions& versions,
                     Names& names, UnresolvedRenames& renames, CaseAliases& aliases,
                     Resolver& resolver, Invalidations& invalidations, DirtyInodes& dirty_inodes,
-                    DirtyTable& table)
+                    DirtyTable& table, PendingTable& pending)
       : origin_(origin),
         inodes_(inodes),
         paths_(paths),
@@ -25,13 +26,16 @@ class DirtyFileRestorer {
         resolver_(resolver),
         invalidations_(invalidations),
         dirty_inodes_(dirty_inodes),
-        table_(table) {}
+        table_(table),
+        pending_(pending) {}
 
   // At a mount, the latest named journal first. False if another journal has its name, or the
   // origin's root is unknown.
   bool take_in(FoundJournal& found);
-  // For UnresolvedRenames. Fails only in an outage.
-  Result<> resolve_rename(const DirtyRef& file);
+  // The same for a journal whose file a pending record names.
+  void take_in(FoundJournal& found, const InodeRef& inode);
+  // After a rename or an unlink whose outcome is unknown.
+  void resolve_later(const DirtyRef& file);
   // The folder that `path` lies in, made up where neither the cache nor the origin has it.
   Result<InodeRef> folder_of(const std::string& path, const Attributes& owner);
   // Gives the file exactly these names, in the cache and in its journal. `edit` runs with the locks
@@ -40,6 +44,9 @@ class DirtyFileRestorer {
                      const std::function<void()>& edit);
 
  private:
+  DirtyRef add(FoundJournal& found, const InodeRef& inode);
+  // Fails only in an outage.
+  Result<> resolve_rename(const DirtyRef& file);
   // Whether its pending rename has taken place. Nothing if only the origin can tell.
   std::optional<bool> has_happened(const JournalHeader& header);
   Result<> apply_outcome(const DirtyRef& file, const PendingRename& rename);
@@ -56,6 +63,7 @@ class DirtyFileRestorer {
   Invalidations& invalidations_;
   DirtyInodes& dirty_inodes_;
   DirtyTable& table_;
+  PendingTable& pending_;
 };
 
 }  // namespace nearfs::cache

@@ -21,11 +21,14 @@ DirtyTable::~DirtyTable() {
 
 DirtyRef DirtyTable::add(const InodeRef& inode, std::unique_ptr<Journal> journal) {
   DirtyRef file = std::make_shared<DirtyFile>(inode, std::move(journal));
-  file->stays_local = file->journal->header().is_local;
+  const PendingRef pending = inode->pending();
+  file->schedule_.is_new = pending && pending->new_file;
+  file->is_withheld =
+      file->schedule_.is_new || (pending && pending->is_deleted() && !pending->at_origin.empty());
+  file->stays_local = !file->schedule_.is_new && file->journal->header().is_local;
   file->schedule_.dirty_since = clock_.steady();
-  MutexLock lock(file->header_mutex);
-  file->anchor.emplace(anchors_, inode);
-  lock.unlock();
+  if (const MutexLock lock(file->header_mutex); !file->schedule_.is_new)
+    file->anchor.emplace(anchors_, inode);
   DirtyInodes::begin(*inode, {.file = file,
                               .size_and_times = file->journal->summary().shape,
                               .is_local = file->stays_local});
@@ -37,8 +40,13 @@ DirtyRef DirtyTable::add(const InodeRef& inode, std::unique_ptr<Journal> journal
 bool DirtyTable::remove(const DirtyRef& file, std::optional<Journal::Mark> unless_changed_since) {
   if (file->inode->dirty_file() != file) return true;
   if (!file->journal->close(unless_changed_since)) return false;
+  const bool is_deleted = !unless_changed_since;
+  // A deferred deletion is only in the change log, and a crash must not undo it once the data is
+  // gone. If that cannot be made sure of, the file comes back as damaged.
+  if (is_deleted && file->inode->pending() && !file->journal->summary().is_small)
+    std::ignore = log_.sync();
   // Before any other write can reach the origin, which the journal must never be laid over.
-  if (const Result<> removed = file->journal->remove(); !removed) {
+  if (const Result<> removed = file->journal->remove(is_deleted); !removed) {
     removal_warning_.log("cannot delete a journal that is done with: " +
                          cache::describe(removed.error()));
   }
@@ -67,6 +75,24 @@ void DirtyTable::note_names(DirtyFile& file) {
   });
 }
 
+bool DirtyTable::note_made(const DirtyRef& file) {
+  if (const MutexLock lock(file->header_mutex); !file->journal->is_closed())
+    file->anchor.emplace(anchors_, file->inode);
+  bool is_claimed = false;
+  reschedule(file, [&](DestageSchedule& schedule) {
+    schedule.is_new = false;
+    is_claimed = !std::exchange(schedule.is_busy, true);
+  });
+  file->is_withheld = file->inode->pending()->is_deleted() && !file->is_being_published;
+  return is_claimed;
+}
+
+void DirtyTable::withhold(const DirtyRef& file, bool is_withheld) {
+  if (is_withheld && file->is_being_published) return;
+  file->is_withheld = is_withheld;
+  reschedule(file, [](DestageSchedule& schedule) { schedule.error.reset(); });
+}
+
 void DirtyTable::note_new_ctime(Inode& inode) {
   const DirtyRef file = inode.dirty_file();
   if (!file) return;
@@ -78,20 +104,30 @@ void DirtyTable::note_new_ctime(Inode& inode) {
 void DirtyTable::drop_if_deleted(Inode& inode) {
   if (!inode.is_dirty() || !inode.is_deleted()) return;
   const auto changing = inode.lock_for_change();
-  if (const DirtyRef file = inode.dirty_file(); file && inode.is_deleted())
+  if (const DirtyRef file = inode.dirty_file();
+      file && inode.is_deleted() && !file->is_being_published)
     remove(file, std::nullopt);
 }
 
 void DirtyTable::note_change(DirtyFile& file) {
-  // A file takes about as much memory as this many extents, and as much of the next mount's time.
+  // A file counts as this many extents, for its memory and for its part of the next mount's time.
   constexpr std::uint64_t kExtentsPerFile = 32;
+  constexpr std::uint64_t kExtentsPerSmallFile = 4;
   using enum WriteSpace::Use;
-  const bool is_stuck = schedule_of(file).is_stuck();
+  const PendingRef pending = file.is_withheld ? file.inode->pending() : nullptr;
+  // Only closing a deleted file frees its room.
+  const bool is_stuck = pending ? file.is_held_up || (pending->new_file && pending->is_deleted())
+                                : schedule_of(file).is_stuck();
   const MutexLock lock(file.mutex);
   if (file.is_gone) return;
   const Journal::Summary summary = file.journal->summary();
   WriteSpace::Charge charge{is_stuck ? kStuck : kDirty, summary.usage};
-  charge.usage.extents += kExtentsPerFile;
+  charge.usage.extents += summary.is_small ? kExtentsPerSmallFile : kExtentsPerFile;
+  if (!summary.is_small && !std::exchange(file.has_own_files, true)) {
+    const DirtyRef grown = file.inode->dirty_file();
+    const MutexLock listing(mutex_);
+    with_own_files_.insert(grown);
+  }
   if (DirtyInodes::update(*file.inode, summary.shape, summary.dirty_bytes)) charge.use = kLocal;
   space_.recharge(partition_, std::exchange(file.charge, charge), charge);
 }
@@ -109,6 +145,18 @@ Result<> DirtyTable::edit_header(DirtyFile& file, bool forced,
 
 std::vector<DirtyRef> DirtyTable::all() {
   const MutexLock lock(mutex_);
+  std::vector<DirtyRef> all(new_files_.begin(), new_files_.end());
+  std::ranges::copy(std::views::values(files_), std::back_inserter(all));
+  return all;
+}
+
+std::vector<DirtyRef> DirtyTable::with_own_files() {
+  const MutexLock lock(mutex_);
+  return {with_own_files_.begin(), with_own_files_.end()};
+}
+
+std::vector<DirtyRef> DirtyTable::all_but_new() {
+  const MutexLock lock(mutex_);
   const auto files = std::views::values(files_);
   return {files.begin(), files.end()};
 }
@@ -123,10 +171,14 @@ void DirtyTable::describe(WriteBackStatus& status) {
 }
 
 void DirtyTable::sync_all() {
-  for (const DirtyRef& file : all()) {
+  for (const DirtyRef& file : with_own_files()) {
     const Result<> synced = file->journal->sync();
-    if (synced || file->journal->header().paths.empty()) continue;
-    log_error("the dirty data of " + printable(file->journal->header().paths.front()) +
+    if (synced || file->inode->is_deleted()) continue;
+    log_error("the dirty data of " + paths_.printable_of(*file->inode) +
+              " may not be on the cache disk: " + cache::describe(synced.error()));
+  }
+  if (const Result<> synced = log_.sync(); !synced && !log_.empty()) {
+    log_error("the latest changes to " + printable(log_.origin()) +
               " may not be on the cache disk: " + cache::describe(synced.error()));
   }
 }
@@ -143,9 +195,16 @@ DestageSchedule DirtyTable::schedule_of(const DirtyFile& file) {
 void DirtyTable::reschedule(const DirtyRef& file,
                             const std::function<void(DestageSchedule&)>& edit) {
   const MutexLock lock(mutex_);
-  files_.erase(rank_of(file));
-  edit(file->schedule_);
-  if (!file->schedule_.is_over) files_.insert(rank_of(file));
+  DestageSchedule& schedule = file->schedule_;
+  schedule.is_new ? new_files_.erase(file) : files_.erase(rank_of(file));
+  edit(schedule);
+  if (schedule.is_over) {
+    with_own_files_.erase(file);
+  } else if (schedule.is_new) {
+    new_files_.insert(file);
+  } else {
+    files_.insert(rank_of(file));
+  }
   ++reschedulings_;
   rescheduled_.notify_all();
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <set>
+#include <unordered_set>
 
 #include "cache/journal/journal.h"
 #include "cache/namespace/dirty_inodes.h"
@@ -31,7 +32,8 @@ struct DestageSchedule {
   std::uint32_t failures = 0;  // in a row
   std::optional<Error> error;
   std::optional<Journal::Mark> delivered;  // the origin has the file as it was then
-  bool is_over = false;                    // it has left the table
+  bool is_new = false;   // the origin lacks the file, so it is not in the order yet
+  bool is_over = false;  // it has left the table
 };
 
 struct DirtyFile {
@@ -40,7 +42,13 @@ struct DirtyFile {
 
   const InodeRef inode;
   const std::unique_ptr<Journal> journal;
-  std::atomic<bool> stays_local = false;    // as the inode says, for use under the table's mutex
+  std::atomic<bool> stays_local = false;  // as the inode says, for use under the table's mutex
+  // A deferred change has made it or deleted it, and until the origin has followed, its data has
+  // nowhere to go.
+  std::atomic<bool> is_withheld = false;
+  std::atomic<bool> is_held_up = false;  // by a deferred change that is stuck
+  // It is on its way to a name at the origin, and goes on even if it is deleted meanwhile.
+  std::atomic<bool> is_being_published = false;
   std::atomic<config::TenantKey> tenant{};  // of its latest writer
 
   // After a destage that was cut short: a change at the origin later than this was not ours, unless
@@ -59,6 +67,7 @@ struct DirtyFile {
   // The rule under which its data is cached as it is destaged, or nothing if it is not to be. Unset
   // until a writer has said.
   std::optional<std::optional<policy::Decision>> admission GUARDED_BY(mutex);
+  bool has_own_files GUARDED_BY(mutex) = false;
   bool is_gone GUARDED_BY(mutex) = false;
 
  private:
@@ -69,11 +78,12 @@ struct DirtyFile {
 
 class DirtyTable {
  public:
-  DirtyTable(Paths& paths, Anchors& anchors, DirtyInodes& inodes, WriteSpace& space,
+  DirtyTable(Paths& paths, Anchors& anchors, DirtyInodes& inodes, ChangeLog& log, WriteSpace& space,
              const Clock& clock, Partition partition)
       : paths_(paths),
         anchors_(anchors),
         inodes_(inodes),
+        log_(log),
         space_(space),
         clock_(clock),
         partition_(partition) {}
@@ -88,6 +98,10 @@ class DirtyTable {
   // renaming a folder.
   void note_names(DirtyFile& file);
 
+  // The origin now has a new file. Returns whether the caller has claimed it, as a pass does.
+  bool note_made(const DirtyRef& file);
+  void withhold(const DirtyRef& file, bool is_withheld);
+
   // These two do nothing for a clean file. The first is for a change that went to the origin, the
   // second for when a name or a handle has gone, with no lock held.
   void note_new_ctime(Inode& inode);
@@ -98,6 +112,9 @@ class DirtyTable {
                        const std::function<void(JournalHeader&)>& edit);
 
   std::vector<DirtyRef> all();
+  // These two cost nothing for the many small files that may be waiting to be made.
+  std::vector<DirtyRef> all_but_new();
+  std::vector<DirtyRef> with_own_files();
   void describe(WriteBackStatus& status);
   // Leaves what is dirty durable on the cache disk.
   void sync_all();
@@ -118,6 +135,7 @@ class DirtyTable {
   Paths& paths_;
   Anchors& anchors_;
   DirtyInodes& inodes_;
+  ChangeLog& log_;
   WriteSpace& space_;
   const Clock& clock_;
   const Partition partition_;
@@ -126,6 +144,8 @@ class DirtyTable {
   CondVar rescheduled_;
   std::uint64_t reschedulings_ GUARDED_BY(mutex_) = 0;
   std::set<Rank> files_ GUARDED_BY(mutex_);
+  std::unordered_set<DirtyRef> new_files_ GUARDED_BY(mutex_);
+  std::unordered_set<DirtyRef> with_own_files_ GUARDED_BY(mutex_);
 };
 
 }  // namespace nearfs::cache

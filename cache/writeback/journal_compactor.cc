@@ -11,9 +11,60 @@ constexpr std::uint64_t kFewExtents = 8192;
 
 }  // namespace
 
+JournalCompactor::JournalCompactor(ChangeLog& log, DirtyTable& table, WriteSpace& space,
+                                   Scheduler& scheduler, Partition partition)
+    : log_(log),
+      table_(table),
+      space_(space),
+      clock_(scheduler.clock),
+      partition_(partition),
+      task_(scheduler, [this](const std::stop_token& stop) { return look_after_all(stop); }) {
+  log_.set_listener([this](ChangeLog::Overhead overhead) { charge(overhead); });
+}
+
+JournalCompactor::~JournalCompactor() {
+  stop();
+  log_.set_listener(nullptr);
+}
+
+// The slack counts as stuck, or a writer could wait for it for ever.
+void JournalCompactor::charge(ChangeLog::Overhead overhead) {
+  using enum WriteSpace::Use;
+  const ChangeLog::Overhead before = std::exchange(charged_, overhead);
+  if (before.garbage != overhead.garbage)
+    space_.recharge(partition_, {kDirty, {before.garbage}}, {kDirty, {overhead.garbage}});
+  if (before.slack != overhead.slack)
+    space_.recharge(partition_, {kStuck, {before.slack}}, {kStuck, {overhead.slack}});
+}
+
+void JournalCompactor::wake(bool is_pressed) {
+  constexpr std::chrono::milliseconds kPressedPeriod{20};
+  if (is_pressed) is_pressed_ = true;
+  task_.run_within(is_pressed ? kPressedPeriod : kPeriod);
+}
+
+void JournalCompactor::tidy_log(bool is_pressed) {
+  log_.set_segment_bytes(space_.segment_bytes() / 2);
+  log_.tidy(is_pressed, [this](std::uint64_t bytes, const std::function<void()>& step) {
+    if (const auto room = space_.borrow(bytes)) step();
+  });
+}
+
+bool JournalCompactor::look_after_log() {
+  const bool is_synced = log_.is_durable(log_.position());
+  const SteadyTime since = log_unsynced_since_.value_or(clock_.steady());
+  const bool is_due =
+      log_.unsynced_bytes() > kMostUnsyncedBytes || clock_.steady() - since >= kLongestUnsynced;
+  log_unsynced_since_ = is_synced || is_due ? std::nullopt : std::optional(since);
+  if (!is_synced && is_due) std::ignore = log_.sync();  // it remembers a failure
+  tidy_log(is_pressed_.exchange(false));
+  return !is_synced || !log_.is_writable();
+}
+
 TimedTask::Again JournalCompactor::look_after_all(const std::stop_token& stop) {
   TimedTask::Again again;
-  for (const DirtyRef& file : table_.all()) {
+  if (look_after_log()) again = kPeriod;
+  for (const DirtyRef& file : table_.with_own_files()) {
     if (stop.stop_requested()) break;
     const Journal::Summary summary = file->journal->summary();
     const SteadyTime since = file->unsynced_since.value_or(clock_.steady());
@@ -33,7 +84,8 @@ TimedTask::Again JournalCompactor::look_after_all(const std::stop_token& stop) {
 }
 
 void JournalCompactor::free_garbage() {
-  for (const DirtyRef& file : table_.all()) compact(file, true, {});
+  for (const DirtyRef& file : table_.with_own_files()) compact(file, true, {});
+  tidy_log(true);
 }
 
 void JournalCompactor::compact(const DirtyRef& file, bool is_pressed, const std::stop_token& stop) {
@@ -50,7 +102,8 @@ void JournalCompactor::compact(const DirtyRef& file, bool is_pressed, const std:
   bool is_claimed = false;
   table_.reschedule(file, [&](DestageSchedule& schedule) {
     // For any other file, its destage will free the same and more.
-    is_claimed = (file->stays_local || schedule.error) && !std::exchange(schedule.is_busy, true);
+    is_claimed = (file->stays_local || file->is_withheld || schedule.error) &&
+                 !std::exchange(schedule.is_busy, true);
   });
   if (!is_claimed) return;
 

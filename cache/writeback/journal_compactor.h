@@ -1,5 +1,5 @@
-// Looks after journals that stay for long: syncs them, and frees what has been overwritten.
-// Thread-safe.
+// Looks after the change log, and journals that stay for long: syncs them, and frees what has been
+// overwritten. Thread-safe.
 #pragma once
 
 #include "cache/base/scheduler.h"
@@ -9,15 +9,18 @@ namespace nearfs::cache {
 
 class JournalCompactor {
  public:
-  JournalCompactor(DirtyTable& table, WriteSpace& space, Scheduler& scheduler)
-      : table_(table),
-        space_(space),
-        clock_(scheduler.clock),
-        task_(scheduler, [this](const std::stop_token& stop) { return look_after_all(stop); }) {}
+  // It charges the write space for what the log takes beyond its rows.
+  JournalCompactor(ChangeLog& log, DirtyTable& table, WriteSpace& space, Scheduler& scheduler,
+                   Partition partition);
+  JournalCompactor(const JournalCompactor&) = delete;
+  JournalCompactor& operator=(const JournalCompactor&) = delete;
+  ~JournalCompactor();
 
-  // After any journal has changed.
-  void wake() { task_.run_within(kPeriod); }
+  // After any journal or the log has changed. `is_pressed` if a writer waits for room.
+  void wake(bool is_pressed = false);
   void stop() { task_.stop(); }
+  // Deletes the log's files if it is empty.
+  void tidy_log(bool is_pressed);
   // When room is short.
   void free_garbage();
 
@@ -25,11 +28,19 @@ class JournalCompactor {
   static constexpr std::chrono::milliseconds kPeriod{500};
 
   TimedTask::Again look_after_all(const std::stop_token& stop);
+  // Returns whether the log has yet to be synced.
+  bool look_after_log();
+  void charge(ChangeLog::Overhead overhead);
   void compact(const DirtyRef& file, bool is_pressed, const std::stop_token& stop);
 
+  ChangeLog& log_;
   DirtyTable& table_;
   WriteSpace& space_;
   const Clock& clock_;
+  const Partition partition_;
+  std::atomic<bool> is_pressed_ = false;
+  std::optional<SteadyTime> log_unsynced_since_;  // only the task uses it
+  ChangeLog::Overhead charged_;                   // guarded by the log's mutex
   Mutex compacting_{LockRank::kCompaction};
   TimedTask task_;
 };

@@ -30,7 +30,7 @@ Result<RenameLog::Affected> RenameLog::announce(const Renaming& renaming) {
 
 void RenameLog::conclude(const Affected& files, const Result<>& outcome) {
   if (met_outage(outcome) || failed_with(outcome, EINTR)) {
-    for (const DirtyRef& file : files) renames_.add(file, *file->inode);
+    for (const DirtyRef& file : files) restorer_.resolve_later(file);
     return;
   }
   for (const DirtyRef& file : files) table_.note_names(*file);
@@ -42,8 +42,8 @@ RenameLog::Affected RenameLog::affected_by(const Renaming& renaming) {
   Affected files;
   if (const DirtyRef file = renaming.moved.dirty_file()) {
     files.push_back(file);
-  } else if (anchors_.contains(renaming.moved)) {
-    files = table_.all();
+  } else if (anchors_.holds_dirty(renaming.moved)) {
+    files = table_.all_but_new();
     std::erase_if(files, [&](const DirtyRef& below) {
       const std::vector<std::string> paths = paths_.all_of(*below->inode);
       return paths == paths_after(renaming, paths);

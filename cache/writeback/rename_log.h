@@ -4,6 +4,7 @@
 #pragma once
 
 #include "cache/namespace/unresolved_renames.h"
+#include "cache/writeback/dirty_file_restorer.h"
 #include "cache/writeback/dirty_table.h"
 
 namespace nearfs::cache {
@@ -20,13 +21,14 @@ class RenameLog {
  public:
   using Affected = std::vector<DirtyRef>;
 
-  RenameLog(OriginTree& origin, Paths& paths, Anchors& anchors, UnresolvedRenames& renames,
-            DirtyTable& table, Scheduler& scheduler)
+  RenameLog(OriginTree& origin, Paths& paths, Anchors& anchors, DirtyTable& table,
+            DirtyFileRestorer& restorer, Scheduler& scheduler)
       : origin_(origin),
         paths_(paths),
         anchors_(anchors),
-        renames_(renames),
+
         table_(table),
+        restorer_(restorer),
         scheduler_(scheduler) {}
 
   // Before the origin is asked.
@@ -44,8 +46,9 @@ class RenameLog {
   OriginTree& origin_;
   Paths& paths_;
   Anchors& anchors_;
-  UnresolvedRenames& renames_;
+
   DirtyTable& table_;
+  DirtyFileRestorer& restorer_;
   Scheduler& scheduler_;
 };
 

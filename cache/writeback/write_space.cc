@@ -8,7 +8,7 @@
 namespace nearfs::cache {
 namespace {
 
-// About 200 MiB of memory.
+// About 200 MiB of memory if they are in few files, and four times that if each has its own.
 constexpr std::uint64_t kMostExtents = std::uint64_t{1} << 21;
 // A new log and segment, and the blocks that each is rounded to.
 constexpr std::uint64_t kWriteOverhead = 4 * kDiskBlock;

@@ -55,6 +55,8 @@ class WriteSpace {
   // writer waits. It must not block. Once this returns, the earlier one is no longer running.
   void set_listener(Partition partition, std::function<void(bool is_urgent)> listener);
 
+  // Until the ledger has been loaded, which admit_dirty() waits for only briefly.
+  void wait_until_open() const { space_.wait_until_open(); }
   // Both fail with ENOSPC if waiting would not help, and with EINTR if the requester gives up.
   Result<Grant> admit_dirty(Partition partition, std::uint64_t bytes);
   Result<Grant> admit_local(Partition partition, std::uint64_t bytes);

@@ -4,6 +4,7 @@
 #include "config/reading/bounds.h"
 #include "config/reading/keys.h"
 #include "config/text.h"
+#include "config/write_mode.h"
 
 namespace nearfs::config {
 namespace {
@@ -69,6 +70,7 @@ constexpr auto kTopKeys = std::to_array<Key<Config>>({
     {"exclude", read_exclude},
     {"rules", read_rules},
     {"origin_timeout", read_value<&Config::origin_timeout, parse_timeout>},
+    {"write", read_value<&Config::write, parse_write_mode>},
     {"destage_delay", read_value<&Config::destage_delay, parse_destage_delay>},
     {"mounts", read_mounts},
     {"tenants", read_tenants},

@@ -4,6 +4,7 @@
 
 #include "config/reading/keys.h"
 #include "config/text.h"
+#include "config/write_mode.h"
 
 namespace nearfs::config {
 namespace {
@@ -23,14 +24,6 @@ Parsed<Verify> parse_verify(std::string_view text) {
   static constexpr auto kWords =
       std::to_array<Word<Verify>>({{"auto", Verify::kAuto}, {"always", Verify::kAlways}});
   return parse_word<Verify>(text, kWords);
-}
-
-Parsed<WriteMode> parse_write_mode(std::string_view text) {
-  static constexpr auto kWords = std::to_array<Word<WriteMode>>({{"through", WriteMode::kThrough},
-                                                                 {"around", WriteMode::kAround},
-                                                                 {"back", WriteMode::kBack},
-                                                                 {"local", WriteMode::kLocal}});
-  return parse_word<WriteMode>(text, kWords);
 }
 
 Parsed<ByteSize> parse_page_size(std::string_view text) {
@@ -142,7 +135,7 @@ void refuse_contradictions(Reader& reader, const YamlNode& node, const RuleOptio
   if (options.pin) refuse("pin");
   if (prefetch == PrefetchMode::kWhole || prefetch == PrefetchMode::kFixed) refuse("prefetch");
   if (options.cache_direct_io.value_or(false)) refuse("cache_direct_io");
-  if (options.write == WriteMode::kBack || options.write == WriteMode::kLocal) refuse("write");
+  if (options.write >= WriteMode::kBack) refuse("write");
 }
 
 }  // namespace

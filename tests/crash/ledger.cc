@@ -4,6 +4,9 @@
 #include <ranges>
 
 #include "common/trials.h"
+#include <filesystem>
+#include <stdexcept>
+#include <utility>
 
 namespace nearfs::cache {
 namespace {
@@ -18,6 +21,18 @@ Ledger::Names moved(const Ledger::Names& names, const std::string& from, const s
     }
   }
   return result;
+}
+
+// Leaves them as they are if the step changes no name, or needs one that they lack.
+Ledger::Names after(Ledger::Names names, const Step& step) {
+  using enum Step::Kind;
+  const std::string folder = std::filesystem::path(step.to).parent_path();
+  const bool has_place = folder.empty() || names.contains(folder);
+  if (step.kind == kUnlink) names.erase(step.path);
+  if (!has_place) return names;
+  if (step.kind == kCreate || (step.kind == kLink && names.contains(step.path))) names[step.to] = step.file;
+  const bool moves = step.kind == kRename || step.kind == kRenameFolder;
+  return moves && names.contains(step.path) ? moved(names, step.path, step.to) : names;
 }
 
 bool has_names(const Tree& tree, const Ledger::Names& names) {
@@ -41,8 +56,7 @@ Ledger::Ledger(const Tree& start, AtOnce at_once) : start_(start), at_once_(at_o
     names_[path] = bytes ? std::optional(versions_.size()) : std::nullopt;
     if (bytes) versions_.push_back({*bytes});
   }
-  acknowledged_names_ = names_;
-}
+  }
 
 std::string& Ledger::next_version(std::size_t file) {
   return versions_.at(file).emplace_back(bytes(file));
@@ -61,19 +75,23 @@ void Ledger::begin(const Step& step) {
     next.replace(step.offset, step.size, std::min(step.size, next.size() - step.offset), '\0');
   } else if (step.kind == kCreate) {
     if (!at_once_.new_files) unpromised_files_.insert(versions_.size());
-    names_[step.to] = versions_.size();
     versions_.emplace_back(1);
-  } else if (step.kind == kLink) {
-    names_[step.to] = step.file;
-  } else if (step.kind == kRename || step.kind == kRenameFolder) {
-    names_ = moved(names_, step.path, step.to);
-  } else if (step.kind == kUnlink) {
-    names_.erase(step.path);
   }
+  if (at_once_.undoes == Undoes::kAny) {
+    for (const Names& other : std::set(other_names_)) other_names_.insert(after(other, step));
+  }
+  other_names_.insert(std::exchange(names_, after(names_, step)));
 }
 
 void Ledger::acknowledge(const Step& step) {
-  acknowledged_names_ = names_;
+  using enum Step::Kind;
+  if (at_once_.undoes == Undoes::kNone || step.kind == kStart) other_names_.clear();
+  if (step.kind == kSync) {
+    std::erase_if(other_names_, [&](const Names& other) {
+      const auto found = other.find(step.path);
+      return found == other.end() || found->second != step.file;
+    });
+  }
   if (step.kind == Step::Kind::kSync) unpromised_files_.erase(step.file);
   if (!at_once_.bytes && step.kind != Step::Kind::kSync) return;
   Versions& versions = versions_.at(step.file);
@@ -88,23 +106,34 @@ Ledger::Names Ledger::without_lost_files(Names names, const Tree& found) const {
 }
 
 Ledger::Names Ledger::demand_allows(const Tree& found) const {
-  Names names = without_lost_files(acknowledged_names_, found);
-  if (!has_names(found, names)) names = without_lost_files(names_, found);
-  std::string listing;
-  for (const auto& [path, bytes] : found) listing += " " + path;
-  listing += ", for";
-  for (const auto& [path, file] : names_) listing += " " + path;
-  demand(has_names(found, names), "the names are wrong:" + listing);
+  std::string failure = "the names are wrong:";
+  for (const auto& [path, bytes] : found) failure += " " + path;
+  failure += ", for";
+  for (const auto& [path, file] : names_) failure += " " + path;
 
+  std::vector<Names> allowed = {names_};
+  allowed.insert(allowed.end(), other_names_.begin(), other_names_.end());
+  for (const Names& one : allowed) {
+    const Names names = without_lost_files(one, found);
+    if (!has_names(found, names)) continue;
+    // The same names may stand for other files in the next.
+    try {
+      demand_files(names, found);
+      return names;
+    } catch (const std::runtime_error& error) {
+      failure = error.what();
+    }
+  }
+  throw std::runtime_error(failure);
+}
+
+void Ledger::demand_files(const Names& names, const Tree& found) const {
   std::map<std::size_t, const std::string*> seen;
   for (const auto& [path, file] : names) {
     if (!file) continue;
     const std::string& bytes = *found.at(path);
     demand_mixture(bytes, versions_[*file], path);
-    demand_same_bytes(bytes, *seen.emplace(*file, &bytes).first->second, "the link " + path);
-  }
-  return names;
-}
+    demand_same_bytes(bytes, *seen.emplace(*file, &bytes).first->second, "the link " + path); } }
 
 void Ledger::demand_mixture(const std::string& found, const Versions& versions,
                             const std::string& path) {

@@ -14,10 +14,18 @@ class Ledger {
   // By path: a file's number, or nothing for a folder.
   using Names = std::map<std::string, std::optional<std::size_t>>;
 
-  // What is promised at once, and not only by fsync. Other changes of names always are.
+  // Which changes of names a crash may undo, of those that no fsync has promised.
+  enum class Undoes : std::uint8_t {
+    kNone,
+    kTheLatest,  // all from some point on
+    kAny,        // since some wait in the cache, and others go to the origin
+  };
+
+  // What is promised at once, and not only by fsync.
   struct AtOnce {
     bool bytes = true;
     bool new_files = true;
+    Undoes undoes = Undoes::kNone;
   };
 
   Ledger(const Tree& start, AtOnce at_once);
@@ -42,7 +50,8 @@ class Ledger {
   using Versions = std::vector<std::string>;
 
   std::string& next_version(std::size_t file);
-  Names without_lost_files(Names names, const Tree& found) const;
+  void demand_files(const Names& names, const Tree& found) const;
+ Names without_lost_files(Names names, const Tree& found) const;
   static void demand_mixture(const std::string& found, const Versions& versions,
                              const std::string& path);
 
@@ -50,7 +59,7 @@ class Ledger {
   AtOnce at_once_;
   std::set<std::size_t> unpromised_files_;
   Names names_;
-  Names acknowledged_names_;
+  std::set<Names> other_names_;  // that a crash may leave
   std::vector<Versions> versions_;
 };
 

@@ -9,10 +9,10 @@ namespace {
 
 using enum Step::Kind;
 
-// Files named *.tmp are local, and the rest are written back.
-CrashPoint scripted(const std::vector<Step>& script) {
+// Files named *.tmp are local, and the rest are written as `mode` says.
+CrashPoint scripted(const std::vector<Step>& script, config::WriteMode mode) {
   using enum config::WriteMode;
-  CrashPoint point{.mode = {"scripted", kBack, kLocal, Reaches::kPerhaps},
+  CrashPoint point{.mode = {"scripted", {mode, kLocal, mode}, Reaches::kPerhaps},
                    .start = {{"in", std::nullopt},
                              {"in/a", some_bytes(9000, 1)},
                              {"b", some_bytes(9000, 2)},
@@ -23,7 +23,7 @@ CrashPoint scripted(const std::vector<Step>& script) {
   point.config.cache.min_free = config::ByteSize{0};
   point.config.destage_delay = std::chrono::hours(1);
   point.config.rules = {{.match = {.names = {"*.tmp"}}, .options = {.write = kLocal}},
-                        {.match = {.names = {"*"}}, .options = {.write = kBack}}};
+                        {.match = {.names = {"*"}}, .options = {.write = mode}}};
   Ledger ledger(point.start, {});
   for (Step step : script) {
     if (ledger.names().contains(step.path)) step.file = ledger.names().at(step.path).value_or(0);
@@ -36,13 +36,15 @@ CrashPoint scripted(const std::vector<Step>& script) {
 }
 
 void expect_recovery_from_each_call(const std::vector<Step>& script, Outage outage) {
-  CrashPoint point = scripted(script);
+  for (const config::WriteMode mode : {config::WriteMode::kBack, config::WriteMode::kDeferred}) {
+  CrashPoint point = scripted(script, mode);
   point.outages = {outage, Outage::kKill};
   for (bool is_past = false; !is_past; ++point.calls) {
     point.luck = first_seed() * 1000 + point.calls;
     point.calls_in_recovery = 2 * point.calls;
     ASSERT_NO_THROW(is_past = point.run().steps_done == point.steps.size()) << point.calls;
   }
+}
 }
 
 Step on(Step::Kind kind, const char* path, const char* to = "") {
@@ -90,6 +92,16 @@ TEST(Scripted, ARoundMayEndAnywhere) {
   expect_recovery_from_each_call(
       {on(kReadWhole, "b"), on(kCommit, ""), on(kWrite, "b"), on(kSync, "b"), on(kDestage, "")},
       Outage::kPowerCutOfBoth);
+}
+
+TEST(Scripted, AReplayOfNamesMayEndAnywhere) {
+  for (const Outage outage : {Outage::kKill, Outage::kPowerCut}) {
+    expect_recovery_from_each_call(
+        {on(kCreate, "", "in/c"), on(kWrite, "in/c"), on(kLink, "in/c", "d"), on(kRename, "b", "e"),
+         on(kRename, "in/a", "b"), on(kRename, "e", "in/a"), on(kRenameFolder, "in", "out"),
+         on(kSync, "d"), on(kDestage, "")},
+        outage);
+  }
 }
 
 TEST(Scripted, ACompactionMayEndAnywhere) {

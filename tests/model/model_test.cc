@@ -44,7 +44,9 @@ constexpr std::array kActions = std::to_array<Command::Action>({
     {"replace_at_origin", 1, &Twins::replace_at_origin},
     {"rename_at_origin", 1, &Twins::rename_at_origin},
     {"remove_at_origin", 1, &Twins::remove_at_origin},
-    {"drain", 5, &Twins::drain},
+    {"add_at_origin", 1, &Twins::add_at_origin},
+{"work_offline", 2, &Twins::work_offline},
+{"drain", 5, &Twins::drain},
     {"flush", 1, &Twins::flush},
     {"start_rounds", 8, &Twins::start_rounds},
     {"compact", 2, &Twins::compact},
@@ -132,13 +134,14 @@ TEST_P(OverAClient, TheCacheStaysLikeAPlainDirectory) {
   habits.open_files_hold_names = false;  // which a plain directory would not do
   Coverage coverage;
   ASSERT_TRUE(run_lists(mode, habits, coverage));
+  if (is_long_run()) EXPECT_EQ(coverage.outages > 0, mode.defers_all());
   EXPECT_GT(coverage.hit_bytes, 0U);
 }
 
 INSTANTIATE_TEST_SUITE_P(
     , OverAClient,
     testing::Combine(testing::Values("nfs", "smb"),
-                     testing::Values(kWriteModes[0], kWriteModes[2], kWriteModes[4])),
+                     testing::Values(kWriteModes[0], kWriteModes[2], kWriteModes[4], kWriteModes[7], kWriteModes[9])),
     [](const auto& test) { return std::get<0>(test.param) + "_" + std::get<1>(test.param).name; });
 
 }  // namespace

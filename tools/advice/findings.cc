@@ -65,14 +65,16 @@ std::string wrapped_paragraph(const std::string& text, const std::string& indent
 
 std::vector<Finding> findings_of(const Snapshot& snapshot) {
   const PeriodStats& total = snapshot.total;
+  std::vector<Finding> findings;
+  advise_on_changes(snapshot, findings);  // which takes no traffic to judge
   if (total.read_bytes() + total.origin_written_bytes < kLeastTrafficToJudge) {
+    if (!findings.empty()) return findings;
     return {{.kind = "too_little_read",
              .title = "Too little has been read to judge.",
              .text = fmt::format("nearfs has seen {} of reads since the mount. Run the usual work, "
                                  "and ask again.",
                                  size_text(total.read_bytes()))}};
   }
-  std::vector<Finding> findings;
   for (const auto advise : {advise_on_targets, advise_on_apps, advise_on_space, advise_on_pins,
                             advise_on_rewrites, advise_on_prefetch, advise_on_staging}) {
     advise(snapshot, findings);

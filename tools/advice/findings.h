@@ -35,6 +35,9 @@ void advise_on_apps(const Snapshot& snapshot, std::vector<Finding>& findings);
 void advise_on_prefetch(const Snapshot& snapshot, std::vector<Finding>& findings);
 void advise_on_staging(const Snapshot& snapshot, std::vector<Finding>& findings);
 
+// change_advice.cc
+void advise_on_changes(const Snapshot& snapshot, std::vector<Finding>& findings);
+
 // file_advice.cc
 void advise_on_pins(const Snapshot& snapshot, std::vector<Finding>& findings);
 void advise_on_rewrites(const Snapshot& snapshot, std::vector<Finding>& findings);

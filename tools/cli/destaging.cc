@@ -17,20 +17,25 @@ class DestageBar {
   explicit DestageBar(std::ostream& errors) : bar_(Task::kWarm, errors) {}
 
   void show(const DestageReport& report) {
-    if (report.dirty_files == 0) return;
+    if (!has_unsent_work(report)) return;
     if (!first_) first_ = report;
     // The totals grow if the writing goes on.
     const std::uint64_t sent = report.destaged_bytes - first_->destaged_bytes;
-    const std::uint64_t files = std::max(first_->dirty_files, report.dirty_files);
+    const std::uint64_t files = std::max(files_left(*first_), files_left(report));
     const std::uint64_t bytes = std::max(first_->dirty_bytes, report.dirty_bytes);
     bar_.show({.total_files = files,
                .total_bytes = bytes,
-               .done_files = files - report.dirty_files,
+               .done_files = files - files_left(report),
                .done_bytes = bytes - report.dirty_bytes,
                .fetched_bytes = sent});
   }
 
  private:
+  // A new file counts as both.
+  static std::uint64_t files_left(const DestageReport& report) {
+    return std::max(report.dirty_files, report.pending_changes);
+  }
+
   ProgressBar bar_;
   std::optional<DestageReport> first_;
 };
@@ -109,7 +114,7 @@ class UnmountOperation {
 
   cache::UserResult<> report_what_is_left(bool force, const Console& console) const {
     print_destage_problems(latest_.dirty, console);
-    if (latest_.dirty.dirty_files == 0) return {};
+    if (!has_unsent_work(latest_.dirty)) return {};
     const std::string left = quote(mount_.mountpoint) + " is unmounted with " +
                              dirty_text(latest_.dirty) +
                              " not at the origin; that stays in the cache, and is destaged at the "

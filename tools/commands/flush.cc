@@ -23,7 +23,7 @@ cache::UserResult<> run_flush(const Arguments& arguments, const Console& console
 Command flush_command() {
   return {
       .name = "flush",
-      .summary = "Return once dirty data is at the origin, and staged data in the cache",
+      .summary = "Return once all changes are at the origin, and staged data in the cache",
       .example = "nearfs flush /data",
       .parameters = {mountpoint_operand()},
       .run = run_flush,

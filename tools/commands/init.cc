@@ -26,7 +26,8 @@ cache:
   # write_space: 50%           ## of the cache, for data that has yet to reach the origin
 
 revalidate: 5s                 ## how soon a change at the origin is seen; also 0, never
-# destage_delay: 5s            ## how long `write: back` may keep data from the origin
+# write: through               ## for files whose rule names no write mode
+# destage_delay: 5s            ## how long `back` and `deferred` may keep the origin waiting
 
 ## An open that matches an entry reads what is cached, but adds nothing.
 exclude:
@@ -48,7 +49,7 @@ rules:
   #   cache: block
   #   page_size: 8KiB
   #   prefetch: none
-  #   write: back              ## through, around, back or local
+  #   write: back              ## through, around, back, deferred or local
   #   tenant: db
 
 ## Who shares a full cache. Files that no rule gives to a tenant are `default`'s.

@@ -2,6 +2,7 @@
 #include <iterator>
 #include <utility>
 
+#include "config/write_mode.h"
 #include "tools/commands/commands.h"
 #include "tools/daemon/daemon.h"
 #include "tools/mounts/mount_options.h"
@@ -123,6 +124,10 @@ Command mount_command() {
               cache_dir_option(),
               size_option(),
               config_option(),
+              option("--write", "MODE",
+                     "The write mode of files whose rule names none: through\n(default), around, "
+                     "back, deferred or local",
+                     config::write_mode_names()),
               flag("--foreground", "Run until unmounted, and log to standard error", "-f"),
               option("-o", "OPT,...", "Mount options, such as ro or allow_other"),
               flag("--adopt-origin",

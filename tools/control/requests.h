@@ -64,6 +64,14 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FlushQuery, only_destage)
 // Files that cannot be destaged do not fail the request. They are in the report.
 inline const Request<FlushQuery, DestageReport, DestageReport> kFlushRequest{"flush"};
 
+struct PendingQuery {
+  std::uint64_t at_most = 0;
+};
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(PendingQuery, at_most)
+using PendingChanges = std::vector<cache::PendingChange>;
+// The files come as progress. The result is how many there are in all.
+inline const Request<PendingQuery, std::uint64_t, PendingChanges> kPendingRequest{"pending"};
+
 struct WatchEndQuery {
   bool force = false;  // if the mount ends during this request, it does not wait for its origin
 };

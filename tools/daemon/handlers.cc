@@ -195,6 +195,19 @@ cache::UserResult<DestageReport> handle_flush(const HandlerContext& mount, Flush
                        cache::describe(flushed.error()) + "; check its disk");
 }
 
+std::uint64_t handle_pending(const HandlerContext& mount, PendingQuery query,
+                             Reply<PendingChanges>& reply) {
+  cache::PendingReport report = mount.cache.pending(mount.origin, query.at_most);
+  send_in_batches(
+      std::move(report.changes),
+      [](const cache::PendingChange& change) {
+        return change.path.size() + change.from.size() + change.waits_for.size() +
+               change.cause.size() + change.remedy.size();
+      },
+      [&](const PendingChanges& some) { reply.send_progress(some); });
+  return report.total;
+}
+
 // Unlike other handlers, this one goes on when the server cancels its requests. The outcome is sent
 // as progress, since the connection may close before a result is sent.
 Empty handle_watch_end(const HandlerContext& mount, WatchEndQuery query, Reply<EndReport>& reply) {
@@ -233,6 +246,7 @@ void add_handlers(ControlServer::Options& options, const HandlerContext& mount) 
     return mount.reloader.reload(query.file, [&] { return reply.cancelled(); });
   });
   options.serve(kFlushRequest, std::bind_front(handle_flush, mount));
+  options.serve(kPendingRequest, std::bind_front(handle_pending, mount));
   options.serve(kWatchEndRequest, std::bind_front(handle_watch_end, mount));
   options.serve(kScrubRequest, std::bind_front(handle_scrub, mount));
   const PathHandlers paths(mount.cache.manager(mount.origin),

@@ -115,7 +115,7 @@ void ServedMount::destage() {
 }
 
 void ServedMount::log_what_is_left(const DestageReport& left) const {
-  if (left.dirty_files == 0) return;
+  if (!has_unsent_work(left)) return;
   spdlog::warn("{} has ended with {} left dirty in {}; the next mount destages that",
                quote(planned().mountpoint), dirty_text(left), quote(daemon_.plan->cache_dir));
   for (const std::string& line : problem_lines(left)) spdlog::warn("{}", line);

@@ -116,6 +116,8 @@ struct Snapshot {
   std::uint64_t pinned_bytes = 0;
   std::uint64_t pinnable_bytes = 0;
   std::uint64_t staging_memory_bytes = 0;
+  std::uint64_t waited_changes = 0;  // to names and attributes, which waited for the origin
+  double waited_change_seconds = 0;
   double epoch_seconds = 0;
   std::uint64_t epochs = 0;
   PeriodStats epoch;

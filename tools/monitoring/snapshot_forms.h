@@ -57,9 +57,11 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(TenantSnapshot, name, shares, target_hit_rati
                                    file_level_bytes, block_level_bytes, share_bytes, entitled_bytes,
                                    target, needed_bytes, epoch, window, total, curve_samples, curve,
                                    history)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Snapshot, mountpoints, capacity_bytes, room_bytes, used_bytes,
-                                   pinned_bytes, pinnable_bytes, staging_memory_bytes,
-                                   epoch_seconds, epochs, epoch, window, total, tenants, apps,
-                                   files)
+// With defaults, for what a daemon of an earlier release leaves out.
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Snapshot, waited_changes, waited_change_seconds,
+                                                mountpoints, capacity_bytes, room_bytes, used_bytes,
+                                                pinned_bytes, pinnable_bytes, staging_memory_bytes,
+                                                epoch_seconds, epochs, epoch, window, total,
+                                                tenants, apps, files)
 
 }  // namespace nearfs::tools

@@ -35,6 +35,11 @@ Settings read_settings(const ConfigSource& source) {
     }
     cache.size = *source.size;
   }
+  if (source.write) {
+    if (settings.config.write != config::Config().write && settings.config.write != *source.write)
+      settings.report.overridden.emplace_back("write");
+    settings.config.write = *source.write;
+  }
   return settings;
 }
 

@@ -17,6 +17,7 @@ struct ConfigSource {
   std::filesystem::path file;  // empty: none
   std::optional<std::filesystem::path> cache_dir;
   std::optional<config::DiskAmount> size;
+  std::optional<config::WriteMode> write;
 };
 
 // The members' names are those of the JSON.

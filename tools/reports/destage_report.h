@@ -19,7 +19,8 @@ struct EndReport {
   DestageReport dirty;
 };
 
-// "2 files (3 MiB)"
+bool has_unsent_work(const DestageReport& report);
+// "2 files (3 MiB)", "2 files (3 MiB) and 5 deferred changes"
 std::string dirty_text(const DestageReport& report);
 // A line for each of the first few files that fail, and one for the rest.
 std::vector<std::string> problem_lines(const DestageReport& report);

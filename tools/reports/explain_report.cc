@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "cache/base/text.h"
+#include "config/write_mode.h"
 #include "policy/explanation.h"
 #include "tools/mounts/paths.h"
 #include "tools/reports/wording.h"
@@ -38,13 +39,6 @@ std::string setting_text(config::CacheMode mode) {
   if (mode == kAuto) return "auto";
   if (mode == kNone) return "none";
   return mode == kFile ? "file" : "block";
-}
-
-std::string setting_text(config::WriteMode mode) {
-  using enum config::WriteMode;
-  if (mode == kThrough) return "through";
-  if (mode == kAround) return "around";
-  return mode == kBack ? "back" : "local";
 }
 
 std::string setting_text(config::Compression compression) {
@@ -86,7 +80,7 @@ std::map<std::string, std::string> settings_in_force(const config::Config& confi
       {"shared", setting_text(rule.shared && config.shared.has_value())},
       {"tenant", tenant_text(config, rule.tenant)},
       {"verify", rule.verify == config::Verify::kAlways ? "always" : "auto"},
-      {"write", setting_text(rule.write)},
+      {"write", std::string(config::name_of(decision.write))},
   };
 }
 

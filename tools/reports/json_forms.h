@@ -18,12 +18,21 @@ NEARFS_JSON_FROM_TABLE(Tally, tools::kTallyFields)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(ScrubTally, checked_files, checked_bytes,
                                                 damaged_files, damaged_pages, damaged_dirty_files,
                                                 tags_damaged)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(DestageProblem, path, cause, dirty_bytes, attempts, is_permanent)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Conflict, path, kept_as, is_whole)
-// A DestageReport. With defaults, for what a daemon of an earlier release leaves out.
+inline void to_json(nlohmann::json& form, ConflictKind kind) { form = name_of(kind); }
+inline void from_json(const nlohmann::json& form, ConflictKind& kind) {
+  kind = conflict_kind_named(form.get<std::string>());
+}
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(PendingChange, path, type, changes, from,
+                                                dirty_bytes, age_seconds, state, waits_for, cause,
+                                                remedy, attempts)
+// A DestageReport and its parts. With defaults, for what a daemon of an earlier release leaves out.
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(DestageProblem, path, cause, dirty_bytes, attempts,
+                                                is_permanent, remedy)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Conflict, path, kept_as, is_whole, kind)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(WriteBackStatus, dirty_bytes, dirty_files,
                                                 destaged_bytes, failing_files, problems,
-                                                conflict_count, conflicts, stranded_files)
+                                                conflict_count, conflicts, stranded_files,
+                                                pending_changes)
 }  // namespace nearfs::cache
 
 namespace nearfs::tools {

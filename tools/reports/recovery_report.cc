@@ -1,6 +1,6 @@
 #include "tools/reports/recovery_report.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "tools/mounts/paths.h"
 #include "tools/reports/json.h"
@@ -24,6 +24,15 @@ Json ranges_json(const std::vector<cache::ByteRange>& ranges) {
   return list;
 }
 
+// For a deferred change that has no data.
+std::string change_line(const cache::CopiedFile& file) {
+  const std::filesystem::path origin = file.origin;
+  if (!file.copy.empty()) return fmt::format("{} ({})\n", quote(file.copy), file.type);
+  return fmt::format("not copied, and not done at the origin: {} {}{}\n",
+                     fmt::join(file.changes, ", "), quote(origin / file.path),
+                     file.from.empty() ? "" : ", from " + quote(origin / file.from));
+}
+
 }  // namespace
 
 std::vector<std::string> defects_of(const cache::CopiedFile& file) {
@@ -43,7 +52,13 @@ std::string recovery_screen(const std::vector<cache::CopiedFile>& files) {
   if (files.empty()) return "there is no dirty or local data to recover\n";
   std::string screen;
   std::uint64_t bytes = 0;
+  std::uint64_t copies = 0;
   for (const cache::CopiedFile& file : files) {
+    if (file.copy.empty() || file.type != "file") {
+      screen += change_line(file);
+      continue;
+    }
+    ++copies;
     bytes += file.size;
     screen += fmt::format(
         "{} ({}{}), {}\n", quote(file.copy), size_text(file.size), file.is_local ? ", local" : "",
@@ -51,7 +66,7 @@ std::string recovery_screen(const std::vector<cache::CopiedFile>& files) {
                           : "from " + quote(std::filesystem::path(file.origin) / file.path));
     for (const std::string& defect : defects_of(file)) screen += "  INCOMPLETE: " + defect + "\n";
   }
-  return screen + fmt::format("wrote {}, {}\n", count_text(files.size(), "file"), size_text(bytes));
+  return screen + fmt::format("wrote {}, {}\n", count_text(copies, "file"), size_text(bytes));
 }
 
 std::string recovery_json(const std::vector<cache::CopiedFile>& files) {
@@ -59,7 +74,10 @@ std::string recovery_json(const std::vector<cache::CopiedFile>& files) {
   for (const cache::CopiedFile& file : files) {
     list.push_back({{"origin", text_or_null(file.origin)},
                     {"path", text_or_null(file.path)},
-                    {"copy", file.copy.native()},
+                    {"copy", text_or_null(file.copy)},
+                    {"type", file.type},
+                    {"changes", file.changes},
+                    {"from", text_or_null(file.from)},
                     {"size_bytes", file.size},
                     {"dirty_bytes", file.dirty_bytes},
                     {"local", file.is_local},

@@ -4,6 +4,7 @@
 
 #include "cache/base/text.h"
 #include "tools/reports/destage_report.h"
+#include "tools/reports/json_forms.h"
 #include "tools/reports/wording.h"
 
 namespace nearfs::tools {
@@ -30,6 +31,7 @@ class ReportReader {
   explicit ReportReader(const Json& report) : report_(report) {}
 
   std::uint64_t count(const char* name) const { return at(name).get<std::uint64_t>(); }
+  bool has(const char* name) const { return report_.contains(name); }
   bool holds(const char* name) const { return at(name).get<bool>(); }
   std::string size(const char* name) const { return size_text(count(name)); }
   std::string text(const char* name) const { return cache::printable(at(name).get<std::string>()); }
@@ -107,6 +109,10 @@ std::string write_rows(const ReportReader& read) {
         "", fmt::format("pace {}, {} of {} in flight, {} waiting", read.text("destage_pace"),
                         read.count("destages_in_flight"), read.counted("destage_limit", "destage"),
                         read.counted("waiting_writers", "writer")));
+  }
+  if (read.has("pending_changes") && read.count("pending_changes") > 0) {
+    rows += screen_row("Deferred", "changes to " + read.counted("pending_changes", "name") +
+                                       "; 'nearfs pending' lists them");
   }
   if (read.count("local_files") > 0) {
     rows += screen_row("Local", read.size("local_bytes") + " in " +

@@ -10,6 +10,7 @@
 #include "cache/base/status.h"
 #include "fuse/session.h"
 #include "tools/reports/json.h"
+#include "tools/reports/json_forms.h"
 
 namespace nearfs::tools {
 
@@ -42,11 +43,13 @@ inline constexpr std::tuple kDestageProblemFields{
     cache::Field{&cache::DestageProblem::dirty_bytes, "dirty_bytes"},
     cache::Field{&cache::DestageProblem::attempts, "attempts"},
     cache::Field{&cache::DestageProblem::is_permanent, "permanent"},
+    cache::Field{&cache::DestageProblem::remedy, "remedy"},
 };
 inline constexpr std::tuple kConflictFields{
     cache::Field{&cache::Conflict::path, "path"},
     cache::Field{&cache::Conflict::kept_as, "kept_as"},
     cache::Field{&cache::Conflict::is_whole, "whole"},
+    cache::Field{&cache::Conflict::kind, "kind"},
 };
 
 Json status_report(const MountStatus& status);

@@ -2,17 +2,11 @@
 
 #include <cstdlib>
 #include <stdexcept>
-#include <utility>
+
 
 #include "tests/support/files.h"
 
 namespace nearfs::cache {
-
-config::WriteMode WriteMode::draw(std::uint64_t choice) const {
-  const std::uint64_t lowest = std::to_underlying(first);
-  return static_cast<config::WriteMode>(lowest +
-                                        (choice % (std::to_underlying(last) - lowest + 1)));
-}
 
 config::Duration draw_destage_delay(std::uint64_t choice) {
   constexpr std::array<config::Duration, 3> kDelays = {

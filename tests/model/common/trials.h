@@ -7,6 +7,7 @@
 #include <string>
 
 #include "config/config.h"
+#include <algorithm>
 
 namespace nearfs::cache {
 
@@ -17,14 +18,15 @@ enum class Reaches : std::uint8_t { kAtOnce, kAfterDestage, kPerhaps, kNever };
 // power cut once they have reached the origin at once, or have been through fsync.
 struct WriteMode {
   const char* name;
-  // Each rule of each config draws its own from this range.
-  config::WriteMode first;
-  config::WriteMode last;
+  // Each rule of each config draws its own from these.
+  std::array<config::WriteMode, 3> choices;
   Reaches origin;
   bool has_mirror = false;
 
-  config::WriteMode draw(std::uint64_t choice) const;
-  bool has_local_files() const { return last == config::WriteMode::kLocal; }
+  config::WriteMode draw(std::uint64_t choice) const { return choices.at(choice % choices.size()); }
+  bool has_local_files() const { return std::ranges::contains(choices, config::WriteMode::kLocal); }
+  bool defers_some() const { return std::ranges::contains(choices, config::WriteMode::kDeferred); }
+  bool defers_all() const { return std::ranges::count(choices, config::WriteMode::kDeferred) == std::ssize(choices); }
 };
 
 inline void PrintTo(const WriteMode& mode, std::ostream* stream) { *stream << mode.name; }
@@ -33,15 +35,19 @@ inline void PrintTo(const WriteMode& mode, std::ostream* stream) { *stream << mo
 inline constexpr std::array kWriteModes = [] {
   using enum config::WriteMode;
   return std::to_array<WriteMode>({
-      {"through", kThrough, kThrough, Reaches::kAtOnce},
-      {"around", kAround, kAround, Reaches::kAtOnce},
-      {"back", kBack, kBack, Reaches::kAfterDestage},
-      {"mirrored", kBack, kBack, Reaches::kAfterDestage, true},
-      {"switching", kThrough, kBack, Reaches::kAfterDestage},
-      {"local", kLocal, kLocal, Reaches::kNever},
+      {"through", {kThrough, kThrough, kThrough}, Reaches::kAtOnce},
+      {"around", {kAround, kAround, kAround}, Reaches::kAtOnce},
+      {"back", {kBack, kBack, kBack}, Reaches::kAfterDestage},
+      {"mirrored", {kBack, kBack, kBack}, Reaches::kAfterDestage, true},
+      {"switching", {kThrough, kAround, kBack}, Reaches::kAfterDestage},
+      {"local", {kLocal, kLocal, kLocal}, Reaches::kNever},
       // A rename can take a file out of its rule, and so to the origin.
-      {"partly_local", kBack, kLocal, Reaches::kPerhaps},
-  });
+      {"partly_local", {kBack, kLocal, kBack}, Reaches::kPerhaps},
+      {"deferred", {kDeferred, kDeferred, kDeferred}, Reaches::kAfterDestage},
+      {"deferred_mirrored", {kDeferred, kDeferred, kDeferred}, Reaches::kAfterDestage, true},
+      {"partly_deferred", {kThrough, kBack, kDeferred}, Reaches::kAfterDestage},
+      {"deferred_or_local", {kDeferred, kLocal, kDeferred}, Reaches::kPerhaps},
+});
 }();
 
 // None, one that ends between two steps, or one that never ends.

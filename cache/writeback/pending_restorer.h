@@ -1,0 +1,54 @@
+// At a mount, gives the records of an origin's change log their inodes and their journals again.
+// Not thread-safe: nothing else runs meanwhile.
+#pragma once
+
+#include "cache/journal/journal_store.h"
+#include "cache/writeback/name_sender.h"
+
+namespace nearfs::cache {
+
+class PendingRestorer {
+ public:
+  PendingRestorer(ChangeLog& log, const JournalFolders& folders, InodeTable& inodes,
+                  PendingInodes& pending_inodes, PendingTable& table, DirtyTable& dirty,
+                  NameSender& names, const Clock& clock)
+      : log_(log),
+        folders_(folders),
+        inodes_(inodes),
+        pending_inodes_(pending_inodes),
+
+        table_(table),
+        dirty_(dirty),
+        names_(names),
+        clock_(clock) {}
+
+  // In this order, with the second for each journal that was found.
+  void restore_records();
+  // The file that a record says the journal is of. Null if the journal's own paths must tell.
+  InodeRef claim(const FoundJournal& found);
+  void finish();
+
+ private:
+  struct Found {
+    FileId file{};
+    std::shared_ptr<PendingRecord> record;
+    std::uint64_t bytes = 0;  // of its row
+  };
+
+  // Returns the files whose records it has changed or added.
+  std::vector<FileId> mend_lost_folders(std::vector<Found>& found);
+  void stand_in_for_journal(const InodeRef& inode, const PendingRecord& record);
+
+  ChangeLog& log_;
+  const JournalFolders& folders_;
+  InodeTable& inodes_;
+  PendingInodes& pending_inodes_;
+
+  PendingTable& table_;
+  DirtyTable& dirty_;
+  NameSender& names_;
+  const Clock& clock_;
+  std::unordered_map<JournalId, InodeRef> unclaimed_;
+};
+
+}  // namespace nearfs::cache

@@ -1,0 +1,176 @@
+// `write: deferred`: real programs that write many small files, and a long log of changes.
+
+#include <sys/stat.h>
+
+#include <iomanip>
+#include <iostream>
+
+#include "comparison.h"
+#include "speed/contestant.h"
+#include "tests/support/mount.h"
+#include "tests/support/sandbox.h"
+#include "usage.h"
+#include "workloads.h"
+
+namespace nearfs::bench {
+namespace {
+
+constexpr std::array kSmallFileJobs = {"untar", "rm -r", "git clone"};
+constexpr std::chrono::minutes kLongestReplay{10};
+
+// The kernel's headers, as an archive and as a repository.
+class SourceTree {
+ public:
+  SourceTree() {
+    test::run_checked({"sh", "-ec", R"(cd "$0"; cp -r /usr/include/linux source
+        tar -cf source.tar source; cd source; git init -q; git add .
+        git -c user.name=bench -c user.email=bench@example.org commit -qm first; git gc -q)",
+                       folder_.path()});
+  }
+
+  test::Command command(std::size_t job, const std::filesystem::path& root) const {
+    if (job == 0) return {"tar", "-C", root, "-xf", folder_.path() / "source.tar"};
+    if (job == 1) return {"rm", "-r", root / "source"};
+    return {"git", "clone", "-q", "file://" + path().string(), root / "clone"};
+  }
+  std::filesystem::path path() const { return folder_.path() / "source"; }
+
+ private:
+  test::TempDir folder_;
+};
+
+// Milliseconds, a value for each round.
+struct JobTimes {
+  std::array<std::vector<double>, kSmallFileJobs.size()> jobs;
+  std::vector<double> arrival;  // from the start of the untar until the origin has it all
+
+  double job(std::size_t number) const { return median_of(jobs.at(number)); }
+};
+
+// `settle` returns once the origin has everything, so that no job pays for the one before.
+void run_jobs(const SourceTree& source, const std::filesystem::path& root,
+              const std::function<void()>& settle, JobTimes& times) {
+  for (std::size_t job = 0; job < kSmallFileJobs.size(); ++job) {
+    test::report_progress();
+    const double taken =
+        milliseconds_of([&] { test::run_checked(source.command(job, root), kLongestReplay); });
+    times.jobs.at(job).push_back(taken);
+    const double settling = milliseconds_of(settle);
+    if (job == 0) times.arrival.push_back(taken + settling);
+  }
+}
+
+test::SlowOriginOptions link_of(int milliseconds) {
+  return {.speed = {.delay = std::chrono::milliseconds(milliseconds),
+                    .bytes_per_second = 200'000'000}};
+}
+
+void run_deferred(const SourceTree& source, int delay, JobTimes& times) {
+  const test::SlowOrigin origin(link_of(delay));
+  test::Mount mount(origin.path(), {.revalidate = "5s", .arguments = {"--write", "deferred"}});
+  run_jobs(source, mount.path(), [&] { mount.flush(kLongestReplay); }, times);
+  mount.unmount();
+  test::run_checked({"diff", "-r", "-x", ".git", source.path(), origin.backing() / "clone"});
+}
+
+void run_rclone(const SourceTree& source, JobTimes& times) {
+  const test::SlowOrigin origin(link_of(2));
+  const std::unique_ptr<Contestant> rclone = make_contestant("rclone", {}, origin);
+  rclone->start();
+  run_jobs(source, rclone->root(), [] {}, times);
+}
+
+void run_bare(const SourceTree& source, const test::SlowOriginOptions& options, JobTimes& times) {
+  const test::SlowOrigin origin(options);
+  run_jobs(source, origin.path(), [] {}, times);
+}
+
+bool print_ratio(const std::string& what, double ratio, std::optional<double> target) {
+  std::cout << "    " << std::left << std::setw(40) << what << std::fixed << std::setprecision(2)
+            << ratio;
+  if (target) std::cout << ", target " << *target << (ratio <= *target ? ": met" : ": MISSED");
+  std::cout << '\n';
+  return !target || ratio <= *target;
+}
+
+// A folder and a hundred small files for each hundred changes. Returns the milliseconds.
+double make_changes(const std::filesystem::path& root, std::uint64_t first, std::uint64_t end) {
+  return milliseconds_of([&] {
+    for (std::uint64_t number = first; number < end; ++number) {
+      const std::filesystem::path folder = root / std::to_string(number / 100);
+      if (number % 100 == 0) std::filesystem::create_directory(folder);
+      test::OpenFile(folder / std::to_string(number), O_WRONLY | O_CREAT).write("a few bytes\n");
+    }
+  });
+}
+
+}  // namespace
+
+bool small_files_deferred(const Settings& settings) {
+  const SourceTree source;
+  JobTimes near;
+  JobTimes far;
+  JobTimes rclone;
+  JobTimes fuse;
+  JobTimes origin;
+  run_bare(source, link_of(2), origin);  // once, since its time is that of its sleeps
+  for (int round = 0; round < settings.rounds; ++round) {
+    run_deferred(source, 2, near);
+    run_deferred(source, 30, far);
+    run_rclone(source, rclone);
+    run_bare(source, {.kernel_cache = std::chrono::hours(1)}, fuse);
+  }
+
+  // What is left at 30 ms is noise, and the few calls that list the first folder.
+  constexpr double kNoLonger = 1.1;
+  bool met = true;
+  for (std::size_t job = 0; job < kSmallFileJobs.size(); ++job) {
+    std::cout << "  " << kSmallFileJobs.at(job) << std::fixed << std::setprecision(0)
+              << ", median ms: nearfs " << near.job(job) << ", at 30 ms a call " << far.job(job)
+              << ", rclone " << rclone.job(job) << ", bare FUSE " << fuse.job(job)
+              << ", bare origin " << origin.job(job) << '\n';
+    met = print_ratio("to rclone", near.job(job) / rclone.job(job), 1.0 / 3) && met;
+    met = print_ratio("at 30 ms to at 2 ms", far.job(job) / near.job(job), kNoLonger) && met;
+    print_ratio("to bare FUSE", near.job(job) / fuse.job(job), std::nullopt);
+  }
+  std::cout << "  the untarred tree is whole at the origin after " << std::setprecision(0)
+            << median_of(near.arrival) << " ms\n";
+  return print_ratio("to the bare origin", median_of(near.arrival) / origin.job(0), 1.0 / 3) && met;
+}
+
+bool many_pending_changes(const Settings& /*settings*/) {
+  constexpr std::uint64_t kStep = 10'000;
+  constexpr std::uint64_t kMost = 100'000;
+  constexpr double kFlat = 1.25;
+  const test::SlowOrigin origin;
+  test::Mount mount(origin.path(), {.size = "8GiB",
+                                    .config = "destage_delay: 1h",
+                                    .arguments = {"--write", "deferred"}});
+  const double idle = anonymous_memory_of(mount.pid());
+  const double first = make_changes(mount.path(), 0, kStep);
+  const double first_bytes = (anonymous_memory_of(mount.pid()) - idle) / kStep;
+  make_changes(mount.path(), kStep, kMost - kStep);
+  const double last = make_changes(mount.path(), kMost - kStep, kMost);
+  const double last_bytes = (anonymous_memory_of(mount.pid()) - idle) / kMost;
+  std::cout << "  " << mount.status().number("pending_changes") << " pending changes\n"
+            << std::fixed << std::setprecision(0) << "  for each, at 10,000 and at 100,000: "
+            << first * 1000 / kStep << " and " << last * 1000 / kStep << " us, " << first_bytes
+            << " and " << last_bytes << " bytes\n";
+  bool met = print_ratio("time", last / first, kFlat);
+  met = print_ratio("memory", last_bytes / first_bytes, kFlat) && met;
+
+  mount.crash();
+  mount.options().awaits_status = false;
+  const double mounting = milliseconds_of([&] { mount.mount(); });
+  const double reading = milliseconds_of([&] { test::read_file(mount.path() / "999/99999"); });
+  std::cout << std::setprecision(0) << "  after kill -9: mounted in " << mounting
+            << " ms, and the first read took " << reading << " ms\n";
+  met = print_ratio("seconds to mount and read", (mounting + reading) / 1000, 1) && met;
+
+  std::cout << std::setprecision(0) << "  sent in "
+            << milliseconds_of([&] { mount.flush(kLongestReplay); }) << " ms\n";
+  mount.unmount();
+  return met;
+}
+
+}  // namespace nearfs::bench

@@ -1,0 +1,194 @@
+// `write: deferred` over an origin that takes everything, and that nobody else changes.
+
+#include <sys/xattr.h>
+
+#include "deferred_fixture.h"
+
+namespace nearfs::test {
+namespace {
+
+using Deferred = DeferredTest;
+
+TEST_F(Deferred, EveryChangeShowsAtOnceAndArrivesLater) {
+  mount_deferred();
+  const TempDir control;
+  run_checked({"cp", "-a", real(), control.path()});
+  const std::string before = contents_of(real());
+  here(kEveryChange);
+  shell_in(control.path(), kEveryChange);
+  const std::string listing = "find . -mindepth 1 -type f -printf '%p %m %n %s\\n' -o -print | sort";
+  EXPECT_EQ(here(listing), shell_in(control.path(), listing));
+  EXPECT_EQ(changes_at_origin(), 0);
+  EXPECT_EQ(contents_of(real()), before);
+  EXPECT_GT(reported("pending_changes"), 0);
+  expect_all_to_arrive();
+}
+
+TEST_F(Deferred, EveryChangeOutlastsAKillAndTheLossOfTheTags) {
+  mount_deferred();
+  here(kEveryChange);
+  const std::string shown = contents_of(view());
+  crash_and_mount();
+  EXPECT_EQ(contents_of(view()), shown);
+  nearfs().crash();
+  fs::remove_all(nearfs().cache_dir() / "tags");
+  nearfs().mount();
+  EXPECT_EQ(contents_of(view()), shown);
+  expect_all_to_arrive();
+}
+
+TEST_F(Deferred, TheMirrorHasTheNamesToo) {
+  const TempDir mirror;
+  mount_deferred(kDeferred, "mirror_dir: " + mirror.path().string());
+  here(std::string(kEveryChange) + "; sync new");
+  const std::string shown = contents_of(view());
+  nearfs().crash();
+  fs::remove_all(nearfs().cache_dir());
+  nearfs().mount();
+  EXPECT_EQ(contents_of(view()), shown);
+  expect_all_to_arrive();
+}
+
+TEST_F(Deferred, ChangesArriveUnaidedUnderTheFlag) {
+  mount({.config = "destage_delay: 300ms", .arguments = {"--write", "deferred"}});
+  here("mkdir new; printf bytes >new/file");
+  EXPECT_TRUE(eventually([&] { return fs::exists(real("new/file")); }));
+  EXPECT_TRUE(holds(real("new/file"), "bytes"));
+  EXPECT_GT(reported("deferred_changes"), 0);
+}
+
+TEST_F(Deferred, WhatIsMadeAndDeletedWithinTheDelayCostsTheOriginNoCall) {
+  mount({.config = kHeld + kDeferred});
+  here("ls; mkdir first; rmdir first");
+  nearfs().flush();
+  origin().reset_counters();
+  here("mkdir -p a/b; seq 99 >a/b/c; seq 200000 >d; ln -s d e; mv d a; chmod 600 a/d; rm -r a e");
+  EXPECT_EQ(origin().counters().calls.total(), 0);
+  nearfs().flush();
+  EXPECT_EQ(origin().counters("a").calls.total() + origin().counters("d").calls.total(), 0);
+  EXPECT_THAT(names_in(real()), IsEmpty());
+}
+
+TEST_F(Deferred, ErrorsThatCanBeKnownComeAtOnce) {
+  mount_deferred();
+  here("mkdir new; touch new/file");
+  EXPECT_EQ(error_of(::mkdir(view("new").c_str(), 0755)), EEXIST);
+  EXPECT_EQ(error_of(::symlink("x", view("top").c_str())), EEXIST);
+  EXPECT_EQ(error_of(::rmdir(view("new").c_str())), ENOTEMPTY);
+  EXPECT_EQ(error_of(::rmdir(view("folder").c_str())), ENOTEMPTY);
+  EXPECT_EQ(error_of(::rename(view("new").c_str(), view("folder").c_str())), ENOTEMPTY);
+  EXPECT_EQ(error_of(::mkdir(view(std::string(256, 'n')).c_str(), 0755)), ENAMETOOLONG);
+  expect_all_to_arrive();
+}
+
+TEST_F(Deferred, NamesThatChangePlacesArrive) {
+  mount_deferred();
+  here("mv folder/old aside; mv folder/other folder/old; mv top folder/other; mv aside top;"
+       "mkdir outer; mv folder outer/inner; mv outer folder");
+  EXPECT_EQ(here("cat top folder/inner/old folder/inner/other"), "oldothertop");
+  expect_all_to_arrive();
+}
+
+TEST_F(Deferred, ExtendedAttributesWaitToo) {
+  mount_deferred();
+  write_file(view("new"), "bytes");
+  const auto value_at = [](const fs::path& path) {
+    std::string value(16, '\0');
+    value.resize(static_cast<std::size_t>(
+        std::max<ssize_t>(0, ::getxattr(path.c_str(), "user.note", value.data(), value.size()))));
+    return value;
+  };
+  for (const char* name : {"new", "top", "folder"}) {
+    ASSERT_EQ(error_of(::setxattr(view(name).c_str(), "user.note", "hello", 5, XATTR_CREATE)), 0);
+    EXPECT_EQ(error_of(::setxattr(view(name).c_str(), "user.note", "x", 1, XATTR_CREATE)), EEXIST);
+    EXPECT_EQ(value_at(view(name)), "hello");
+  }
+  EXPECT_EQ(changes_at_origin(), 0);
+  crash_and_mount();
+  expect_all_to_arrive();
+  for (const char* name : {"new", "top", "folder"}) EXPECT_EQ(value_at(real(name)), "hello");
+}
+
+TEST_F(Deferred, APinnedTreeIsWorkedOnOfflineThroughAKill) {
+  fill_origin();
+  there("ln -s folder/old symlink; mkdir empty");
+  mount({.revalidate = kBriefly, .config = kHeld + kShortTimeout + kDeferred});
+  ASSERT_EQ(command("pin").status, 0);
+  origin().fail({}, EHOSTDOWN);
+  let_revalidate_pass();
+  EXPECT_EQ(here("cat symlink; touch empty/file"), "old");
+  here(kEveryChange);
+  const std::string shown = contents_of(view());
+  crash_and_mount();
+  EXPECT_EQ(contents_of(view()), shown);
+  EXPECT_THAT(command("pending").out, HasSubstr("offline"));
+  origin().heal();
+  ASSERT_TRUE(comes_back());
+  expect_all_to_arrive();
+}
+
+TEST_F(Deferred, RenamesAndLinksCrossIntoOtherModesAndBack) {
+  mount_deferred("rules: [{match: {path: 'folder/**'}, write: through}, {write: deferred}]");
+  here("mkdir -p new/tree; printf a >new/a; printf b >new/b; printf c >new/tree/c");
+  here("mv new/a new/tree folder; ln new/b folder/b");
+  // A name under `through` is at the origin once the call returns.
+  EXPECT_THAT(names_in(real("folder")), ElementsAre("a", "b", "old", "other", "tree"));
+  here("mv folder/old new; printf d >folder/d");
+  EXPECT_TRUE(holds(real("folder/d"), "d"));
+  expect_all_to_arrive();
+}
+
+TEST_F(Deferred, WhatIsPendingOutlastsAMountInAnotherMode) {
+  mount_deferred();
+  here(kEveryChange);
+  nearfs().options().config = kHeld;
+  crash_and_mount();
+  here("printf through >new/deep/later; mv new/large new/larger; rm new/empty");
+  EXPECT_TRUE(holds(real("new/deep/later"), "through"));
+  expect_all_to_arrive();
+}
+
+TEST_F(Deferred, PendingListsWhatTheOriginLacks) {
+  mount_deferred();
+  EXPECT_EQ(command("pending").out, "the origin has everything\n");
+  here("mv top moved");
+  const Status listed = report_of("pending");
+  EXPECT_EQ(listed.text("0.path"), "moved");
+  EXPECT_EQ(listed.text("0.from"), "top");
+  EXPECT_EQ(listed.text("0.changes.0"), "rename");
+  EXPECT_EQ(listed.text("0.state"), "waiting");
+  EXPECT_EQ(reported("pending_changes"), 1);
+}
+
+TEST_F(Deferred, RecoverBringsOutATreeWithItsNames) {
+  mount_deferred();
+  here("mkdir -p new/deep new/empty; seq 9 >new/deep/a; seq 200000 >new/b; ln -s b new/c;"
+       "ln new/b new/d; mv new tree");
+  const std::string listing = "find tree -type f -exec cksum {} + -o -printf '%p %y %l\\n' | sort";
+  const std::string shown = here(listing);
+  nearfs().crash();
+  const TempDir out;
+  run_checked({nearfs_program(), "recover", nearfs().cache_dir(), out.path() / "out"});
+  EXPECT_EQ(shell_in(out.path() / "out", listing), shown);
+  nearfs().mount();
+}
+
+TEST_F(Deferred, WritersWaitAtTheLimitOfTheLogUntilTheOriginIsBack) {
+  mount({.size = "16MiB", .cache_keys = "write_space: 1MiB", .config = kHeld + kShortTimeout + kDeferred});
+  names_in(view());
+  origin().fail({}, EHOSTDOWN);
+  constexpr std::size_t kLinks = 600;
+  const auto writer = in_background([&] {
+    for (std::size_t number = 0; number < kLinks; ++number)
+      fs::create_symlink(std::string(4000, 't'), view(std::to_string(number)));
+  });
+  EXPECT_TRUE(eventually([&] { return reported("waiting_writers") > 0; }));
+  EXPECT_LT(reported("pending_changes"), kLinks / 2);
+  origin().heal();
+  ASSERT_TRUE(finishes(writer));
+  nearfs().flush();
+  EXPECT_EQ(names_in(real()).size(), kLinks);
+}
+
+}  // namespace
+}  // namespace nearfs::test
