@@ -221,7 +221,7 @@ struct OriginWiring {
   // services/
   DirectoryPrefetcher prefetcher{inodes, paths, names, rules, lister, fetcher, scheduler};
   TreeWalker walker{resolver, lister};
-  Warmer warmer{walker, fetcher, versions, data.cache, scheduler.work};
+  Warmer warmer{walker, resolver, xattrs, fetcher, versions, data.cache, scheduler.work};
   WorkingSets sets{walker, warmer,     inodes,      paths,         versions,
                    rules,  data.cache, data.placer, scheduler.work};
   PinService pins{origin, inodes,  paths,      versions, rules,  enforcer,

@@ -97,6 +97,7 @@ UserResult<Manager::Survey> Manager::survey(const Paths& paths, SharedTally& tal
   Survey found;
   std::unordered_set<FileId> seen;
   const auto visit = [&](const std::string& path, const InodeRef& inode) {
+    warmer_.warm_metadata(inode);
     if (!inode->is_regular() || !seen.insert(inode->id).second) return !stop.stop_requested();
     const std::uint64_t size = inode->attributes().version.size;
     const Verdict verdict = rules_.decide({.path = path, .size = size});

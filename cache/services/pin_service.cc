@@ -134,6 +134,8 @@ void PinService::search(const std::string& root, Wanted& wanted, const std::stop
   walker_.walk(root,
                {.visit =
                     [&](const std::string& path, const InodeRef& inode) {
+                      if (rules_.decide({.path = path, .size = inode->size()}).decision.options.pin)
+                        warmer_.warm_metadata(inode);
                       consider(path, *inode, wanted);
                       if (wanted.paths.size() == kFilesPerFetch) fetch(wanted, stop);
                       return !stop.stop_requested();

@@ -17,6 +17,14 @@ bool may_pass(const Result<>& fetched) {
 
 }  // namespace
 
+void Warmer::warm_metadata(const InodeRef& inode) {
+  if (S_ISLNK(inode->attributes().mode)) {
+    std::ignore = resolver_.read_link(inode);
+  } else if (!inode->is_regular() || inode->size() == 0) {
+    xattrs_.remember_acls(inode);
+  }
+}
+
 bool Warmer::is_on_disk(const FilePart& part) {
   const Result<InodeRef> inode = walker_.resolve(part.path);
   if (!inode || (*inode)->attributes().version.size == 0 || (*inode)->is_local()) return true;

@@ -59,10 +59,18 @@ struct FilePart {
 
 class Warmer {
  public:
-  Warmer(TreeWalker& walker, FileFetcher& fetcher, Versions& versions, DataCache& data,
-         Executor& executor)
-      : walker_(walker), fetcher_(fetcher), versions_(versions), data_(data), executor_(executor) {}
+  Warmer(TreeWalker& walker, Resolver& resolver, Xattrs& xattrs, FileFetcher& fetcher,
+         Versions& versions, DataCache& data, Executor& executor)
+      : walker_(walker),
+        resolver_(resolver),
+        xattrs_(xattrs),
+        fetcher_(fetcher),
+        versions_(versions),
+        data_(data),
+        executor_(executor) {}
 
+  // For what has no data to fetch: gets what else it takes to use it while the origin is away.
+  void warm_metadata(const InodeRef& inode);
   // Returns once each is on the cache disk or has been counted as failed, or when it is stopped.
   void warm_files(std::span<const std::string> paths, SharedTally& tally,
                   const std::stop_token& stop);
@@ -75,6 +83,8 @@ class Warmer {
   bool is_on_disk(const FilePart& part);
 
   TreeWalker& walker_;
+  Resolver& resolver_;
+  Xattrs& xattrs_;
   FileFetcher& fetcher_;
   Versions& versions_;
   DataCache& data_;

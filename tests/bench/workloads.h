@@ -26,6 +26,8 @@ bool memory_per_page(const Settings& settings);
 bool time_to_mount(const Settings& settings);
 bool cost_when_idle(const Settings& settings);
 bool write_back_to_ssd(const Settings& settings);
+bool small_files_deferred(const Settings& settings);
+bool many_pending_changes(const Settings& settings);
 bool partitions_among_origins(const Settings& settings);
 bool hosts_on_a_pool(const Settings& settings);
 bool targets_on_a_mount(const Settings& settings);

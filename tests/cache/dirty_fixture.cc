@@ -33,10 +33,14 @@ Result<> DirtyFixture::remove(const std::filesystem::path& path) {
 
 std::filesystem::path DirtyFixture::journal_file(const std::filesystem::path& root,
                                                  const std::string& extension) {
+  std::filesystem::path found;
   for (const auto& entry : std::filesystem::directory_iterator(root / "dirty")) {
-    if (entry.path().extension() == extension) return entry;
+    if (entry.path().extension() != extension) continue;
+    found = entry;
+    if (!found.filename().native().starts_with("changes-")) break;
   }
-  throw std::runtime_error("no journal has a file " + extension);
+  if (found.empty()) throw std::runtime_error("no journal has a file " + extension);
+  return found;
 }
 
 void DirtyFixture::flip_bit(const std::filesystem::path& path, std::uint64_t offset) {

@@ -15,7 +15,8 @@ class DirtyFixture : public CacheFixture {
                       std::uint64_t offset = 0);
   Result<> rename(const std::filesystem::path& from, const std::filesystem::path& to);
   Result<> remove(const std::filesystem::path& path);
-  // The first file with this extension, among the journals of a cache or a mirror.
+  // The first file with this extension, among the journals of a cache or a mirror, or else that of
+  // the change log.
   static std::filesystem::path journal_file(const std::filesystem::path& root,
                                             const std::string& extension);
   static void flip_bit(const std::filesystem::path& path, std::uint64_t offset);

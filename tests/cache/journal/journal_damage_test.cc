@@ -5,11 +5,11 @@
 namespace nearfs::cache {
 namespace {
 
-class JournalDamage : public DirtyFixture {
+// The parameter is how many parts are written: a few fit in the change log, and more get files.
+class JournalDamage : public DirtyFixture, public testing::WithParamInterface<std::size_t> {
  protected:
   using Path = std::filesystem::path;
   static constexpr std::size_t kPart = 64 * kKiB;
-  static constexpr std::size_t kParts = 4;
 
   struct Harm {
     std::string name;
@@ -18,9 +18,9 @@ class JournalDamage : public DirtyFixture {
 
   // Every other part of the origin's file is overwritten, so that a lost write shows old bytes.
   void make_journal() {
-    wanted_ = seeded_bytes(2 * kParts * kPart, 1);
+    wanted_ = seeded_bytes(2 * GetParam() * kPart, 1);
     test::write_file(origin() / "file", wanted_);
-    for (std::size_t part = 0; part < kParts; ++part) {
+    for (std::size_t part = 0; part < GetParam(); ++part) {
       const std::string bytes = seeded_bytes(kPart, 2 + part);
       write_and_sync("file", bytes, 2 * part * kPart);
       wanted_.replace(2 * part * kPart, kPart, bytes);
@@ -96,8 +96,10 @@ class JournalDamage : public DirtyFixture {
 
   std::string wanted_;
 };
+INSTANTIATE_TEST_SUITE_P(Parts, JournalDamage, testing::Values(4U, 9U),
+                         testing::PrintToStringParamName());
 
-TEST_F(JournalDamage, WithoutAMirrorEachByteIsRightOrTheLossIsReported) {
+TEST_P(JournalDamage, WithoutAMirrorEachByteIsRightOrTheLossIsReported) {
   for (const Harm& harm : harms()) {
     SCOPED_TRACE(harm.name);
     start_again();
@@ -107,7 +109,7 @@ TEST_F(JournalDamage, WithoutAMirrorEachByteIsRightOrTheLossIsReported) {
   }
 }
 
-TEST_F(JournalDamage, WithAMirrorHarmToOneDeviceCostsNothing) {
+TEST_P(JournalDamage, WithAMirrorHarmToOneDeviceCostsNothing) {
   config_.cache.mirror_dir = mirror();
   for (const Harm& harm : harms()) {
     for (const Path& root : {folder(), mirror()}) {
@@ -122,7 +124,7 @@ TEST_F(JournalDamage, WithAMirrorHarmToOneDeviceCostsNothing) {
   }
 }
 
-TEST_F(JournalDamage, AScrubMendsTheMirrorSoThatTheCacheCanBeLostNext) {
+TEST_P(JournalDamage, AScrubMendsTheMirrorSoThatTheCacheCanBeLostNext) {
   config_.cache.mirror_dir = mirror();
   make_journal();
   flip_bit(journal_file(mirror(), ".0"), kPart);
@@ -132,7 +134,7 @@ TEST_F(JournalDamage, AScrubMendsTheMirrorSoThatTheCacheCanBeLostNext) {
   EXPECT_TRUE(read("file") == wanted_);
 }
 
-TEST_F(JournalDamage, HarmToDifferentPiecesOnBothDevicesCostsNothing) {
+TEST_P(JournalDamage, HarmToDifferentPiecesOnBothDevicesCostsNothing) {
   config_.cache.mirror_dir = mirror();
   make_journal();
   flip_bit(journal_file(folder(), ".0"), 0);
@@ -140,7 +142,7 @@ TEST_F(JournalDamage, HarmToDifferentPiecesOnBothDevicesCostsNothing) {
   EXPECT_TRUE(read("file") == wanted_);
 }
 
-TEST_F(JournalDamage, CopyingOutLosesOnlyThePieceThatIsDamaged) {
+TEST_P(JournalDamage, CopyingOutLosesOnlyThePieceThatIsDamaged) {
   make_journal();
   flip_bit(journal_file(folder(), ".0"), kPart + 5);
   const CopiedFile copied = copy_the_file();
@@ -150,16 +152,16 @@ TEST_F(JournalDamage, CopyingOutLosesOnlyThePieceThatIsDamaged) {
   EXPECT_TRUE(test::read_file(copied.copy) == wanted_.replace(2 * kPart, kPart, kPart, '\0'));
 }
 
-TEST_F(JournalDamage, CopyingOutTakesNothingFromAFileThatHasChangedAtTheOrigin) {
+TEST_P(JournalDamage, CopyingOutTakesNothingFromAFileThatHasChangedAtTheOrigin) {
   make_journal();
   test::write_file(origin() / "file", seeded_bytes(wanted_.size() + 1, 9));
   const CopiedFile copied = copy_the_file();
-  ASSERT_EQ(copied.missing.size(), kParts);
+  ASSERT_EQ(copied.missing.size(), GetParam());
   for (const ByteRange range : copied.missing) std::ranges::fill(range.of(std::span(wanted_)), 0);
   EXPECT_TRUE(test::read_file(copied.copy) == wanted_);
 }
 
-TEST_F(JournalDamage, DataWithoutItsLogIsKeptUntilItIsCopiedOutAndDiscarded) {
+TEST_P(JournalDamage, DataWithoutItsLogIsKeptUntilItIsCopiedOutAndDiscarded) {
   make_journal();
   const std::string data = test::read_file(journal_file(folder(), ".0"));
   std::filesystem::remove(journal_file(folder(), ".log"));

@@ -1,13 +1,13 @@
 // What the model test and the crash test both vary: the write mode, the seed and the length.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <ostream>
 #include <string>
 
 #include "config/config.h"
-#include <algorithm>
 
 namespace nearfs::cache {
 
@@ -24,9 +24,13 @@ struct WriteMode {
   bool has_mirror = false;
 
   config::WriteMode draw(std::uint64_t choice) const { return choices.at(choice % choices.size()); }
-  bool has_local_files() const { return std::ranges::contains(choices, config::WriteMode::kLocal); }
-  bool defers_some() const { return std::ranges::contains(choices, config::WriteMode::kDeferred); }
-  bool defers_all() const { return std::ranges::count(choices, config::WriteMode::kDeferred) == std::ssize(choices); }
+  bool has_local_files() const {
+    return std::ranges::count(choices, config::WriteMode::kLocal) > 0;
+  }
+  bool defers_some() const { return std::ranges::count(choices, config::WriteMode::kDeferred) > 0; }
+  bool defers_all() const {
+    return std::ranges::count(choices, config::WriteMode::kDeferred) == std::ssize(choices);
+  }
 };
 
 inline void PrintTo(const WriteMode& mode, std::ostream* stream) { *stream << mode.name; }
@@ -47,7 +51,7 @@ inline constexpr std::array kWriteModes = [] {
       {"deferred_mirrored", {kDeferred, kDeferred, kDeferred}, Reaches::kAfterDestage, true},
       {"partly_deferred", {kThrough, kBack, kDeferred}, Reaches::kAfterDestage},
       {"deferred_or_local", {kDeferred, kLocal, kDeferred}, Reaches::kPerhaps},
-});
+  });
 }();
 
 // None, one that ends between two steps, or one that never ends.

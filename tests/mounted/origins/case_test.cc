@@ -48,7 +48,7 @@ std::string use_many_spellings(const fs::path& top) {
 }
 
 using Case = OriginTest;
-NEARFS_OVER_ORIGINS(Case, "through", "back");
+NEARFS_OVER_ORIGINS(Case, "through", "back", "deferred");
 
 TEST_P(Case, ManySpellingsDoWhatTheyDoOnTheBareOrigin) {
   for (const char* name : {"1", "2"}) fs::create_directory(real(name));
@@ -81,7 +81,7 @@ TEST_P(Case, AnUnlistedFileIsOneUnderAllSpellingsAndThroughACrash) {
   nearfs().mount();
   OpenFile(view("readme"), O_WRONLY | O_APPEND).write("3");
   EXPECT_TRUE(holds(view("ReadMe"), "123"));
-  EXPECT_EQ(reported("dirty_files"), GetParam().mode == "back" ? 1 : 0);
+  EXPECT_EQ(reported("dirty_files"), GetParam().mode == "through" ? 0 : 1);
   nearfs().flush();
   EXPECT_EQ(files_in(real()), "./ReadMe:123\n");
 }
@@ -125,7 +125,7 @@ class CaseElsewhere : public MountTest, public testing::WithParamInterface<std::
     return {.config = "destage_delay: 1h\n" + rule("write: " + GetParam())};
   }
 };
-INSTANTIATE_TEST_SUITE_P(, CaseElsewhere, testing::Values("through", "back"),
+INSTANTIATE_TEST_SUITE_P(, CaseElsewhere, testing::Values("through", "back", "deferred"),
                          [](const auto& test) { return test.param; });
 
 TEST_P(CaseElsewhere, ARenameChangesOnlyTheCaseWhereTheOriginCan) {

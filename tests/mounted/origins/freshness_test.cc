@@ -8,7 +8,7 @@ namespace nearfs::test {
 namespace {
 
 using Freshness = OriginTest;
-NEARFS_OVER_ORIGINS(Freshness, "through", "back");
+NEARFS_OVER_ORIGINS(Freshness, "through", "back", "deferred");
 
 TEST_P(Freshness, AnOpenSeesEachKindOfChangeAtTheServer) {
   std::map<std::string, std::string> files;

@@ -8,7 +8,7 @@ namespace nearfs::test {
 namespace {
 
 using LoneWriter = OriginTest;
-NEARFS_OVER_ORIGINS(LoneWriter, "through", "back");
+NEARFS_OVER_ORIGINS(LoneWriter, "through", "back", "deferred");
 
 TEST_P(LoneWriter, ALogThatStaysOpenStaysOneWholeFile) {
   mount_origin();
@@ -109,7 +109,7 @@ TEST_P(LoneWriter, GitAndSqliteWork) {
 }
 
 using Destage = OriginTest;
-NEARFS_OVER_ORIGINS(Destage, "back");
+NEARFS_OVER_ORIGINS(Destage, "back", "deferred");
 
 TEST_P(Destage, ChangesNothingThatStatShows) {
   seed("edited", kPage);

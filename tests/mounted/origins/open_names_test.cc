@@ -8,7 +8,7 @@ namespace nearfs::test {
 namespace {
 
 using OpenNames = OriginTest;
-NEARFS_OVER_ORIGINS(OpenNames, "through", "back");
+NEARFS_OVER_ORIGINS(OpenNames, "through", "back", "deferred");
 
 TEST_P(OpenNames, AFolderCanBeRemovedOnceItsDeletedFileIsClosed) {
   mount_origin();

@@ -1,5 +1,6 @@
 // Tests that are written once, and run over every kind of origin with its default mount options, in
-// `through` and `back`. What is done to real() is done at the server, as by another host.
+// `through`, `back` and `deferred`. What is done to real() is done at the server, as by another
+// host.
 //
 // $NEARFS_ORIGINS lists the kinds, with spaces between them. Without it they are those that need no
 // server: sshfs, and the slow origin with the habits of NFS and of SMB. `tools/run-tests --guest`
@@ -25,7 +26,7 @@ class OriginTest : public MountTest, public testing::WithParamInterface<OriginCa
   // Unless the test expects some, it fails if there has been a conflict.
   void TearDown() override;
 
-  // With `revalidate` at kBriefly. Under `back`, only a flush destages unless `delay` is given.
+  // With `revalidate` at kBriefly. Only a flush sends what waits, unless `delay` is given.
   void mount_origin(const std::string& delay = "1h");
   // A name on the origin's own mount, without nearfs.
   fs::path bare(const fs::path& name = ".") { return mounted_at() / name; }

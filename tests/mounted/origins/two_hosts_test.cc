@@ -16,7 +16,7 @@ std::multiset<std::string> contents_of(const fs::path& folder) {
 }
 
 using Appends = OriginTest;
-NEARFS_OVER_ORIGINS(Appends, "through", "back");
+NEARFS_OVER_ORIGINS(Appends, "through", "back", "deferred");
 
 TEST_P(Appends, TakenInTurnsAllArrive) {
   std::string lines = seed("log", 2);
@@ -66,7 +66,7 @@ TEST_P(Appends, AHandleCanBeginAndStopAppending) {
 }
 
 using Conflicts = OriginTest;
-NEARFS_OVER_ORIGINS(Conflicts, "back");
+NEARFS_OVER_ORIGINS(Conflicts, "back", "deferred");
 
 TEST_P(Conflicts, EachKindOfChangeIsFoundAndBothVersionsAreKept) {
   for (const char* name : {"rewritten", "same_size", "replaced", "rotated"})

@@ -46,11 +46,11 @@ TEST_F(OldCache, Format1OpensWhole) {
     EXPECT_TRUE(serves("packed", counted_to(4000)));
     expect_what_every_format_has();
   }
-  EXPECT_THAT(read_file(nearfs().cache_dir() / "nearfs-cache"), testing::StartsWith("format 3\n"));
+  EXPECT_THAT(read_file(nearfs().cache_dir() / "nearfs-cache"), testing::StartsWith("format 4\n"));
 }
 
 class OldDirtyCache : public OldCache, public testing::WithParamInterface<std::string> {};
-INSTANTIATE_TEST_SUITE_P(Format, OldDirtyCache, testing::Values("2", "3"),
+INSTANTIATE_TEST_SUITE_P(Format, OldDirtyCache, testing::Values("2", "3", "4"),
                          [](const auto& test) { return test.param; });
 
 TEST_P(OldDirtyCache, OpensWithItsDirtyAndLocalData) {
@@ -60,9 +60,21 @@ TEST_P(OldDirtyCache, OpensWithItsDirtyAndLocalData) {
   EXPECT_TRUE(serves("packed", counted_to(4000).substr(0, 100)));
   EXPECT_TRUE(serves("folder/new", counted_to(600)));
   EXPECT_TRUE(serves("scratch", counted_to(700)));
-  EXPECT_EQ(reported("dirty_files"), 3);
+  EXPECT_EQ(reported("dirty_files"), GetParam() < "4" ? 3 : 5);
   EXPECT_EQ(reported("local_files"), 1);
   expect_what_every_format_has();
+}
+
+TEST_F(OldCache, Format4OpensWithItsDeferredChanges) {
+  NEARFS_REQUIRE_ROOT();
+  mount_format("4");
+  EXPECT_THAT(names_in(view()),
+              ElementsAre("folder", "link", "made", "packed", "pages", "pinned", "scratch"));
+  EXPECT_TRUE(serves("made/link", counted_to(800)));
+  EXPECT_TRUE(serves("made/large", counted_to(100000)));
+  EXPECT_TRUE(serves("made/moved", counted_to(300)));
+  EXPECT_EQ(status_of(view("made/moved")).st_mode, S_IFREG | 0600);
+  EXPECT_EQ(reported("pending_changes"), 6);
 }
 
 }  // namespace
