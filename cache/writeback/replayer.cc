@@ -194,7 +194,8 @@ Result<> Replayer::drain_all(const std::function<bool()>& goes_on) {
     PendingTable::Access table(table_);
     std::vector<Awaited> awaited;
     for (const PendingFileRef& file : std::views::values(table.files()))
-      awaited.push_back({file, file->schedule.revision});
+      awaited.push_back(
+          {.file = file, .revision = file->schedule.revision, .to_end_of_step = true});
     sent = await(table, std::move(awaited), goes_on);
   }
   if (failed_with(sent, Abort::kStopped)) return sent;
@@ -248,6 +249,9 @@ Result<> Replayer::await(PendingTable::Access& table, std::vector<Awaited> left,
                          const std::function<bool()>& goes_on) {
   ReplayQueue& queue = table.queue();
   const auto is_settled = [](const Awaited& one) {
+    if (one.to_end_of_step && one.file->schedule.state == StepState::kBusy &&
+        !one.file->record->has_changes())
+      return false;
     return one.file->has_delivered(one.revision) || (one.is_only_a_way && is_passable(*one.file));
   };
   std::erase_if(left, is_settled);

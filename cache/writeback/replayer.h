@@ -67,7 +67,8 @@ class Replayer {
   struct Awaited {
     PendingFileRef file;
     std::uint64_t revision = 0;
-    bool is_only_a_way = false;  // a folder whose times and mode may come later
+    bool is_only_a_way = false;   // a folder whose times and mode may come later
+    bool to_end_of_step = false;  // a step reports its conflict after it has settled the record
   };
 
   TimedTask::Again launch_due();

@@ -1,6 +1,6 @@
 // `write: deferred`: real programs that write many small files, and a long log of changes.
 
-#include <sys/stat.h>
+#include <fcntl.h>
 
 #include <iomanip>
 #include <iostream>
@@ -61,8 +61,8 @@ void run_jobs(const SourceTree& source, const std::filesystem::path& root,
 }
 
 test::SlowOriginOptions link_of(int milliseconds) {
-  return {.speed = {.delay = std::chrono::milliseconds(milliseconds),
-                    .bytes_per_second = 200'000'000}};
+  return {
+      .speed = {.delay = std::chrono::milliseconds(milliseconds), .bytes_per_second = 200'000'000}};
 }
 
 void run_deferred(const SourceTree& source, int delay, JobTimes& times) {
@@ -143,9 +143,9 @@ bool many_pending_changes(const Settings& /*settings*/) {
   constexpr std::uint64_t kMost = 100'000;
   constexpr double kFlat = 1.25;
   const test::SlowOrigin origin;
-  test::Mount mount(origin.path(), {.size = "8GiB",
-                                    .config = "destage_delay: 1h",
-                                    .arguments = {"--write", "deferred"}});
+  test::Mount mount(
+      origin.path(),
+      {.size = "8GiB", .config = "destage_delay: 1h", .arguments = {"--write", "deferred"}});
   const double idle = anonymous_memory_of(mount.pid());
   const double first = make_changes(mount.path(), 0, kStep);
   const double first_bytes = (anonymous_memory_of(mount.pid()) - idle) / kStep;
@@ -153,9 +153,9 @@ bool many_pending_changes(const Settings& /*settings*/) {
   const double last = make_changes(mount.path(), kMost - kStep, kMost);
   const double last_bytes = (anonymous_memory_of(mount.pid()) - idle) / kMost;
   std::cout << "  " << mount.status().number("pending_changes") << " pending changes\n"
-            << std::fixed << std::setprecision(0) << "  for each, at 10,000 and at 100,000: "
-            << first * 1000 / kStep << " and " << last * 1000 / kStep << " us, " << first_bytes
-            << " and " << last_bytes << " bytes\n";
+            << std::fixed << std::setprecision(0)
+            << "  for each, at 10,000 and at 100,000: " << first * 1000 / kStep << " and "
+            << last * 1000 / kStep << " us, " << first_bytes << " and " << last_bytes << " bytes\n";
   bool met = print_ratio("time", last / first, kFlat);
   met = print_ratio("memory", last_bytes / first_bytes, kFlat) && met;
 

@@ -5,20 +5,23 @@ namespace nearfs::config {
 namespace {
 
 TEST_F(Loader, ReadsTheWriteModes) {
-  std::vector<WriteMode> modes;
+  std::vector<std::optional<WriteMode>> modes;
   for (const Rule& rule : accepted("rules: [{pin: no}, {write: through}, {write: Around}, "
-                                   "{write: back}, {write: local}]")
+                                   "{write: back}, {write: local}, {write: deferred}]")
                               .rules) {
     modes.push_back(rule.options.write);
   }
   using enum WriteMode;
-  EXPECT_THAT(modes, testing::ElementsAre(kThrough, kThrough, kAround, kBack, kLocal));
+  EXPECT_THAT(modes,
+              testing::ElementsAre(std::nullopt, kThrough, kAround, kBack, kLocal, kDeferred));
+  EXPECT_EQ(accepted("write: deferred").write, kDeferred);
 }
 
 TEST_F(Loader, WritingToTheCacheContradictsNotCaching) {
   accepted("rules: [{cache: none, write: around}, {cache: none, write: through}]");
   expect_refused({{"rules: [{cache: none, write: back}]", "'back' contradicts 'cache: none'"},
                   {"rules: [{write: local, cache: no}]", "'local' contradicts 'cache: none'"},
+                  {"rules: [{write: deferred, cache: no}]", "'deferred' contradicts 'cache: none'"},
                   {"rules: [{write: bakc}]", "did you mean 'back'"}});
 }
 

@@ -143,13 +143,14 @@ void DrivenCache::demand_no_trouble() {
   for (const DestageProblem& problem : status.problems) {
     demand(false, problem.path + " cannot be destaged: " + problem.cause);
   }
-  demand(status.stranded_files == 0, "a journal is stranded"); }
+  demand(status.stranded_files == 0, "a journal is stranded");
+}
 
 void DrivenCache::destage() {
   const Result<> destaged = cache().destage();
   demand_no_trouble();
   must(destaged);
- demand(cache().status().write_back.pending_changes == 0, "changes are still pending");
+  demand(cache().status().write_back.pending_changes == 0, "changes are still pending");
   for (const DirtyRef& file : parts().dirty.all()) {
     const std::vector<std::string> paths = file->journal->header().paths;
     if (paths.empty() || file->stays_local) continue;
@@ -173,8 +174,8 @@ void DrivenCache::demand_no_leak() {
   for (std::vector<std::string> paths = walk(); !paths.empty(); paths.pop_back()) {
     must(remove(paths.back()));
   }
-  std::string left;
-  // Background work may hold a deleted file for a moment longer.
+  if (cache().status().write_back.pending_changes > 0) destage();
+  std::string left;  // Background work may hold a deleted file for a moment longer.
   const bool is_empty = test::eventually(
       [&] {
         must(cache().flush());

@@ -24,7 +24,8 @@ constexpr auto kNameConflicts = std::to_array<NameConflict>({
      "folder folder/old=old folder/other=other new new/a=ours new/b=theirs top=top"},
     {"TheyMadeAFileWhereWeMadeAFolder", "mkdir new; printf ours >new/a", "printf theirs >new",
      "both_made",
-     "folder folder/old=old folder/other=other new.conflict new.conflict/a=ours new=theirs top=top"},
+     "folder folder/old=old folder/other=other new.conflict new.conflict/a=ours new=theirs "
+     "top=top"},
     {"TheyMadeTheNameOfOurRename", "mv top new", "printf theirs >new", "both_made",
      "folder folder/old=old folder/other=other new.conflict=top new=theirs"},
     {"WeDeletedWhatTheyChanged", "rm top", "printf theirs >top", "deleted_changed",
@@ -121,10 +122,11 @@ TEST_F(DeferredRefusal, DeletingItClearsIt) {
   expect_all_to_arrive();
 }
 
-TEST_F(DeferredRefusal, AFileOverQuotaIsKeptAndLeavesNothingHalfMade) {
+TEST_F(DeferredRefusal, AFileOverQuotaIsKeptAndItsNameAtTheOriginNeverShowsAPart) {
   mount_deferred();
   origin().fail({.kind = Call::kWrite}, EDQUOT);
-  const std::string bytes = put("new", kPage);
+  const std::string bytes = put("new.tmp", kPage);
+  fs::rename(view("new.tmp"), view("new"));
   EXPECT_TRUE(fails_saying(command("flush"), "make room"));
   EXPECT_FALSE(fs::exists(real("new")));
   EXPECT_EQ(error_from([&] { OpenFile(view("new"), O_WRONLY).sync(); }), EDQUOT);

@@ -16,7 +16,8 @@ TEST_F(Deferred, EveryChangeShowsAtOnceAndArrivesLater) {
   const std::string before = contents_of(real());
   here(kEveryChange);
   shell_in(control.path(), kEveryChange);
-  const std::string listing = "find . -mindepth 1 -type f -printf '%p %m %n %s\\n' -o -print | sort";
+  const std::string listing =
+      "find . -mindepth 1 -type f -printf '%p %m %n %s\\n' -o -print | sort";
   EXPECT_EQ(here(listing), shell_in(control.path(), listing));
   EXPECT_EQ(changes_at_origin(), 0);
   EXPECT_EQ(contents_of(real()), before);
@@ -53,7 +54,7 @@ TEST_F(Deferred, ChangesArriveUnaidedUnderTheFlag) {
   mount({.config = "destage_delay: 300ms", .arguments = {"--write", "deferred"}});
   here("mkdir new; printf bytes >new/file");
   EXPECT_TRUE(eventually([&] { return fs::exists(real("new/file")); }));
-  EXPECT_TRUE(holds(real("new/file"), "bytes"));
+  EXPECT_TRUE(arrives_unaided("new/file", "bytes"));
   EXPECT_GT(reported("deferred_changes"), 0);
 }
 
@@ -63,7 +64,7 @@ TEST_F(Deferred, WhatIsMadeAndDeletedWithinTheDelayCostsTheOriginNoCall) {
   nearfs().flush();
   origin().reset_counters();
   here("mkdir -p a/b; seq 99 >a/b/c; seq 200000 >d; ln -s d e; mv d a; chmod 600 a/d; rm -r a e");
-  EXPECT_EQ(origin().counters().calls.total(), 0);
+  EXPECT_EQ(origin().counters().calls.by_kind, CallTally().by_kind);
   nearfs().flush();
   EXPECT_EQ(origin().counters("a").calls.total() + origin().counters("d").calls.total(), 0);
   EXPECT_THAT(names_in(real()), IsEmpty());
@@ -83,8 +84,9 @@ TEST_F(Deferred, ErrorsThatCanBeKnownComeAtOnce) {
 
 TEST_F(Deferred, NamesThatChangePlacesArrive) {
   mount_deferred();
-  here("mv folder/old aside; mv folder/other folder/old; mv top folder/other; mv aside top;"
-       "mkdir outer; mv folder outer/inner; mv outer folder");
+  here(
+      "mv folder/old aside; mv folder/other folder/old; mv top folder/other; mv aside top;"
+      "mkdir outer; mv folder outer/inner; mv outer folder");
   EXPECT_EQ(here("cat top folder/inner/old folder/inner/other"), "oldothertop");
   expect_all_to_arrive();
 }
@@ -162,8 +164,9 @@ TEST_F(Deferred, PendingListsWhatTheOriginLacks) {
 
 TEST_F(Deferred, RecoverBringsOutATreeWithItsNames) {
   mount_deferred();
-  here("mkdir -p new/deep new/empty; seq 9 >new/deep/a; seq 200000 >new/b; ln -s b new/c;"
-       "ln new/b new/d; mv new tree");
+  here(
+      "mkdir -p new/deep new/empty; seq 9 >new/deep/a; seq 200000 >new/b; ln -s b new/c;"
+      "ln new/b new/d; mv new tree");
   const std::string listing = "find tree -type f -exec cksum {} + -o -printf '%p %y %l\\n' | sort";
   const std::string shown = here(listing);
   nearfs().crash();
@@ -174,7 +177,9 @@ TEST_F(Deferred, RecoverBringsOutATreeWithItsNames) {
 }
 
 TEST_F(Deferred, WritersWaitAtTheLimitOfTheLogUntilTheOriginIsBack) {
-  mount({.size = "16MiB", .cache_keys = "write_space: 1MiB", .config = kHeld + kShortTimeout + kDeferred});
+  mount({.size = "16MiB",
+         .cache_keys = "write_space: 1MiB",
+         .config = kHeld + kShortTimeout + kDeferred});
   names_in(view());
   origin().fail({}, EHOSTDOWN);
   constexpr std::size_t kLinks = 600;

@@ -71,7 +71,7 @@ TEST_F(OldCache, Format4OpensWithItsDeferredChanges) {
   EXPECT_THAT(names_in(view()),
               ElementsAre("folder", "link", "made", "packed", "pages", "pinned", "scratch"));
   EXPECT_TRUE(serves("made/link", counted_to(800)));
-  EXPECT_TRUE(serves("made/large", counted_to(100000)));
+  EXPECT_TRUE(serves("made/large", std::string(600000, 'x')));
   EXPECT_TRUE(serves("made/moved", counted_to(300)));
   EXPECT_EQ(status_of(view("made/moved")).st_mode, S_IFREG | 0600);
   EXPECT_EQ(reported("pending_changes"), 6);
