@@ -38,7 +38,8 @@ ChangeLog::ChangeLog(JournalFolders folders, JournalId id, std::vector<Found> fo
       segments_[segment].size = std::max(segments_[segment].size, size);
     needs_settling_ = needs_settling_ || !one.replayed || one.replayed->is_damaged ||
                       one.replayed->has_lost_tail || one.replayed->log_bytes != best.log_bytes ||
-                      one.replayed->sequence != best.sequence;
+                      one.replayed->sequence != best.sequence ||
+                      one.listed.segment_sizes != found.front().listed.segment_sizes;
     if (one.replayed && origin_.empty()) origin_ = one.replayed->origin;
     // A mirror's marker may count further than this log does.
     sequence_ = std::max(sequence_, one.replayed ? one.replayed->durable_through : 0);
@@ -56,8 +57,13 @@ ChangeLog::ChangeLog(JournalFolders folders, JournalId id, std::vector<Found> fo
     all_data_ += use.size = std::max(use.size, use.live);
     head_ = segment + 1;
   }
-  for (const auto& [segment, size] : found.front().listed.segment_sizes)
-    unsynced_segments_.insert(segment);
+  // One that a device lacks cannot be synced there until settle() has mended it.
+  for (const Segment segment : std::views::keys(segments_)) {
+    const auto has_it = [segment](const Found& one) {
+      return one.listed.segment_sizes.contains(segment);
+    };
+    if (std::ranges::all_of(found, has_it)) unsynced_segments_.insert(segment);
+  }
 }
 
 void ChangeLog::for_each(RowKey::Kind kind,
@@ -257,12 +263,17 @@ Result<> ChangeLog::settle() {
   if (folders_.size() > 1) std::ranges::copy(std::views::keys(rows_), std::back_inserter(mirrored));
   lock.unlock();
   Result<> settled;
+  std::vector<RowKey> whole;
   for (const RowKey key : mirrored) {
-    if (settled && !repair(key)) settled = fail(EIO);
+    const Result<std::uint64_t> lost = settled ? repair(key) : fail(EIO);
+    if (!lost) settled = fail(EIO);
+    if (lost == 0U) whole.push_back(key);
   }
   const MutexLock syncing(sync_mutex_);
   lock.lock();
-  for (const Segment segment : std::views::keys(segments_)) unsynced_segments_.insert(segment);
+  for (const RowKey key : whole) {
+    for (const Piece& piece : rows_.at(key).pieces) unsynced_segments_.insert(piece.segment);
+  }
   // What the lost entries told of lies among the rest of the data, and is not ours to drop.
   if (settled && was_damaged_) settled = folders_.front()->keep_as_nameless(replicas_->id());
   if (settled) settled = rewrite();

@@ -94,9 +94,7 @@ Result<> Journal::move_to_own_files() {
   std::map<Segment, std::uint64_t> sizes;
   for (const auto& [segment, size] : segment_sizes_) sizes.emplace(segment, 0);
   std::set<Segment> written;
-  // The header is logged twice, so that one damaged entry does not lose the file's name.
-  const JournalEntry first = state_.snapshot().front();
-  std::array<JournalEntry, kEntriesForRow> entries{first, first};
+  JournalEntry whole = state_.snapshot().front();
   JournalState moved;
   const auto fill_files = [&]() REQUIRES(mutex_) -> Result<> {
     NEARFS_TRY(files.create_logs());
@@ -112,13 +110,15 @@ Result<> Journal::move_to_own_files() {
         sizes[segment] += buffer.size();
         if (!read) ++extent.piece.checksum;  // it must stay damaged
       }
-      entries.back().extents.push_back(extent);
+      whole.extents.push_back(extent);
     }
-    std::uint64_t sequence = state_.sequence;
-    for (JournalEntry& entry : entries) {
-      entry.sequence = ++sequence;
-      NEARFS_TRY(files.append(entry, false));
-      moved.apply(entry);
+    // Twice, so that one damaged entry does not lose the file's name. Each has all the extents,
+    // since a power cut may spare only the first, and take the row too.
+    whole.sequence = state_.sequence;
+    for (std::size_t copy = 0; copy < kEntriesForRow; ++copy) {
+      ++whole.sequence;
+      NEARFS_TRY(files.append(whole, false));
+      moved.apply(whole);
     }
     return {};
   };

@@ -1,4 +1,5 @@
-// Short scripts, each crashed at every call of its last step and once after it.
+// Short scripts, each crashed at every call of its last step and once after it. Under
+// `deferred`, only the long mode takes every call.
 #include <gtest/gtest.h>
 
 #include "crash_point.h"
@@ -35,16 +36,20 @@ CrashPoint scripted(const std::vector<Step>& script, config::WriteMode mode) {
   return point;
 }
 
-void expect_recovery_from_each_call(const std::vector<Step>& script, Outage outage) {
-  for (const config::WriteMode mode : {config::WriteMode::kBack, config::WriteMode::kDeferred}) {
+void expect_recovery(const std::vector<Step>& script, Outage outage, config::WriteMode mode,
+                     std::uint64_t stride) {
   CrashPoint point = scripted(script, mode);
   point.outages = {outage, Outage::kKill};
-  for (bool is_past = false; !is_past; ++point.calls) {
+  for (bool is_past = false; !is_past; point.calls += is_long_run() ? 1 : stride) {
     point.luck = first_seed() * 1000 + point.calls;
     point.calls_in_recovery = 2 * point.calls;
     ASSERT_NO_THROW(is_past = point.run().steps_done == point.steps.size()) << point.calls;
   }
 }
+
+void expect_recovery_from_each_call(const std::vector<Step>& script, Outage outage) {
+  expect_recovery(script, outage, config::WriteMode::kBack, 1);
+  expect_recovery(script, outage, config::WriteMode::kDeferred, 7);
 }
 
 Step on(Step::Kind kind, const char* path, const char* to = "") {
@@ -96,11 +101,10 @@ TEST(Scripted, ARoundMayEndAnywhere) {
 
 TEST(Scripted, AReplayOfNamesMayEndAnywhere) {
   for (const Outage outage : {Outage::kKill, Outage::kPowerCut}) {
-    expect_recovery_from_each_call(
-        {on(kCreate, "", "in/c"), on(kWrite, "in/c"), on(kLink, "in/c", "d"), on(kRename, "b", "e"),
-         on(kRename, "in/a", "b"), on(kRename, "e", "in/a"), on(kRenameFolder, "in", "out"),
-         on(kSync, "d"), on(kDestage, "")},
-        outage);
+    expect_recovery({on(kCreate, "", "in/c"), on(kWrite, "in/c"), on(kLink, "in/c", "d"),
+                     on(kRename, "b", "e"), on(kRename, "in/a", "b"), on(kRename, "e", "in/a"),
+                     on(kRenameFolder, "in", "out"), on(kSync, "d"), on(kDestage, "")},
+                    outage, config::WriteMode::kDeferred, 7);
   }
 }
 

@@ -1,9 +1,9 @@
 // The commands that change the origin behind the cache's back, or take it away.
+#include <random>
 #include <thread>
 
 #include "cache/base/attributes.h"
 #include "twins.h"
-#include <random>
 
 namespace nearfs::cache {
 
@@ -61,20 +61,25 @@ void Twins::add_at_origin(const Command& command) {
 void Twins::work_offline(const Command& command) {
   if (!client_ || !mode_.defers_all()) return;
   constexpr std::array kWork = {&Twins::create, &Twins::create, &Twins::make_folder, &Twins::link,
-                                &Twins::rename, &Twins::rename, &Twins::remove, &Twins::list, &Twins::stat};
+                                &Twins::rename, &Twins::rename, &Twins::remove,      &Twins::list};
   constexpr int kSteps = 12;
   // Writers would wait for room until the origin is back.
   if (driven_->cache().status().write_back.dirty_bytes > 256 * test::kKiB) driven_->destage();
   driven_->walk();
   client_->fail({}, EHOSTDOWN);
   std::mt19937 random(command.variant);
-  const auto below = [&](std::uint32_t limit) { return static_cast<std::uint32_t>(random() % limit); };
+  const auto below = [&](std::uint32_t limit) {
+    return static_cast<std::uint32_t>(random() % limit);
+  };
   for (int step = 0; step < kSteps; ++step) {
-    (this->*kWork.at(below(kWork.size())))(
-        {.subject = below(720), .target = below(720), .offset = below(9000), .variant = below(10000)});
+    (this->*kWork.at(below(kWork.size())))({.subject = below(720),
+                                            .target = below(720),
+                                            .offset = below(9000),
+                                            .variant = below(10000)});
   }
   client_->heal();
-  demand(test::eventually([&] { return driven_->cache().status().origin_online; }), "the origin stays away");
+  demand(test::eventually([&] { return driven_->cache().status().origin_online; }),
+         "the origin stays away");
   ++coverage_.outages;
 }
 

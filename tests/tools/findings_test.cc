@@ -50,6 +50,15 @@ TEST_F(FindingsTest, SaysPlainlyWhenThereIsNothingToSay) {
   EXPECT_EQ(findings_of({}).front().kind, "too_little_read");
 }
 
+TEST_F(FindingsTest, SuggestsDeferringWhereManyChangesWaitedLong) {
+  snapshot_.waited_changes = 1000;
+  snapshot_.waited_change_seconds = 20;
+  EXPECT_EQ(first().kind, "write_deferred");
+  EXPECT_EQ(advised().write, config::WriteMode::kDeferred);
+  snapshot_.waited_changes = 100'000;  // each was as quick as on a local disk
+  EXPECT_TRUE(is_content());
+}
+
 TEST_F(FindingsTest, ExplainsMissesTheLargestCauseFirst) {
   snapshot_.total.misses = {.first_touch = kGiB, .changed = 3 * kGiB};
   EXPECT_THAT(findings_of(snapshot_).back().text,

@@ -34,6 +34,7 @@ TEST(RecoveryReportTest, JsonHasEveryRange) {
   EXPECT_EQ(files.at(0).at("complete"), true);
   EXPECT_EQ(files.at(1), nlohmann::json::parse(R"({
     "origin": null, "path": null, "copy": "/out/7", "size_bytes": 2048, "dirty_bytes": 5,
+    "type": "file", "changes": [], "from": null,
     "local": false, "complete": false, "lost_writes": true, "damaged": [{"offset": 0, "bytes": 5}],
     "missing": [{"offset": 10, "bytes": 10}, {"offset": 30, "bytes": 10}]})"));
 }

@@ -60,6 +60,11 @@ cache::UserResult<MountPlan> wanted_plan(const Arguments& arguments, const UserA
         "give ORIGIN and MOUNTPOINT, or a --config that has 'mounts'; see 'nearfs mount --help'");
   }
   plan.source = NEARFS_TRY(config_source_from(arguments));
+  if (arguments.has("--write")) {
+    const auto mode = config::parse_write_mode(arguments.get("--write"));
+    if (!mode) return cache::refuse_usage("--write: " + mode.error());
+    plan.source.write = *mode;
+  }
   Settings settings = read_settings(plan.source);
   print_findings(settings.report, console.errors);
   if (!settings.report.valid) return cache::refuse_usage("");

@@ -1,4 +1,4 @@
-#include "config/write_mode.h"
+
 #include "tools/commands/commands.h"
 
 namespace nearfs::tools {
@@ -30,11 +30,6 @@ cache::UserResult<ConfigSource> config_source_from(const Arguments& arguments) {
     const auto size = config::parse_disk_amount(arguments.get("--size"));
     if (!size) return cache::refuse_usage("--size: " + size.error());
     source.size = *size;
-  }
-  if (arguments.has("--write")) {
-    const auto mode = config::parse_write_mode(arguments.get("--write"));
-    if (!mode) return cache::refuse_usage("--write: " + mode.error());
-    source.write = *mode;
   }
   return source;
 }

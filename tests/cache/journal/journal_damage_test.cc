@@ -63,8 +63,11 @@ class JournalDamage : public DirtyFixture, public testing::WithParamInterface<st
                                   .into = rescued(),
                                   .discards = discards});
     if (!copies) throw std::runtime_error(copies.error().message);
-    EXPECT_EQ(copies->size(), 1U);
-    return copies->at(0);
+    // A damaged change log gives up its data without a name too.
+    const auto is_named = [](const CopiedFile& copy) { return !copy.path.empty(); };
+    const auto named = std::ranges::find_if(*copies, is_named);
+    EXPECT_LE(std::ranges::count_if(*copies, is_named), 1);
+    return named != copies->end() ? *named : copies->at(0);
   }
 
   void expect_right_or_reported() {

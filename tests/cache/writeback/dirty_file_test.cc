@@ -34,12 +34,16 @@ TEST_F(DirtyFiles, FsyncAsksTheOriginUnlessThisMountHasMadeTheVersion) {
 
 TEST_F(DirtyFiles, AnUnsyncedLogThatHasLostItsOpeningDoesNotEmptyTheFile) {
   test::write_file(origin() / "file", "old bytes");
+  write("file", "new");
+  const std::filesystem::path change_log = journal_file(folder(), ".log").filename();
   write("file", seeded_bytes(kMiB, 1));  // enough for a log of its own
   const DirtyRef file = find("file")->dirty_file();
   const std::filesystem::path log = journal_file(folder(), ".log");
   const std::uint64_t lost = file_size(log);
   must(file->journal->set_header(file->journal->header(), false));
   test::write_file(log, test::read_file(log).replace(0, lost, lost, '\0'));
+
+  std::filesystem::remove(folder() / "dirty" / change_log);
 
   const auto found = find_work(journal_folders(folder(), "", disk_), kSystemClock, false);
   ASSERT_TRUE(found);
