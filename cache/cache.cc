@@ -133,6 +133,7 @@ Result<> Cache::destage(OriginIndex origin, const std::function<bool()>& goes_on
   OriginWiring& one = *parts_->origins.at(origin);
   const Result<> sent = one.copies.send_all_stores();
   NEARFS_TRY(one.replayer.drain_all(goes_on));
+  if (one.log.empty()) one.compactor.tidy_log(false);  // so that no unsent bytes are reported
   return sent;
 }
 

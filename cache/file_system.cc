@@ -6,7 +6,7 @@ namespace nearfs::cache {
 
 Result<InodeRef> FileSystem::root() { return parts_.resolver.root(); }
 InodeRef FileSystem::find(FileId file) { return parts_.inodes.find(file); }
-Result<Entry> FileSystem::lookup(Place place) { return parts_.resolver.lookup(place); }
+Result<Entry> FileSystem::lookup(Place place) { return parts_.router.lookup(place); }
 Entry FileSystem::peek(Place place) { return parts_.resolver.peek(place); }
 
 Entry FileSystem::for_kernel(Inode& folder, Entry entry) {

@@ -214,9 +214,9 @@ struct OriginWiring {
                                pending, dirty,  write_space, journals, clock};
   DeferredAttributes deferred_attributes{origin, inodes,  paths,       resolver,
                                          xattrs, pending, write_space, clock};
-  ChangeRouter router{inodes,  paths,    rules,          resolver,
-                      pending, replayer, deferred_names, deferred_attributes,
-                      creator, renamer,  attributes,     *cache.counters};
+  ChangeRouter router{inodes,        paths,   rules,      resolver,       aliases,
+                      pending_names, pending, replayer,   deferred_names, deferred_attributes,
+                      creator,       renamer, attributes, *cache.counters};
 
   // services/
   DirectoryPrefetcher prefetcher{inodes, paths, names, rules, lister, fetcher, scheduler};

@@ -26,6 +26,7 @@ std::string_view name_of(WriteMode mode) {
 
 std::vector<std::string> write_mode_names() {
   std::vector<std::string> names;
+  names.reserve(kWriteModeWords.size());
   for (const Word<WriteMode>& word : kWriteModeWords) names.emplace_back(word.spelling);
   return names;
 }

@@ -150,7 +150,7 @@ Result<CopiedFile> copy_change(const PendingTree& tree, const PendingRecord& rec
   if (copied.path != at_origin) copied.from = at_origin;
   const std::optional<fs::path> wanted = path_within(into, copied.path);
   const bool is_folder = S_ISDIR(record.base.mode);
-  if (!record.new_file || !wanted || !(is_folder || S_ISLNK(record.base.mode))) return copied;
+  if (!record.new_file || !wanted || (!is_folder && !S_ISLNK(record.base.mode))) return copied;
   std::error_code error;
   fs::create_directories(is_folder ? *wanted : wanted->parent_path(), error);
   if (!is_folder && !error) fs::create_symlink(record.new_file->link_target, *wanted, error);

@@ -404,8 +404,11 @@ Result<> Journal::remove_row(bool is_deleted) {
   if (!row_) return {};
   // If a crash undoes this, the next mount finds its file deleted, or else finds all as it was.
   const bool may_outlast_crash = is_small() && is_deleted && !row_->may_hold_intent();
-  const Result<> annulled = may_outlast_crash ? Result<>() : row_->annul();
-  if (row_->may_hold_intent()) {
+  Result<> annulled = may_outlast_crash ? Result<>() : row_->annul();
+  // A mark on every device, since either may be lost next.
+  const auto marks = [&](const auto& folder) { return folder->mark_as_void(id_).has_value(); };
+  if (!annulled && std::ranges::all_of(folders_, marks)) annulled = {};
+  if (!annulled && row_->may_hold_intent()) {
     if (is_small()) std::ignore = append({}, true);  // a forced entry cannot fail
     return annulled;
   }

@@ -81,6 +81,7 @@ Result<std::map<JournalId, JournalFolder::Listed>> JournalFolder::list() const {
     listed.has_log = listed.has_log || suffix == ".log";
     listed.was_synced = listed.was_synced || suffix == ".synced";
     if (suffix == ".synced") listed.synced_through = static_cast<std::uint64_t>(file.st_size);
+    listed.is_void = listed.is_void || suffix == ".void";
     listed.is_removed = listed.is_removed || suffix == ".done";
     listed.written_at = std::max(listed.written_at, WallTime(std::chrono::seconds(file.st_mtime)));
     if (Segment segment = 0; parse_whole(std::string_view(suffix).substr(1), segment))
@@ -216,6 +217,15 @@ void JournalFolder::mark_as_synced(JournalId id, std::optional<std::uint64_t> se
                                  O_WRONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, S_IRUSR | S_IWUSR));
   if (marker && sequence) std::ignore = ::ftruncate(marker.get(), static_cast<off_t>(*sequence));
 }
+
+Result<> JournalFolder::mark_as_void(JournalId id) const {
+  NEARFS_TRY(
+      Descriptor::adopt(::open(file_path(id, "void").c_str(),
+                               O_WRONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, S_IRUSR | S_IWUSR)));
+  return sync_directory(path_);
+}
+
+void JournalFolder::drop_void_mark(JournalId id) const { ::unlink(file_path(id, "void").c_str()); }
 
 Result<> JournalFolder::sync_segments(JournalId id, const std::set<Segment>& segments) {
   for (const Segment segment : segments) {

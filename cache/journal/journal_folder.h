@@ -21,6 +21,7 @@ class JournalFolder {
     bool was_synced = false;           // if so, a crash cannot explain an unreadable log
     std::uint64_t synced_through = 0;  // the log was synced at least up to this entry
     bool is_removed = false;           // a crash interrupted the deletion of its files
+    bool is_void = false;              // see mark_as_void()
     std::map<Segment, std::uint64_t> segment_sizes;
     WallTime written_at;
   };
@@ -64,6 +65,11 @@ class JournalFolder {
 
   // Records that the log is durable, and so is the data of the entries up to `sequence`, if given.
   void mark_as_synced(JournalId id, std::optional<std::uint64_t> sequence) const;
+
+  // Says that the journal's row in a change log no longer counts, for when that log takes no
+  // entries. It writes no data, so it may work on a disk that refuses that.
+  Result<> mark_as_void(JournalId id) const;
+  void drop_void_mark(JournalId id) const;
 
   void remove_segment(JournalId id, Segment segment);
   // Once this has succeeded, no crash brings the journal back.

@@ -132,13 +132,14 @@ UserResult<std::map<JournalId, FoundJournal>> find_own_files(const JournalFolder
 }
 
 std::vector<FoundJournal> find_small_journals(const JournalFolders& folders, const Clock& clock,
-                                              ChangeLog& log, bool tidies) {
+                                              ChangeLog& log, const std::set<JournalId>& voided,
+                                              bool tidies) {
   std::vector<FoundJournal> journals;
   std::vector<ChangeLog::Edit> annulled;
   const ChangeLog::Position position = log.position();
   log.for_each(RowKey::Kind::kJournal, [&](RowKey key, const LogRow& row) {
     std::optional<SmallJournal::Value> value = decode<SmallJournal::Value>(row.value);
-    if (!value || !value->state.header) {
+    if (!value || !value->state.header || voided.contains(JournalId{key.id})) {
       annulled.push_back({key});
       return;
     }
@@ -151,6 +152,24 @@ std::vector<FoundJournal> find_small_journals(const JournalFolders& folders, con
   });
   if (tidies && !annulled.empty()) std::ignore = log.apply(annulled, true);
   return journals;
+}
+
+std::set<JournalId> marked_as_void(const std::map<JournalId, FoundJournal>& in_files) {
+  std::set<JournalId> voided;
+  for (const auto& [id, found] : in_files) {
+    if (any_has(found.by_folder, &JournalFolder::Listed::is_void)) voided.insert(id);
+  }
+  return voided;
+}
+
+// They stay until the logs durably lack those rows.
+void drop_void_marks(const JournalFolders& folders, const std::set<JournalId>& voided,
+                     const FoundWork& work) {
+  const auto syncs = [](const auto& log) { return log->sync().has_value(); };
+  if (voided.empty() || !std::ranges::all_of(work.logs, syncs)) return;
+  for (const JournalId id : voided) {
+    for (const auto& folder : folders) folder->drop_void_mark(id);
+  }
 }
 
 constexpr const char* kPairFile = "mirror-pair";
@@ -213,8 +232,9 @@ UserResult<FoundWork> find_work(const JournalFolders& folders, const Clock& cloc
   // First, since what a damaged one has lost becomes a journal.
   NEARFS_TRY(find_change_logs(change_log_folders(folders), tidies, work));
   std::map<JournalId, FoundJournal> in_files = NEARFS_TRY(find_own_files(folders, clock));
+  const std::set<JournalId> voided = marked_as_void(in_files);
   for (const auto& log : work.logs) {
-    for (FoundJournal& small : find_small_journals(folders, clock, *log, tidies)) {
+    for (FoundJournal& small : find_small_journals(folders, clock, *log, voided, tidies)) {
       if (const auto grown = in_files.find(small.id); grown != in_files.end()) {
         if (grown->second.journal && grown->second.journal->supersedes(*small.journal)) continue;
         if (tidies) remove_remains(folders, small.id, grown->second.by_folder);
@@ -223,6 +243,7 @@ UserResult<FoundWork> find_work(const JournalFolders& folders, const Clock& cloc
       work.journals.push_back(std::move(small));
     }
   }
+  if (tidies) drop_void_marks(folders, voided, work);
   for (auto& [id, found] : in_files) {
     const bool has_data =
         !any_has(found.by_folder, &JournalFolder::Listed::is_removed) && found.data_bytes() > 0;

@@ -17,33 +17,38 @@ bool has_same_slots(const PendingRef& one, const PendingRef& other) {
 
 }  // namespace
 
+void PendingNames::remove_slots(Folders& folders, const InodeRef& inode,
+                                const PendingRecord& record) {
+  PendingRecord::for_each_name(record, [&](const NameInFolder& name) {
+    const auto folder = folders.find(name.folder);
+    if (folder == folders.end()) return;
+    auto [slot, end] = folder->second.equal_range(fold_case(name.name));
+    while (slot != end) slot = slot->second.inode == inode ? folder->second.erase(slot) : ++slot;
+    if (folder->second.empty()) folders.erase(folder);
+  });
+}
+
+void PendingNames::add_slots(Folders& folders, const InodeRef& inode, const PendingRecord& record) {
+  PendingRecord::for_each_name(record, [&](const NameInFolder& name) {
+    Slots& slots = folders[name.folder];
+    std::string folded = fold_case(name.name);
+    const auto [first, end] = slots.equal_range(folded);
+    const bool is_there = std::any_of(first, end, [&](const Slots::value_type& slot) {
+      return slot.second.inode == inode && slot.second.name == name.name;
+    });
+    if (!is_there)
+      slots.emplace_hint(end, std::move(folded), Slot{name.name, inode, record.has_name(name)});
+  });
+}
+
 void PendingNames::set(std::span<const Update> after, std::span<const PendingRef> before) {
   const MutexLock lock(mutex_);
   for (std::size_t index = 0; index < after.size(); ++index) {
     const auto& [inode, record] = after[index];
     const PendingRef& old = before[index];
     if (has_same_slots(old, record)) continue;
-    if (old) {
-      PendingRecord::for_each_name(*old, [&](const NameInFolder& name) REQUIRES(mutex_) {
-        const auto folder = folders_.find(name.folder);
-        if (folder == folders_.end()) return;
-        auto [slot, end] = folder->second.equal_range(fold_case(name.name));
-        while (slot != end)
-          slot = slot->second.inode == inode ? folder->second.erase(slot) : ++slot;
-        if (folder->second.empty()) folders_.erase(folder);
-      });
-    }
-    if (!record) continue;
-    PendingRecord::for_each_name(*record, [&](const NameInFolder& name) REQUIRES(mutex_) {
-      Slots& slots = folders_[name.folder];
-      std::string folded = fold_case(name.name);
-      const auto [first, end] = slots.equal_range(folded);
-      const bool is_there = std::any_of(first, end, [&](const Slots::value_type& slot) {
-        return slot.second.inode == inode && slot.second.name == name.name;
-      });
-      if (!is_there)
-        slots.emplace_hint(end, std::move(folded), Slot{name.name, inode, record->has_name(name)});
-    });
+    if (old) remove_slots(folders_, inode, *old);
+    if (record) add_slots(folders_, inode, *record);
   }
   is_empty_ = folders_.empty();
   for (const auto& [inode, record] : after) {

@@ -51,10 +51,14 @@ class PendingNames {
  private:
   // By the name in small letters.
   using Slots = std::multimap<std::string, Slot>;
+  using Folders = std::unordered_map<FileId, Slots>;
+
+  static void add_slots(Folders& folders, const InodeRef& inode, const PendingRecord& record);
+  static void remove_slots(Folders& folders, const InodeRef& inode, const PendingRecord& record);
 
   std::atomic<bool> is_empty_ = true;
   mutable SharedMutex mutex_{LockRank::kPendingNames};
-  std::unordered_map<FileId, Slots> folders_ GUARDED_BY(mutex_);
+  Folders folders_ GUARDED_BY(mutex_);
 };
 
 }  // namespace nearfs::cache

@@ -62,6 +62,18 @@ void ChangeRouter::follow(Inode& folder, int subfolders) {
   if (!table_.empty()) table_.note_entry_change(inodes_.find(folder.id), subfolders);
 }
 
+// Only a name at the origin can show whether that ignores case. So if none has been seen there, a
+// pending one is sent as soon as the answer matters.
+Result<Entry> ChangeRouter::lookup(Place place) {
+  Entry entry = NEARFS_TRY(resolver_.lookup(place));
+  if (entry.inode || pending_names_.empty()) return entry;
+  const std::optional<PendingNames::Slot> alike = pending_names_.find(place, true);
+  const bool must_ask = alike && alike->is_shown && !aliases_.seems_to_ignore_case(place.folder) &&
+                        !paths_.health_of(place.folder).outage();
+  if (!must_ask || !replayer_.send({{{place.folder, alike->name}}})) return entry;
+  return resolver_.lookup(place);
+}
+
 Result<CreatedFile> ChangeRouter::create(Place place, int flags, mode_t mode, Creator creator,
                                          policy::Caller* caller) {
   const auto defer = [&]() -> Result<CreatedFile> {

@@ -17,13 +17,16 @@ namespace nearfs::cache {
 class ChangeRouter {
  public:
   ChangeRouter(InodeTable& inodes, Paths& paths, Rules& rules, Resolver& resolver,
-               PendingTable& table, Replayer& replayer, DeferredNames& deferred_names,
+               CaseAliases& aliases, PendingNames& pending_names, PendingTable& table,
+               Replayer& replayer, DeferredNames& deferred_names,
                DeferredAttributes& deferred_attributes, NameCreator& creator, Renamer& renamer,
                AttributeEditor& attributes, Counters& counters)
       : inodes_(inodes),
         paths_(paths),
         rules_(rules),
         resolver_(resolver),
+        aliases_(aliases),
+        pending_names_(pending_names),
         table_(table),
         replayer_(replayer),
         deferred_names_(deferred_names),
@@ -34,6 +37,7 @@ class ChangeRouter {
         counters_(counters) {}
 
   // FileSystem says what each does.
+  Result<Entry> lookup(Place place);
   Result<CreatedFile> create(Place place, int flags, mode_t mode, Creator creator,
                              policy::Caller* caller);
   Result<CreatedFile> create_nameless(Inode& folder, int flags, mode_t mode, Creator creator,
@@ -70,6 +74,8 @@ class ChangeRouter {
   Paths& paths_;
   Rules& rules_;
   Resolver& resolver_;
+  CaseAliases& aliases_;
+  PendingNames& pending_names_;
   PendingTable& table_;
   Replayer& replayer_;
   DeferredNames& deferred_names_;

@@ -112,7 +112,7 @@ Result<> NameSender::make_folder_again(const Step& step) {
 }
 
 Result<std::string> NameSender::path_of(const NameInFolder& name) {
-  const std::string path = NEARFS_TRY(paths_.of(Link{name.folder, name.name}));
+  std::string path = NEARFS_TRY(paths_.of(Link{name.folder, name.name}));
   NEARFS_TRY(renames_.check_none_at(path));
   return path;
 }

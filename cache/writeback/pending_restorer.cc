@@ -56,8 +56,8 @@ std::vector<FileId> PendingRestorer::mend_lost_folders(std::vector<Found>& found
     return true;
   };
   const auto is_lost = [&](const NameInFolder& name) { return !can_be_found(name.folder); };
-  for (std::size_t index = 0; index < found.size();
-       ++index) {  // NOLINT(modernize-loop-convert): it grows
+  // NOLINTNEXTLINE(modernize-loop-convert): it grows
+  for (std::size_t index = 0; index < found.size(); ++index) {
     PendingRecord& record = *found[index].record;
     bool has_lost_any = false;
     PendingRecord::for_each_name(

@@ -163,7 +163,7 @@ ReplayPlan ReplayPlanner::plan_arrival(Table table, PendingFile& file,
 
   const NameInFolder aside = temporary_place(file, to.folder);
   const bool can_step_aside = from != aside && to != aside && !record.has_at_origin(aside);
-  const ReplayPlan step_aside{.kind = PlanKind::kNames, .step = {from, aside}};
+  ReplayPlan step_aside{.kind = PlanKind::kNames, .step = {from, aside}};
   PendingFileRef holder = holder_of(table, file, to);
   if (holder && !may_replace(file, *holder, to)) {
     const bool must_step_aside = file.schedule.steps_aside && can_step_aside;

@@ -17,6 +17,14 @@ bool is_passable(const PendingFile& folder) {
          (!edits.mode && !edits.user && !edits.group && edits.xattrs.empty());
 }
 
+void note_name_step(ReplaySchedule& schedule, const NameStep& step, bool has_succeeded) {
+  schedule.was_published = schedule.was_published || schedule.publishes_as;
+  if (step.to && PendingNames::is_temporary(step.to->name)) return;
+  schedule.steps_aside = false;
+  if (has_succeeded) schedule.precursors.reset();
+  schedule.publishes_as.reset();
+}
+
 }  // namespace
 
 void Replayer::stop() {
@@ -136,13 +144,7 @@ void Replayer::end_step(const PendingFileRef& file, const ReplayPlan& plan, std:
     schedule.has_tried_attributes = plan.kind == StepKind::kAttributes;
     if (plan.kind == StepKind::kAttributes)
       schedule.has_refused_edits = has_failed && DestageSchedule::is_permanent(outcome.error());
-    if (plan.kind == StepKind::kNames) {
-      const bool is_aside = plan.step.to && PendingNames::is_temporary(plan.step.to->name);
-      schedule.was_published = schedule.was_published || schedule.publishes_as;
-      if (!is_aside) schedule.steps_aside = false;
-      if (!is_aside && outcome) schedule.precursors.reset();
-      if (!is_aside) schedule.publishes_as.reset();
-    }
+    if (plan.kind == StepKind::kNames) note_name_step(schedule, plan.step, outcome.has_value());
     if (!outcome) schedule.publishes_as.reset();
     if (const DirtyRef dirty = inode->dirty_file(); dirty && !schedule.publishes_as) {
       if (dirty->is_being_published.exchange(false) && record.is_deleted())

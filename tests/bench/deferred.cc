@@ -67,6 +67,9 @@ test::SlowOriginOptions link_of(int milliseconds) {
 
 void run_deferred(const SourceTree& source, int delay, JobTimes& times) {
   const test::SlowOrigin origin(link_of(delay));
+  // Nothing shows whether an empty origin ignores case, and some of the headers differ only in
+  // that.
+  test::write_file(origin.backing() / "README", "");
   test::Mount mount(origin.path(), {.revalidate = "5s", .arguments = {"--write", "deferred"}});
   run_jobs(source, mount.path(), [&] { mount.flush(kLongestReplay); }, times);
   mount.unmount();

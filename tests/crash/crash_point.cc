@@ -34,9 +34,10 @@ Ledger crash_at_work(const CrashPoint& point, Machine& machine, const CacheOptio
   const bool origin_keeps_all = point.mode.origin == Reaches::kAtOnce && !origin_fails(point);
   using enum Ledger::Undoes;
   const Ledger::Undoes after_power_cut = point.mode.defers_all() ? kTheLatest : kAny;
-  Ledger ledger(point.start, {.bytes = has_power || origin_keeps_all,
-                              .new_files = has_power || !point.mode.has_local_files(),
- .undoes = has_power || !point.mode.defers_some() ? kNone : after_power_cut});
+  Ledger ledger(point.start,
+                {.bytes = has_power || origin_keeps_all,
+                 .new_files = has_power || !point.mode.has_local_files(),
+                 .undoes = has_power || !point.mode.defers_some() ? kNone : after_power_cut});
   for (std::size_t number = 0; number < notes.steps_begun; ++number) {
     ledger.begin(point.steps[number]);
     if (number < notes.steps_done) ledger.acknowledge(point.steps[number]);

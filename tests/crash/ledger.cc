@@ -1,12 +1,12 @@
 #include "ledger.h"
 
 #include <algorithm>
-#include <ranges>
-
-#include "common/trials.h"
 #include <filesystem>
+#include <ranges>
 #include <stdexcept>
 #include <utility>
+
+#include "common/trials.h"
 
 namespace nearfs::cache {
 namespace {
@@ -30,7 +30,8 @@ Ledger::Names after(Ledger::Names names, const Step& step) {
   const bool has_place = folder.empty() || names.contains(folder);
   if (step.kind == kUnlink) names.erase(step.path);
   if (!has_place) return names;
-  if (step.kind == kCreate || (step.kind == kLink && names.contains(step.path))) names[step.to] = step.file;
+  if (step.kind == kCreate || (step.kind == kLink && names.contains(step.path)))
+    names[step.to] = step.file;
   const bool moves = step.kind == kRename || step.kind == kRenameFolder;
   return moves && names.contains(step.path) ? moved(names, step.path, step.to) : names;
 }
@@ -56,7 +57,7 @@ Ledger::Ledger(const Tree& start, AtOnce at_once) : start_(start), at_once_(at_o
     names_[path] = bytes ? std::optional(versions_.size()) : std::nullopt;
     if (bytes) versions_.push_back({*bytes});
   }
-  }
+}
 
 std::string& Ledger::next_version(std::size_t file) {
   return versions_.at(file).emplace_back(bytes(file));
@@ -133,7 +134,9 @@ void Ledger::demand_files(const Names& names, const Tree& found) const {
     if (!file) continue;
     const std::string& bytes = *found.at(path);
     demand_mixture(bytes, versions_[*file], path);
-    demand_same_bytes(bytes, *seen.emplace(*file, &bytes).first->second, "the link " + path); } }
+    demand_same_bytes(bytes, *seen.emplace(*file, &bytes).first->second, "the link " + path);
+  }
+}
 
 void Ledger::demand_mixture(const std::string& found, const Versions& versions,
                             const std::string& path) {

@@ -51,7 +51,7 @@ class Ledger {
 
   std::string& next_version(std::size_t file);
   void demand_files(const Names& names, const Tree& found) const;
- Names without_lost_files(Names names, const Tree& found) const;
+  Names without_lost_files(Names names, const Tree& found) const;
   static void demand_mixture(const std::string& found, const Versions& versions,
                              const std::string& path);
 

@@ -45,8 +45,8 @@ constexpr std::array kActions = std::to_array<Command::Action>({
     {"rename_at_origin", 1, &Twins::rename_at_origin},
     {"remove_at_origin", 1, &Twins::remove_at_origin},
     {"add_at_origin", 1, &Twins::add_at_origin},
-{"work_offline", 2, &Twins::work_offline},
-{"drain", 5, &Twins::drain},
+    {"work_offline", 2, &Twins::work_offline},
+    {"drain", 5, &Twins::drain},
     {"flush", 1, &Twins::flush},
     {"start_rounds", 8, &Twins::start_rounds},
     {"compact", 2, &Twins::compact},
@@ -141,7 +141,8 @@ TEST_P(OverAClient, TheCacheStaysLikeAPlainDirectory) {
 INSTANTIATE_TEST_SUITE_P(
     , OverAClient,
     testing::Combine(testing::Values("nfs", "smb"),
-                     testing::Values(kWriteModes[0], kWriteModes[2], kWriteModes[4], kWriteModes[7], kWriteModes[9])),
+                     testing::Values(kWriteModes[0], kWriteModes[2], kWriteModes[4], kWriteModes[7],
+                                     kWriteModes[9])),
     [](const auto& test) { return std::get<0>(test.param) + "_" + std::get<1>(test.param).name; });
 
 }  // namespace

@@ -17,7 +17,7 @@ struct Coverage {
   std::uint64_t kernel_copies = 0;
   std::uint64_t destaged_bytes = 0;
   std::uint64_t restarts_with_journals = 0;
- std::uint64_t outages = 0;
+  std::uint64_t outages = 0;
 };
 
 class Twins {
@@ -57,8 +57,8 @@ class Twins {
   void replace_at_origin(const Command& command);
   void rename_at_origin(const Command& command);
   void remove_at_origin(const Command& command);
- void add_at_origin(const Command& command);
- void work_offline(const Command& command);
+  void add_at_origin(const Command& command);
+  void work_offline(const Command& command);
 
   // twins.cc
   void drain(const Command& command);
@@ -99,8 +99,8 @@ class Twins {
   // `change` gets the root of the origin, and then that of the plain directory.
   void change_behind(const std::function<void(const Path&)>& change);
   // Has the cache look at the origin again, as it would once `revalidate` had passed.
- void notice_changes();
- config::Config config_for(std::uint32_t settings) const;
+  void notice_changes();
+  config::Config config_for(std::uint32_t settings) const;
   void stop();
 
   const WriteMode mode_;
@@ -113,7 +113,7 @@ class Twins {
   std::vector<HandleRef> handles_;
   Mtimes mtimes_;
   Tree first_files_;
- std::uint32_t added_at_origin_ = 0;
+  std::uint32_t added_at_origin_ = 0;
 };
 
 }  // namespace nearfs::cache

@@ -13,7 +13,7 @@ constexpr std::size_t kMostFilesNamed = 5;
 }  // namespace
 
 std::string dirty_text(const DestageReport& report) {
-  const std::string data =
+  std::string data =
       count_text(report.dirty_files, "file") + " (" + size_text(report.dirty_bytes) + ")";
   const std::string changes = count_text(report.pending_changes, "deferred change");
   if (report.pending_changes == 0) return data;

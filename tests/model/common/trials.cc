@@ -3,7 +3,6 @@
 #include <cstdlib>
 #include <stdexcept>
 
-
 #include "tests/support/files.h"
 
 namespace nearfs::cache {

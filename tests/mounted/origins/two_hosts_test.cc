@@ -35,6 +35,7 @@ TEST_P(Appends, TakenInTurnsAllArrive) {
 TEST_P(Appends, ThroughAHandleThatStaysOpenAllArrive) {
   mount_origin();
   const OpenFile log(view("log"), O_WRONLY | O_CREAT | O_APPEND);
+  nearfs().flush();  // they need its name
   std::string lines;
   for (const char* line : {"1\n", "2\n", "3\n"}) {
     OpenFile(real("log"), O_WRONLY | O_APPEND).write("theirs\n");

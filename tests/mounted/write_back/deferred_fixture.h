@@ -11,8 +11,9 @@ class DeferredTest : public WriteBackTest {
  protected:
   // The origin has "folder/old", "folder/other" and "top", each of which holds its own name.
   void fill_origin() {
-    shell_in(real(), "mkdir folder; printf old >folder/old; printf other >folder/other;"
-                     "printf top >top; touch -d 2020-01-01 folder/* top folder .");
+    shell_in(real(),
+             "mkdir folder; printf old >folder/old; printf other >folder/other;"
+             "printf top >top; touch -d 2020-01-01 folder/* top folder .");
   }
   // Both folders have been listed.
   void mount_deferred(const std::string& config = kDeferred, const std::string& cache_keys = "") {

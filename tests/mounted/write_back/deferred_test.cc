@@ -64,7 +64,8 @@ TEST_F(Deferred, WhatIsMadeAndDeletedWithinTheDelayCostsTheOriginNoCall) {
   nearfs().flush();
   origin().reset_counters();
   here("mkdir -p a/b; seq 99 >a/b/c; seq 200000 >d; ln -s d e; mv d a; chmod 600 a/d; rm -r a e");
-  EXPECT_EQ(origin().counters().calls.by_kind, CallTally().by_kind);
+  const CallTally calls = origin().counters().calls;
+  EXPECT_EQ(calls.total(), calls[Call::kStatfs]);  // rm asks what file system it is
   nearfs().flush();
   EXPECT_EQ(origin().counters("a").calls.total() + origin().counters("d").calls.total(), 0);
   EXPECT_THAT(names_in(real()), IsEmpty());
