@@ -24,6 +24,18 @@ ReplayedChanges& best_replay_in(std::vector<ChangeLog::Found>& found) {
   return std::ranges::max_element(found, {}, merit)->replayed.value();
 }
 
+// A mount that takes the rows in this order finds a file's record, its journal and its neighbours
+// close together in memory. In the order of the hash table, most of its time goes on cache misses.
+auto oldest_first(const LogRows& rows, std::optional<RowKey::Kind> kind) {
+  std::vector<std::pair<std::uint64_t, const LogRows::value_type*>> ordered;
+  ordered.reserve(rows.size());
+  for (const LogRows::value_type& row : rows) {
+    if (!kind || row.first.kind == kind) ordered.emplace_back(row.second.changed_at, &row);
+  }
+  std::ranges::sort(ordered, {}, [](const auto& one) { return one.first; });
+  return ordered;
+}
+
 }  // namespace
 
 ChangeLog::ChangeLog(JournalFolders folders, std::string origin)
@@ -69,9 +81,7 @@ ChangeLog::ChangeLog(JournalFolders folders, JournalId id, std::vector<Found> fo
 void ChangeLog::for_each(RowKey::Kind kind,
                          const std::function<void(RowKey, const LogRow&)>& visit) const {
   const ReaderLock lock(mutex_);
-  for (const auto& [key, row] : rows_) {
-    if (key.kind == kind) visit(key, row);
-  }
+  for (const auto& [order, row] : oldest_first(rows_, kind)) visit(row->first, row->second);
 }
 
 bool ChangeLog::empty() const {
@@ -166,6 +176,7 @@ Result<> ChangeLog::append(std::vector<RowChange> changes, bool forced) {
     const auto [row, is_new] = rows_.try_emplace(change.key);
     if (!is_new) count_row(row->second, -1);
     if (change.row) {
+      change.row->changed_at = sequence_;
       count_row(row->second = std::move(*change.row), 1);
     } else {
       rows_.erase(row);
@@ -399,9 +410,9 @@ Result<> ChangeLog::rewrite() {
   add_entry();
   entry.origin.clear();
   entry.changes.resize(1);
-  for (const auto& [key, row] : rows_) {
-    entry.changes.front().key = key;
-    entry.changes.front().row = row;
+  for (const auto& [order, row] : oldest_first(rows_, std::nullopt)) {
+    entry.changes.front().key = row->first;
+    entry.changes.front().row = row->second;
     add_entry();
   }
   entry.changes.clear();

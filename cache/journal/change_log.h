@@ -50,7 +50,7 @@ class ChangeLog {
   bool was_damaged() const { return was_damaged_; }
   bool has_lost_tail() const { return has_lost_tail_; }
 
-  // `visit` must not use the log.
+  // In the order of their last changes. `visit` must not use the log.
   void for_each(RowKey::Kind kind, const std::function<void(RowKey, const LogRow&)>& visit) const;
   bool empty() const;
   std::uint64_t disk_bytes() const;

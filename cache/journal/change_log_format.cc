@@ -30,6 +30,7 @@ void apply_entry(ReplayedChanges& log, ChangeLogEntry& entry) {
   for (RowChange& change : entry.changes) {
     log.last_keys.push_back(change.key);
     if (change.row) {
+      change.row->changed_at = entry.sequence;
       log.rows.insert_or_assign(change.key, std::move(*change.row));
     } else {
       log.rows.erase(change.key);

@@ -29,6 +29,8 @@ struct LogRow {
   std::vector<Piece> pieces;  // its data, in the log's segments
   bool is_in_doubt = false;   // damage to the log may have lost a later value
 
+  std::uint64_t changed_at = 0;  // the sequence of its entry; not stored
+
   // What it takes on disk.
   std::uint64_t bytes() const;
   static std::uint64_t bytes_of(std::size_t value, std::size_t pieces, std::uint64_t data);

@@ -261,7 +261,7 @@ UserResult<FoundWork> find_work(const JournalFolders& folders, const Clock& cloc
   }
   for (FoundJournal& found : work.journals)
     found.named_at = found.journal ? found.journal->named_at() : WallTime();
-  std::ranges::sort(work.journals, std::greater(), &FoundJournal::named_at);
+  std::ranges::stable_sort(work.journals, std::greater(), &FoundJournal::named_at);
   return work;
 }
 

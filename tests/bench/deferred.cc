@@ -8,6 +8,7 @@
 #include "comparison.h"
 #include "speed/contestant.h"
 #include "tests/support/mount.h"
+#include "tests/support/mount_table.h"
 #include "tests/support/sandbox.h"
 #include "usage.h"
 #include "workloads.h"
@@ -163,6 +164,8 @@ bool many_pending_changes(const Settings& /*settings*/) {
   met = print_ratio("memory", last_bytes / first_bytes, kFlat) && met;
 
   mount.crash();
+  // The kernel takes a while to forget that many nodes, which is no part of a start.
+  test::detach_mounts_under(mount.path());
   mount.options().awaits_status = false;
   const double mounting = milliseconds_of([&] { mount.mount(); });
   const double reading = milliseconds_of([&] { test::read_file(mount.path() / "999/99999"); });
