@@ -16,6 +16,7 @@ void DirtyInodes::end(const Inode& inode, const SizeAndTimes& last, bool is_dest
   const DirtyOverlay ended = *std::exchange(file->dirty, std::nullopt);
   const Version& at_origin = file->record.attributes.version;
   if (file->version.is_destaging) {
+    file->record.mark_unchecked();
     versions_.rebase(file, file->record.attributes);
   } else if (is_destaged && last.size == at_origin.size) {  // else someone else has written too
     const FileTime changed = std::max(last.changed, ended.size_and_times.changed);

@@ -36,7 +36,8 @@ Versions::Change::~Change() {
   const LockedInode file(inode_);
   file->version.is_changing = false;
   versions_.inodes_.note_change(file);
-  if (!has_result_) file->record.mark_unchecked();
+  // A destage gives its result when it ends.
+  if (!has_result_ && !file->version.is_destaging) file->record.mark_unchecked();
   if (file->version.unsettled_writer) return;
   if (file->open.content && !file->version.is_destaging)
     versions_.updater_.end_change(*file->open.content, file->record.attributes.version);

@@ -71,6 +71,16 @@ TEST_F(Deferred, WhatIsMadeAndDeletedWithinTheDelayCostsTheOriginNoCall) {
   EXPECT_THAT(names_in(real()), IsEmpty());
 }
 
+TEST_F(Deferred, WhatHasJustArrivedIsStillTrusted) {
+  mount({.config = kHeld + kDeferred});
+  here("mkdir new; seq 9 >new/a");
+  nearfs().flush();
+  nearfs().remount();
+  origin().reset_counters();
+  here("stat new/a; rm new/a");
+  EXPECT_EQ(origin().counters("new/a").calls.total(), 0);
+}
+
 TEST_F(Deferred, ErrorsThatCanBeKnownComeAtOnce) {
   mount_deferred();
   here("mkdir new; touch new/file");
