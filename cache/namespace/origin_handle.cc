@@ -124,6 +124,15 @@ OriginFileRef OriginHandle::present_writer() const {
   return relocations_ == file->version.relocations ? writer_ : nullptr;
 }
 
+Result<> OriginHandle::check_version() {
+  if (const OriginFileRef file = present_writer()) {
+    NEARFS_TRY(versions_.check(*inode_, *file));
+  } else {
+    NEARFS_TRY(resolver_.attributes(inode_, {}));
+  }
+  return {};
+}
+
 Result<OriginFileRef> OriginHandle::writer() {
   if (!is_writable()) return fail(EBADF);
   if (OriginFileRef file = present_writer(); file && !file->is_stale()) return file;

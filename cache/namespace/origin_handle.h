@@ -42,6 +42,8 @@ class OriginHandle {
   Result<OriginFileRef> writer();
   // Null if it has none, or a conflict has given the file another place at the origin.
   OriginFileRef present_writer() const;
+  // Asks the origin by the writer, or by name if it has none, as after a deferred create.
+  Result<> check_version();
 
   // Returns the edit's count. Nothing means that the file has become dirty and the edit has not
   // run: the change must go to its journal instead.

@@ -50,8 +50,7 @@ Result<std::size_t> FileWriter::write(Handle& handle, std::span<const char> byte
 // opened, and the two would then be kept apart as a conflict.
 void FileWriter::check_end_of_file(Handle& handle) {
   constexpr std::chrono::milliseconds kCheckedByOpening{100};
-  const OriginFileRef file = handle.origin.present_writer();
-  if (!file || handle.inode->is_dirty() || clock_.steady() - handle.opened_at < kCheckedByOpening ||
+  if (handle.inode->is_dirty() || clock_.steady() - handle.opened_at < kCheckedByOpening ||
       paths_.health_of(*handle.inode).outage()) {
     return;
   }
@@ -61,7 +60,7 @@ void FileWriter::check_end_of_file(Handle& handle) {
                                     return quiet > std::chrono::seconds(1) ||
                                            writer.has_given_up(quiet);
                                   }});
-  std::ignore = versions_.check(*handle.inode, *file);
+  std::ignore = handle.origin.check_version();
 }
 
 FileWriter::Written FileWriter::write_through(Handle& handle, std::span<const char> bytes,

@@ -13,7 +13,7 @@ std::string files_in(const fs::path& folder) {
 }
 
 // Returns all that it has seen.
-std::string use_many_spellings(const fs::path& top) {
+std::string use_many_spellings(const fs::path& top, bool respells) {
   std::string seen;
   const auto note = [&](const std::function<void()>& step) {
     seen += std::to_string(error_from(step)) + " ";
@@ -42,7 +42,7 @@ std::string use_many_spellings(const fs::path& top) {
   rename("folder", "moved");
   read("Folder/file");
   write_file(top / "respelt", "respelt");
-  rename("respelt", "Respelt");
+  if (respells) rename("respelt", "Respelt");
   for (const std::string& name : names_in(top)) seen += name + " ";
   return seen;
 }
@@ -55,8 +55,10 @@ TEST_P(Case, ManySpellingsDoWhatTheyDoOnTheBareOrigin) {
   mount_origin();
   // The control first. A folder under two spellings makes SMB's client drop the server's inode
   // numbers, and only from then on does it carry out a rename that changes nothing but the case.
-  const std::string control = use_many_spellings(bare("1"));
-  const std::string seen = use_many_spellings(view("2"));
+  // A deferred one is carried out whatever the client would do.
+  const bool respells = GetParam().mode != "deferred";
+  const std::string control = use_many_spellings(bare("1"), respells);
+  const std::string seen = use_many_spellings(view("2"), respells);
   // Bare, SMB's client goes on for a second with what it knew of each other spelling.
   if (GetParam().kind != "smb3") EXPECT_EQ(seen, control);
   nearfs().flush();
