@@ -4,6 +4,7 @@
 
 #include <iomanip>
 #include <iostream>
+#include <thread>
 
 #include "comparison.h"
 #include "speed/contestant.h"
@@ -68,15 +69,22 @@ test::SlowOriginOptions link_of(int milliseconds) {
       .speed = {.delay = std::chrono::milliseconds(milliseconds), .bytes_per_second = 200'000'000}};
 }
 
-void run_deferred(const SourceTree& source, int delay, const std::string& revalidate,
+// `pause` follows each job, once the origin has it all.
+void run_deferred(const SourceTree& source, int delay, std::chrono::seconds pause,
                   JobTimes& times) {
-  const test::SlowOrigin origin(link_of(delay));
-  // Nothing shows whether an empty origin ignores case, and some of the headers differ only in
-  // that.
+  test::SlowOrigin origin(link_of(delay));
+  // An empty origin cannot show whether it ignores case, and some headers differ only in that.
   test::write_file(origin.backing() / "README", "");
-  test::Mount mount(origin.path(),
-                    {.revalidate = revalidate, .arguments = {"--write", "deferred"}});
-  run_jobs(source, mount.path(), [&] { mount.flush(kLongestReplay); }, times);
+  test::Mount mount(origin.path(), {.revalidate = std::to_string(kDefaultRevalidate.count()) + "s",
+                                    .arguments = {"--write", "deferred"}});
+  const auto settle = [&] {
+    // The slower link would take minutes, since the kernel changes a folder one call at a time.
+    origin.set_speed(link_of(2).speed);
+    mount.flush(kLongestReplay);
+    origin.set_speed(link_of(delay).speed);
+    std::this_thread::sleep_for(pause);
+  };
+  run_jobs(source, mount.path(), settle, times);
   mount.unmount();
   test::run_checked({"diff", "-r", "-x", ".git", source.path(), origin.backing() / "work/clone"});
 }
@@ -118,15 +126,16 @@ bool small_files_deferred(const Settings& settings) {
   const SourceTree source;
   JobTimes near;
   JobTimes far;
-  JobTimes trusting;  // of names for as long as rclone is
+  JobTimes expired;
   JobTimes rclone;
   JobTimes fuse;
   JobTimes origin;
-  run_bare(source, link_of(2), origin);  // once, since its time is that of its sleeps
+  // Once, since their times are those of the origin's sleeps.
+  run_bare(source, link_of(2), origin);
+  run_deferred(source, 30, kDefaultRevalidate, expired);
   for (int round = 0; round < settings.rounds; ++round) {
-    run_deferred(source, 2, "5s", near);
-    run_deferred(source, 30, "5s", far);
-    run_deferred(source, 30, "5m", trusting);
+    run_deferred(source, 2, {}, near);
+    run_deferred(source, 30, {}, far);
     run_rclone(source, rclone);
     run_bare(source, {.kernel_cache = std::chrono::hours(1)}, fuse);
   }
@@ -137,8 +146,9 @@ bool small_files_deferred(const Settings& settings) {
   for (std::size_t job = 0; job < kSmallFileJobs.size(); ++job) {
     std::cout << "  " << kSmallFileJobs.at(job) << std::fixed << std::setprecision(0)
               << ", median ms: nearfs " << near.job(job) << ", at 30 ms a call " << far.job(job)
-              << " (" << trusting.job(job) << " with revalidate: 5m), rclone " << rclone.job(job)
-              << ", bare FUSE " << fuse.job(job) << ", bare origin " << origin.job(job) << '\n';
+              << " (" << expired.job(job) << " once revalidate has passed), rclone "
+              << rclone.job(job) << ", bare FUSE " << fuse.job(job) << ", bare origin "
+              << origin.job(job) << '\n';
     met = print_ratio("to rclone", near.job(job) / rclone.job(job), 1.0 / 3) && met;
     met = print_ratio("at 30 ms to at 2 ms", far.job(job) / near.job(job), kNoLonger) && met;
     print_ratio("to bare FUSE", near.job(job) / fuse.job(job), std::nullopt);
