@@ -121,8 +121,8 @@ struct PendingRecord {
   // As the origin had it when it lost its last name here, or else at some time since the record was
   // begun. For a new file, as it is expected to be made.
   Attributes base;
-  // A destage had begun to change it when it was deleted, so its version tells nothing.
-  bool was_being_destaged = false;
+  // If a destage had begun to change it when it was deleted: a change until then may be our own.
+  std::optional<WallTime> ours_until;
   std::optional<NewFile> new_file;  // until the origin has it
   std::vector<NameInFolder> at_origin;
   std::vector<NameInFolder> names;  // that the mount shows; the root has none
@@ -139,7 +139,7 @@ struct PendingRecord {
   Identity edited_by;
 
   static auto fields(auto& self, auto& visit) {
-    return visit(self.generation, self.base, self.was_being_destaged, self.new_file, self.at_origin,
+    return visit(self.generation, self.base, self.ours_until, self.new_file, self.at_origin,
                  self.names, self.edits, self.journal, self.step, self.shown, self.since,
                  self.named_by, self.edited_by);
   }

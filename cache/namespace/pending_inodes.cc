@@ -44,7 +44,9 @@ InodeRef PendingInodes::load(FileId file, const PendingRecord& record) {
 
 void PendingInodes::drop_outdated_names(const Inode& inode, const PendingRecord& record) {
   // Any other name may be one that the origin has given it since, unless it cannot have so many.
-  const bool may_have_more = !inode.is_folder() && record.base.links > record.at_origin.size();
+  const bool has_unknown_names = record.shown ? record.shown->links > record.names.size()
+                                              : record.base.links > record.at_origin.size();
+  const bool may_have_more = !inode.is_folder() && !record.at_origin.empty() && has_unknown_names;
   if (record.new_file || is_root(inode.id)) return;
   for (const Link& link : inode.links()) {
     const InodeRef folder = inodes_.find(link.parent);

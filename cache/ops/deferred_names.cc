@@ -208,7 +208,10 @@ void DeferredNames::take_name_from(Table& table, const NameHolder& name, FileTim
   } else if (dirty) {
     const JournalHeader header = dirty->journal->header();
     record.base = header.base;
-    record.was_being_destaged = header.intent.has_value();
+    // A pass that is under way ends with the call that it is in.
+    constexpr std::chrono::minutes kLastCall{1};
+    if (header.intent)
+      record.ours_until = std::min(dirty->ours_until.load(), clock_.wall() + kLastCall);
   } else {
     record.base = inode.attributes();
   }
@@ -273,6 +276,11 @@ Result<> DeferredNames::rename(const NameHolder& from, const NameHolder& to, uns
   if (replaced && replaced->is_folder() != from.inode->is_folder())
     return fail(replaced->is_folder() ? EISDIR : ENOTDIR);
   if (replaced && replaced->is_folder()) NEARFS_TRY(check_is_empty(*replaced));
+  // A power cut must not leave a part of it in place of a whole file. A small journal is in the
+  // change log, and so comes before the rename anyway.
+  if (const DirtyRef dirty = replaced ? from.inode->dirty_file() : nullptr;
+      dirty && !dirty->journal->summary().is_small)
+    std::ignore = dirty->journal->sync();  // a failure is for its next fsync to report
   const auto grant = NEARFS_TRY(admit_deferred(space_, inodes_.partition(), from.inode.get()));
   const Identity author = author_of_change(*from.inode);
   {

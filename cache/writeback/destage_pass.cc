@@ -61,6 +61,7 @@ Result<PassResult> DestagePasses::run_steps(Pass& pass) {
   pass.size = pass.target.attributes.version.size;
 
   NEARFS_TRY(begin(pass));
+  pass.file->ours_until = WallTime::max();
   const Result<> delivered = deliver(pass);
   const Result<Attributes> after = delivered ? pass.target.file->stat() : fail(delivered.error());
   pass.file->ours_until = clock_.wall();

@@ -59,8 +59,8 @@ Result<bool> DestageTargets::is_still_ours(const DirtyFile& file, const JournalH
   if (!header.intent) return false;
   const OriginHealth& health = paths_.health_of(*file.inode);
   if (health.has_stuck_change()) return fail(ETIMEDOUT);
-  if (file.ours_until && to_wall_time(seen.version.changed) - stats_.clock_lead.load() >
-                             std::max(*file.ours_until, health.late_return_at()) + kClockSlack) {
+  if (to_wall_time(seen.version.changed) - stats_.clock_lead.load() - kClockSlack >
+      std::max(file.ours_until.load(), health.late_return_at())) {
     return false;
   }
   return holds_only_ours(file, *header.intent, found);

@@ -52,8 +52,8 @@ struct DirtyFile {
   std::atomic<config::TenantKey> tenant{};  // of its latest writer
 
   // After a destage that was cut short: a change at the origin later than this was not ours, unless
-  // a call of ours was stuck there until then. Only the running pass uses it.
-  std::optional<WallTime> ours_until;
+  // a call of ours was stuck there until then.
+  std::atomic<WallTime> ours_until = WallTime::max();
   // Only the JournalCompactor uses these two.
   std::optional<SteadyTime> unsynced_since;
   std::uint64_t extents_when_compacted = 0;

@@ -82,11 +82,10 @@ Result<> NameSender::deal_with(const Step& step, Outcome outcome) {
     case Outcome::kTargetTaken:
       conflicts_.give_way(step.inode, *step.to, ConflictKind::kBothMade);
       return {};
+    case Outcome::kSourceChanged:
+      conflicts_.keep_theirs(step.inode, *step.from, ConflictKind::kDeletedChanged);
+      return {};
     case Outcome::kTargetChanged:
-      if (!step.to) {
-        conflicts_.keep_theirs(step.inode, *step.from, ConflictKind::kDeletedChanged);
-        return {};
-      }
       // If ours has lost the name too, it is the same as deleting theirs.
       conflicts_.keep_theirs(step.replaced, *step.to,
                              step.inode->pending()->has_name(*step.to)
@@ -133,6 +132,7 @@ bool NameSender::is_as_we_knew_it(const Inode& inode, const Attributes& seen) {
   if (inode.is_folder()) return true;
   const Attributes known = inode.attributes();
   const bool has_real_inodes = seen.traits->has_real_inodes;
+  const WallTime late_return = paths_.health_of(inode).late_return_at();
   const PendingTable::Access table(table_);
   const PendingFile& file = *table.find(inode.id);
   const PendingRecord& record = *file.record;
@@ -142,7 +142,12 @@ bool NameSender::is_as_we_knew_it(const Inode& inode, const Attributes& seen) {
   if (has_real_inodes && !record.is_deleted() && seen.links > 1) return true;
   // A handle that was still open may have written through since.
   const bool has_only_our_changes = file.foreign_changes == PendingInodes::foreign_changes(inode);
-  return record.was_being_destaged || base.version.has_same_data(seen.version) ||
+  // An origin whose clock is further ahead keeps the file, and a conflict is reported.
+  constexpr std::chrono::seconds kLeadOfOrigin{5};
+  const bool may_be_our_destage =
+      record.ours_until && to_wall_time(seen.version.changed) - kLeadOfOrigin <=
+                               std::max(*record.ours_until, late_return);
+  return may_be_our_destage || base.version.has_same_data(seen.version) ||
          (base.version.size == 0 && seen.version.size == 0) ||
          (has_only_our_changes && known.version.has_same_data(seen.version));
 }
@@ -234,6 +239,11 @@ Result<NameSender::Outcome> NameSender::rename(Step& step) {
   NEARFS_TRY(to);
   const std::optional<Attributes> source = NEARFS_TRY(look_at(NEARFS_TRY(from)));
   if (!source || source->type() != inode.type) return Outcome::kSourceGone;
+  // Under a temporary name it would be deleted without another look.
+  if (inode.pending()->names.empty() && PendingNames::is_temporary(step.to->name) &&
+      !PendingNames::is_temporary(step.from->name) && !is_as_we_knew_it(inode, *source)) {
+    return Outcome::kSourceChanged;
+  }
   const std::vector<DirtyRef> moved = carry_journals(step);
 
   CtimeGuard of_source(resolver_, versions_);
@@ -292,7 +302,7 @@ Result<NameSender::Outcome> NameSender::remove(Step& step) {
   CtimeGuard survivor(resolver_, versions_);
   if (seen) {
     if (!PendingNames::is_temporary(step.from->name) && !is_as_we_knew_it(inode, *seen))
-      return Outcome::kTargetChanged;
+      return Outcome::kSourceChanged;
     carry_journals(step);
     NEARFS_TRY(unless_only_guard_fails(survivor.watch_if_it_survives(inode, *step.from_folder)));
     const bool may_hide_child = inode.is_folder() && inode.may_hide_removed_child();

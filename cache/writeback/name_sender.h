@@ -50,6 +50,7 @@ class NameSender {
   enum class Outcome : std::uint8_t {
     kDone,
     kSourceGone,
+    kSourceChanged,  // of a file that is to be deleted
     kTargetTaken,
     kTargetChanged,  // the file that it was to delete or replace
     kTargetFilled,

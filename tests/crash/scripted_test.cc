@@ -108,6 +108,11 @@ TEST(Scripted, AReplayOfNamesMayEndAnywhere) {
   }
 }
 
+TEST(Scripted, ADeleteThatHasBeenSentLeavesNoNameBehind) {
+  expect_recovery({on(kCommit, ""), on(kUnlink, "b"), on(kDestage, "")}, Outage::kKill,
+                  config::WriteMode::kDeferred, 1);
+}
+
 TEST(Scripted, ACompactionMayEndAnywhere) {
   expect_recovery_from_each_call(
       {on(kWrite, "old.tmp"), on(kWrite, "old.tmp"), on(kSync, "old.tmp"), on(kCompact, "")},

@@ -91,6 +91,35 @@ TEST_P(DeferredConflicts, NorWhenTheirsCameWhileNothingWasMounted) {
   expect_outcome();
 }
 
+using DeferredDelete = DeferredTest;
+
+TEST_F(DeferredDelete, OfAnOpenFileSparesTheirChangeOnSmbToo) {
+  start_origin({.habits = kSmbHabits});
+  mount_deferred();
+  const OpenFile held(view("top"), O_RDONLY);
+  fs::remove(view("top"));
+  there("printf theirs >top");
+  nearfs().flush();
+  EXPECT_TRUE(holds(real("top"), "theirs"));
+  EXPECT_EQ(nearfs().status().text("conflicts.0.kind"), "deleted_changed");
+}
+
+TEST_F(DeferredDelete, AfterABrokenDestageSparesWhatTheyWroteSince) {
+  mount_deferred(kShortTimeout + kDeferred);
+  put("top", kPage);
+  origin().fail({.kind = Call::kWrite}, EHOSTDOWN);
+  origin().fail({.kind = Call::kFsync}, EHOSTDOWN);
+  ASSERT_EQ(command("flush").status, 1);
+  origin().fail({}, EHOSTDOWN);
+  fs::remove(view("top"));
+  std::this_thread::sleep_for(6s);  // beyond what the clocks may differ by
+  there("printf theirs >top");
+  origin().heal();
+  ASSERT_TRUE(comes_back());
+  nearfs().flush();
+  EXPECT_TRUE(holds(real("top"), "theirs"));
+}
+
 class DeferredRefusal : public DeferredTest {
  protected:
   // The origin refuses "new/what?", as SMB would.
