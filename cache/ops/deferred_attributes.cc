@@ -38,7 +38,10 @@ Result<> DeferredAttributes::apply(const InodeRef& inode, std::uint64_t bytes, c
   return log_change(table);
 }
 
-Result<> DeferredAttributes::change(const InodeRef& inode, const AttributeChange& change) {
+Result<> DeferredAttributes::change(const InodeRef& inode, AttributeChange change) {
+  // git tries whether a mode lasts, and would later take each file for changed.
+  if (const auto fixed = change.mode ? origin_.fixed_modes_at(paths_.near(*inode)) : std::nullopt)
+    change.mode = fixed->shown_for(inode->type | (*change.mode & ALLPERMS));
   return apply(inode, 0, [&](PendingRecord& record, const Attributes& shown, FileTime now) {
     const auto time_asked_for = [now](timespec time) {
       return time.tv_nsec == UTIME_NOW ? now : to_file_time(time);

@@ -22,7 +22,7 @@ class DeferredAttributes {
         clock_(clock) {}
 
   // Ignores the size.
-  Result<> change(const InodeRef& inode, const AttributeChange& change);
+  Result<> change(const InodeRef& inode, AttributeChange change);
   // `flags` are setxattr's.
   Result<> set_xattr(const InodeRef& inode, const std::string& name, std::span<const char> value,
                      int flags);

@@ -110,13 +110,16 @@ PendingRecord DeferredNames::new_record(const NameHolder& name, const NewNode& n
   const bool inherits_group = (folder.mode & S_ISGID) != 0;
   const bool is_folder = S_ISDIR(node.mode);
   if (is_folder && inherits_group) access.mode |= S_ISGID;
+  // Such a mount has one owner for all its files too.
+  const std::optional<FixedModes> fixed = origin_.fixed_modes_at(paths_.near(*name.folder));
+  if (fixed) access.mode = fixed->shown_for(access.mode);
 
   const FileTime now = to_file_time(clock_.wall());
   const Attributes base{.version = {is_folder ? kSizeOfFolder : node.link_target.size(), now, now},
                         .accessed = now,
                         .mode = access.mode,
-                        .user = identity.user,
-                        .group = inherits_group ? folder.group : identity.group,
+                        .user = fixed ? folder.user : identity.user,
+                        .group = inherits_group || fixed ? folder.group : identity.group,
                         .links = is_folder ? 2U : 1U,
                         .blocks = is_folder ? kSizeOfFolder / S_BLKSIZE : 0,
                         .special_device = node.special_device,

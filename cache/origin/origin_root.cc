@@ -124,11 +124,17 @@ Result<> OriginRoot::examine(const Descriptor& root, const RootIdentity& seen) {
   }
   accepted_ = seen;
   traits_ = &traits_of_type(found.type);
+  fixed_modes_ = FixedModes::of_mount(mount.options);
   if (found.type != fingerprint_.type || found.source != fingerprint_.source)
     ignores_case_ = std::nullopt;
   fingerprint_ = std::move(found);
   ++revision_;
   return {};
+}
+
+std::optional<FixedModes> OriginRoot::fixed_modes() const {
+  const MutexLock lock(mutex_);
+  return fixed_modes_;
 }
 
 void OriginRoot::note_entry() {

@@ -10,6 +10,7 @@
 #include "cache/base/descriptor.h"
 #include "cache/base/mutex.h"
 #include "cache/origin/client.h"
+#include "cache/origin/fixed_modes.h"
 #include "cache/origin/origin.h"
 
 namespace nearfs::cache {
@@ -66,6 +67,8 @@ class OriginRoot {
     return traits().may_ignore_case ? ignores_case_.load() : false;
   }
   void note_ignores_case(bool ignores);
+  // Nothing until the origin has been reached.
+  std::optional<FixedModes> fixed_modes() const;
   SizeLimit& size_limit() { return size_limit_; }
   // The kernel's id of whatever is mounted there now, or 0.
   int present_mount() const;
@@ -94,6 +97,7 @@ class OriginRoot {
   mutable Mutex mutex_;  // never held across a system call
   OriginFingerprint fingerprint_ GUARDED_BY(mutex_);
   std::optional<RootIdentity> accepted_ GUARDED_BY(mutex_);
+  std::optional<FixedModes> fixed_modes_ GUARDED_BY(mutex_);
   std::shared_ptr<GroupLock> open_write_lock_ GUARDED_BY(mutex_) = std::make_shared<GroupLock>();
 };
 

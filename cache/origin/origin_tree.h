@@ -95,6 +95,9 @@ class OriginTree {
   const Traits& traits_at(const std::string& path) { return known_mount_of(path).root().traits(); }
   // Nothing until it has been found out. Some folders of a file system may differ from the rest.
   std::optional<bool> ignores_case_at(const std::string& path);
+  std::optional<FixedModes> fixed_modes_at(const std::string& path) {
+    return known_mount_of(path).root().fixed_modes();
+  }
   const SizeLimit& size_limit_at(const std::string& path) {
     return known_mount_of(path).root().size_limit();
   }
