@@ -65,7 +65,10 @@ void PendingInodes::restore_names(const Inode& inode, const PendingRecord& recor
     if (names_.find({*folder, name.name}).inode.get() != &inode)
       names_.attach({*folder, name.name}, inode);
   }
-  if (record.at_origin.empty()) inodes_.erase(LockedInode(inode));
+  if (!record.at_origin.empty()) return;
+  const LockedInode removed(inode);
+  inodes_.erase(removed);
+  versions_.release_if_idle(removed);  // the store may not have learnt that its data is gone
 }
 
 void PendingInodes::observe(const Inode& inode, const Observation& seen) {
