@@ -7,7 +7,7 @@ namespace nearfs::cache {
 namespace {
 
 constexpr std::uint64_t kLongestMove = std::uint64_t{1} << 20;
-// The files of a journal that has outgrown its row begin with its header, twice, and its extents.
+// The log of a journal that has outgrown its row begins with this many entries, each of them whole.
 constexpr std::uint64_t kEntriesForRow = 3;
 
 // Prefers an intact log to a damaged one, unless it lacks entries that the other has synced.
@@ -112,7 +112,7 @@ Result<> Journal::move_to_own_files() {
       }
       whole.extents.push_back(extent);
     }
-    // Twice, so that one damaged entry does not lose the file's name. Each has all the extents,
+    // Repeated, so that one damaged entry does not lose the file's name. Each has all the extents,
     // since a power cut may spare only the first, and take the row too.
     whole.sequence = state_.sequence;
     for (std::size_t copy = 0; copy < kEntriesForRow; ++copy) {
