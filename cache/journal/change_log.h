@@ -5,6 +5,9 @@
 //
 // After a crash it holds every change up to some moment, and none after it. Like a journal, it does
 // not depend on the metadata store. It has no files while it has no rows.
+//
+// change_log_recovery.cc has what follows a crash or damage, and change_log_compaction.cc what
+// frees garbage.
 #pragma once
 
 #include <functional>
@@ -93,6 +96,8 @@ class ChangeLog {
     std::uint64_t live = 0;
   };
 
+  std::vector<const LogRows::value_type*> oldest_first(std::optional<RowKey::Kind> kind) const
+      REQUIRES_SHARED(mutex_);
   Result<> begin_files() REQUIRES(mutex_);
   Result<std::vector<Piece>> store(std::span<const char> data) REQUIRES(mutex_);
   Result<> append(std::vector<RowChange> changes, bool forced) REQUIRES(mutex_);
@@ -126,9 +131,7 @@ class ChangeLog {
   std::uint64_t last_change_ GUARDED_BY(mutex_) = 0;  // later entries only note a sync
   std::uint64_t durable_through_ GUARDED_BY(mutex_) = 0;
   std::vector<RowKey> last_keys_ GUARDED_BY(mutex_);
-  std::set<Segment> unsynced_segments_ GUARDED_BY(mutex_);
   std::uint64_t unsynced_bytes_ GUARDED_BY(mutex_) = 0;
-  bool has_new_files_ GUARDED_BY(mutex_) = false;
   bool needs_settling_ GUARDED_BY(mutex_) = false;
   std::function<void(Overhead)> listener_ GUARDED_BY(mutex_);
   Overhead reported_ GUARDED_BY(mutex_);

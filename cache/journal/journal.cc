@@ -4,71 +4,6 @@
 #include "cache/journal/frames.h"
 
 namespace nearfs::cache {
-namespace {
-
-constexpr std::uint64_t kLongestMove = std::uint64_t{1} << 20;
-// The log of a journal that has outgrown its row begins with this many entries, each of them whole.
-constexpr std::uint64_t kEntriesForRow = 3;
-
-// Prefers an intact log to a damaged one, unless it lacks entries that the other has synced.
-const Replayed& best_of(const std::vector<Journal::Found>& found) {
-  std::uint64_t durable = 0;
-  for (const Journal::Found& one : found) {
-    if (one.replayed) durable = std::max(durable, one.replayed->durable_through);
-  }
-  const auto merit = [durable](const Journal::Found& one) {
-    if (!one.replayed) return std::tuple(false, false, false, std::uint64_t{0});
-    const JournalState& state = one.replayed->state;
-    return std::tuple(true, state.sequence >= durable, !state.has_gap, state.sequence);
-  };
-  return std::ranges::max_element(found, {}, merit)->replayed.value();
-}
-
-}  // namespace
-
-Journal::Journal(const JournalFolders& folders, const Clock& clock, JournalId id,
-                 const std::vector<Found>& found)
-    : Journal(folders, clock, id) {
-  const Replayed& best = best_of(found);
-  state_ = best.state;
-  files_.emplace(folders, id).adopt_log(best.log_bytes, state_.header.intent.has_value());
-  synced_sequence_ = state_.sequence;
-  cleaned_before_ = best.next_segment;
-  for (const Found& one : found) {
-    for (const auto& [segment, size] : one.listed.segment_sizes) {
-      segment_sizes_[segment] = std::max(segment_sizes_[segment], size);
-    }
-    needs_settling_ = needs_settling_ || !one.replayed || !one.replayed->is_settled ||
-                      one.replayed->log_bytes != best.log_bytes ||
-                      one.replayed->state.sequence != state_.sequence;
-  }
-  for (const Extent& extent : state_.extents_before(UINT32_MAX)) {
-    std::uint64_t& size = segment_sizes_[extent.piece.segment];
-    size = std::max<std::uint64_t>(size, extent.piece.offset + extent.piece.length);
-  }
-  head_ =
-      std::max(best.next_segment, segment_sizes_.empty() ? 0 : segment_sizes_.rbegin()->first + 1);
-}
-
-Journal::Journal(const JournalFolders& folders, const Clock& clock, JournalId id,
-                 SmallJournal small, SmallJournal::Value& value)
-    : id_(id), clock_(clock), folders_(folders), row_(small), head_(value.head + 1) {
-  state_.apply(value.state);
-  state_.header.origin = small.log().origin();
-  for (const Extent& extent : value.state.extents)
-    segment_sizes_[extent.piece.segment] += extent.piece.length;
-}
-
-bool Journal::supersedes(const Journal& small) {
-  ReaderLock reading(small.mutex_);
-  const std::uint64_t sequence = small.state_.sequence;
-  const std::optional<SmallJournal> row = small.row_;
-  reading.unlock();
-  const MutexLock lock(mutex_);
-  if (state_.sequence < sequence + kEntriesForRow && !state_.has_gap) return false;
-  row_ = row;
-  return needs_settling_ = true;
-}
 
 Result<std::unique_ptr<Journal>> Journal::create(const JournalFolders& folders, ChangeLog& log,
                                                  const Clock& clock, const JournalHeader& header,
@@ -93,7 +28,6 @@ Result<> Journal::move_to_own_files() {
   JournalReplicas files(folders_, id_);
   std::map<Segment, std::uint64_t> sizes;
   for (const auto& [segment, size] : segment_sizes_) sizes.emplace(segment, 0);
-  std::set<Segment> written;
   JournalEntry whole = state_.snapshot().front();
   JournalState moved;
   const auto fill_files = [&]() REQUIRES(mutex_) -> Result<> {
@@ -104,7 +38,7 @@ Result<> Journal::move_to_own_files() {
         buffer.assign(extent.range.size(), '\0');
         const Result<> read = read_extents({extent}, extent.range, buffer);
         if (!failed_with(read, Abort::kDamaged)) NEARFS_TRY(read);
-        const Segment segment = *written.insert(extent.piece.segment).first;
+        const Segment segment = extent.piece.segment;
         extent =
             NEARFS_TRY(files.write(buffer, extent.range.begin, segment, sizes[segment])).front();
         sizes[segment] += buffer.size();
@@ -126,12 +60,10 @@ Result<> Journal::move_to_own_files() {
     std::ignore = files.remove(sizes, "");  // what stays is older than the row
     return filled;
   }
-  files_.emplace(std::move(files));
+  files_ = std::make_unique<JournalReplicas>(std::move(files));
   state_ = std::move(moved);
   segment_sizes_ = std::move(sizes);
-  unsynced_segments_ = std::move(written);
   unsynced_bytes_ = state_.stored_bytes();
-  has_new_files_ = true;
   return {};
 }
 
@@ -268,10 +200,8 @@ Result<std::vector<Extent>> Journal::store(std::span<const char> bytes, std::uin
     head->second += bytes.size();
     return row_->extents_for(bytes.size(), offset, head_);
   }
-  has_new_files_ = has_new_files_ || head->second == 0;
   std::vector<Extent> extents = NEARFS_TRY(files_->write(bytes, offset, head_, head->second));
   head->second += bytes.size();
-  unsynced_segments_.insert(head_);
   unsynced_bytes_ += bytes.size();
   return extents;
 }
@@ -350,23 +280,14 @@ Result<> Journal::sync_replicas(bool with_data) {
   with_data = with_data || row_;
   const std::uint64_t sequence = state_.sequence;
   if (sequence == synced_sequence_) return check_writable();
-  const JournalReplicas replicas = *files_;
-  const std::set<Segment> segments =
-      with_data ? std::exchange(unsynced_segments_, {}) : std::set<Segment>();
+  const JournalReplicas copy = files_->begin_sync(with_data);
   if (with_data) unsynced_bytes_ = 0;
-  const bool has_new_files = std::exchange(has_new_files_, false);
   lock.unlock();
 
-  const Result<> synced =
-      replicas.sync(segments, has_new_files, with_data ? std::optional(sequence) : std::nullopt);
+  const Result<> synced = copy.sync(with_data ? std::optional(sequence) : std::nullopt);
   lock.lock();
   if (is_closed_) return {};
-  if (failed_with(synced, EMFILE, ENFILE)) {
-    unsynced_segments_.insert(segments.begin(), segments.end());
-    has_new_files_ = has_new_files_ || has_new_files;
-    return synced;
-  }
-  if (!synced) files_->note_failed_sync();
+  NEARFS_TRY(files_->end_sync(copy, synced));
   NEARFS_TRY(check_writable());
   if (!with_data) return {};
   if (row_) row_->erase();
@@ -428,23 +349,6 @@ void Journal::note_progress() {
   for (const auto& folder : files_->folders()) folder->touch(id_);
 }
 
-Result<> Journal::settle() {
-  MutexLock lock(mutex_);
-  if (!std::exchange(needs_settling_, false)) return {};
-  const bool is_mirrored = files_->folders().size() > 1;
-  lock.unlock();
-  Result<> settled;
-  if (is_mirrored && !repair()) settled = fail(EIO);
-  const MutexLock syncing(sync_mutex_);
-  lock.lock();
-  for (const Extent& extent : state_.extents_before(UINT32_MAX)) {
-    if (!extent.is_zeros()) unsynced_segments_.insert(extent.piece.segment);
-  }
-  if (settled) settled = rewrite_log();
-  if (!settled) files_->abandon_all();  // an entry after a torn one would never be replayed
-  return settled;
-}
-
 Journal::Batch Journal::take_batch(std::uint64_t bytes) {
   const MutexLock lock(mutex_);
   Segment end = head_;
@@ -472,132 +376,6 @@ void Journal::clean(const Batch& batch, const JournalHeader& header) {
   // A forced entry cannot fail.
   std::ignore =
       append({.header = header, .cleaned = Cleaned{batch.mark.before, cut_since_batch_}}, true);
-}
-
-void Journal::free_before(Segment end) {
-  const MutexLock syncing(sync_mutex_);
-  // The durable log must not refer to deleted data, so if the sync fails the segments stay.
-  if (!sync_replicas(true)) return;
-  const MutexLock lock(mutex_);
-  if (is_small()) segment_sizes_.erase(segment_sizes_.begin(), segment_sizes_.lower_bound(end));
-  while (!is_closed_ && !segment_sizes_.empty() && segment_sizes_.begin()->first < end) {
-    for (const auto& folder : files_->folders())
-      folder->remove_segment(id_, segment_sizes_.begin()->first);
-    segment_sizes_.erase(segment_sizes_.begin());
-  }
-}
-
-Segment Journal::oldest_segment() const {
-  const ReaderLock lock(mutex_);
-  return segment_sizes_.empty() ? UINT32_MAX : segment_sizes_.begin()->first;
-}
-
-std::uint64_t Journal::wanted_in_oldest() const {
-  std::uint64_t bytes = 0;
-  for (const Extent& extent : extents_before(oldest_segment() + 1)) {
-    if (!extent.is_zeros()) bytes += extent.range.size();
-  }
-  return bytes;
-}
-
-Result<> Journal::compact_oldest(std::uint64_t segment_bytes) {
-  MutexLock lock(mutex_);
-  NEARFS_TRY(check_writable());
-  if (is_small()) return fail(EINVAL);
-  if (segment_sizes_.empty()) return {};
-  const Segment end = segment_sizes_.begin()->first + 1;
-  head_ = std::max(head_, end);
-  std::vector<char> buffer;
-  // Under the lock throughout, or a write could be covered by the older bytes.
-  const std::vector<Extent> extents = state_.extents_before(end);
-  for (auto first = extents.begin(); first != extents.end();) {
-    if (first->is_zeros()) {
-      segment_sizes_.try_emplace(head_, 0);
-      NEARFS_TRY(
-          append({.extents = {{.range = first->range, .piece = {.segment = head_}}}}, false));
-      ++first;
-      continue;
-    }
-    ByteRange run = first->range;
-    auto last = std::next(first);
-    for (; last != extents.end() && !last->is_zeros() && last->range.begin == run.end &&
-           run.size() < kLongestMove;
-         ++last) {
-      run.end = last->range.end;
-    }
-    buffer.resize(run.size());
-    NEARFS_TRY(read_extents({first, last}, run, buffer));
-    NEARFS_TRY(append({.extents = NEARFS_TRY(store(buffer, run.begin, segment_bytes))}, false));
-    first = last;
-  }
-  lock.unlock();
-  NEARFS_TRY(sync());
-  lock.lock();
-  NEARFS_TRY(check_writable());
-  NEARFS_TRY(append({.cleaned = Cleaned{end, state_.cut}}, false));
-  lock.unlock();
-  free_before(end);
-  return oldest_segment() < end ? fail(EIO) : Result<>();
-}
-
-void Journal::shorten_log() {
-  constexpr std::uint64_t kBytesPerExtent = 128;
-  constexpr std::uint64_t kSlack = std::uint64_t{64} << 10;
-  if (const ReaderLock lock(mutex_);
-      is_small() || files_->log_bytes() < kSlack + (kBytesPerExtent * state_.extent_count())) {
-    return;
-  }
-  const MutexLock syncing(sync_mutex_);
-  if (!sync_replicas(true)) return;  // so that little is left to do under the lock
-  const MutexLock lock(mutex_);
-  if (check_writable()) std::ignore = rewrite_log();
-}
-
-Result<> Journal::rewrite_log() {
-  std::vector<JournalEntry> entries = state_.snapshot();
-  JournalEntry note{.sequence = state_.sequence + 1, .durable_through = state_.sequence};
-  // An empty extent marks where the data ends, or replay would take dead data for a lost tail.
-  if (const auto last = segment_sizes_.rbegin(); last != segment_sizes_.rend())
-    note.extents = {{.piece = {last->first, static_cast<std::uint32_t>(last->second)}}};
-  entries.push_back(note);
-  std::string frames;
-  for (const JournalEntry& entry : entries) frames += frame_entry(id_, entry);
-  NEARFS_TRY(files_->replace_logs(frames, note.sequence, unsynced_segments_));
-  state_.apply(note);
-  synced_sequence_ = state_.sequence;
-  unsynced_segments_.clear();
-  unsynced_bytes_ = 0;
-  NEARFS_TRY(check_writable());
-  if (row_) row_->erase();
-  row_.reset();
-  return {};
-}
-
-Result<std::uint64_t> Journal::repair() {
-  MutexLock lock(mutex_);
-  if (is_small()) return row_ ? row_->repair() : 0;
-  const std::vector<Extent> extents = state_.extents_before(UINT32_MAX);
-  lock.unlock();
-  std::uint64_t lost = 0;
-  std::vector<char> buffer;
-  for (const Extent& extent : extents) {
-    const Piece& piece = extent.piece;
-    buffer.resize(piece.length);
-    const auto has_it = [&](const std::shared_ptr<JournalFolder>& folder) {
-      folder->forget_cached_pages(id_, piece);
-      return folder->read(id_, piece, buffer).has_value();
-    };
-    if (extent.is_zeros() || std::ranges::all_of(folders_, has_it)) continue;
-    const MutexLock mending(mutex_);
-    if (is_closed_ || !segment_sizes_.contains(piece.segment)) continue;
-    const Result<> mended = files_->mend(piece);
-    if (failed_with(mended, Abort::kDamaged)) {
-      ++lost;
-    } else {
-      NEARFS_TRY(mended);
-    }
-  }
-  return lost;
 }
 
 }  // namespace nearfs::cache

@@ -6,6 +6,9 @@
 //
 // Data is appended, and never overwritten: a crash cannot tear what was synced, and every byte has
 // a checksum. Once it is closed, every change and read fails with Abort::kJournalClosed.
+//
+// journal_recovery.cc has what follows a crash or damage, and journal_compaction.cc what frees
+// garbage.
 #pragma once
 
 #include <functional>
@@ -124,6 +127,10 @@ class Journal {
   void note_progress();
 
  private:
+  // The log of a journal that has outgrown its row begins with this many entries, each of them
+  // whole.
+  static constexpr std::uint64_t kEntriesForRow = 3;
+
   Journal(const JournalFolders& folders, const Clock& clock, JournalId id)
       : id_(id), clock_(clock), folders_(folders) {}
 
@@ -153,17 +160,15 @@ class Journal {
   // It has both from when it outgrows its row until its files are first synced, since the row may
   // hold what a program was promised.
   std::optional<SmallJournal> row_ GUARDED_BY(mutex_);
-  std::optional<JournalReplicas> files_ GUARDED_BY(mutex_);
+  std::unique_ptr<JournalReplicas> files_ GUARDED_BY(mutex_);
   JournalState state_ GUARDED_BY(mutex_);
   std::map<Segment, std::uint64_t> segment_sizes_ GUARDED_BY(mutex_);
   Segment head_ GUARDED_BY(mutex_) = 0;            // where the next data goes
   Segment cleaned_before_ GUARDED_BY(mutex_) = 0;  // earlier ones may have yet to be deleted
   std::uint64_t changes_ GUARDED_BY(mutex_) = 0;   // by programs
   std::optional<std::uint64_t> cut_since_batch_ GUARDED_BY(mutex_);  // the cut after clean()
-  std::set<Segment> unsynced_segments_ GUARDED_BY(mutex_);
   std::uint64_t unsynced_bytes_ GUARDED_BY(mutex_) = 0;
   std::uint64_t synced_sequence_ GUARDED_BY(mutex_) = 0;
-  bool has_new_files_ GUARDED_BY(mutex_) = false;
   bool needs_settling_ GUARDED_BY(mutex_) = false;
   bool is_closed_ GUARDED_BY(mutex_) = false;
 };

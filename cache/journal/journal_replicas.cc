@@ -11,7 +11,8 @@ void JournalReplicas::adopt_log(std::uint64_t bytes, bool holds_intent) {
   for (Replica& replica : replicas_) replica.may_hold_intent = holds_intent;
 }
 
-Result<> JournalReplicas::create_logs() const {
+Result<> JournalReplicas::create_logs() {
+  has_new_files_ = true;
   for (const Replica& replica : replicas_) NEARFS_TRY(replica.folder->create_log(id_));
   return {};
 }
@@ -57,8 +58,10 @@ Result<> JournalReplicas::mend(const Piece& piece) const {
 Result<std::vector<Extent>> JournalReplicas::write(std::span<const char> bytes,
                                                    std::uint64_t offset, Segment segment,
                                                    std::uint64_t start) {
+  has_new_files_ = has_new_files_ || start == 0;
   for (const Replica& replica : replicas_)
     NEARFS_TRY(replica.folder->write(id_, segment, bytes, start));
+  unsynced_segments_.insert(segment);
   std::vector<Extent> extents;
   for (std::size_t done = 0; done < bytes.size(); done += Piece::kLargest) {
     const auto part =
@@ -97,22 +100,37 @@ Result<> JournalReplicas::append_frame(std::string_view frame, bool forced) {
   return {};
 }
 
-Result<> JournalReplicas::sync(const std::set<Segment>& segments, bool has_new_files,
-                               std::optional<std::uint64_t> sequence) const {
+JournalReplicas JournalReplicas::begin_sync(bool with_data) {
+  JournalReplicas copy = *this;
+  (with_data ? unsynced_segments_ : copy.unsynced_segments_).clear();
+  has_new_files_ = false;
+  return copy;
+}
+
+Result<> JournalReplicas::sync(std::optional<std::uint64_t> sequence) const {
   Result<> synced;
   for (const Replica& replica : replicas_) {
     if (replica.is_abandoned) continue;
-    const Result<> one = replica.folder->sync(id_, segments, has_new_files);
+    const Result<> one = replica.folder->sync(id_, unsynced_segments_, has_new_files_);
     if (!one) synced = one;
     if (one && !has_failed_sync_) replica.folder->mark_as_synced(id_, sequence);
   }
   return synced;
 }
 
-Result<> JournalReplicas::replace_logs(std::string_view frames, std::uint64_t sequence,
-                                       const std::set<Segment>& segments) {
+Result<> JournalReplicas::end_sync(const JournalReplicas& copy, const Result<>& synced) {
+  if (!failed_with(synced, EMFILE, ENFILE)) {
+    if (!synced) note_failed_sync();
+    return {};
+  }
+  unsynced_segments_.insert(copy.unsynced_segments_.begin(), copy.unsynced_segments_.end());
+  has_new_files_ = has_new_files_ || copy.has_new_files_;
+  return synced;
+}
+
+Result<> JournalReplicas::replace_logs(std::string_view frames, std::uint64_t sequence) {
   for (const Replica& replica : replicas_) {
-    const Result<> synced = replica.folder->sync_segments(id_, segments);
+    const Result<> synced = replica.folder->sync_segments(id_, unsynced_segments_);
     has_failed_sync_ = has_failed_sync_ || (!synced && !failed_with(synced, EMFILE));
     const Result<> prepared = synced ? replica.folder->prepare_log(id_, frames) : synced;
     if (prepared) continue;
@@ -125,6 +143,7 @@ Result<> JournalReplicas::replace_logs(std::string_view frames, std::uint64_t se
     if (!replica.is_abandoned) replica.folder->mark_as_synced(id_, sequence);
   }
   log_bytes_ = frames.size();
+  unsynced_segments_.clear();
   return {};
 }
 

@@ -1,6 +1,5 @@
 // One journal's or change log's files on each device that has them: the cache's disk, and perhaps a
-// mirror. Writes go to all of them, and a read to the first that is undamaged. Not thread-safe, but
-// a copy can be synced while the original goes on.
+// mirror. Writes go to all of them, and a read to the first that is undamaged. Not thread-safe.
 #pragma once
 
 #include "cache/journal/journal_folder.h"
@@ -15,7 +14,7 @@ class JournalReplicas {
   // For a journal that was found on disk.
   void adopt_log(std::uint64_t bytes, bool holds_intent);
 
-  Result<> create_logs() const;
+  Result<> create_logs();
 
   JournalId id() const { return id_; }
   JournalFolders folders() const;
@@ -38,14 +37,21 @@ class JournalReplicas {
   // To all logs or to none. If `forced` it cannot fail: a replica that does is abandoned.
   Result<> append(const JournalEntry& entry, bool forced);
   Result<> append_frame(std::string_view frame, bool forced);
-  // Syncs `segments` and the logs. `sequence` is the last entry whose data is then durable, if
-  // known.
-  Result<> sync(const std::set<Segment>& segments, bool has_new_files,
-                std::optional<std::uint64_t> sequence) const;
-  // Syncs `segments`, and replaces each log with `frames`, which end with entry `sequence`. If it
+
+  // write() and create_logs() note by themselves what the next sync must cover. These two are for
+  // files that were found on disk.
+  void note_unsynced(Segment segment) { unsynced_segments_.insert(segment); }
+  void note_new_files() { has_new_files_ = true; }
+  // A sync takes three steps, so that writes can go on during the second. The first hands what is
+  // unsynced to a copy, with the segments only if `with_data`.
+  JournalReplicas begin_sync(bool with_data);
+  // On that copy. `sequence` is the last entry whose data is then durable, if known.
+  Result<> sync(std::optional<std::uint64_t> sequence) const;
+  // Fails only if the sync has to be tried again. After any other failure, is_writable() is false.
+  Result<> end_sync(const JournalReplicas& copy, const Result<>& synced);
+  // Syncs the segments, and replaces each log with `frames`, which end with entry `sequence`. If it
   // fails, no log has changed.
-  Result<> replace_logs(std::string_view frames, std::uint64_t sequence,
-                        const std::set<Segment>& segments);
+  Result<> replace_logs(std::string_view frames, std::uint64_t sequence);
   // Deletes the files, or where that fails appends the frame `tombstone`, if there is one. Every
   // replica ends up abandoned.
   Result<> remove(const std::map<Segment, std::uint64_t>& segments, std::string_view tombstone);
@@ -60,6 +66,8 @@ class JournalReplicas {
   const JournalId id_;
   std::vector<Replica> replicas_;
   std::uint64_t log_bytes_ = 0;
+  std::set<Segment> unsynced_segments_;
+  bool has_new_files_ = false;
   bool has_failed_sync_ = false;
 };
 
