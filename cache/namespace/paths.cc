@@ -61,6 +61,18 @@ Result<std::string> Paths::shown(const Inode& inode) {
 
 Result<std::string> Paths::shown(const Link& link) { return path_by(link, true); }
 
+std::string Paths::reported(const Inode& inode) {
+  if (Result<std::string> path = shown(inode)) return std::move(*path);
+  const std::optional<Link> link = inode.first_link();
+  return link ? reported({link->parent, link->name}) : "";
+}
+
+std::string Paths::reported(const NameInFolder& name) {
+  const Link link{name.folder, name.name};
+  const Result<std::string> path = shown(link);
+  return path ? *path : of(link).value_or(link.name);
+}
+
 std::string Paths::near(const Inode& inode) {
   if (!origin_.has_submounts()) return "";
   InodeRef above;

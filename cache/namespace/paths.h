@@ -57,6 +57,9 @@ class Paths {
   Result<std::string> shown(const Inode& inode);
   Result<std::string> shown(Place place) { return shown(Link{place.folder.id, place.name}); }
   Result<std::string> shown(const Link& link);
+  // For a report of a deferred change. What is gone from the mount has only its path at the origin.
+  std::string reported(const Inode& inode);
+  std::string reported(const NameInFolder& name);
   // Safe to put in a message.
   std::string printable_of(const Inode& inode);
 

@@ -8,13 +8,6 @@ namespace nearfs::cache {
 
 using Author = PendingTable::Author;
 
-// A folder that has been deleted here has only its path at the origin.
-std::string NameConflicts::shown_path(const NameInFolder& name) {
-  const Link link{name.folder, name.name};
-  const Result<std::string> shown = paths_.shown(link);
-  return shown ? *shown : paths_.of(link).value_or(name.name);
-}
-
 void NameConflicts::uncover(const NameInFolder& name) {
   const InodeRef folder = inodes_.find(name.folder);
   if (!folder) return;
@@ -47,7 +40,8 @@ void NameConflicts::rename_ours(const InodeRef& inode, const NameInFolder& name,
   ++folder->entry_changes;
   invalidations_.invalidate_name(name);
   invalidations_.invalidate_name(other);
-  stats_.note_conflict({.path = shown_path(name), .kept_as = shown_path(other), .kind = kind});
+  stats_.note_conflict(
+      {.path = paths_.reported(name), .kept_as = paths_.reported(other), .kind = kind});
 }
 
 void NameConflicts::give_way(const InodeRef& inode, const NameInFolder& name, ConflictKind kind) {
@@ -69,7 +63,7 @@ void NameConflicts::move_up(const InodeRef& inode, FileId folder) {
 void NameConflicts::keep_theirs(const InodeRef& inode, const NameInFolder& name,
                                 std::optional<ConflictKind> kind) {
   const InodeRef folder = inodes_.find(name.folder);
-  const std::string path = shown_path(name);
+  const std::string path = paths_.reported(name);
   {
     PendingTable::Access table(table_);
     PendingRecord& record = table.edit(inode);
@@ -92,7 +86,7 @@ void NameConflicts::give_up(const InodeRef& inode, const NameInFolder& name,
                             const InodeRef& replaced) {
   const InodeRef folder = inodes_.find(name.folder);
   std::vector<NameInFolder> lost{name};
-  std::string path = shown_path(name);
+  std::string path = paths_.reported(name);
   {
     PendingTable::Access table(table_);
     PendingRecord& record = table.edit(inode);
@@ -113,7 +107,7 @@ void NameConflicts::give_up(const InodeRef& inode, const NameInFolder& name,
     uncover(one);
   }
   // Under the name that the user knows it by.
-  if (PendingNames::is_temporary(name.name)) path = shown_path(lost.back());
+  if (PendingNames::is_temporary(name.name)) path = paths_.reported(lost.back());
   stats_.note_conflict({.path = path, .kind = ConflictKind::kGone});
 }
 
@@ -139,7 +133,7 @@ Result<> NameConflicts::make_again(const InodeRef& folder) {
     NEARFS_TRY(made);
     names_.distrust_listing(*step);
     if (std::exchange(has_made_any, true)) continue;
-    const std::string shown = paths_.shown(*step).value_or(path);
+    const std::string shown = paths_.reported(*step);
     stats_.note_conflict({.path = shown, .kept_as = shown, .kind = ConflictKind::kFolderGone});
   }
   // The client may still show a folder that is gone, as sshfs does for 20 s.
@@ -147,7 +141,7 @@ Result<> NameConflicts::make_again(const InodeRef& folder) {
 }
 
 void NameConflicts::note_merge(const Inode& folder) {
-  const std::string path = paths_.shown(folder).value_or(paths_.of(folder).value_or(""));
+  const std::string path = paths_.reported(folder);
   stats_.note_conflict({.path = path, .kept_as = path, .kind = ConflictKind::kBothMadeFolder});
 }
 

@@ -47,7 +47,6 @@ class NameConflicts {
   void rename_ours(const InodeRef& inode, const NameInFolder& name, FileId into, ConflictKind kind);
   // Has the mount show what the origin has under a name that was hidden.
   void uncover(const NameInFolder& name);
-  std::string shown_path(const NameInFolder& name);
 
   OriginTree& origin_;
   InodeTable& inodes_;

@@ -24,7 +24,6 @@ class NewFileSender {
         paths_(paths),
         versions_(versions),
         xattrs_(xattrs),
-
         invalidations_(invalidations),
         inodes_(inodes),
         table_(table),

@@ -18,14 +18,6 @@ struct PendingReporter::Item {
   bool is_held_up = false;
 };
 
-// One that is gone from the mount has only its path at the origin.
-std::string PendingReporter::path_of(const Inode& inode) {
-  if (Result<std::string> shown = paths_.shown(inode)) return std::move(*shown);
-  const std::optional<Link> link = inode.first_link();
-  if (!link) return "";
-  return paths_.shown(*link).value_or(paths_.of(*link).value_or(""));
-}
-
 void PendingReporter::describe(WriteBackStatus& status) {
   status.pending_changes = table_.changes();
   if (table_.empty()) return;
@@ -41,7 +33,7 @@ void PendingReporter::describe(WriteBackStatus& status) {
     }
   }
   for (const Item& item : failing) {
-    const std::string path = path_of(*item.inode);
+    const std::string path = paths_.reported(*item.inode);
     // A rename fails for as long as the data before it does.
     if (std::ranges::count(status.problems, path, &DestageProblem::path) > 0) {
       --status.failing_files;
@@ -95,7 +87,7 @@ PendingChange PendingReporter::describe(const Item& item) {
   const Inode& inode = *item.inode;
   const auto age = std::chrono::floor<std::chrono::seconds>(clock_.steady() - item.since);
   PendingChange change{
-      .path = path_of(inode),
+      .path = paths_.reported(inode),
       .type = type_in_words(inode.type),
       .age_seconds = static_cast<std::uint64_t>(std::max<std::int64_t>(age.count(), 0)),
       .state = "waiting"};
@@ -115,7 +107,7 @@ PendingChange PendingReporter::describe(const Item& item) {
   }
   if (item.waits_for && (item.is_held_up || change.state != "offline")) {
     change.state = "blocked";
-    change.waits_for = path_of(*item.waits_for);
+    change.waits_for = paths_.reported(*item.waits_for);
   }
   if (item.error && (DestageSchedule::is_permanent(*item.error) || change.state != "offline")) {
     change.state = DestageSchedule::is_permanent(*item.error) ? "stuck" : "failing";

@@ -22,7 +22,6 @@ class PendingReporter {
 
   std::vector<Item> collect();
   PendingChange describe(const Item& item);
-  std::string path_of(const Inode& inode);
 
   Paths& paths_;
   PendingTable& table_;

@@ -16,7 +16,6 @@ class PendingRestorer {
         folders_(folders),
         inodes_(inodes),
         pending_inodes_(pending_inodes),
-
         table_(table),
         dirty_(dirty),
         names_(names),
@@ -43,7 +42,6 @@ class PendingRestorer {
   const JournalFolders& folders_;
   InodeTable& inodes_;
   PendingInodes& pending_inodes_;
-
   PendingTable& table_;
   DirtyTable& dirty_;
   NameSender& names_;

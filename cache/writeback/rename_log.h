@@ -26,7 +26,6 @@ class RenameLog {
       : origin_(origin),
         paths_(paths),
         anchors_(anchors),
-
         table_(table),
         restorer_(restorer),
         scheduler_(scheduler) {}
