@@ -32,21 +32,7 @@ Result<std::string> FileSystem::list_xattrs(Inode& inode) {
 bool FileSystem::acls_matter() const { return parts_.xattrs.acls_matter(); }
 
 Result<OriginSpace> FileSystem::space_around(const Inode& inode) {
-  const std::string path = parts_.paths.near(inode);
-  const std::string mountpoint = parts_.origin.mountpoint_of(path);
-  // First, so that what is destaged meanwhile counts twice rather than not at all.
-  std::uint64_t dirty_bytes = 0;
-  for (const DirtyRef& file : parts_.dirty.all()) {
-    if (!file->stays_local &&
-        parts_.origin.mountpoint_of(parts_.paths.near(*file->inode)) == mountpoint)
-      dirty_bytes += round_up(file->journal->summary().dirty_bytes, kDiskBlock);
-  }
-  OriginSpace space = NEARFS_TRY(parts_.origin.space(path));
-  const std::uint64_t block_size = std::max<std::uint64_t>(space.block_size, 1);
-  const std::uint64_t dirty_blocks = (dirty_bytes + block_size - 1) / block_size;
-  space.free_blocks -= std::min(space.free_blocks, dirty_blocks);
-  space.available_blocks -= std::min(space.available_blocks, dirty_blocks);
-  return space;
+  return parts_.space_reporter.space_around(inode);
 }
 
 void FileSystem::note_folder_open(const InodeRef& folder) { parts_.xattrs.remember_acls(folder); }
@@ -61,26 +47,7 @@ Duration FileSystem::trust_in_listing(Inode& folder) {
   return parts_.lister.trust_in_listing(folder, revalidate(folder));
 }
 
-Result<> FileSystem::sync_folder(Inode& folder) {
-  // The name of a local file is in its journal alone.
-  for (const DirtyRef& file :
-       parts_.anchors.holds_dirty(folder) ? parts_.dirty.all_but_new() : std::vector<DirtyRef>()) {
-    if (file->stays_local && std::ranges::count(file->inode->links(), folder.id, &Link::parent) > 0)
-      NEARFS_TRY(file->journal->sync_log());
-  }
-  // If the log cannot be synced, the origin must have the changes instead.
-  const bool is_in_log = parts_.pending.sync().has_value();
-  if (!is_in_log) NEARFS_TRY(parts_.replayer.send({.files = {&folder}, .folders = {&folder}}));
-  NEARFS_TRY(parts_.replayer.lasting_error(folder));
-  const bool has_unsynced_names = folder.set_unsynced_writes(false);
-  if (folder.is_new() || (is_in_log && !has_unsynced_names && parts_.router.is_deferred(folder)))
-    return {};
-  const Result<OriginFileRef> opened =
-      parts_.resolver.lock_and_open(folder, O_RDONLY | O_DIRECTORY);
-  const Result<> synced = opened ? (*opened)->sync(false) : fail(opened.error());
-  if (!synced && has_unsynced_names) folder.set_unsynced_writes(true);
-  return synced;
-}
+Result<> FileSystem::sync_folder(Inode& folder) { return parts_.folder_syncer.sync(folder); }
 
 Result<CreatedFile> FileSystem::create(Place place, int flags, mode_t mode, Creator creator,
                                        policy::Caller* caller) {

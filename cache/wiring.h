@@ -7,9 +7,10 @@
 #include "cache/file_system.h"
 #include "cache/levels/shared/shared_level.h"
 #include "cache/ops/attribute_editor.h"
-#include "cache/ops/change_router.h"
+#include "cache/ops/folder_syncer.h"
 #include "cache/ops/name_creator.h"
 #include "cache/ops/renamer.h"
+#include "cache/ops/space_reporter.h"
 #include "cache/services/directory_prefetcher.h"
 #include "cache/services/metadata_recovery.h"
 #include "cache/services/pin_service.h"
@@ -166,7 +167,6 @@ struct OriginWiring {
                       data.pages,
                       data.placer,
                       data.fetcher,
-
                       cache.shared_level.get(),
                       options.shared_namespace};
   FileReader reader{handles,
@@ -217,6 +217,8 @@ struct OriginWiring {
   ChangeRouter router{inodes,        paths,   rules,      resolver,       aliases,
                       pending_names, pending, replayer,   deferred_names, deferred_attributes,
                       creator,       renamer, attributes, *cache.counters};
+  FolderSyncer folder_syncer{anchors, resolver, dirty, pending, replayer, router};
+  SpaceReporter space_reporter{origin, paths, rules, dirty, router};
 
   // services/
   DirectoryPrefetcher prefetcher{inodes, paths, names, rules, lister, fetcher, scheduler};

@@ -1,4 +1,6 @@
 // An OriginFile whose calls go through a DeadlineExecutor, which must outlive it. Thread-safe.
+#include <fcntl.h>
+
 #include "cache/base/bytes.h"
 #include "cache/origin/deadline_executor.h"
 
@@ -106,16 +108,21 @@ class DeadlineFile final : public OriginFile {
     const auto* const from = dynamic_cast<DeadlineFile*>(&source);
     if (from == nullptr) return fail(EXDEV);
     was_written_ = true;
-    return run({.changes = true, .is_lengthy = true},
-               [other = from->file_, range, offset](OriginFile& file) {
-                 return file.copy_from(*other, range, offset);
-               });
+    const std::size_t copied =
+        NEARFS_TRY(run({.changes = true, .is_lengthy = true},
+                       [other = from->file_, range, offset](OriginFile& file) {
+                         return file.copy_from(*other, range, offset);
+                       }));
+    executor_.root().note_written(copied);
+    return copied;
   }
   Result<> truncate(std::uint64_t size) override {
     return run({.changes = true, .is_lengthy = true}, &OriginFile::truncate, size);
   }
   Result<> allocate(int mode, ByteRange range) override {
-    return run({.changes = true, .is_lengthy = true}, &OriginFile::allocate, mode, range);
+    NEARFS_TRY(run({.changes = true, .is_lengthy = true}, &OriginFile::allocate, mode, range));
+    if ((mode & FALLOC_FL_PUNCH_HOLE) == 0) executor_.root().note_written(range.size());
+    return {};
   }
   Result<std::uint64_t> seek(std::uint64_t offset, int whence) override {
     return run({}, &OriginFile::seek, offset, whence);
@@ -172,7 +179,9 @@ class DeadlineFile final : public OriginFile {
         run({.changes = true, .transfers = true}, [bounce, piece, offset](OriginFile& file) {
           return file.write({bounce.get() + piece.begin, piece.size()}, offset);
         });
-    if (written) executor_.note_piece(written->size(), steady_now() - began);
+    if (!written) return written;
+    executor_.note_piece(written->size(), steady_now() - began);
+    executor_.root().note_written(written->size());
     return written;
   }
 

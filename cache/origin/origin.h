@@ -121,6 +121,14 @@ struct OriginSpace {
   std::uint64_t free_files = 0;
   std::uint64_t longest_name = 255;
 
+  OriginSpace after_writing(std::uint64_t bytes) const {
+    const std::uint64_t unit = std::max<std::uint64_t>(block_size, 1);
+    const std::uint64_t taken = (bytes + unit - 1) / unit;
+    OriginSpace left = *this;
+    left.free_blocks -= std::min(free_blocks, taken);
+    left.available_blocks -= std::min(available_blocks, taken);
+    return left;
+  }
   static auto fields(auto& self, auto& visit) {
     return visit(self.block_size, self.blocks, self.free_blocks, self.available_blocks, self.files,
                  self.free_files, self.longest_name);

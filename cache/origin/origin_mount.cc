@@ -22,7 +22,8 @@ OriginMount::OriginMount(const std::filesystem::path& path, OriginFingerprint fi
                          std::shared_ptr<Counters> counters, Scheduler& scheduler,
                          TimedTask& ticker)
     : origin_(std::make_shared<DirectoryOrigin>(path, std::move(fingerprint), std::move(counters))),
-      executor_(origin_, printable(path.native()), scheduler, ticker) {}
+      executor_(origin_, printable(path.native()), scheduler, ticker),
+      clock_(scheduler.clock) {}
 
 void OriginMount::note_name(const std::string& path) {
   if (path.empty()) return;
@@ -80,11 +81,16 @@ Result<> OriginMount::rename(const std::string& from, const std::string& to, uns
                        bound(&DirectoryOrigin::rename, from, to, flags));
 }
 
-Result<OriginSpace> OriginMount::space() {
+Result<OriginSpace> OriginMount::space(Duration trust) {
+  const SteadyTime now = clock_.steady();
+  if (const std::optional<OriginSpace> known = root().space_after_writes();
+      known && now - space_asked_at_.load() < trust && trust > Duration())
+    return *known;
   const Result<OriginSpace> found = executor_.run(
       {.subject = "/space", .patience = kPatienceForSpace}, bound(&DirectoryOrigin::space));
   if (met_outage(found)) return root().fingerprint().space;
-  if (found) root().note_space(*found);
+  root().note_space(NEARFS_TRY(found));
+  space_asked_at_ = now;
   return found;
 }
 

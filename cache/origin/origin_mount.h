@@ -19,8 +19,9 @@ class OriginMount {
   Result<> link(const std::string& from, const std::string& to);
   Result<> remove(const std::string& path, bool is_folder);
   Result<> rename(const std::string& from, const std::string& to, unsigned flags);
-  // Falls back on the last known figures if the origin does not answer soon.
-  Result<OriginSpace> space();
+  // Does not ask if the origin has answered within `trust`, and falls back on the last known
+  // figures if it does not answer soon.
+  Result<OriginSpace> space(Duration trust);
 
   OriginRoot& root() const { return origin_->root(); }
   // Notes that `path` exists. The first such name with a letter is used to test case sensitivity.
@@ -35,6 +36,9 @@ class OriginMount {
 
   const std::shared_ptr<DirectoryOrigin> origin_;
   DeadlineExecutor executor_;
+  const Clock& clock_;
+  // Figures that the root has from this run are no older than this.
+  std::atomic<SteadyTime> space_asked_at_ = clock_.steady();
   std::atomic<bool> is_trying_case_ = false;
 };
 

@@ -114,7 +114,8 @@ Result<> OriginRoot::examine(const Descriptor& root, const RootIdentity& seen) {
                           .has_stable_inodes = traits_of_type(mount.type).has_real_inodes,
                           .space = known.space};
   if (!is_the_origin(known, found, root)) return fail(EHOSTDOWN);
-  if (known.mountpoint.empty()) found.space = space_of(root).value_or(known.space);
+  const Result<OriginSpace> space = known.mountpoint.empty() ? space_of(root) : fail(ENODATA);
+  if (space) found.space = *space;
 
   const MutexLock lock(mutex_);
   if (accepted_ && !is_same(*accepted_, seen)) {
@@ -123,6 +124,7 @@ Result<> OriginRoot::examine(const Descriptor& root, const RootIdentity& seen) {
     ++generation_;
   }
   accepted_ = seen;
+  has_asked_for_space_ = space.has_value();
   traits_ = &traits_of_type(found.type);
   fixed_modes_ = FixedModes::of_mount(mount.options);
   if (found.type != fingerprint_.type || found.source != fingerprint_.source)
@@ -149,6 +151,14 @@ void OriginRoot::note_ignores_case(bool ignores) {
 void OriginRoot::note_space(const OriginSpace& space) {
   const MutexLock lock(mutex_);
   fingerprint_.space = space;
+  has_asked_for_space_ = true;
+  written_since_space_ = 0;
+}
+
+std::optional<OriginSpace> OriginRoot::space_after_writes() const {
+  const MutexLock lock(mutex_);
+  if (!has_asked_for_space_) return std::nullopt;
+  return fingerprint_.space.after_writing(written_since_space_);
 }
 
 std::shared_ptr<GroupLock> OriginRoot::open_write_lock() const {

@@ -54,6 +54,9 @@ class OriginRoot {
 
   void note_entry();  // the root has been seen not to be empty
   void note_space(const OriginSpace& space);
+  void note_written(std::uint64_t bytes) { written_since_space_ += bytes; }
+  // The latest figures, less what has been written since. Nothing if they are of an earlier run.
+  std::optional<OriginSpace> space_after_writes() const;
   OriginFingerprint fingerprint() const;
   // Grows when the fingerprint has changed in a way that is worth saving.
   std::uint64_t revision() const { return revision_; }
@@ -92,12 +95,14 @@ class OriginRoot {
   std::atomic<bool> had_entries_;
   std::atomic<std::uint64_t> revision_ = 0;
   std::atomic<std::uint64_t> generation_ = 0;
+  std::atomic<std::uint64_t> written_since_space_ = 0;
   SizeLimit size_limit_;
 
   mutable Mutex mutex_;  // never held across a system call
   OriginFingerprint fingerprint_ GUARDED_BY(mutex_);
   std::optional<RootIdentity> accepted_ GUARDED_BY(mutex_);
   std::optional<FixedModes> fixed_modes_ GUARDED_BY(mutex_);
+  bool has_asked_for_space_ GUARDED_BY(mutex_) = false;
   std::shared_ptr<GroupLock> open_write_lock_ GUARDED_BY(mutex_) = std::make_shared<GroupLock>();
 };
 

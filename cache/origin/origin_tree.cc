@@ -170,8 +170,8 @@ void OriginTree::forget_mounts_below(const std::string& folder) {
   }
 }
 
-Result<OriginSpace> OriginTree::space(const std::string& path) {
-  return NEARFS_TRY(route(path)).mount->space();
+Result<OriginSpace> OriginTree::space(const std::string& path, Duration trust) {
+  return NEARFS_TRY(route(path)).mount->space(trust);
 }
 
 Result<> OriginTree::probe(const std::string& path) {

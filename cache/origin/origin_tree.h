@@ -65,7 +65,7 @@ class OriginTree {
   Result<> rename(const std::string& from, const std::string& to, unsigned flags);
   // These two ask the file system that `path` lies in. A probe succeeds if the origin itself
   // answers, and not only a cache in front of it.
-  Result<OriginSpace> space(const std::string& path);
+  Result<OriginSpace> space(const std::string& path, Duration trust);
   Result<> probe(const std::string& path);
 
   // A call by path has the server confirm only the last name. This does so for the folders on the

@@ -54,7 +54,7 @@ bool DirtyTable::remove(const DirtyRef& file, std::optional<Journal::Mark> unles
   {
     const MutexLock lock(file->mutex);
     file->is_gone = true;
-    space_.recharge(partition_, std::exchange(file->charge, {}), {});
+    recharge(*file, {}, 0);
     inodes_.end(*file->inode, file->journal->summary().shape, unless_changed_since.has_value());
   }
   MutexLock lock(file->header_mutex);
@@ -129,6 +129,14 @@ void DirtyTable::note_change(DirtyFile& file) {
     with_own_files_.insert(grown);
   }
   if (DirtyInodes::update(*file.inode, summary.shape, summary.dirty_bytes)) charge.use = kLocal;
+  recharge(file, charge, summary.dirty_bytes);
+}
+
+void DirtyTable::recharge(DirtyFile& file, WriteSpace::Charge charge, std::uint64_t dirty_bytes) {
+  const std::uint64_t bound =
+      charge.use == WriteSpace::Use::kLocal ? 0 : round_up(dirty_bytes, kDiskBlock);
+  // A decrease wraps round, and so subtracts.
+  bytes_bound_for_origin_ += bound - std::exchange(file.bytes_bound_for_origin, bound);
   space_.recharge(partition_, std::exchange(file.charge, charge), charge);
 }
 

@@ -64,6 +64,8 @@ struct DirtyFile {
 
   Mutex mutex{LockRank::kDirtyFile};
   WriteSpace::Charge charge GUARDED_BY(mutex);
+  std::uint64_t bytes_bound_for_origin GUARDED_BY(mutex) =
+      0;  // in whole blocks; 0 while it is local
   // The rule under which its data is cached as it is destaged, or nothing if it is not to be. Unset
   // until a writer has said.
   std::optional<std::optional<policy::Decision>> admission GUARDED_BY(mutex);
@@ -116,6 +118,7 @@ class DirtyTable {
   std::vector<DirtyRef> all_but_new();
   std::vector<DirtyRef> with_own_files();
   void describe(WriteBackStatus& status);
+  std::uint64_t bytes_bound_for_origin() const { return bytes_bound_for_origin_; }
   // Leaves what is dirty durable on the cache disk.
   void sync_all();
 
@@ -131,6 +134,8 @@ class DirtyTable {
  private:
   using Rank = std::pair<SteadyTime, DirtyRef>;
   Rank rank_of(const DirtyRef& file) const REQUIRES(mutex_);
+  void recharge(DirtyFile& file, WriteSpace::Charge charge, std::uint64_t dirty_bytes)
+      REQUIRES(file.mutex);
 
   Paths& paths_;
   Anchors& anchors_;
@@ -140,6 +145,7 @@ class DirtyTable {
   const Clock& clock_;
   const Partition partition_;
   RepeatedWarning removal_warning_;
+  std::atomic<std::uint64_t> bytes_bound_for_origin_ = 0;
   Mutex mutex_{LockRank::kDirtyTable};
   CondVar rescheduled_;
   std::uint64_t reschedulings_ GUARDED_BY(mutex_) = 0;

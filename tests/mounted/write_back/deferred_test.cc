@@ -3,6 +3,7 @@
 #include <sys/xattr.h>
 
 #include "deferred_fixture.h"
+#include "tests/support/fixture/tmpfs.h"
 
 namespace nearfs::test {
 namespace {
@@ -64,11 +65,33 @@ TEST_F(Deferred, WhatIsMadeAndDeletedWithinTheDelayCostsTheOriginNoCall) {
   nearfs().flush();
   origin().reset_counters();
   here("mkdir -p a/b; seq 99 >a/b/c; seq 200000 >d; ln -s d e; mv d a; chmod 600 a/d; rm -r a e");
-  const CallTally calls = origin().counters().calls;
-  EXPECT_EQ(calls.total(), calls[Call::kStatfs]);  // rm asks what file system it is
+  EXPECT_EQ(origin().counters().calls.total(), 0);
   nearfs().flush();
   EXPECT_EQ(origin().counters("a").calls.total() + origin().counters("d").calls.total(), 0);
   EXPECT_THAT(names_in(real()), IsEmpty());
+}
+
+TEST_F(Deferred, DfCountsOurWritesAtOnceAndTheRestAfterRevalidate) {
+  NEARFS_REQUIRE_ROOT();
+  const Tmpfs disk("size=16m");
+  start_origin({.backing = disk.path()});
+  const auto available = [&] { return fs::space(view()).available; };
+  mount({.config = kHeld + kDeferred});
+  put("ours", 5 * kMiB);
+  EXPECT_EQ(available(), 11 * kMiB);
+  nearfs().flush();
+  EXPECT_EQ(available(), 11 * kMiB);
+  put("brief", kMiB);
+  fs::remove(view("brief"));
+  EXPECT_TRUE(eventually([&] { return available() == 11 * kMiB; }));
+  EXPECT_EQ(origin().counters().calls[Call::kStatfs], 1);  // at the mount
+
+  nearfs().options().revalidate = kBriefly;
+  nearfs().remount();
+  EXPECT_EQ(available(), 11 * kMiB);
+  write_file(real("theirs"), seeded_bytes(2 * kMiB, 1));
+  let_revalidate_pass();
+  EXPECT_EQ(available(), 9 * kMiB);
 }
 
 TEST_F(Deferred, WhatHasJustArrivedIsStillTrusted) {
