@@ -1,5 +1,6 @@
 #include "cache/wiring.h"
 
+#include "cache/base/parallel.h"
 #include "cache/base/text.h"
 #include "cache/journal/pending_tree.h"
 #include "cache/store/keys.h"
@@ -107,13 +108,19 @@ void CacheWiring::count_stranded_logs() {
 
 void CacheWiring::take_in(std::vector<FoundJournal> journals) {
   for (const auto& one : origins) one->pending_restorer.restore_records();
-  for (FoundJournal& found : journals) {
-    const auto claims = [&](const auto& one) {
-      const InodeRef inode = found.journal ? one->pending_restorer.claim(found) : nullptr;
-      if (inode) one->restorer.take_in(found, inode);
-      return inode != nullptr;
-    };
-    if (std::ranges::any_of(origins, claims)) continue;
+  // First those that a record names. The others go by their paths, for which the order matters.
+  std::vector<std::atomic<bool>> has_owner(journals.size());
+  for_each_in_parallel(journals.size(), [&](std::size_t index) {
+    FoundJournal& found = journals[index];
+    has_owner[index] = found.journal && std::ranges::any_of(origins, [&](const auto& one) {
+                         const InodeRef inode = one->pending_restorer.owner_of(found.id);
+                         if (inode) one->restorer.take_in(found, inode);
+                         return inode != nullptr;
+                       });
+  });
+  for (std::size_t index = 0; index < journals.size(); ++index) {
+    if (has_owner[index]) continue;
+    FoundJournal& found = journals[index];
     const JournalHeader header = found.journal ? found.journal->header() : JournalHeader{};
     const auto owner = std::ranges::find(
         origins, header.origin, [](const auto& one) { return one->options.path.native(); });

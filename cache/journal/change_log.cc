@@ -1,33 +1,11 @@
 #include "cache/journal/change_log.h"
 
-#include <ranges>
-
 #include "cache/journal/frames.h"
 
 namespace nearfs::cache {
 
 ChangeLog::ChangeLog(JournalFolders folders, std::string origin)
     : folders_(std::move(folders)), origin_(std::move(origin)) {}
-
-// A mount that takes the rows in this order finds a file's record, its journal and its neighbours
-// close together in memory. In the order of the hash table, most of its time goes on cache misses.
-std::vector<const LogRows::value_type*> ChangeLog::oldest_first(
-    std::optional<RowKey::Kind> kind) const {
-  std::vector<std::pair<std::uint64_t, const LogRows::value_type*>> ordered;
-  ordered.reserve(rows_.size());
-  for (const LogRows::value_type& row : rows_) {
-    if (!kind || row.first.kind == kind) ordered.emplace_back(row.second.changed_at, &row);
-  }
-  std::ranges::sort(ordered, {}, [](const auto& one) { return one.first; });
-  const auto rows = std::views::values(ordered);
-  return {rows.begin(), rows.end()};
-}
-
-void ChangeLog::for_each(RowKey::Kind kind,
-                         const std::function<void(RowKey, const LogRow&)>& visit) const {
-  const ReaderLock lock(mutex_);
-  for (const auto* const row : oldest_first(kind)) visit(row->first, row->second);
-}
 
 bool ChangeLog::empty() const {
   const ReaderLock lock(mutex_);
@@ -41,10 +19,9 @@ std::uint64_t ChangeLog::disk_bytes() const {
 
 Result<> ChangeLog::read_piece(RowKey key, std::size_t index, std::span<char> into) const {
   const ReaderLock lock(mutex_);
-  const auto row = rows_.find(key);
-  if (row == rows_.end() || index >= row->second.pieces.size() || !replicas_)
-    return fail(Abort::kDamaged);
-  return replicas_->read_piece(row->second.pieces[index], into);
+  const LogRow* const row = rows_.find(key);
+  if (row == nullptr || index >= row->pieces.size() || !replicas_) return fail(Abort::kDamaged);
+  return replicas_->read_piece(row->pieces[index], into);
 }
 
 Result<ChangeLog::Position> ChangeLog::apply(std::span<Edit> edits, bool forced) {
@@ -61,8 +38,8 @@ Result<ChangeLog::Position> ChangeLog::apply(std::span<Edit> edits, bool forced)
     if (!edit.value) continue;
     row.emplace(std::move(*edit.value));
     if (edit.key.kind != RowKey::Kind::kJournal) continue;
-    if (const auto before = rows_.find(edit.key); before != rows_.end() && edit.keeps_pieces)
-      row->pieces = before->second.pieces;
+    if (const LogRow* const before = rows_.find(edit.key); before != nullptr && edit.keeps_pieces)
+      row->pieces = before->pieces;
     std::ranges::copy(NEARFS_TRY(store(edit.data)), std::back_inserter(row->pieces));
   }
   NEARFS_TRY(append(std::move(changes), forced));
@@ -115,13 +92,12 @@ Result<> ChangeLog::append(std::vector<RowChange> changes, bool forced) {
   }
   for (RowChange& change : entry.changes) {
     last_keys_.push_back(change.key);
-    const auto [row, is_new] = rows_.try_emplace(change.key);
-    if (!is_new) count_row(row->second, -1);
+    if (const LogRow* const before = rows_.find(change.key)) count_row(*before, -1);
     if (change.row) {
-      change.row->changed_at = sequence_;
-      count_row(row->second = std::move(*change.row), 1);
+      count_row(*change.row, 1);
+      rows_.put(change.key, std::move(*change.row));
     } else {
-      rows_.erase(row);
+      rows_.erase(change.key);
     }
   }
   report_overhead();

@@ -13,6 +13,7 @@
 #include <functional>
 
 #include "cache/base/mutex.h"
+#include "cache/base/parallel.h"
 #include "cache/journal/change_log_format.h"
 #include "cache/journal/journal_replicas.h"
 
@@ -53,8 +54,21 @@ class ChangeLog {
   bool was_damaged() const { return was_damaged_; }
   bool has_lost_tail() const { return has_lost_tail_; }
 
-  // In the order of their last changes. `visit` must not use the log.
-  void for_each(RowKey::Kind kind, const std::function<void(RowKey, const LogRow&)>& visit) const;
+  // What `convert` makes of each row of that kind, in the order of their last changes. It runs on
+  // several threads, and must not use the log.
+  template <typename Convert>
+  auto convert_rows(RowKey::Kind kind, const Convert& convert) const {
+    const ReaderLock lock(mutex_);
+    std::vector<const LogRows::KeyAndRow*> rows;
+    for (const LogRows::KeyAndRow& row : rows_) {
+      if (row.first.kind == kind) rows.push_back(&row);
+    }
+    std::vector<std::invoke_result_t<Convert, RowKey, const LogRow&>> converted(rows.size());
+    for_each_in_parallel(rows.size(), [&](std::size_t index) {
+      converted[index] = convert(rows[index]->first, rows[index]->second);
+    });
+    return converted;
+  }
   bool empty() const;
   std::uint64_t disk_bytes() const;
   // Fails with Abort::kDamaged if no device has it undamaged.
@@ -96,8 +110,6 @@ class ChangeLog {
     std::uint64_t live = 0;
   };
 
-  std::vector<const LogRows::value_type*> oldest_first(std::optional<RowKey::Kind> kind) const
-      REQUIRES_SHARED(mutex_);
   Result<> begin_files() REQUIRES(mutex_);
   Result<std::vector<Piece>> store(std::span<const char> data) REQUIRES(mutex_);
   Result<> append(std::vector<RowChange> changes, bool forced) REQUIRES(mutex_);

@@ -84,11 +84,13 @@ std::optional<Segment> ChangeLog::segment_to_empty(bool is_pressed) {
 
 Result<> ChangeLog::move_data_out_of(Segment segment) {
   if (segment == head_) ++head_;
-  std::vector<char> buffer;
-  // Changing a row that is there moves no other.
+  std::vector<RowKey> keys;
   for (const auto& [key, row] : rows_) {
-    if (std::ranges::count(row.pieces, segment, &Piece::segment) == 0) continue;
-    LogRow moved = row;
+    if (std::ranges::count(row.pieces, segment, &Piece::segment) > 0) keys.push_back(key);
+  }
+  std::vector<char> buffer;
+  for (const RowKey key : keys) {
+    LogRow moved = *rows_.find(key);
     for (Piece& piece : moved.pieces) {
       if (piece.segment != segment) continue;
       buffer.resize(piece.length);
@@ -132,9 +134,9 @@ Result<> ChangeLog::rewrite() {
   add_entry();
   entry.origin.clear();
   entry.changes.resize(1);
-  for (const auto* const row : oldest_first(std::nullopt)) {
-    entry.changes.front().key = row->first;
-    entry.changes.front().row = row->second;
+  for (const auto& [key, row] : rows_) {
+    entry.changes.front().key = key;
+    entry.changes.front().row = row;
     add_entry();
   }
   entry.changes.clear();

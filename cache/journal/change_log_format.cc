@@ -18,8 +18,7 @@ void apply_entry(ReplayedChanges& log, ChangeLogEntry& entry) {
   if (entry.sequence == log.sequence + 2 && entry.origin.empty()) {
     for (const RowKey key : entry.previous_keys) {
       log.is_damaged = true;
-      if (const auto row = log.rows.find(key); row != log.rows.end())
-        row->second.is_in_doubt = true;
+      if (LogRow* const row = log.rows.find(key)) row->is_in_doubt = true;
     }
   } else if (!follows_without_gap(log, entry)) {
     doubt_all_rows(log);
@@ -30,8 +29,7 @@ void apply_entry(ReplayedChanges& log, ChangeLogEntry& entry) {
   for (RowChange& change : entry.changes) {
     log.last_keys.push_back(change.key);
     if (change.row) {
-      change.row->changed_at = entry.sequence;
-      log.rows.insert_or_assign(change.key, std::move(*change.row));
+      log.rows.put(change.key, std::move(*change.row));
     } else {
       log.rows.erase(change.key);
     }
@@ -43,9 +41,9 @@ Result<bool> has_new_pieces(JournalFolder& folder, JournalId id, const LogRows& 
   std::vector<char> buffer;
   for (const RowChange& change : entry.changes) {
     if (!change.row) continue;
-    const auto before = rows.find(change.key);
+    const LogRow* const before = rows.find(change.key);
     for (const Piece& piece : change.row->pieces) {
-      if (before != rows.end() && std::ranges::count(before->second.pieces, piece) > 0) continue;
+      if (before != nullptr && std::ranges::count(before->pieces, piece) > 0) continue;
       buffer.resize(piece.length);
       const Result<> read = folder.read(id, piece, buffer);
       if (failed_with(read, Abort::kDamaged)) return false;
@@ -67,6 +65,25 @@ std::uint64_t LogRow::bytes() const {
   std::uint64_t data = 0;
   for (const Piece& piece : pieces) data += piece.length;
   return bytes_of(value.size(), pieces.size(), data);
+}
+
+LogRow* LogRows::find(RowKey key) const {
+  const auto found = by_key_.find(key);
+  return found == by_key_.end() ? nullptr : &found->second->second;
+}
+
+void LogRows::put(RowKey key, LogRow row) {
+  const auto [place, is_new] = by_key_.try_emplace(key);
+  if (is_new) {
+    place->second = in_order_.emplace(in_order_.end(), key, std::move(row));
+  } else {
+    place->second->second = std::move(row);
+    in_order_.splice(in_order_.end(), in_order_, place->second);
+  }
+}
+
+void LogRows::erase(RowKey key) {
+  if (const auto place = by_key_.extract(key)) in_order_.erase(place.mapped());
 }
 
 Result<ReplayedChanges> replay_changes(JournalFolder& folder, JournalId id,

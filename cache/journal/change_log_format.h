@@ -2,6 +2,7 @@
 // have left torn or damaged. Plain values and functions; the fields are part of the format.
 #pragma once
 
+#include <list>
 #include <unordered_map>
 
 #include "cache/journal/journal_folder.h"
@@ -29,8 +30,6 @@ struct LogRow {
   std::vector<Piece> pieces;  // its data, in the log's segments
   bool is_in_doubt = false;   // damage to the log may have lost a later value
 
-  std::uint64_t changed_at = 0;  // the sequence of its entry; not stored
-
   // What it takes on disk.
   std::uint64_t bytes() const;
   static std::uint64_t bytes_of(std::size_t value, std::size_t pieces, std::uint64_t data);
@@ -39,7 +38,33 @@ struct LogRow {
   }
 };
 
-using LogRows = std::unordered_map<RowKey, LogRow, RowKey::Hash>;
+// By key, and in the order of their last changes. A mount that takes them in that order finds a
+// file's record, its journal and its neighbours close together in memory. In the order of a hash
+// table, most of its time would go on cache misses.
+class LogRows {
+ public:
+  using KeyAndRow = std::pair<const RowKey, LogRow>;
+
+  LogRows() = default;
+  LogRows(LogRows&&) = default;
+  LogRows& operator=(LogRows&&) = default;
+
+  auto begin() { return in_order_.begin(); }
+  auto end() { return in_order_.end(); }
+  auto begin() const { return in_order_.begin(); }
+  auto end() const { return in_order_.end(); }
+  bool empty() const { return in_order_.empty(); }
+  // Null if there is none.
+  LogRow* find(RowKey key) const;
+
+  void reserve(std::size_t rows) { by_key_.reserve(rows); }
+  void put(RowKey key, LogRow row);
+  void erase(RowKey key);
+
+ private:
+  std::list<KeyAndRow> in_order_;
+  std::unordered_map<RowKey, std::list<KeyAndRow>::iterator, RowKey::Hash> by_key_;
+};
 
 struct RowChange {
   RowKey key;

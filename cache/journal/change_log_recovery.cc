@@ -76,7 +76,7 @@ Result<> ChangeLog::settle() {
   const MutexLock syncing(sync_mutex_);
   lock.lock();
   for (const RowKey key : whole) {
-    for (const Piece& piece : rows_.at(key).pieces) replicas_->note_unsynced(piece.segment);
+    for (const Piece& piece : rows_.find(key)->pieces) replicas_->note_unsynced(piece.segment);
   }
   // What the lost entries told of lies among the rest of the data, and is not ours to drop.
   if (settled && was_damaged_) settled = folders_.front()->keep_as_nameless(replicas_->id());
@@ -87,10 +87,10 @@ Result<> ChangeLog::settle() {
 
 Result<std::uint64_t> ChangeLog::repair(RowKey key) {
   const MutexLock lock(mutex_);
-  const auto row = rows_.find(key);
-  if (row == rows_.end() || !replicas_) return 0;
+  const LogRow* const row = rows_.find(key);
+  if (row == nullptr || !replicas_) return 0;
   std::uint64_t lost = 0;
-  for (const Piece& piece : row->second.pieces) {
+  for (const Piece& piece : row->pieces) {
     for (const auto& folder : folders_) folder->forget_cached_pages(replicas_->id(), piece);
     const Result<> mended = replicas_->mend(piece);
     if (failed_with(mended, Abort::kDamaged)) {

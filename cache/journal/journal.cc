@@ -72,11 +72,6 @@ JournalHeader Journal::header() const {
   return state_.header;
 }
 
-WallTime Journal::named_at() const {
-  const ReaderLock lock(mutex_);
-  return state_.header.named_at;
-}
-
 Journal::Summary Journal::summary() const {
   const ReaderLock lock(mutex_);
   Summary summary{.shape = state_.shape,

@@ -77,7 +77,6 @@ class Journal {
 
   JournalId id() const { return id_; }
   JournalHeader header() const;
-  WallTime named_at() const;
   Summary summary() const;
   Mark mark() const;
   bool has_gap() const;

@@ -37,8 +37,10 @@ UserResult<> read_journal(const JournalFolders& folders, const Clock& clock, Fou
     found.has_lost_tail = found.has_lost_tail && replayed->has_lost_tail;
     one.replayed = std::move(*replayed);
   }
-  if (is_usable)
+  if (is_usable) {
     found.journal = std::make_unique<Journal>(folders, clock, found.id, found.by_folder);
+    found.named_at = found.journal->header().named_at;
+  }
   for (Journal::Found& one : found.by_folder) one.replayed.reset();
   return {};
 }
@@ -71,10 +73,12 @@ void remove_remains(const JournalFolders& folders, JournalId id, const std::vect
 }
 
 // Null if no log of it can be read.
-UserResult<std::unique_ptr<ChangeLog>> read_change_log(const JournalFolders& folders, JournalId id,
-                                                       std::vector<ChangeLog::Found> found) {
+UserResult<std::unique_ptr<ChangeLog>> read_change_log(
+    const JournalFolders& folders, JournalId id, const std::vector<ChangeLog::Found>& listed) {
+  std::vector<ChangeLog::Found> found(listed.size());
   bool is_usable = false;
   for (std::size_t index = 0; index < folders.size(); ++index) {
+    found[index].listed = listed[index].listed;
     if (!found[index].listed.has_log) continue;
     Result<ReplayedChanges> replayed = replay_changes(*folders[index], id, found[index].listed);
     if (failed_with(replayed, EMFILE, ENFILE))
@@ -134,21 +138,24 @@ UserResult<std::map<JournalId, FoundJournal>> find_own_files(const JournalFolder
 std::vector<FoundJournal> find_small_journals(const JournalFolders& folders, const Clock& clock,
                                               ChangeLog& log, const std::set<JournalId>& voided,
                                               bool tidies) {
-  std::vector<FoundJournal> journals;
-  std::vector<ChangeLog::Edit> annulled;
   const ChangeLog::Position position = log.position();
-  log.for_each(RowKey::Kind::kJournal, [&](RowKey key, const LogRow& row) {
-    std::optional<SmallJournal::Value> value = decode<SmallJournal::Value>(row.value);
-    if (!value || !value->state.header || voided.contains(JournalId{key.id})) {
-      annulled.push_back({key});
-      return;
-    }
+  const auto read_row = [&](RowKey key, const LogRow& row) -> FoundJournal {
     const JournalId id{key.id};
+    std::optional<SmallJournal::Value> value = decode<SmallJournal::Value>(row.value);
+    if (!value || !value->state.header || voided.contains(id)) return {.id = id};
     value->state.has_gap = value->state.has_gap || row.is_in_doubt;
     const SmallJournal small(log, id, row, value->state.header->intent.has_value(), position);
-    journals.push_back({.id = id,
-                        .journal = std::make_unique<Journal>(folders, clock, id, small, *value),
-                        .written_at = value->written_at});
+    return {.id = id,
+            .journal = std::make_unique<Journal>(folders, clock, id, small, *value),
+            .written_at = value->written_at,
+            .named_at = value->state.header->named_at};
+  };
+  std::vector<FoundJournal> journals = log.convert_rows(RowKey::Kind::kJournal, read_row);
+  std::vector<ChangeLog::Edit> annulled;
+  std::erase_if(journals, [&](const FoundJournal& found) {
+    if (!found.journal)
+      annulled.push_back({{RowKey::Kind::kJournal, std::to_underlying(found.id)}});
+    return !found.journal;
   });
   if (tidies && !annulled.empty()) std::ignore = log.apply(annulled, true);
   return journals;
@@ -259,8 +266,6 @@ UserResult<FoundWork> find_work(const JournalFolders& folders, const Clock& cloc
     }
     if (tidies) remove_remains(folders, id, found.by_folder);
   }
-  for (FoundJournal& found : work.journals)
-    found.named_at = found.journal ? found.journal->named_at() : WallTime();
   std::ranges::stable_sort(work.journals, std::greater(), &FoundJournal::named_at);
   return work;
 }

@@ -4,26 +4,28 @@
 
 namespace nearfs::cache {
 
-void for_each_pending_record(
-    const ChangeLog& log, Partition partition,
-    const std::function<void(FileId, PendingRecord&, const LogRow&)>& visit) {
+std::vector<LoggedRecord> read_pending_records(const ChangeLog& log, Partition partition) {
   const auto move_in = [partition](FileId& id) { id = file_id(partition, inode_number(id)); };
-  log.for_each(RowKey::Kind::kPendingRecord, [&](RowKey key, const LogRow& row) {
+  const auto read_row = [&](RowKey key, const LogRow& row) -> LoggedRecord {
     std::optional<PendingRecord> record = decode<PendingRecord>(row.value);
-    if (!record) return;
+    if (!record) return {};
     PendingRecord::for_each_name(*record, [&](NameInFolder& name) { move_in(name.folder); });
     if (record->step) std::ranges::for_each(record->step->carried, move_in);
-    visit(file_id(partition, key.id), *record, row);
-  });
+    return {file_id(partition, key.id), std::make_shared<PendingRecord>(std::move(*record)),
+            row.bytes()};
+  };
+  std::vector<LoggedRecord> records = log.convert_rows(RowKey::Kind::kPendingRecord, read_row);
+  std::erase_if(records, [](const LoggedRecord& one) { return !one.record; });
+  return records;
 }
 
 PendingTree::PendingTree(const ChangeLog& log) : origin_(log.origin()) {
-  for_each_pending_record(log, {}, [this](FileId file, PendingRecord& record, const LogRow&) {
-    if (record.journal) by_journal_.emplace(*record.journal, file);
-    for (const NameInFolder& name : record.at_origin)
+  for (const auto& [file, record, bytes] : read_pending_records(log, {})) {
+    if (record->journal) by_journal_.emplace(*record->journal, file);
+    for (const NameInFolder& name : record->at_origin)
       by_origin_name_.emplace(std::pair(name.folder, name.name), file);
-    records_.emplace(file, std::move(record));
-  });
+    records_.emplace(file, std::move(*record));
+  }
 }
 
 std::uint64_t PendingTree::changes_without_data() const {

@@ -9,11 +9,15 @@
 
 namespace nearfs::cache {
 
-// Visits each record that can be read, with its file. All ids are made those of `partition`, since
-// a cache that is made anew from a mirror may number its origins differently.
-void for_each_pending_record(
-    const ChangeLog& log, Partition partition,
-    const std::function<void(FileId, PendingRecord&, const LogRow&)>& visit);
+struct LoggedRecord {
+  FileId file{};
+  std::shared_ptr<PendingRecord> record;
+  std::uint64_t bytes = 0;  // of its row
+};
+
+// Each record that can be read. All ids are made those of `partition`, since a cache that is made
+// anew from a mirror may number its origins differently.
+std::vector<LoggedRecord> read_pending_records(const ChangeLog& log, Partition partition);
 
 class PendingTree {
  public:

@@ -19,26 +19,34 @@ std::uint32_t PendingInodes::foreign_changes(const Inode& inode) {
 }
 
 InodeRef PendingInodes::load(FileId file, const PendingRecord& record) {
-  const Record fresh{.attributes = record.base, .generation = record.generation};
   if (is_root(file)) {
     if (InodeRef root = inodes_.find(file)) return root;
-    InodeRef root = inodes_.create(file, fresh);
+    InodeRef root = create(file, record);
     const LockedInode made(*root);
     made->record.links = {{.parent = kNoParent}};
     inodes_.save(made);
     return root;
   }
-  InodeRef inode = inodes_.create(file, fresh);
-  if (!inode) {
-    inode = inodes_.find(file);
-    // The store is behind the log, or ahead of it.
-    if (inode->generation != record.generation || record.new_file) {
-      names_.forget(*inode);
-      inodes_.release_id(*inode);
-      inode = inodes_.create(file, fresh);
-    }
+  if (InodeRef made = create(file, record)) return made;
+  InodeRef stored = inodes_.find(file);
+  // Otherwise the store is behind the log, or ahead of it.
+  return stored->generation == record.generation && !record.new_file ? stored : nullptr;
+}
+
+InodeRef PendingInodes::replace(FileId file, const PendingRecord& record) {
+  // It may have gone with a folder that was replaced before.
+  if (const InodeRef stored = inodes_.find(file)) {
+    names_.forget(*stored);
+    inodes_.release_id(*stored);
   }
-  if (record.new_file) LockedInode(*inode)->link_state = LinkState::kNeverLinked;
+  return create(file, record);
+}
+
+// Null if the id is taken.
+InodeRef PendingInodes::create(FileId file, const PendingRecord& record) {
+  InodeRef inode =
+      inodes_.create(file, {.attributes = record.base, .generation = record.generation});
+  if (inode && record.new_file) LockedInode(*inode)->link_state = LinkState::kNeverLinked;
   return inode;
 }
 

@@ -18,7 +18,10 @@ class PendingInodes {
 
   // At a mount, each for all records before the next: they give the inode of a record the names
   // that this says it has at the origin, whatever the metadata store says.
+  // load() gives null if the store has another file under that id, which replace() then forgets.
+  // Only load() may run for several records at once.
   InodeRef load(FileId file, const PendingRecord& record);
+  InodeRef replace(FileId file, const PendingRecord& record);
   void drop_outdated_names(const Inode& inode, const PendingRecord& record);
   void restore_names(const Inode& inode, const PendingRecord& record);
 
@@ -38,6 +41,8 @@ class PendingInodes {
   void end(const Inode& inode);
 
  private:
+  InodeRef create(FileId file, const PendingRecord& record);
+
   InodeTable& inodes_;
   Versions& versions_;
   Names& names_;

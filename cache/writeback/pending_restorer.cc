@@ -4,27 +4,27 @@
 #include <unordered_set>
 
 #include "cache/base/log.h"
-#include "cache/journal/pending_tree.h"
+#include "cache/base/parallel.h"
 
 namespace nearfs::cache {
 
 void PendingRestorer::restore_records() {
-  std::vector<Found> found;
-  for_each_pending_record(
-      log_, inodes_.partition(), [&](FileId file, PendingRecord& record, const LogRow& row) {
-        found.push_back({file, std::make_shared<PendingRecord>(std::move(record)), row.bytes()});
-      });
+  std::vector<LoggedRecord> found = read_pending_records(log_, inodes_.partition());
   if (found.empty()) return;
   const std::vector<FileId> mended = mend_lost_folders(found);
-  std::vector<PendingNames::Update> records;
+  std::vector<PendingNames::Update> records(found.size());
+  for_each_in_parallel(found.size(), [&](std::size_t index) {
+    records[index] = {pending_inodes_.load(found[index].file, *found[index].record),
+                      found[index].record};
+  });
   std::vector<std::uint64_t> bytes;
-  unclaimed_.reserve(found.size());
-  for (const Found& one : found) {
-    const InodeRef& inode =
-        records.emplace_back(pending_inodes_.load(one.file, *one.record), one.record).inode;
-    bytes.push_back(one.bytes);
-    if (one.record->journal) unclaimed_.emplace(*one.record->journal, inode);
+  for (std::size_t index = 0; index < found.size(); ++index) {
+    auto& [inode, record] = records[index];
+    if (!inode) inode = pending_inodes_.replace(found[index].file, *record);
+    bytes.push_back(found[index].bytes);
+    if (record->journal) owners_.emplace_back(*record->journal, inode);
   }
+  std::ranges::sort(owners_);
   // All go before any comes, since two folders may have swapped names.
   for (const auto& [inode, record] : records) pending_inodes_.drop_outdated_names(*inode, *record);
   for (const auto& [inode, record] : records) pending_inodes_.restore_names(*inode, *record);
@@ -38,9 +38,9 @@ void PendingRestorer::restore_records() {
 
 // Damage may have cost the log the record of a folder. What is in it then goes to the root, unless
 // the metadata store knows the folder.
-std::vector<FileId> PendingRestorer::mend_lost_folders(std::vector<Found>& found) {
+std::vector<FileId> PendingRestorer::mend_lost_folders(std::vector<LoggedRecord>& found) {
   std::unordered_set<FileId> folders;
-  for (const Found& one : found) {
+  for (const LoggedRecord& one : found) {
     if (S_ISDIR(one.record->base.mode)) folders.insert(one.file);
   }
   std::vector<FileId> mended;
@@ -77,9 +77,9 @@ std::vector<FileId> PendingRestorer::mend_lost_folders(std::vector<Found>& found
   return mended;
 }
 
-InodeRef PendingRestorer::claim(const FoundJournal& found) {
-  const auto claimed = unclaimed_.extract(found.id);
-  return claimed ? claimed.mapped() : nullptr;
+InodeRef PendingRestorer::owner_of(JournalId journal) const {
+  const auto found = std::ranges::lower_bound(owners_, std::pair(journal, InodeRef()));
+  return found != owners_.end() && found->first == journal ? found->second : nullptr;
 }
 
 // A new file has a journal before it has a record, so only damage can have lost that.
@@ -101,7 +101,8 @@ void PendingRestorer::stand_in_for_journal(const InodeRef& inode, const PendingR
 }
 
 void PendingRestorer::finish() {
-  for (const InodeRef& inode : std::views::values(std::exchange(unclaimed_, {}))) {
+  for (const InodeRef& inode : std::views::values(std::exchange(owners_, {}))) {
+    if (inode->is_dirty()) continue;
     const PendingRef record = inode->pending();
     if (record && record->new_file && !record->is_deleted()) stand_in_for_journal(inode, *record);
   }

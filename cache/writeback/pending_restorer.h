@@ -1,8 +1,9 @@
 // At a mount, gives the records of an origin's change log their inodes and their journals again.
-// Not thread-safe: nothing else runs meanwhile.
+// Nothing else runs meanwhile, and only owner_of() is thread-safe.
 #pragma once
 
 #include "cache/journal/journal_store.h"
+#include "cache/journal/pending_tree.h"
 #include "cache/writeback/name_sender.h"
 
 namespace nearfs::cache {
@@ -24,18 +25,12 @@ class PendingRestorer {
   // In this order, with the second for each journal that was found.
   void restore_records();
   // The file that a record says the journal is of. Null if the journal's own paths must tell.
-  InodeRef claim(const FoundJournal& found);
+  InodeRef owner_of(JournalId journal) const;
   void finish();
 
  private:
-  struct Found {
-    FileId file{};
-    std::shared_ptr<PendingRecord> record;
-    std::uint64_t bytes = 0;  // of its row
-  };
-
   // Returns the files whose records it has changed or added.
-  std::vector<FileId> mend_lost_folders(std::vector<Found>& found);
+  std::vector<FileId> mend_lost_folders(std::vector<LoggedRecord>& found);
   void stand_in_for_journal(const InodeRef& inode, const PendingRecord& record);
 
   ChangeLog& log_;
@@ -46,7 +41,8 @@ class PendingRestorer {
   DirtyTable& dirty_;
   NameSender& names_;
   const Clock& clock_;
-  std::unordered_map<JournalId, InodeRef> unclaimed_;
+  // The journals that records name, sorted.
+  std::vector<std::pair<JournalId, InodeRef>> owners_;
 };
 
 }  // namespace nearfs::cache
