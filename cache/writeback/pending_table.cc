@@ -135,9 +135,10 @@ void PendingTable::Access::restore(const std::vector<PendingNames::Update>& reco
   table_.files_.reserve(records.size());
   table_.last_commit_ = table_.log_.position();
   for (const auto& [inode, record] : records) {
-    const PendingFileRef file = std::make_shared<PendingFile>(inode);
-    file->needs_stat = inode->is_folder() && record->shown && !record->new_file;
-    table_.files_.emplace(inode->id, file);
+    if (!inode->is_folder() || !record->shown || record->new_file) continue;
+    const PendingFileRef folder = std::make_shared<PendingFile>(inode);
+    folder->needs_stat = true;
+    table_.files_.emplace(inode->id, folder);
   }
   adopt(records, bytes, Author::kProgram);
 }

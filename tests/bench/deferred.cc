@@ -109,14 +109,30 @@ bool print_ratio(const std::string& what, double ratio, std::optional<double> ta
   return !target || ratio <= *target;
 }
 
-// A folder and a hundred small files for each hundred changes. Returns the milliseconds.
+// A folder and a hundred small files for each hundred changes. Returns the microseconds for one
+// change, in the median hundred.
 double make_changes(const std::filesystem::path& root, std::uint64_t first, std::uint64_t end) {
+  constexpr std::uint64_t kInFolder = 100;
+  std::vector<double> times;
+  for (std::uint64_t start = first; start < end; start += kInFolder) {
+    const std::filesystem::path folder = root / std::to_string(start / kInFolder);
+    times.push_back(milliseconds_of([&] {
+      std::filesystem::create_directory(folder);
+      for (std::uint64_t number = start; number < start + kInFolder; ++number)
+        test::OpenFile(folder / std::to_string(number), O_WRONLY | O_CREAT).write("a few bytes\n");
+    }));
+  }
+  return median_of(times) * 1000 / kInFolder;
+}
+
+// From the start of the daemon until the last file has been read.
+double milliseconds_to_mount_after_kill(test::Mount& mount) {
+  mount.crash();
+  // The kernel takes a while to forget that many nodes, which is no part of a start.
+  test::detach_mounts_under(mount.path());
   return milliseconds_of([&] {
-    for (std::uint64_t number = first; number < end; ++number) {
-      const std::filesystem::path folder = root / std::to_string(number / 100);
-      if (number % 100 == 0) std::filesystem::create_directory(folder);
-      test::OpenFile(folder / std::to_string(number), O_WRONLY | O_CREAT).write("a few bytes\n");
-    }
+    mount.mount();
+    test::read_file(mount.path() / "999/99999");
   });
 }
 
@@ -158,7 +174,7 @@ bool small_files_deferred(const Settings& settings) {
   return print_ratio("to the bare origin", median_of(near.arrival) / origin.job(0), 1.0 / 3) && met;
 }
 
-bool many_pending_changes(const Settings& /*settings*/) {
+bool many_pending_changes(const Settings& settings) {
   constexpr std::uint64_t kStep = 10'000;
   constexpr std::uint64_t kMost = 100'000;
   constexpr double kFlat = 1.25;
@@ -174,25 +190,28 @@ bool many_pending_changes(const Settings& /*settings*/) {
   const double last_bytes = (anonymous_memory_of(mount.pid()) - idle) / kMost;
   std::cout << "  " << mount.status().number("pending_changes") << " pending changes\n"
             << std::fixed << std::setprecision(0)
-            << "  for each, at 10,000 and at 100,000: " << first * 1000 / kStep << " and "
-            << last * 1000 / kStep << " us, " << first_bytes << " and " << last_bytes << " bytes\n";
+            << "  for each, at 10,000 and at 100,000: " << first << " and " << last << " us, "
+            << first_bytes << " and " << last_bytes << " bytes\n";
   bool met = print_ratio("time", last / first, kFlat);
   met = print_ratio("memory", last_bytes / first_bytes, kFlat) && met;
 
-  mount.crash();
-  // The kernel takes a while to forget that many nodes, which is no part of a start.
-  test::detach_mounts_under(mount.path());
   mount.options().awaits_status = false;
-  const double mounting = milliseconds_of([&] { mount.mount(); });
-  const double reading = milliseconds_of([&] { test::read_file(mount.path() / "999/99999"); });
-  std::cout << std::setprecision(0) << "  after kill -9: mounted in " << mounting
-            << " ms, and the first read took " << reading << " ms\n";
-  met = print_ratio("seconds to mount and read", (mounting + reading) / 1000, 1) && met;
+  std::vector<double> mounts;
+  mounts.reserve(static_cast<std::size_t>(settings.rounds));
+  for (int round = 0; round < settings.rounds; ++round)
+    mounts.push_back(milliseconds_to_mount_after_kill(mount));
+  std::cout << std::setprecision(0) << "  mounted after kill -9 in " << std::ranges::min(mounts)
+            << " to " << std::ranges::max(mounts) << " ms\n";
+  met = print_ratio("median seconds", median_of(mounts) / 1000, 1) && met;
 
   std::cout << std::setprecision(0) << "  sent in "
             << milliseconds_of([&] { mount.flush(kLongestReplay); }) << " ms\n";
   mount.unmount();
-  return met;
+  const auto arrived = std::ranges::count_if(
+      std::filesystem::recursive_directory_iterator(origin.path()),
+      [](const auto& entry) { return entry.is_regular_file() && entry.file_size() > 0; });
+  std::cout << "  " << arrived << " files have arrived\n";
+  return met && std::cmp_equal(arrived, kMost);
 }
 
 }  // namespace nearfs::bench
