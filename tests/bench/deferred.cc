@@ -44,21 +44,29 @@ class SourceTree {
 // Milliseconds, a value for each round.
 struct JobTimes {
   std::array<std::vector<double>, kSmallFileJobs.size()> jobs;
+  std::array<std::vector<double>, kSmallFileJobs.size()> calls;  // to the origin, during the job
   std::vector<double> arrival;  // from the start of the untar until the origin has it all
 
   double job(std::size_t number) const { return median_of(jobs.at(number)); }
+  void print(const std::string& contestant, std::size_t number) const {
+    std::cout << "    " << std::left << std::setw(40) << contestant << std::fixed
+              << std::setprecision(0) << job(number) << " ms, " << median_of(calls.at(number))
+              << " calls\n";
+  }
 };
 
 // `settle` returns once the origin has everything, so that no job pays for the one before.
-void run_jobs(const SourceTree& source, const std::filesystem::path& top,
+void run_jobs(const SourceTree& source, test::SlowOrigin& origin, const std::filesystem::path& top,
               const std::function<void()>& settle, JobTimes& times) {
   const std::filesystem::path root = top / "work";
   std::filesystem::create_directory(root);
   for (std::size_t job = 0; job < kSmallFileJobs.size(); ++job) {
     test::report_progress();
+    origin.reset_counters();
     const double taken =
         milliseconds_of([&] { test::run_checked(source.command(job, root), kLongestReplay); });
     times.jobs.at(job).push_back(taken);
+    times.calls.at(job).push_back(static_cast<double>(origin.counters().calls.total()));
     const double settling = milliseconds_of(settle);
     if (job == 0) times.arrival.push_back(taken + settling);
   }
@@ -69,36 +77,40 @@ test::SlowOriginOptions link_of(int milliseconds) {
       .speed = {.delay = std::chrono::milliseconds(milliseconds), .bytes_per_second = 200'000'000}};
 }
 
-// `pause` follows each job, once the origin has it all.
-void run_deferred(const SourceTree& source, int delay, std::chrono::seconds pause,
-                  JobTimes& times) {
-  test::SlowOrigin origin(link_of(delay));
+struct DeferredSetup {
+  int delay = 2;  // milliseconds for each call
+  std::chrono::seconds revalidate = kDefaultRevalidate;
+  std::chrono::seconds pause{0};  // after each job, once the origin has it all
+};
+
+void run_deferred(const SourceTree& source, const DeferredSetup& setup, JobTimes& times) {
+  test::SlowOrigin origin(link_of(setup.delay));
   // An empty origin cannot show whether it ignores case, and some headers differ only in that.
   test::write_file(origin.backing() / "README", "");
-  test::Mount mount(origin.path(), {.revalidate = std::to_string(kDefaultRevalidate.count()) + "s",
+  test::Mount mount(origin.path(), {.revalidate = std::to_string(setup.revalidate.count()) + "s",
                                     .arguments = {"--write", "deferred"}});
   const auto settle = [&] {
     // The slower link would take minutes, since the kernel changes a folder one call at a time.
     origin.set_speed(link_of(2).speed);
     mount.flush(kLongestReplay);
-    origin.set_speed(link_of(delay).speed);
-    std::this_thread::sleep_for(pause);
+    origin.set_speed(link_of(setup.delay).speed);
+    std::this_thread::sleep_for(setup.pause);
   };
-  run_jobs(source, mount.path(), settle, times);
+  run_jobs(source, origin, mount.path(), settle, times);
   mount.unmount();
   test::run_checked({"diff", "-r", "-x", ".git", source.path(), origin.backing() / "work/clone"});
 }
 
 void run_rclone(const SourceTree& source, JobTimes& times) {
-  const test::SlowOrigin origin(link_of(2));
+  test::SlowOrigin origin(link_of(2));
   const std::unique_ptr<Contestant> rclone = make_contestant("rclone", {}, origin);
   rclone->start();
-  run_jobs(source, rclone->root(), [] {}, times);
+  run_jobs(source, origin, rclone->root(), [] {}, times);
 }
 
 void run_bare(const SourceTree& source, const test::SlowOriginOptions& options, JobTimes& times) {
-  const test::SlowOrigin origin(options);
-  run_jobs(source, origin.path(), [] {}, times);
+  test::SlowOrigin origin(options);
+  run_jobs(source, origin, origin.path(), [] {}, times);
 }
 
 bool print_ratio(const std::string& what, double ratio, std::optional<double> target) {
@@ -142,16 +154,18 @@ bool small_files_deferred(const Settings& settings) {
   const SourceTree source;
   JobTimes near;
   JobTimes far;
+  JobTimes trusted;
   JobTimes expired;
   JobTimes rclone;
   JobTimes fuse;
   JobTimes origin;
   // Once, since their times are those of the origin's sleeps.
   run_bare(source, link_of(2), origin);
-  run_deferred(source, 30, kDefaultRevalidate, expired);
+  run_deferred(source, {.delay = 30, .pause = kDefaultRevalidate}, expired);
   for (int round = 0; round < settings.rounds; ++round) {
-    run_deferred(source, 2, {}, near);
-    run_deferred(source, 30, {}, far);
+    run_deferred(source, {}, near);
+    run_deferred(source, {.delay = 30}, far);
+    run_deferred(source, {.delay = 30, .revalidate = std::chrono::hours(1)}, trusted);
     run_rclone(source, rclone);
     run_bare(source, {.kernel_cache = std::chrono::hours(1)}, fuse);
   }
@@ -160,13 +174,19 @@ bool small_files_deferred(const Settings& settings) {
   constexpr double kNoLonger = 1.1;
   bool met = true;
   for (std::size_t job = 0; job < kSmallFileJobs.size(); ++job) {
-    std::cout << "  " << kSmallFileJobs.at(job) << std::fixed << std::setprecision(0)
-              << ", median ms: nearfs " << near.job(job) << ", at 30 ms a call " << far.job(job)
-              << " (" << expired.job(job) << " once revalidate has passed), rclone "
-              << rclone.job(job) << ", bare FUSE " << fuse.job(job) << ", bare origin "
-              << origin.job(job) << '\n';
+    std::cout << "  " << kSmallFileJobs.at(job) << ", medians\n";
+    near.print("nearfs", job);
+    far.print("at 30 ms", job);
+    expired.print("at 30 ms, once revalidate has passed", job);
+    trusted.print("at 30 ms, with revalidate: 1h", job);
+    rclone.print("rclone", job);
+    fuse.print("bare FUSE", job);
+    origin.print("bare origin", job);
     met = print_ratio("to rclone", near.job(job) / rclone.job(job), 1.0 / 3) && met;
     met = print_ratio("at 30 ms to at 2 ms", far.job(job) / near.job(job), kNoLonger) && met;
+    met =
+        print_ratio("the same with revalidate: 1h", trusted.job(job) / near.job(job), kNoLonger) &&
+        met;
     print_ratio("to bare FUSE", near.job(job) / fuse.job(job), std::nullopt);
   }
   std::cout << "  the untarred tree is whole at the origin after " << std::setprecision(0)

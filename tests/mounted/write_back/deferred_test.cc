@@ -39,6 +39,22 @@ TEST_F(Deferred, EveryChangeOutlastsAKillAndTheLossOfTheTags) {
   expect_all_to_arrive();
 }
 
+// Enough for the mount to load them on several threads.
+TEST_F(Deferred, AThousandChangesOutlastAKill) {
+  there("mkdir many; cd many; for n in $(seq 300); do echo $n >$n; done; touch -d 2020-01-01 *");
+  mount_deferred();
+  here(
+      "ls many; mkdir new; for n in $(seq 700); do echo $n >new/$n; done;"
+      "for n in many/1??; do echo more >>$n; done; mv many/*[02468] new; rm many/*5");
+  const std::string listing = "find . -type f -printf '%p %s %T@\\n' | sort; cat */*";
+  const std::string shown = here(listing);
+  crash_and_mount();
+  EXPECT_EQ(here(listing), shown);
+  nearfs().flush();
+  EXPECT_EQ(there(listing), shown);
+  expect_nothing_dirty_or_in_conflict();
+}
+
 TEST_F(Deferred, TheMirrorHasTheNamesToo) {
   const TempDir mirror;
   mount_deferred(kDeferred, "mirror_dir: " + mirror.path().string());
