@@ -251,8 +251,9 @@ Result<> JournalFolder::remove(JournalId id, const std::map<Segment, std::uint64
   if (had_log) NEARFS_TRY(sync_directory(path_));
   for (const auto& [segment, size] : segments) remove_segment(id, segment);
   drop_prepared_log(id);
-  ::unlink(file_path(id, "synced").c_str());
-  if (!segments.empty() && had_log) std::ignore = sync_directory(path_);
+  const bool was_synced = ::unlink(file_path(id, "synced").c_str()) == 0;
+  // Without the marker, whatever a power cut brought back would pass for the rest of a lost log.
+  if (was_synced || (!segments.empty() && had_log)) std::ignore = sync_directory(path_);
   ::unlink(marker.c_str());
   return {};
 }

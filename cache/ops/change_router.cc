@@ -49,6 +49,7 @@ auto ChangeRouter::defer_or_send(bool is_deferred, const Replayer::Needs& needs,
 
 template <typename Change>
 auto ChangeRouter::at_origin(Change change) -> decltype(change()) {
+  table_.sync_outcomes();
   const SteadyTime began = steady_now();
   auto done = change();
   if (!done) return done;

@@ -190,6 +190,7 @@ Result<Entry> DeferredNames::link(const InodeRef& inode, Place place) {
   return resolver_.peek(place);
 }
 
+// The caller has settled the file, since a version that is only a guess would look like a conflict.
 void DeferredNames::take_name_from(Table& table, const NameHolder& name, FileTime now,
                                    const Identity& author) {
   Inode& inode = *name.inode;
@@ -236,6 +237,7 @@ Result<> DeferredNames::remove(const NameHolder& name, bool is_folder) {
   if (inode.is_folder() != is_folder) return fail(is_folder ? ENOTDIR : EISDIR);
   if (is_folder) NEARFS_TRY(check_same_file_system(inode, inode));
   if (is_folder) NEARFS_TRY(check_is_empty(inode));
+  versions_.settle(inode);
   const auto grant = NEARFS_TRY(admit_deferred(space_, inodes_.partition(), &inode));
   const Identity author = author_of_change(inode);
   {
@@ -279,6 +281,7 @@ Result<> DeferredNames::rename(const NameHolder& from, const NameHolder& to, uns
   if (replaced && replaced->is_folder() != from.inode->is_folder())
     return fail(replaced->is_folder() ? EISDIR : ENOTDIR);
   if (replaced && replaced->is_folder()) NEARFS_TRY(check_is_empty(*replaced));
+  if (replaced) versions_.settle(*replaced);
   // A power cut must not leave a part of it in place of a whole file. A small journal is in the
   // change log, and so comes before the rename anyway.
   if (const DirtyRef dirty = replaced ? from.inode->dirty_file() : nullptr;

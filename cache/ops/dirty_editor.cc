@@ -86,7 +86,18 @@ Result<> DirtyEditor::change_local(DirtyFile& file, AttributeChange& change) {
   return {};
 }
 
-Result<Destination> DirtyEditor::apply(const InodeRef& inode, const Request& request,
+Result<Destination> DirtyEditor::apply(const InodeRef& inode, Request request, const Edit& edit) {
+  // A deferred delete removes only the version that it saw, so the origin's file must stay as it
+  // is.
+  if (const PendingRef record = inode->pending();
+      record && record->is_deleted() && !record->at_origin.empty())
+    request.mode = WriteMode::kDeferred;
+  const Destination went = NEARFS_TRY(route(inode, request, edit));
+  if (went == Destination::kOrigin) pending_.sync_outcomes();
+  return went;
+}
+
+Result<Destination> DirtyEditor::route(const InodeRef& inode, const Request& request,
                                        const Edit& edit) {
   const auto is_for_local_file = [&] {
     return inode->is_local() || (request.mode == WriteMode::kLocal && !inode->is_dirty());

@@ -60,7 +60,8 @@ class DirtyEditor {
     const WriteOptions* options = nullptr;
   };
 
-  Result<Destination> apply(const InodeRef& inode, const Request& request, const Edit& edit);
+  Result<Destination> apply(const InodeRef& inode, Request request, const Edit& edit);
+  Result<Destination> route(const InodeRef& inode, const Request& request, const Edit& edit);
   // Nullopt if the file has become clean or dirty meanwhile, and it must be tried again.
   Result<std::optional<Destination>> try_to_apply(const InodeRef& inode, const Request& request,
                                                   const Edit& edit);

@@ -44,6 +44,10 @@ Result<NameSender::Outcome> NameSender::take(Step& step) {
   if (paths_.health_of(inode).outage()) NEARFS_TRY(origin_.probe(paths_.near(inode)));
   NEARFS_TRY(renames_.resolve(inode));
   NEARFS_TRY(send_data_first(step));
+  // A file that the kernel reads by itself is written through, even after it has been deleted.
+  for (const InodeRef& file : {step.inode, step.replaced}) {
+    if (file) versions_.settle(*file);
+  }
   std::ignore = table_.sync();  // a failing disk is all the more reason to go on
   if (inode.is_new()) return make(step);
   if (!step.from) return link(step);

@@ -126,6 +126,7 @@ Result<> PendingTable::Access::commit(Author author) {
         {std::move(draft.inode), std::make_shared<const PendingRecord>(std::move(draft.record))});
   }
   table_.last_commit_ = NEARFS_TRY(table_.log_.apply(rows, author == Author::kReplay));
+  if (author == Author::kReplay) table_.last_outcome_ = table_.last_commit_.load();
   adopt(records, bytes, author);
   return {};
 }
@@ -133,7 +134,7 @@ Result<> PendingTable::Access::commit(Author author) {
 void PendingTable::Access::restore(const std::vector<PendingNames::Update>& records,
                                    const std::vector<std::uint64_t>& bytes) {
   table_.files_.reserve(records.size());
-  table_.last_commit_ = table_.log_.position();
+  table_.last_outcome_ = table_.last_commit_ = table_.log_.position();
   for (const auto& [inode, record] : records) {
     if (!inode->is_folder() || !record->shown || record->new_file) continue;
     const PendingFileRef folder = std::make_shared<PendingFile>(inode);

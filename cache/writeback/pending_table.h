@@ -93,6 +93,9 @@ class PendingTable {
   std::uint64_t changes() const { return changes_; }
   // Makes every change so far durable.
   Result<> sync() { return log_.sync(last_commit_); }
+  // Before a change that goes to the origin at once. Otherwise a power cut could lose the news that
+  // a step has ended, and it would be taken again over that change.
+  void sync_outcomes() { std::ignore = log_.sync(last_outcome_); }  // a broken disk stops no change
 
   // Something other than a replay has changed its names at the origin.
   void follow(const InodeRef& inode);
@@ -121,6 +124,7 @@ class PendingTable {
   std::atomic<bool> is_empty_ = true;
   std::atomic<std::uint64_t> changes_ = 0;
   std::atomic<ChangeLog::Position> last_commit_{};
+  std::atomic<ChangeLog::Position> last_outcome_{};  // the last by Author::kReplay
 
   // It guards the rest, and every PendingFile. The analysis cannot follow it through an Access.
   Mutex mutex_{LockRank::kPending};

@@ -1,5 +1,6 @@
 #include "crash_point.h"
 
+#include <spdlog/sinks/base_sink.h>
 #include <spdlog/spdlog.h>
 
 #include <sstream>
@@ -11,13 +12,39 @@
 namespace nearfs::cache {
 namespace {
 
+// An error in the log tells of damage, which no crash may pass for. Every recovery warns.
+class ErrorSink : public spdlog::sinks::base_sink<std::mutex> {
+ public:
+  explicit ErrorSink(Notes& notes) : notes_(notes) { set_level(spdlog::level::err); }
+
+ private:
+  void sink_it_(const spdlog::details::log_msg& message) override {
+    notes_.logged_error.fill('\0');
+    std::string_view(message.payload.data(), message.payload.size())
+        .copy(notes_.logged_error.data(), notes_.logged_error.size() - 1);
+  }
+  void flush_() override {}
+
+  Notes& notes_;
+};
+
+// Runs `work` in a process of the machine's.
+void run_without_errors(Machine& machine, const std::function<void()>& work) {
+  machine.run([&] {
+    spdlog::default_logger()->sinks() = {std::make_shared<ErrorSink>(machine.notes())};
+    work();
+  });
+  const std::string logged = machine.notes().logged_error.data();
+  demand(logged.empty(), "the log says: " + logged);
+}
+
 bool origin_fails(const CrashPoint& point) {
   return std::ranges::count(point.outages, Outage::kPowerCutOfBoth) > 0;
 }
 
 Ledger crash_at_work(const CrashPoint& point, Machine& machine, const CacheOptions& options) {
   Notes& notes = machine.notes();
-  machine.run([&] {
+  run_without_errors(machine, [&] {
     Ledger so_far(point.start, {});
     Performer performer(options, point.mode, notes);
     for (const Step& step : point.steps) {
@@ -50,7 +77,6 @@ Ledger crash_at_work(const CrashPoint& point, Machine& machine, const CacheOptio
 Notes CrashPoint::run() const {
   constexpr std::array kOutages = {"a kill", "a power cut", "a power cut of both",
                                    "the loss of the cache"};
-  spdlog::set_level(spdlog::level::err);  // every recovery warns
   Machine machine(start);
   CacheOptions options{.origins = {{machine.origin()}}, .dir = machine.folder(), .config = config};
   if (mode.has_mirror) options.config.cache.mirror_dir = machine.mirror();
@@ -61,13 +87,13 @@ Notes CrashPoint::run() const {
   try {
     const Ledger ledger = crash_at_work(*this, machine, options);
     machine.suffer(outages.at(suffered++), luck);
-    machine.run([&] {
+    run_without_errors(machine, [&] {
       tap::kill_after(calls_in_recovery);
       DrivenCache driven(options);
       check_recovery(driven, options, mode, ledger, machine.notes());
     });
     machine.suffer(outages.at(suffered++), luck + 1);
-    machine.run([&] {
+    run_without_errors(machine, [&] {
       DrivenCache driven(options);
       check_recovery(driven, options, mode, ledger, machine.notes());
       driven.demand_no_leak();

@@ -30,6 +30,7 @@ struct Notes {
   // By file: the mtime that it had when it was synced, unless it has changed since.
   std::array<std::optional<FileTime>, 128> synced_mtimes{};
   std::array<char, 1024> failure{};
+  std::array<char, 256> logged_error{};
 };
 
 class Machine {

@@ -10,7 +10,8 @@ namespace {
 
 using enum Step::Kind;
 
-// Files named *.tmp are local, and the rest are written as `mode` says.
+// Files named *.tmp are local, those named *.now are written through, and the rest are written as
+// `mode` says.
 CrashPoint scripted(const std::vector<Step>& script, config::WriteMode mode) {
   using enum config::WriteMode;
   CrashPoint point{.mode = {"scripted", {mode, kLocal, mode}, Reaches::kPerhaps},
@@ -24,6 +25,7 @@ CrashPoint scripted(const std::vector<Step>& script, config::WriteMode mode) {
   point.config.cache.min_free = config::ByteSize{0};
   point.config.destage_delay = std::chrono::hours(1);
   point.config.rules = {{.match = {.names = {"*.tmp"}}, .options = {.write = kLocal}},
+                        {.match = {.names = {"*.now"}}, .options = {.write = kThrough}},
                         {.match = {.names = {"*"}}, .options = {.write = mode}}};
   Ledger ledger(point.start, {});
   for (Step step : script) {
@@ -50,6 +52,14 @@ void expect_recovery(const std::vector<Step>& script, Outage outage, config::Wri
 void expect_recovery_from_each_call(const std::vector<Step>& script, Outage outage) {
   expect_recovery(script, outage, config::WriteMode::kBack, 1);
   expect_recovery(script, outage, config::WriteMode::kDeferred, 7);
+}
+
+// After the last step. Each cut loses another part of what has not been synced.
+void expect_recovery_from_power_cuts(const std::vector<Step>& script) {
+  CrashPoint point = scripted(script, config::WriteMode::kDeferred);
+  point.outages = {Outage::kPowerCut, Outage::kKill};
+  point.calls = UINT32_MAX;
+  for (point.luck = 0; point.luck < 16; ++point.luck) ASSERT_NO_THROW(point.run()) << point.luck;
 }
 
 Step on(Step::Kind kind, const char* path, const char* to = "") {
@@ -111,6 +121,15 @@ TEST(Scripted, AReplayOfNamesMayEndAnywhere) {
 TEST(Scripted, ADeleteThatHasBeenSentLeavesNoNameBehind) {
   expect_recovery({on(kCommit, ""), on(kUnlink, "b"), on(kDestage, "")}, Outage::kKill,
                   config::WriteMode::kDeferred, 1);
+}
+
+TEST(Scripted, ARenameThatHasBeenSentIsNotSentAgainOverALaterChange) {
+  expect_recovery_from_power_cuts({on(kRename, "in/a", "c"), on(kDestage, ""), on(kUnlink, "b"),
+                                   on(kCreate, "", "new.now"), on(kRename, "new.now", "c")});
+}
+
+TEST(Scripted, AChangeLogThatIsBeingRemovedIsNotTakenForALostOne) {
+  expect_recovery_from_power_cuts({on(kUnlink, "b"), on(kDestage, ""), on(kCompact, "")});
 }
 
 TEST(Scripted, ACompactionMayEndAnywhere) {

@@ -190,6 +190,23 @@ TEST_F(Deferred, RenamesAndLinksCrossIntoOtherModesAndBack) {
   expect_all_to_arrive();
 }
 
+TEST_F(Deferred, WritesThroughAnOpenHandleAreNoConflictForADelete) {
+  mount_deferred("rules: [{match: {app: unlink}, write: deferred}]");
+  {
+    const OpenFile before(view("folder/old"), O_WRONLY);
+    const OpenFile after(view("folder/other"), O_WRONLY);
+    here("unlink folder/other");
+    after.write("written after the delete");
+    before.write("written just before the delete");
+    run_checked({"unlink", view("folder/old")});
+    EXPECT_THAT(names_in(real("folder")), ElementsAre("old", "other"));
+    nearfs().crash();
+  }
+  nearfs().mount();
+  expect_all_to_arrive();
+  EXPECT_THAT(names_in(real("folder")), IsEmpty());
+}
+
 TEST_F(Deferred, WhatIsPendingOutlastsAMountInAnotherMode) {
   mount_deferred();
   here(kEveryChange);
