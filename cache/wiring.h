@@ -209,11 +209,11 @@ struct OriginWiring {
   Renamer renamer{origin, paths,    versions, names,      renames,   aliases, resolver,
                   marks,  enforcer, dirty,    rename_log, publisher, destager};
 
-  DeferredNames deferred_names{origin, inodes,      paths,    versions, names,         resolver,
-                               lister, xattrs,      marks,    enforcer, invalidations, pending,
-                               dirty,  write_space, journals, clock};
-  DeferredAttributes deferred_attributes{origin, inodes,  paths,       resolver,
-                                         xattrs, pending, write_space, clock};
+  DeferredNames deferred_names{origin,        inodes,  paths,  versions, names,
+                               resolver,      lister,  xattrs, marks,    enforcer,
+                               invalidations, pending, dirty,  journals, clock};
+  DeferredAttributes deferred_attributes{origin, inodes,  paths,    resolver,
+                                         xattrs, pending, journals, clock};
   ChangeRouter router{inodes,        paths,   rules,      resolver,       aliases,
                       pending_names, pending, replayer,   deferred_names, deferred_attributes,
                       creator,       renamer, attributes, *cache.counters};

@@ -1,4 +1,4 @@
-// Spreading work that only computes, such as loading a long change log, over the processors.
+// Spreading work that mostly computes, such as loading a long change log, over the processors.
 #pragma once
 
 #include <cstddef>

@@ -38,7 +38,8 @@ class ChangeLog {
   // A place in the order of changes.
   enum class Position : std::uint64_t {};
 
-  // What the files take beyond the bytes of the rows, which their owners account for.
+  // The room that it needs beyond the bytes of the rows, which their owners account for. That
+  // includes room for the copies that tidy() makes, or a full cache could never free any garbage.
   struct Overhead {
     std::uint64_t garbage = 0;  // tidy() can free this
     std::uint64_t slack = 0;    // and not this
@@ -91,10 +92,10 @@ class ChangeLog {
   // pieces are lost.
   Result<std::uint64_t> repair(RowKey key);
 
-  // Frees garbage: all that it can if `is_pressed`, and else what is worth the work. That may take
-  // room for a moment, which it asks `with_room` for: that runs the step, unless there is none.
-  using WithRoom = std::function<void(std::uint64_t bytes, const std::function<void()>& step)>;
-  void tidy(bool is_pressed, const WithRoom& with_room);
+  // Frees garbage: all that it can if `is_pressed`, and else what is worth the work.
+  void tidy(bool is_pressed);
+  // Its last attempt failed, or it takes only forced edits.
+  bool needs_tidying() const;
   // Deletes its files, whatever they hold.
   Result<> discard();
   // A new segment is begun once the last has about this much.
@@ -118,6 +119,7 @@ class ChangeLog {
   Result<> sync_replicas(bool even_notes) REQUIRES(sync_mutex_);
   Result<> remove_files() REQUIRES(sync_mutex_, mutex_);
   Result<> rewrite() REQUIRES(sync_mutex_, mutex_);
+  Result<> free_garbage(bool is_pressed) REQUIRES(sync_mutex_);
   std::optional<Segment> segment_to_empty(bool is_pressed) REQUIRES(mutex_);
   Result<> move_data_out_of(Segment segment) REQUIRES(mutex_);
   void free_dead_segments() REQUIRES(sync_mutex_);
@@ -145,6 +147,7 @@ class ChangeLog {
   std::vector<RowKey> last_keys_ GUARDED_BY(mutex_);
   std::uint64_t unsynced_bytes_ GUARDED_BY(mutex_) = 0;
   bool needs_settling_ GUARDED_BY(mutex_) = false;
+  bool has_failed_to_tidy_ GUARDED_BY(mutex_) = false;
   std::function<void(Overhead)> listener_ GUARDED_BY(mutex_);
   Overhead reported_ GUARDED_BY(mutex_);
 };

@@ -27,39 +27,53 @@ void ChangeLog::report_overhead() {
     now.garbage = round_up(unused - std::min(unused, tolerable), kDiskBlock);
     now.slack = round_up(std::min(unused, tolerable), kDiskBlock) +
                 ((1 + (2 * segments_.size())) * kDiskBlock) + extent_allowance(written, false);
+    // The larger of a new log and the moving of a segment.
+    const std::uint64_t moved = std::min(live_data_, segment_bytes_.load());
+    now.slack += round_up(std::max(row_bytes_ - live_data_, moved + (moved / 4)), kDiskBlock);
+    // No writer may wait for garbage that a failing disk keeps.
+    if (has_failed_to_tidy_) now.slack += std::exchange(now.garbage, 0);
   }
   if (listener_ && std::exchange(reported_, now) != now) listener_(now);
 }
 
-void ChangeLog::tidy(bool is_pressed, const WithRoom& with_room) {
-  constexpr std::uint64_t kShortLog = std::uint64_t{256} << 10;
+void ChangeLog::tidy(bool is_pressed) {
   const MutexLock syncing(sync_mutex_);
+  const bool has_failed = !free_garbage(is_pressed);
+  const MutexLock lock(mutex_);
+  has_failed_to_tidy_ = has_failed;
+  report_overhead();
+}
+
+bool ChangeLog::needs_tidying() const {
+  const ReaderLock lock(mutex_);
+  return replicas_ && (has_failed_to_tidy_ || !replicas_->is_writable());
+}
+
+Result<> ChangeLog::free_garbage(bool is_pressed) {
+  constexpr std::uint64_t kShortLog = std::uint64_t{256} << 10;
   MutexLock lock(mutex_);
-  if (!replicas_ || (rows_.empty() && remove_files()) || replicas_->has_failed_sync()) return;
-  for (bool has_moved = true; has_moved;) {
+  if (!replicas_ || (rows_.empty() && remove_files())) return {};
+  if (replicas_->has_failed_sync()) return fail(EIO);
+  is_pressed = is_pressed || has_failed_to_tidy_;
+  Result<> moved;
+  for (bool has_more = true; has_more && moved;) {
     const std::optional<Segment> segment = segment_to_empty(is_pressed);
-    const std::uint64_t live = segment ? segments_[*segment].live : 0;
+    has_more = segment.has_value();
+    if (segment) moved = move_data_out_of(*segment);
     lock.unlock();
-    has_moved = false;
-    if (segment) {
-      with_room(live + (live / 4) + (2 * kDiskBlock), [&] {
-        const MutexLock moving(mutex_);
-        has_moved = move_data_out_of(*segment).has_value();
-      });
-    }
     free_dead_segments();
     lock.lock();
   }
 
   const std::uint64_t live = row_bytes_ - live_data_;
   const std::uint64_t allowed = is_pressed ? tolerable_garbage(live) : live + kShortLog;
-  if (replicas_->is_writable() && replicas_->log_bytes() <= live + allowed) return;
+  if (replicas_->is_writable() && replicas_->log_bytes() <= live + allowed) return moved;
   lock.unlock();
   std::ignore = sync_replicas(false);  // so that little is left to do under the lock
-  with_room(live + (2 * kDiskBlock), [&]() REQUIRES(sync_mutex_) {
-    const MutexLock rewriting(mutex_);
-    if (!replicas_->has_failed_sync()) std::ignore = rewrite();  // it is tried again
-  });
+  lock.lock();
+  if (replicas_->has_failed_sync()) return fail(EIO);
+  NEARFS_TRY(rewrite());
+  return moved;
 }
 
 // The one with the most garbage, if there is too much in all.

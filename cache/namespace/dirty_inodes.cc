@@ -53,6 +53,9 @@ void DirtyInodes::restore_base(const Inode& inode, const Attributes& base, bool 
   if (is_local || !file->record.attributes.version.has_same_data(base.version))
     versions_.rebase(file, base);
   copy_access(file->record.attributes, base);
+  // The change that the store has missed may have been a new ACL.
+  if (file->record.attributes.version.changed < base.version.changed)
+    file->record.xattr_names.reset();
 }
 
 void DirtyInodes::refresh_base(const Inode& inode, const Observation& seen) {

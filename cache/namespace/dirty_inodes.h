@@ -23,6 +23,8 @@ class DirtyInodes {
   // showing `last` for as long as the origin's file stays as the destage left it.
   static void begin(const Inode& inode, DirtyOverlay overlay);
   void end(const Inode& inode, const SizeAndTimes& last, bool is_destaged);
+  // As InodeTable's.
+  void write_out() { inodes_.write_out(); }
   // When the cache closes. The file stays dirty on disk.
   static void forget(const Inode& inode);
   // After each change of the journal. Returns whether the file is local.

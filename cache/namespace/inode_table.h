@@ -35,6 +35,10 @@ class InodeTable {
   void save(const LockedInode& file);
   void erase(const LockedInode& file);
 
+  // Before a journal or the change log lets go of what the origin now has. Otherwise a kill could
+  // leave it in neither, and the mount would show an older state while the origin is away.
+  void write_out() { store_.write_out(); }
+
   // Once the store has been emptied. Returns the inodes that are in memory.
   std::vector<InodeRef> forget_records();
 

@@ -63,8 +63,11 @@ Result<std::string> Paths::shown(const Link& link) { return path_by(link, true);
 
 std::string Paths::reported(const Inode& inode) {
   if (Result<std::string> path = shown(inode)) return std::move(*path);
-  const std::optional<Link> link = inode.first_link();
-  return link ? reported({link->parent, link->name}) : "";
+  if (const std::optional<Link> link = inode.first_link())
+    return reported({link->parent, link->name});
+  // A new file that was deleted on its way to the origin.
+  const PendingRef record = inode.pending();
+  return record && record->step && record->step->to ? reported(*record->step->to) : "";
 }
 
 std::string Paths::reported(const NameInFolder& name) {

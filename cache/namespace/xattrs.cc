@@ -208,11 +208,16 @@ Result<> Xattrs::edit_xattrs(Inode& inode, const std::function<Result<>(OriginFi
 }
 
 void Xattrs::note_edit(const Inode& inode) {
-  const LockedInode known(inode);
-  known->record.xattr_names.reset();
-  known->version.lacks_capabilities = false;
-  store_.erase(row_key(KeyKind::kAcl, inode.id));
-  inodes_.save(known);
+  {
+    const LockedInode known(inode);
+    known->record.xattr_names.reset();
+    known->version.lacks_capabilities = false;
+    store_.erase(row_key(KeyKind::kAcl, inode.id));
+    inodes_.save(known);
+  }
+  // A dirty file is not revalidated after a crash, so nothing else would bring a new ACL into
+  // force.
+  if (inode.is_dirty()) std::ignore = store_.sync();
 }
 
 }  // namespace nearfs::cache

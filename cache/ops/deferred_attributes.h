@@ -11,14 +11,15 @@ namespace nearfs::cache {
 class DeferredAttributes {
  public:
   DeferredAttributes(OriginTree& origin, InodeTable& inodes, Paths& paths, Resolver& resolver,
-                     Xattrs& xattrs, PendingTable& table, WriteSpace& space, const Clock& clock)
+                     Xattrs& xattrs, PendingTable& table, JournalMaker& journals,
+                     const Clock& clock)
       : origin_(origin),
         inodes_(inodes),
         paths_(paths),
         resolver_(resolver),
         xattrs_(xattrs),
         table_(table),
-        space_(space),
+        journals_(journals),
         clock_(clock) {}
 
   // Ignores the size.
@@ -43,7 +44,7 @@ class DeferredAttributes {
   Resolver& resolver_;
   Xattrs& xattrs_;
   PendingTable& table_;
-  WriteSpace& space_;
+  JournalMaker& journals_;
   const Clock& clock_;
 
   Mutex mutex_;

@@ -10,15 +10,6 @@
 
 namespace nearfs::cache {
 
-Result<std::optional<WriteSpace::Grant>> admit_deferred(WriteSpace& space, Partition partition,
-                                                        const Inode* inode, std::uint64_t bytes) {
-  if (inode != nullptr && bytes == 0 && inode->pending()) return std::nullopt;
-  space.wait_until_open();  // the origin may be away, and then there is no other way
-  Result<WriteSpace::Grant> grant = space.admit_dirty(partition, bytes);
-  if (failed_with(grant, ENOSPC)) return fail(Abort::kNotLogged);
-  return NEARFS_TRY(std::move(grant));
-}
-
 Identity author_of_change(const Inode& inode) {
   if (const Requester& requester = Requester::current(); requester.identity)
     return requester.identity();
@@ -140,7 +131,7 @@ PendingRecord DeferredNames::new_record(const NameHolder& name, const NewNode& n
 Result<Entry> DeferredNames::make(Place place, const NewNode& node, Creator creator) {
   const NameHolder name = NEARFS_TRY(free_name(place));
   PendingRecord record = new_record(name, node, creator);
-  const auto grant = NEARFS_TRY(admit_deferred(space_, inodes_.partition(), nullptr));
+  const auto grant = NEARFS_TRY(journals_.admit_deferred(nullptr));
   const InodeRef inode = names_.create_unsent(place, record.base);
   record.generation = inode->generation;
   std::unique_ptr<Journal> journal;
@@ -170,7 +161,7 @@ Result<Entry> DeferredNames::make(Place place, const NewNode& node, Creator crea
 Result<Entry> DeferredNames::link(const InodeRef& inode, Place place) {
   const NameHolder name = NEARFS_TRY(free_name(place));
   NEARFS_TRY(check_same_file_system(*inode, place.folder));
-  const auto grant = NEARFS_TRY(admit_deferred(space_, inodes_.partition(), nullptr));
+  const auto grant = NEARFS_TRY(journals_.admit_deferred(nullptr));
   const Identity author = author_of_change(*inode);
   {
     Table table(table_);
@@ -238,7 +229,7 @@ Result<> DeferredNames::remove(const NameHolder& name, bool is_folder) {
   if (is_folder) NEARFS_TRY(check_same_file_system(inode, inode));
   if (is_folder) NEARFS_TRY(check_is_empty(inode));
   versions_.settle(inode);
-  const auto grant = NEARFS_TRY(admit_deferred(space_, inodes_.partition(), &inode));
+  const auto grant = NEARFS_TRY(journals_.admit_deferred(&inode));
   const Identity author = author_of_change(inode);
   {
     Table table(table_);
@@ -287,7 +278,7 @@ Result<> DeferredNames::rename(const NameHolder& from, const NameHolder& to, uns
   if (const DirtyRef dirty = replaced ? from.inode->dirty_file() : nullptr;
       dirty && !dirty->journal->summary().is_small)
     std::ignore = dirty->journal->sync();  // a failure is for its next fsync to report
-  const auto grant = NEARFS_TRY(admit_deferred(space_, inodes_.partition(), from.inode.get()));
+  const auto grant = NEARFS_TRY(journals_.admit_deferred(from.inode.get()));
   const Identity author = author_of_change(*from.inode);
   {
     Table table(table_);

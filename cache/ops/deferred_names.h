@@ -20,11 +20,6 @@ struct NameHolder {
   Place place() const { return {*folder, name.name}; }
 };
 
-// Room in the write space for a change to that file, or to a new one if it is null. A file that has
-// a record needs none, so that whatever is stuck can always be renamed or deleted.
-Result<std::optional<WriteSpace::Grant>> admit_deferred(WriteSpace& space, Partition partition,
-                                                        const Inode* inode,
-                                                        std::uint64_t bytes = 0);
 // Who is asking, or else the file's owner.
 Identity author_of_change(const Inode& inode);
 // Commits a program's change.
@@ -35,7 +30,7 @@ class DeferredNames {
   DeferredNames(OriginTree& origin, InodeTable& inodes, Paths& paths, Versions& versions,
                 Names& names, Resolver& resolver, Lister& lister, Xattrs& xattrs, PinMarks& marks,
                 RuleEnforcer& enforcer, Invalidations& invalidations, PendingTable& table,
-                DirtyTable& dirty, WriteSpace& space, JournalMaker& journals, const Clock& clock)
+                DirtyTable& dirty, JournalMaker& journals, const Clock& clock)
       : origin_(origin),
         inodes_(inodes),
         paths_(paths),
@@ -49,7 +44,6 @@ class DeferredNames {
         invalidations_(invalidations),
         table_(table),
         dirty_(dirty),
-        space_(space),
         journals_(journals),
         clock_(clock) {}
 
@@ -91,7 +85,6 @@ class DeferredNames {
   Invalidations& invalidations_;
   PendingTable& table_;
   DirtyTable& dirty_;
-  WriteSpace& space_;
   JournalMaker& journals_;
   const Clock& clock_;
 };

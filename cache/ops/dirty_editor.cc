@@ -138,8 +138,11 @@ Result<std::optional<Destination>> DirtyEditor::try_to_apply(const InodeRef& ino
   // A change without data needs next to no room, and may be what frees some.
   std::optional<WriteSpace::Grant> grant;
   if (request.mode == WriteMode::kDeferred) space_.wait_until_open();  // the origin may be away
-  if (request.bytes > 0 || is_clean())
+  if (request.bytes > 0 || is_clean()) {
     grant.emplace(NEARFS_TRY(maker_.admit(inode->is_local(), request.bytes)));
+  } else {
+    maker_.admit_replacement();
+  }
   if (is_clean()) {
     made = NEARFS_TRY(maker_.make_dirty(inode));
     if (inode->is_dirty()) pending_.forget_times(inode);
@@ -167,9 +170,9 @@ Result<> DirtyEditor::sync(const InodeRef& inode) {
   const DirtyRef file = inode->dirty_file();
   Result<> synced = file ? file->journal->sync() : Result<>();
   if (file) table_.note_change(*file);
-  if (inode->is_local()) return synced ? synced : fail(EIO);
   // The folders above it may have been renamed.
   if (synced && !pending_.empty()) synced = pending_.sync();
+  if (inode->is_local()) return synced ? synced : fail(EIO);
   if (synced) {
     NEARFS_TRY(replayer_.lasting_error(*inode));
     return file ? destager_.lasting_error(*file) : Result<>();

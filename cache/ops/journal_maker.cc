@@ -24,6 +24,18 @@ Result<WriteSpace::Grant> JournalMaker::admit(bool is_local, std::uint64_t bytes
   return space_.admit_local(location_.partition, bytes);
 }
 
+Result<std::optional<WriteSpace::Grant>> JournalMaker::admit_deferred(const Inode* inode,
+                                                                      std::uint64_t bytes) {
+  if (inode != nullptr && bytes == 0 && inode->pending()) {
+    admit_replacement();
+    return std::nullopt;
+  }
+  space_.wait_until_open();  // the origin may be away, and then there is no other way
+  Result<WriteSpace::Grant> grant = admit(false, bytes);
+  if (failed_with(grant, ENOSPC)) return fail(Abort::kNotLogged);
+  return NEARFS_TRY(std::move(grant));
+}
+
 JournalHeader JournalMaker::header_for(const Attributes& base) const {
   Identity writer = Requester::current().or_as(base.user, base.group).identity();
   return {.origin = location_.origin_path,

@@ -43,6 +43,12 @@ class JournalMaker {
 
   // Room for that many more bytes in a journal. It may wait for a destage.
   Result<WriteSpace::Grant> admit(bool is_local, std::uint64_t bytes);
+  // In place of that, for a change that only replaces what the log has of a file. It never waits
+  // for the origin, so that whatever is stuck can always be renamed, truncated or deleted.
+  void admit_replacement() { compactor_.keep_log_in_bounds(); }
+  // Either of the two, for a deferred change to that file, or to a new one if it is null.
+  Result<std::optional<WriteSpace::Grant>> admit_deferred(const Inode* inode,
+                                                          std::uint64_t bytes = 0);
   // The DirtyRef is null if the file must be written through.
   Result<Made> make_dirty(const InodeRef& inode);
   // The first `keeps` bytes of the origin's file are copied in, and from then on hide it.

@@ -157,8 +157,14 @@ void OriginRoot::note_space(const OriginSpace& space) {
 
 std::optional<OriginSpace> OriginRoot::space_after_writes() const {
   const MutexLock lock(mutex_);
-  if (!has_asked_for_space_) return std::nullopt;
-  return fingerprint_.space.after_writing(written_since_space_);
+  // An overwrite takes no room, and cannot be told from a write that does. So this bounds the
+  // error.
+  constexpr std::uint64_t kLargestShare = 64;
+  const OriginSpace& known = fingerprint_.space;
+  const std::uint64_t written = written_since_space_;
+  if (!has_asked_for_space_ || written > known.available_blocks * known.block_size / kLargestShare)
+    return std::nullopt;
+  return known.after_writing(written);
 }
 
 std::shared_ptr<GroupLock> OriginRoot::open_write_lock() const {

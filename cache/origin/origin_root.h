@@ -55,7 +55,8 @@ class OriginRoot {
   void note_entry();  // the root has been seen not to be empty
   void note_space(const OriginSpace& space);
   void note_written(std::uint64_t bytes) { written_since_space_ += bytes; }
-  // The latest figures, less what has been written since. Nothing if they are of an earlier run.
+  // The latest figures, less what has been written since. Nothing if that is much, or if they are
+  // of an earlier run.
   std::optional<OriginSpace> space_after_writes() const;
   OriginFingerprint fingerprint() const;
   // Grows when the fingerprint has changed in a way that is worth saving.

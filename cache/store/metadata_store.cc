@@ -228,6 +228,12 @@ void MetadataStore::set_footprint(std::uint64_t bytes) {
   if (bytes > footprint_.exchange(bytes) && growth_listener_) growth_listener_();
 }
 
+void MetadataStore::write_out() {
+  if (const ReaderLock lock(mutex_); writes_fail_ || (pending_.empty() && committing_.empty()))
+    return;
+  commit();
+}
+
 Result<> MetadataStore::sync() {
   bool is_synced = commit();
   const bool was_tried = is_synced && with_database([&](Database& database) {

@@ -63,6 +63,8 @@ class MetadataStore {
 
   // Whoever is about to make many changes calls this first, so that those in memory stay bounded.
   void wait_for_room();
+  // Returns once every earlier change would outlast a kill, unless commits are failing.
+  void write_out();
   // Returns once every earlier change is durable.
   Result<> sync();
 

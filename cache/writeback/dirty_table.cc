@@ -45,6 +45,7 @@ bool DirtyTable::remove(const DirtyRef& file, std::optional<Journal::Mark> unles
   // gone. If that cannot be made sure of, the file comes back as damaged.
   if (is_deleted && file->inode->pending() && !file->journal->summary().is_small)
     std::ignore = log_.sync();
+  if (!is_deleted) inodes_.write_out();
   // Before any other write can reach the origin, which the journal must never be laid over.
   if (const Result<> removed = file->journal->remove(is_deleted); !removed) {
     removal_warning_.log("cannot delete a journal that is done with: " +

@@ -1,5 +1,7 @@
 #include "cache/writeback/journal_compactor.h"
 
+#include "policy/write_back/pace.h"
+
 namespace nearfs::cache {
 namespace {
 
@@ -45,9 +47,11 @@ void JournalCompactor::wake(bool is_pressed) {
 
 void JournalCompactor::tidy_log(bool is_pressed) {
   log_.set_segment_bytes(space_.segment_bytes() / 2);
-  log_.tidy(is_pressed, [this](std::uint64_t bytes, const std::function<void()>& step) {
-    if (const auto room = space_.borrow(bytes)) step();
-  });
+  log_.tidy(is_pressed);
+}
+
+void JournalCompactor::keep_log_in_bounds() {
+  if (policy::pace_at(space_.figures(partition_).fullness) == policy::Pace::kFull) tidy_log(true);
 }
 
 bool JournalCompactor::look_after_log() {
@@ -58,7 +62,7 @@ bool JournalCompactor::look_after_log() {
   log_unsynced_since_ = is_synced || is_due ? std::nullopt : std::optional(since);
   if (!is_synced && is_due) std::ignore = log_.sync();  // it remembers a failure
   tidy_log(is_pressed_.exchange(false));
-  return !is_synced || !log_.is_writable();
+  return !is_synced || log_.needs_tidying();
 }
 
 TimedTask::Again JournalCompactor::look_after_all(const std::stop_token& stop) {

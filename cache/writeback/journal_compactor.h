@@ -21,6 +21,8 @@ class JournalCompactor {
   void stop() { task_.stop(); }
   // Deletes the log's files if it is empty.
   void tidy_log(bool is_pressed);
+  // Before a change that is given no room. Many of those could outrun the background work.
+  void keep_log_in_bounds();
   // When room is short.
   void free_garbage();
 
@@ -28,7 +30,7 @@ class JournalCompactor {
   static constexpr std::chrono::milliseconds kPeriod{500};
 
   TimedTask::Again look_after_all(const std::stop_token& stop);
-  // Returns whether the log has yet to be synced.
+  // Returns whether the log has yet to be synced or tidied.
   bool look_after_log();
   void charge(ChangeLog::Overhead overhead);
   void compact(const DirtyRef& file, bool is_pressed, const std::stop_token& stop);

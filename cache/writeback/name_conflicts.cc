@@ -49,10 +49,21 @@ void NameConflicts::give_way(const InodeRef& inode, const NameInFolder& name, Co
   rename_ours(inode, name, name.folder, kind);
 }
 
+FileId NameConflicts::folder_left_above(FileId folder) {
+  const auto keeping_paths = paths_.lock_against_renames();
+  InodeRef step = inodes_.find(folder);
+  for (int depth = 0; step && depth < kDeepestPath; ++depth) {
+    const std::optional<Link> link = step->first_link();
+    step = link && link->parent != kNoParent ? inodes_.find(link->parent) : nullptr;
+    const Result<std::string> path = step ? paths_.of(*step) : fail(ESTALE);
+    const Result<Attributes> found = path ? origin_.stat(*path) : fail(ENOENT);
+    if (found ? S_ISDIR(found->mode) : !says_name_is_gone(found)) return step->id;
+  }
+  return inodes_.root_id();
+}
+
 void NameConflicts::move_up(const InodeRef& inode, FileId folder) {
-  const InodeRef lost = inodes_.find(folder);
-  const std::optional<Link> link = lost ? lost->first_link() : std::nullopt;
-  const FileId above = link && link->parent != kNoParent ? link->parent : inodes_.root_id();
+  const FileId above = folder_left_above(folder);
   const PendingRef record = inode->pending();
   for (const NameInFolder& name : record->names) {
     if (name.folder == folder && !record->has_at_origin(name))

@@ -1,6 +1,6 @@
 // What becomes of a deferred change that meets another host's. Nothing of theirs is touched: the
 // pending record is changed so that its next step can succeed, or is given up, and the user is
-// told. docs/write-back.md has the table. Thread-safe; callers hold no lock.
+// told. docs/deferred.md has the table. Thread-safe; callers hold no lock.
 #pragma once
 
 #include "cache/namespace/resolver.h"
@@ -28,7 +28,8 @@ class NameConflicts {
 
   // They have taken the name that the file was to get, so it gets another.
   void give_way(const InodeRef& inode, const NameInFolder& name, ConflictKind kind);
-  // They have put a file in the place of the folder, so ours goes to the folder above.
+  // They have put a file in the place of the folder, so ours goes to the nearest one that is left
+  // above it.
   void move_up(const InodeRef& inode, FileId folder);
   // They have changed or filled what we have deleted or replaced, so it stays. Without a `kind`,
   // nobody is told.
@@ -44,6 +45,7 @@ class NameConflicts {
   void note_merge(const Inode& folder);
 
  private:
+  FileId folder_left_above(FileId folder);
   void rename_ours(const InodeRef& inode, const NameInFolder& name, FileId into, ConflictKind kind);
   // Has the mount show what the origin has under a name that was hidden.
   void uncover(const NameInFolder& name);

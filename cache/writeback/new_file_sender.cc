@@ -79,9 +79,13 @@ Result<std::optional<NewFileSender::Made>> NewFileSender::find_made(const Inode&
 void NewFileSender::correct_access(PendingRecord& record, const Attributes& shown,
                                    const Attributes& made, const Inode& folder,
                                    const Result<std::string>& default_acl) {
-  if (S_ISLNK(made.mode)) return;
   const NewFile& wanted = *record.new_file;
   AttributeEdits& edits = record.edits;
+  // Any other difference is the origin's own way with owners and modes, which it would not undo.
+  const bool inherits_group =
+      (folder.attributes().mode & S_ISGID) != 0 || record.base.group != wanted.creator.group;
+  if (inherits_group && made.group != shown.group) edits.group = shown.group;
+  if (S_ISLNK(made.mode)) return;
   bool needs_mode = S_ISDIR(made.mode) && (shown.mode & S_IRWXU) != S_IRWXU;
 
   const InheritedAccess expected{record.base.mode & ~mode_t{S_ISGID}, wanted.inherited_acls};
@@ -97,10 +101,6 @@ void NewFileSender::correct_access(PendingRecord& record, const Attributes& show
       if (record.find_xattr(acl.name) == nullptr) edits.xattrs.push_back({acl.name});
     }
   }
-  // Any other difference is the origin's own way with owners and modes, which it would not undo.
-  const bool inherits_group =
-      (folder.attributes().mode & S_ISGID) != 0 || record.base.group != wanted.creator.group;
-  if (inherits_group && made.group != shown.group) edits.group = shown.group;
   if (S_ISDIR(made.mode) && (inherits_group || (shown.mode & S_ISGID) != 0))
     needs_mode = needs_mode || ((made.mode ^ shown.mode) & S_ISGID) != 0;
 

@@ -125,6 +125,7 @@ Result<> PendingTable::Access::commit(Author author) {
     records.push_back(
         {std::move(draft.inode), std::make_shared<const PendingRecord>(std::move(draft.record))});
   }
+  if (author == Author::kReplay) table_.inodes_.write_out();
   table_.last_commit_ = NEARFS_TRY(table_.log_.apply(rows, author == Author::kReplay));
   if (author == Author::kReplay) table_.last_outcome_ = table_.last_commit_.load();
   adopt(records, bytes, author);
@@ -208,6 +209,7 @@ void PendingTable::Access::tidy(const PendingFileRef& file) { tidy(std::vector{f
 
 void PendingTable::Access::tidy(std::vector<PendingFileRef> files) {
   std::vector<ChangeLog::Edit> rows;
+  bool concerns_origin = false;
   while (!files.empty()) {
     const PendingFileRef file = std::move(files.back());
     files.pop_back();
@@ -217,6 +219,7 @@ void PendingTable::Access::tidy(std::vector<PendingFileRef> files) {
       continue;
     }
     if (file->holds == 0) {
+      concerns_origin = concerns_origin || !file->record->new_file;
       rows.push_back({row_of(file->inode->id)});
       drop(file, files);
     } else if (file->record->shown && !file->record->new_file && !file->record->is_deleted()) {
@@ -231,7 +234,11 @@ void PendingTable::Access::tidy(std::vector<PendingFileRef> files) {
       file->record = update.record;
     }
   }
-  if (!rows.empty()) std::ignore = table_.log_.apply(rows, true);  // a forced edit cannot fail
+  if (concerns_origin) table_.inodes_.write_out();
+  if (!rows.empty()) {
+    const ChangeLog::Position erased = table_.log_.apply(rows, true).value();  // it is forced
+    if (concerns_origin) table_.last_outcome_ = erased;
+  }
   table_.is_empty_ = table_.files_.empty();
   table_.changed_.notify_all();
   if (table_.listener_) table_.listener_();

@@ -124,7 +124,7 @@ class PendingTable {
   std::atomic<bool> is_empty_ = true;
   std::atomic<std::uint64_t> changes_ = 0;
   std::atomic<ChangeLog::Position> last_commit_{};
-  std::atomic<ChangeLog::Position> last_outcome_{};  // the last by Author::kReplay
+  std::atomic<ChangeLog::Position> last_outcome_{};  // the last that tells of the origin
 
   // It guards the rest, and every PendingFile. The analysis cannot follow it through an Access.
   Mutex mutex_{LockRank::kPending};

@@ -128,6 +128,11 @@ TEST(Scripted, ARenameThatHasBeenSentIsNotSentAgainOverALaterChange) {
                                    on(kCreate, "", "new.now"), on(kRename, "new.now", "c")});
 }
 
+TEST(Scripted, TheSyncOfALocalFileKeepsTheRenameOfItsFolder) {
+  expect_recovery_from_power_cuts({on(kCreate, "", "in/c.tmp"), on(kWrite, "in/c.tmp"),
+                                   on(kRenameFolder, "in", "out"), on(kSync, "out/c.tmp")});
+}
+
 TEST(Scripted, AChangeLogThatIsBeingRemovedIsNotTakenForALostOne) {
   expect_recovery_from_power_cuts({on(kUnlink, "b"), on(kDestage, ""), on(kCompact, "")});
 }

@@ -36,6 +36,9 @@ constexpr auto kNameConflicts = std::to_array<NameConflict>({
      "folder folder/new=ours top=top"},
     {"TheyMovedAFolderThatWeFilled", "printf ours >folder/new", "mv folder moved", "folder_gone",
      "folder folder/new=ours moved moved/old=old moved/other=other top=top"},
+    {"TheyPutAFileWhereWeFilledAFolder", "printf ours >folder/new",
+     "rm -r folder; printf theirs >folder", "folder_gone",
+     "folder=theirs new.conflict=ours top=top"},
     {"WeRemovedAFolderThatTheyFilled", "rm -r folder", "printf theirs >folder/new",
      "deleted_filled", "folder folder/new=theirs top=top"},
     {"TheyDeletedWhatWeRenamed", "mv top new", "rm top", "gone",
@@ -65,6 +68,16 @@ class DeferredConflicts : public DeferredTest, public testing::WithParamInterfac
 };
 INSTANTIATE_TEST_SUITE_P(, DeferredConflicts, testing::ValuesIn(kNameConflicts),
                          testing::PrintToStringParamName());
+
+TEST_F(DeferredTest, AFileMovesUpOnceHoweverManyFoldersHaveGone) {
+  there("mkdir -p a/b/c");
+  mount_deferred();
+  here("printf ours >a/b/c/new");
+  there("rm -r a/b; printf theirs >a/b");
+  nearfs().flush();
+  EXPECT_THAT(names_in(real("a")), ElementsAre("b", testing::MatchesRegex("new.conflict-[0-9-]+")));
+  EXPECT_EQ(reported("conflict_count"), 1);
+}
 
 TEST_P(DeferredConflicts, NothingOfEitherSideIsLost) {
   mount_deferred();

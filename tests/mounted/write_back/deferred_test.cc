@@ -55,6 +55,32 @@ TEST_F(Deferred, AThousandChangesOutlastAKill) {
   expect_nothing_dirty_or_in_conflict();
 }
 
+TEST_F(Deferred, WhatHasJustBeenSentIsStillShownOfflineAfterAKill) {
+  there("printf old >secret");
+  mount_deferred(kShortTimeout + kDeferred);
+  const std::string secret = view("secret");
+  ASSERT_EQ(::listxattr(secret.c_str(), nullptr, 0), 0);
+  here("mkdir new; for n in $(seq 40); do echo $n >new/$n; done; mv top moved; chmod 600 moved");
+  ASSERT_EQ(::setxattr(secret.c_str(), "user.a", "1", 1, 0), 0);
+  const std::string listing = "find . -type f -printf '%p %m %s\\n' | sort";
+  const std::string shown = here(listing);
+  nearfs().flush();
+  nearfs().crash();
+  origin().fail({}, EHOSTDOWN);
+  nearfs().mount();
+  EXPECT_EQ(here(listing), shown);
+  EXPECT_NE(::getxattr(secret.c_str(), "user.a", nullptr, 0) < 0 ? errno : 0, ENODATA);
+}
+
+TEST_F(Deferred, ASymbolicLinkKeepsTheGroupOfTheFolderThatItWasMadeIn) {
+  NEARFS_REQUIRE_ROOT();
+  there("mkdir -m 2775 shared; chgrp 50 shared");
+  mount_deferred();
+  here("ln -s x shared/out; ln -s x in; mv shared/out .; mv in shared");
+  nearfs().flush();
+  EXPECT_EQ(there("stat -c %g out shared/in"), "50\n0\n");
+}
+
 TEST_F(Deferred, TheMirrorHasTheNamesToo) {
   const TempDir mirror;
   mount_deferred(kDeferred, "mirror_dir: " + mirror.path().string());
@@ -93,14 +119,19 @@ TEST_F(Deferred, DfCountsOurWritesAtOnceAndTheRestAfterRevalidate) {
   start_origin({.backing = disk.path()});
   const auto available = [&] { return fs::space(view()).available; };
   mount({.config = kHeld + kDeferred});
-  put("ours", 5 * kMiB);
-  EXPECT_EQ(available(), 11 * kMiB);
+  const auto asked = [&] { return origin().counters().calls[Call::kStatfs]; };
+  put("ours", 64 * kKiB);
+  EXPECT_EQ(available(), (16 * kMiB) - (64 * kKiB));
   nearfs().flush();
-  EXPECT_EQ(available(), 11 * kMiB);
   put("brief", kMiB);
   fs::remove(view("brief"));
-  EXPECT_TRUE(eventually([&] { return available() == 11 * kMiB; }));
-  EXPECT_EQ(origin().counters().calls[Call::kStatfs], 1);  // at the mount
+  EXPECT_TRUE(eventually([&] { return available() == (16 * kMiB) - (64 * kKiB); }));
+  EXPECT_EQ(asked(), 1);  // at the mount
+  for (int round = 0; round < 4; ++round) {
+    put("ours", 5 * kMiB);
+    nearfs().flush();
+  }
+  EXPECT_EQ(available(), 11 * kMiB);
 
   nearfs().options().revalidate = kBriefly;
   nearfs().remount();
@@ -262,5 +293,25 @@ TEST_F(Deferred, WritersWaitAtTheLimitOfTheLogUntilTheOriginIsBack) {
   EXPECT_EQ(names_in(real()).size(), kLinks);
 }
 
+TEST_F(Deferred, DeletingMakesRoomInAFullLogWhileTheOriginIsAway) {
+  mount({.size = "8MiB", .config = kHeld + kShortTimeout + kDeferred});
+  names_in(view());
+  origin().fail({}, EHOSTDOWN);
+  here("mkdir many; printf first >stays");
+  {
+    Process writer({"sh", "-c", "n=0; while : >$0/$n; do n=$((n + 1)); done", view("many")});
+    ASSERT_TRUE(eventually([&] { return reported("waiting_writers") > 0; }));
+  }
+  for (const std::string& name : names_in(view("many"))) {
+    fs::rename(view("many/" + name), view("many/renamed"));
+    if (name.ends_with("00")) ASSERT_LE(disk_usage(nearfs().cache_dir()), 8 * kMiB);
+  }
+  here("rm -r many; printf second >later");
+  origin().heal();
+  expect_all_to_arrive();
+  EXPECT_THAT(names_in(real()), ElementsAre("later", "stays"));
+}
+
 }  // namespace
+
 }  // namespace nearfs::test
