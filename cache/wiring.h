@@ -209,9 +209,8 @@ struct OriginWiring {
   Renamer renamer{origin, paths,    versions, names,      renames,   aliases, resolver,
                   marks,  enforcer, dirty,    rename_log, publisher, destager};
 
-  DeferredNames deferred_names{origin,        inodes,  paths,  versions, names,
-                               resolver,      lister,  xattrs, marks,    enforcer,
-                               invalidations, pending, dirty,  journals, clock};
+  DeferredNames deferred_names{origin, inodes,   paths,         names,   resolver, lister,   xattrs,
+                               marks,  enforcer, invalidations, pending, dirty,    journals, clock};
   DeferredAttributes deferred_attributes{origin, inodes,  paths,    resolver,
                                          xattrs, pending, journals, clock};
   ChangeRouter router{inodes,        paths,   rules,      resolver,       aliases,

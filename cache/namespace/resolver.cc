@@ -172,6 +172,13 @@ Result<Entry> Resolver::attributes(const InodeRef& inode, Duration revalidate) {
   return entry_for(inode, kUnchecked, revalidate);
 }
 
+void Resolver::catch_up(const InodeRef& inode) {
+  versions_.settle(*inode);
+  const PendingRef pending = inode->pending();
+  if (inode->is_folder() && inode->checked_at() == kUnchecked && !(pending && pending->shown))
+    std::ignore = revalidate_now(*inode);  // what was last known will do
+}
+
 Result<> Resolver::revalidate_now(Inode& inode) {
   if (is_root(inode.id)) return revalidate_root(inode);
   std::ignore = renames_.resolve(inode);  // if that fails, so does ask_origin()

@@ -34,6 +34,10 @@ class Resolver {
   // Fails with ESTALE if the file is gone and nobody has it open.
   Result<Entry> attributes(const InodeRef& inode);
   Result<Entry> attributes(const InodeRef& inode, Duration revalidate);
+  // Finds out what changes that went to the origin at once have made of its attributes. A deferred
+  // change keeps those for a long time, and a version that is only a guess would look like a
+  // conflict.
+  void catch_up(const InodeRef& inode);
   Result<std::string> read_link(const InodeRef& inode);
   // As open_at_origin(), holding the locks only for the open.
   Result<OriginFileRef> lock_and_open(Inode& inode, int flags);

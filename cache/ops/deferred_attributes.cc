@@ -28,6 +28,7 @@ std::string kind_of_xattr(const std::string& name) {
 }  // namespace
 
 Result<> DeferredAttributes::apply(const InodeRef& inode, std::uint64_t bytes, const Edit& edit) {
+  resolver_.catch_up(inode);
   const auto grant = NEARFS_TRY(journals_.admit_deferred(inode.get(), bytes));
   const Identity author = author_of_change(*inode);
   PendingTable::Access table(table_);

@@ -58,6 +58,7 @@ Result<NameHolder> DeferredNames::free_name(Place place) {
   NameHolder name = NEARFS_TRY(holder_of(place, true));
   NEARFS_TRY(check_length(name));
   if (name.inode) return fail(EEXIST);
+  resolver_.catch_up(name.folder);
   return name;
 }
 
@@ -181,7 +182,6 @@ Result<Entry> DeferredNames::link(const InodeRef& inode, Place place) {
   return resolver_.peek(place);
 }
 
-// The caller has settled the file, since a version that is only a guess would look like a conflict.
 void DeferredNames::take_name_from(Table& table, const NameHolder& name, FileTime now,
                                    const Identity& author) {
   Inode& inode = *name.inode;
@@ -228,7 +228,7 @@ Result<> DeferredNames::remove(const NameHolder& name, bool is_folder) {
   if (inode.is_folder() != is_folder) return fail(is_folder ? ENOTDIR : EISDIR);
   if (is_folder) NEARFS_TRY(check_same_file_system(inode, inode));
   if (is_folder) NEARFS_TRY(check_is_empty(inode));
-  versions_.settle(inode);
+  for (const InodeRef& changed : {name.inode, name.folder}) resolver_.catch_up(changed);
   const auto grant = NEARFS_TRY(journals_.admit_deferred(&inode));
   const Identity author = author_of_change(inode);
   {
@@ -272,7 +272,9 @@ Result<> DeferredNames::rename(const NameHolder& from, const NameHolder& to, uns
   if (replaced && replaced->is_folder() != from.inode->is_folder())
     return fail(replaced->is_folder() ? EISDIR : ENOTDIR);
   if (replaced && replaced->is_folder()) NEARFS_TRY(check_is_empty(*replaced));
-  if (replaced) versions_.settle(*replaced);
+  for (const InodeRef& changed : {from.inode, to.inode, from.folder, to.folder}) {
+    if (changed) resolver_.catch_up(changed);
+  }
   // A power cut must not leave a part of it in place of a whole file. A small journal is in the
   // change log, and so comes before the rename anyway.
   if (const DirtyRef dirty = replaced ? from.inode->dirty_file() : nullptr;

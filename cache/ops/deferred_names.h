@@ -27,14 +27,13 @@ Result<> log_change(PendingTable::Access& table);
 
 class DeferredNames {
  public:
-  DeferredNames(OriginTree& origin, InodeTable& inodes, Paths& paths, Versions& versions,
-                Names& names, Resolver& resolver, Lister& lister, Xattrs& xattrs, PinMarks& marks,
+  DeferredNames(OriginTree& origin, InodeTable& inodes, Paths& paths, Names& names,
+                Resolver& resolver, Lister& lister, Xattrs& xattrs, PinMarks& marks,
                 RuleEnforcer& enforcer, Invalidations& invalidations, PendingTable& table,
                 DirtyTable& dirty, JournalMaker& journals, const Clock& clock)
       : origin_(origin),
         inodes_(inodes),
         paths_(paths),
-        versions_(versions),
         names_(names),
         resolver_(resolver),
         lister_(lister),
@@ -75,7 +74,6 @@ class DeferredNames {
   OriginTree& origin_;
   InodeTable& inodes_;
   Paths& paths_;
-  Versions& versions_;
   Names& names_;
   Resolver& resolver_;
   Lister& lister_;

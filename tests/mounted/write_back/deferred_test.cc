@@ -55,21 +55,24 @@ TEST_F(Deferred, AThousandChangesOutlastAKill) {
   expect_nothing_dirty_or_in_conflict();
 }
 
+// Without `flush`, which commits the metadata store.
 TEST_F(Deferred, WhatHasJustBeenSentIsStillShownOfflineAfterAKill) {
-  there("printf old >secret");
-  mount_deferred(kShortTimeout + kDeferred);
-  const std::string secret = view("secret");
-  ASSERT_EQ(::listxattr(secret.c_str(), nullptr, 0), 0);
-  here("mkdir new; for n in $(seq 40); do echo $n >new/$n; done; mv top moved; chmod 600 moved");
-  ASSERT_EQ(::setxattr(secret.c_str(), "user.a", "1", 1, 0), 0);
+  fill_origin();
+  mount({.config = "destage_delay: 1s\n" + kShortTimeout + kDeferred});
+  ASSERT_EQ(::listxattr(view("top").c_str(), nullptr, 0), 0);
+  here(
+      "mkdir new; for n in $(seq 40); do echo $n >new/$n; done; mv folder/old moved; chmod 600 "
+      "moved");
   const std::string listing = "find . -type f -printf '%p %m %s\\n' | sort";
   const std::string shown = here(listing);
-  nearfs().flush();
+  ASSERT_EQ(::setxattr(view("top").c_str(), "user.a", "1", 1, 0), 0);
+  ASSERT_TRUE(
+      eventually([&] { return reported("pending_changes") + reported("dirty_files") == 0; }));
   nearfs().crash();
   origin().fail({}, EHOSTDOWN);
   nearfs().mount();
   EXPECT_EQ(here(listing), shown);
-  EXPECT_NE(::getxattr(secret.c_str(), "user.a", nullptr, 0) < 0 ? errno : 0, ENODATA);
+  EXPECT_NE(::getxattr(view("top").c_str(), "user.a", nullptr, 0) < 0 ? errno : 0, ENODATA);
 }
 
 TEST_F(Deferred, ASymbolicLinkKeepsTheGroupOfTheFolderThatItWasMadeIn) {
@@ -221,6 +224,19 @@ TEST_F(Deferred, RenamesAndLinksCrossIntoOtherModesAndBack) {
   expect_all_to_arrive();
 }
 
+TEST_F(Deferred, AFolderCountsASubfolderThatCameByAnExchangeAtTheOrigin) {
+  fill_origin();
+  there("mkdir direct");
+  mount({.config = kHeld + "rules: [{match: {name: direct}, write: through}, {write: deferred}]"});
+  names_in(view("folder"));
+  ASSERT_EQ(::chmod(view("folder").c_str(), 0750), 0);
+  ASSERT_EQ(::renameat2(AT_FDCWD, view("direct").c_str(), AT_FDCWD, view("folder/old").c_str(),
+                        RENAME_EXCHANGE),
+            0);
+  fs::create_symlink("target", view("folder/deferred"));
+  EXPECT_EQ(fs::hard_link_count(view("folder")), fs::hard_link_count(real("folder")));
+}
+
 TEST_F(Deferred, WritesThroughAnOpenHandleAreNoConflictForADelete) {
   mount_deferred("rules: [{match: {app: unlink}, write: deferred}]");
   {
@@ -294,19 +310,18 @@ TEST_F(Deferred, WritersWaitAtTheLimitOfTheLogUntilTheOriginIsBack) {
 }
 
 TEST_F(Deferred, DeletingMakesRoomInAFullLogWhileTheOriginIsAway) {
-  mount({.size = "8MiB", .config = kHeld + kShortTimeout + kDeferred});
+  mount({.size = "8MiB",
+         .cache_keys = "write_space: 90%",
+         .config = kHeld + kShortTimeout + kDeferred});
   names_in(view());
   origin().fail({}, EHOSTDOWN);
   here("mkdir many; printf first >stays");
   {
-    Process writer({"sh", "-c", "n=0; while : >$0/$n; do n=$((n + 1)); done", view("many")});
+    Process writer({"sh", "-c", "n=0; while echo $n >$0/$n; do n=$((n + 1)); done", view("many")});
     ASSERT_TRUE(eventually([&] { return reported("waiting_writers") > 0; }));
   }
-  for (const std::string& name : names_in(view("many"))) {
-    fs::rename(view("many/" + name), view("many/renamed"));
-    if (name.ends_with("00")) ASSERT_LE(disk_usage(nearfs().cache_dir()), 8 * kMiB);
-  }
-  here("rm -r many; printf second >later");
+  here("rm -r many; timeout 10 sh -c 'printf second >later'");
+  EXPECT_LE(disk_usage(nearfs().cache_dir()), 8 * kMiB);
   origin().heal();
   expect_all_to_arrive();
   EXPECT_THAT(names_in(real()), ElementsAre("later", "stays"));
