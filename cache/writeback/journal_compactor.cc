@@ -21,6 +21,7 @@ JournalCompactor::JournalCompactor(ChangeLog& log, DirtyTable& table, WriteSpace
       clock_(scheduler.clock),
       partition_(partition),
       task_(scheduler, [this](const std::stop_token& stop) { return look_after_all(stop); }) {
+  size_log_segments();
   log_.set_listener([this](ChangeLog::Overhead overhead) { charge(overhead); });
 }
 
@@ -45,8 +46,15 @@ void JournalCompactor::wake(bool is_pressed) {
   task_.run_within(is_pressed ? kPressedPeriod : kPeriod);
 }
 
+// Small ones, since the log keeps room to move one.
+void JournalCompactor::size_log_segments() {
+  constexpr std::uint64_t kSegmentsInLimit = 64;
+  log_.set_segment_bytes(std::clamp(space_.figures(partition_).limit / kSegmentsInLimit,
+                                    64 * config::kKiB, 8 * config::kMiB));
+}
+
 void JournalCompactor::tidy_log(bool is_pressed) {
-  log_.set_segment_bytes(space_.segment_bytes() / 2);
+  size_log_segments();
   log_.tidy(is_pressed);
 }
 

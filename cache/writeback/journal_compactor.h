@@ -32,6 +32,7 @@ class JournalCompactor {
   TimedTask::Again look_after_all(const std::stop_token& stop);
   // Returns whether the log has yet to be synced or tidied.
   bool look_after_log();
+  void size_log_segments();
   void charge(ChangeLog::Overhead overhead);
   void compact(const DirtyRef& file, bool is_pressed, const std::stop_token& stop);
 

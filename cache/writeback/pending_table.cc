@@ -282,6 +282,8 @@ void PendingTable::follow(const InodeRef& inode) {
   if (!file) return;
   PendingRecord& record = table.edit(inode);
   if (record.shown && !record.has_name_changes()) record.shown->links = inode->attributes().links;
+  if (record.at_origin.empty() && !is_root(inode->id))
+    file->needs_stat = false;  // it has been removed there
   std::ignore = table.commit(Author::kReplay);
 }
 

@@ -225,16 +225,16 @@ TEST_F(Deferred, RenamesAndLinksCrossIntoOtherModesAndBack) {
 }
 
 TEST_F(Deferred, AFolderCountsASubfolderThatCameByAnExchangeAtTheOrigin) {
-  fill_origin();
-  there("mkdir direct");
-  mount({.config = kHeld + "rules: [{match: {name: direct}, write: through}, {write: deferred}]"});
-  names_in(view("folder"));
-  ASSERT_EQ(::chmod(view("folder").c_str(), 0750), 0);
-  ASSERT_EQ(::renameat2(AT_FDCWD, view("direct").c_str(), AT_FDCWD, view("folder/old").c_str(),
+  there("mkdir -p top/folder direct/sub; : >top/folder/file; : >top/folder/other");
+  mount({.config = kHeld + "rules: [{match: {path: /direct}, write: through}, {write: deferred}]"});
+  here("find .");
+  const fs::path folder = view("top/folder");
+  ASSERT_EQ(::chmod(folder.c_str(), 0755), 0);
+  ASSERT_EQ(::renameat2(AT_FDCWD, view("direct/sub").c_str(), AT_FDCWD, (folder / "file").c_str(),
                         RENAME_EXCHANGE),
             0);
-  fs::create_symlink("target", view("folder/deferred"));
-  EXPECT_EQ(fs::hard_link_count(view("folder")), fs::hard_link_count(real("folder")));
+  ASSERT_EQ(::unlink((folder / "other").c_str()), 0);
+  EXPECT_EQ(fs::hard_link_count(folder), fs::hard_link_count(real("top/folder")));
 }
 
 TEST_F(Deferred, WritesThroughAnOpenHandleAreNoConflictForADelete) {
