@@ -1,8 +1,10 @@
 #include "tests/support/process.h"
 
 #include <fcntl.h>
+#include <poll.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -77,15 +79,16 @@ void Process::signal(int number) {
 }
 
 bool Process::ends_within(std::chrono::milliseconds timeout) {
-  return eventually(
-      [this] {
-        int raw = 0;
-        if (!status_ && ::waitpid(pid_, &raw, WNOHANG) == pid_) {
-          status_ = WIFEXITED(raw) ? WEXITSTATUS(raw) : kSignalBase + WTERMSIG(raw);
-        }
-        return status_.has_value();
-      },
-      timeout);
+  if (status_) return true;
+  // Polling would round a benchmark's times up to its period.
+  const OpenFile child(static_cast<int>(::syscall(SYS_pidfd_open, pid_, 0)));
+  pollfd ended{.fd = child.fd(), .events = POLLIN};
+  while (::poll(&ended, 1, static_cast<int>(timeout.count())) < 0 && errno == EINTR) {
+  }
+  int raw = 0;
+  if (::waitpid(pid_, &raw, ended.revents != 0 ? 0 : WNOHANG) == pid_)
+    status_ = WIFEXITED(raw) ? WEXITSTATUS(raw) : kSignalBase + WTERMSIG(raw);
+  return status_.has_value();
 }
 
 Outcome Process::wait(std::chrono::milliseconds timeout) {
