@@ -176,8 +176,10 @@ Result<Replayed> replay(JournalFolder& folder, JournalId id, const JournalFolder
     state.apply(result.has_lost_tail
                     ? JournalEntry{.sequence = state.sequence, .header = entry->header}
                     : *entry);
-    // A later header lacks the file's initial size, so it is enough only if the gap is known.
-    result.has_header = result.has_header || is_opening || (entry->header && state.has_gap);
+    // A header alone lacks the file's size, so it is enough only if the gap is known. That is also
+    // all that is left of an opening entry without its data.
+    result.has_header = result.has_header || (is_opening && !result.has_lost_tail) ||
+                        (entry->header && state.has_gap);
   }
   const bool is_cut_short = state.sequence < listed.synced_through;
   state.has_gap = state.has_gap || is_cut_short;

@@ -87,6 +87,22 @@ TEST_F(DamagedDirt, LogsThatAreLostAreNotPassedOverInSilence) {
   EXPECT_TRUE(all.contains(bytes()) && all.contains(scratch()));
 }
 
+TEST_F(DamagedDirt, APowerCutThatSparesOnlyAJournalsLogLeavesTheOriginsFileAsItWas) {
+  const std::string old = seeded_bytes(2 * kMiB, 1);
+  write_file(real("file"), old);
+  mount({.config = kHeld + kBack});
+  {
+    // The journal begins in the change log, and the second write gives it files of its own.
+    const OpenFile file(view("file"), O_WRONLY);
+    file.write(seeded_bytes(kPage, 2));
+    file.write(seeded_bytes(kMiB, 3));
+  }
+  nearfs().crash();
+  shell_in(nearfs().cache_dir() / "dirty", "rm changes-*; rm *.0; test -s *.log");
+  nearfs().mount();
+  expect_to_arrive("file", old);
+}
+
 TEST_F(DamagedDirt, CorruptTagsCostNone) {
   mount_and_write(false);
   unmount_by_force();
