@@ -31,6 +31,8 @@ class PendingInodes {
   // The origin has just been seen to have that name for it.
   void note_checked(Place place, const Inode& inode);
 
+  // The origin is asked for its attributes when they are next wanted.
+  void distrust(const Inode& inode) { names_.distrust_attributes(inode); }
   // Takes an answer of the origin into its record.
   void observe(const Inode& inode, const Observation& seen);
 

@@ -136,8 +136,20 @@ void PendingTable::Access::restore(const std::vector<PendingNames::Update>& reco
                                    const std::vector<std::uint64_t>& bytes) {
   table_.files_.reserve(records.size());
   table_.last_outcome_ = table_.last_commit_ = table_.log_.position();
+  std::unordered_set<FileId> with_changing_entries;
+  for (const auto& [inode, record] : records) {
+    if (!record->has_name_changes()) continue;
+    PendingRecord::for_each_name(
+        *record, [&](const NameInFolder& name) { with_changing_entries.insert(name.folder); });
+  }
   for (const auto& [inode, record] : records) {
     if (!inode->is_folder() || !record->shown || record->new_file) continue;
+    // Such a record goes before any program sees it, since a crash may have cost it the news of a
+    // rename that went to the origin at once.
+    if (!record->has_changes() && !with_changing_entries.contains(inode->id)) {
+      table_.pending_inodes_.distrust(*inode);
+      continue;
+    }
     const PendingFileRef folder = std::make_shared<PendingFile>(inode);
     folder->needs_stat = true;
     table_.files_.emplace(inode->id, folder);

@@ -128,6 +128,10 @@ TEST(Scripted, ARenameThatHasBeenSentIsNotSentAgainOverALaterChange) {
                                    on(kCreate, "", "new.now"), on(kRename, "new.now", "c")});
 }
 
+TEST(Scripted, ARecordWithoutChangesBringsBackNoOldNameOfItsFolder) {
+  expect_recovery_from_power_cuts({on(kUnlink, "in/a"), on(kRenameFolder, "in", "out.now")});
+}
+
 TEST(Scripted, TheSyncOfALocalFileKeepsTheRenameOfItsFolder) {
   expect_recovery_from_power_cuts({on(kCreate, "", "in/c.tmp"), on(kWrite, "in/c.tmp"),
                                    on(kRenameFolder, "in", "out"), on(kSync, "out/c.tmp")});
