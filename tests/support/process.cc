@@ -80,11 +80,12 @@ void Process::signal(int number) {
 
 bool Process::ends_within(std::chrono::milliseconds timeout) {
   if (status_) return true;
-  // Polling would round a benchmark's times up to its period.
-  const OpenFile child(static_cast<int>(::syscall(SYS_pidfd_open, pid_, 0)));
-  pollfd ended{.fd = child.fd(), .events = POLLIN};
+  // Asking again and again would round a benchmark's times up to the period. An OpenFile could
+  // throw, and the destructor comes here.
+  pollfd ended{.fd = static_cast<int>(::syscall(SYS_pidfd_open, pid_, 0)), .events = POLLIN};
   while (::poll(&ended, 1, static_cast<int>(timeout.count())) < 0 && errno == EINTR) {
   }
+  ::close(ended.fd);
   int raw = 0;
   if (::waitpid(pid_, &raw, ended.revents != 0 ? 0 : WNOHANG) == pid_)
     status_ = WIFEXITED(raw) ? WEXITSTATUS(raw) : kSignalBase + WTERMSIG(raw);
