@@ -92,12 +92,8 @@ Result<std::uint64_t> ChangeLog::repair(RowKey key) {
   std::uint64_t lost = 0;
   for (const Piece& piece : row->pieces) {
     for (const auto& folder : folders_) folder->forget_cached_pages(replicas_->id(), piece);
-    const Result<> mended = replicas_->mend(piece);
-    if (failed_with(mended, Abort::kDamaged)) {
-      ++lost;
-    } else {
-      NEARFS_TRY(mended);
-    }
+    const bool is_whole = NEARFS_TRY(replicas_->mend(piece));
+    if (!is_whole) ++lost;
   }
   return lost;
 }

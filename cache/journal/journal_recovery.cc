@@ -100,12 +100,8 @@ Result<std::uint64_t> Journal::repair() {
     if (extent.is_zeros() || std::ranges::all_of(folders_, has_it)) continue;
     const MutexLock mending(mutex_);
     if (is_closed_ || !segment_sizes_.contains(piece.segment)) continue;
-    const Result<> mended = files_->mend(piece);
-    if (failed_with(mended, Abort::kDamaged)) {
-      ++lost;
-    } else {
-      NEARFS_TRY(mended);
-    }
+    const bool is_whole = NEARFS_TRY(files_->mend(piece));
+    if (!is_whole) ++lost;
   }
   return lost;
 }

@@ -44,15 +44,17 @@ Result<> JournalReplicas::read_piece(const Piece& piece, std::span<char> into) c
   return read;
 }
 
-Result<> JournalReplicas::mend(const Piece& piece) const {
+Result<bool> JournalReplicas::mend(const Piece& piece) const {
   std::vector<char> buffer(piece.length);
   for (const Replica& replica : replicas_) {
     if (replica.folder->read(id_, piece, buffer)) continue;
-    NEARFS_TRY(read_piece(piece, buffer));
+    const Result<> read = read_piece(piece, buffer);
+    if (failed_with(read, Abort::kDamaged)) return false;
+    NEARFS_TRY(read);
     NEARFS_TRY(replica.folder->create_folder());
     NEARFS_TRY(replica.folder->write(id_, piece.segment, buffer, piece.offset));
   }
-  return {};
+  return true;
 }
 
 Result<std::vector<Extent>> JournalReplicas::write(std::span<const char> bytes,

@@ -28,9 +28,8 @@ class JournalReplicas {
   bool may_hold_intent() const;
 
   Result<> read_piece(const Piece& piece, std::span<char> into) const;
-  // Writes the piece again to each device on which it is damaged. Fails with Abort::kDamaged if it
-  // is on all.
-  Result<> mend(const Piece& piece) const;
+  // Writes the piece again to each device on which it is damaged. Returns false if it is on all.
+  Result<bool> mend(const Piece& piece) const;
   // Writes `bytes`, which belong at `offset` of the file, at `start` of the segment.
   Result<std::vector<Extent>> write(std::span<const char> bytes, std::uint64_t offset,
                                     Segment segment, std::uint64_t start);
