@@ -64,8 +64,8 @@ struct DirtyFile {
 
   Mutex mutex{LockRank::kDirtyFile};
   WriteSpace::Charge charge GUARDED_BY(mutex);
-  std::uint64_t bytes_bound_for_origin GUARDED_BY(mutex) =
-      0;  // in whole blocks; 0 while it is local
+  // What the origin has yet to get, in whole blocks. 0 while the file is local.
+  std::uint64_t bytes_bound_for_origin GUARDED_BY(mutex) = 0;
   // The rule under which its data is cached as it is destaged, or nothing if it is not to be. Unset
   // until a writer has said.
   std::optional<std::optional<policy::Decision>> admission GUARDED_BY(mutex);

@@ -52,7 +52,7 @@ class NameSender {
     kSourceGone,
     kSourceChanged,  // of a file that is to be deleted
     kTargetTaken,
-    kTargetChanged,  // the file that it was to delete or replace
+    kTargetChanged,  // the file that it was to replace
     kTargetFilled,
     kFolderGone,
   };

@@ -81,7 +81,8 @@ void NewFileSender::correct_access(PendingRecord& record, const Attributes& show
                                    const Result<std::string>& default_acl) {
   const NewFile& wanted = *record.new_file;
   AttributeEdits& edits = record.edits;
-  // Any other difference is the origin's own way with owners and modes, which it would not undo.
+  // Only what a folder hands down is put right. Any other difference is the origin's own way with
+  // owners and modes, which it would not undo.
   const bool inherits_group =
       (folder.attributes().mode & S_ISGID) != 0 || record.base.group != wanted.creator.group;
   if (inherits_group && made.group != shown.group) edits.group = shown.group;

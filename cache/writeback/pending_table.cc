@@ -144,8 +144,8 @@ void PendingTable::Access::restore(const std::vector<PendingNames::Update>& reco
   }
   for (const auto& [inode, record] : records) {
     if (!inode->is_folder() || !record->shown || record->new_file) continue;
-    // Such a record goes before any program sees it, since a crash may have cost it the news of a
-    // rename that went to the origin at once.
+    // A record with nothing left to send goes before any program sees it. Its name may be out of
+    // date, if the crash came just after a rename that went to the origin at once.
     if (!record->has_changes() && !with_changing_entries.contains(inode->id)) {
       table_.pending_inodes_.distrust(*inode);
       continue;
