@@ -14,7 +14,7 @@ Entry FileSystem::for_kernel(Inode& folder, Entry entry) {
 }
 
 Result<Entry> FileSystem::attributes(const InodeRef& inode) {
-  return parts_.resolver.attributes(inode);
+  return parts_.revalidator.attributes(inode);
 }
 
 Result<std::string> FileSystem::read_link(const InodeRef& inode) {
@@ -40,7 +40,7 @@ void FileSystem::note_listing(Inode& folder) { parts_.prefetcher.note_listing(fo
 Duration FileSystem::revalidate(const Inode& folder) { return parts_.rules.revalidate(folder); }
 
 Result<std::vector<DirectoryEntry>> FileSystem::list(Inode& folder) {
-  return parts_.lister.list(folder);
+  return parts_.revalidator.list(folder);
 }
 
 Duration FileSystem::trust_in_listing(Inode& folder) {

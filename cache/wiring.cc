@@ -231,6 +231,8 @@ void OriginWiring::set_delay(Duration delay) {
 void OriginWiring::stop() {
   copies.stop();
   prefetcher.stop();
+  check_ahead.stop();
+  check_behind.stop();
   pins.stop();
   write_space.set_listener(partition, nullptr);
   pending.set_listener(nullptr);
@@ -238,6 +240,7 @@ void OriginWiring::stop() {
   destager.stop();
   replayer.stop();
   compactor.stop();
+  moved.stop();
   dirty.sync_all();
   compactor.tidy_log(false);
 }

@@ -14,6 +14,7 @@
 #include "cache/services/directory_prefetcher.h"
 #include "cache/services/metadata_recovery.h"
 #include "cache/services/pin_service.h"
+#include "cache/services/refresher.h"
 #include "cache/services/working_sets.h"
 #include "cache/writeback/pending_report.h"
 #include "cache/writeback/pending_restorer.h"
@@ -110,10 +111,17 @@ struct OriginWiring {
   RuleEnforcer enforcer{inodes, versions,   names,       pending_names,
                         rules,  data.cache, data.placer, reviews};
   RecordPruner pruner{store, inodes, names, capacity};
-  Lister lister{origin,  store,   inodes, paths,  versions,      names,
-                renames, aliases, rules,  pruner, pending_names, scheduler};
-  Resolver resolver{origin,  inodes, paths,  versions, names,        renames,
-                    aliases, rules,  lister, pruner,   pending_names};
+  MovedFolders moved{origin, inodes, paths, versions, names, rules, reviews, scheduler};
+  NameChecker checker{origin, paths, versions, names, renames, aliases, moved, pruner, scheduler};
+  Lister lister{origin,  store, inodes, paths,         versions, names,  renames,
+                aliases, rules, pruner, pending_names, moved,    checker};
+  Resolver resolver{origin,  inodes, paths,  versions, names,         renames,
+                    aliases, rules,  lister, pruner,   pending_names, moved};
+  CheckAhead check_ahead{inodes, paths,    names,           rules,    checker,
+                         lister, resolver, *cache.counters, scheduler};
+  CheckBehind check_behind{inodes, checker, lister, resolver, invalidations, scheduler};
+  Revalidator revalidator{rules,       names,        lister,         resolver,
+                          check_ahead, check_behind, *cache.counters};
   Xattrs xattrs{store, inodes, paths, versions, resolver, options.has_other_users};
   DeferredStat deferred_stat{versions, scheduler};
 
@@ -155,9 +163,24 @@ struct OriginWiring {
   PendingReporter reporter{paths, pending, dirty, clock};
 
   // ops/
-  Handles handles{paths,       versions, resolver,        xattrs, rules,
-                  enforcer,    reviews,  deferred_stat,   dirty,  written_only,
-                  data.placer, data.qos, *cache.counters, clock};
+  Handles handles{paths,
+                  versions,
+                  resolver,
+                  revalidator,
+                  xattrs,
+                  rules,
+                  enforcer,
+                  reviews,
+                  deferred_stat,
+                  dirty,
+                  written_only,
+                  data.placer,
+                  data.qos,
+                  *cache.counters,
+                  clock,
+                  [this](Handle& handle, const EffectivePolicy& in_force) {
+                    return fetcher.open_reader(handle, in_force);
+                  }};
   FileFetcher fetcher{handles,
                       paths,
                       versions,
@@ -209,26 +232,31 @@ struct OriginWiring {
   Renamer renamer{origin, paths,    versions, names,      renames,   aliases, resolver,
                   marks,  enforcer, dirty,    rename_log, publisher, destager};
 
-  DeferredNames deferred_names{origin, inodes,   paths,         names,   resolver, lister,   xattrs,
-                               marks,  enforcer, invalidations, pending, dirty,    journals, clock};
+  DeferredNames deferred_names{origin,        inodes,  paths,  names,    resolver,
+                               revalidator,   lister,  xattrs, marks,    enforcer,
+                               invalidations, pending, dirty,  journals, clock};
   DeferredAttributes deferred_attributes{origin, inodes,  paths,    resolver,
                                          xattrs, pending, journals, clock};
-  ChangeRouter router{inodes,        paths,   rules,      resolver,       aliases,
-                      pending_names, pending, replayer,   deferred_names, deferred_attributes,
-                      creator,       renamer, attributes, *cache.counters};
+  ChangeRouter router{
+      inodes,        paths,      rules,          resolver,       revalidator,         aliases,
+      pending_names, pending,    replayer,       deferred_names, deferred_attributes, creator,
+      renamer,       attributes, *cache.counters};
   FolderSyncer folder_syncer{anchors, resolver, dirty, pending, replayer, router};
-  SpaceReporter space_reporter{origin, paths, rules, dirty, router};
+  SpaceReporter space_reporter{origin, paths, rules, dirty, router, scheduler.work};
 
   // services/
-  DirectoryPrefetcher prefetcher{inodes, paths, names, rules, lister, fetcher, scheduler};
+  DirectoryPrefetcher prefetcher{inodes,   paths,       names,   rules,    lister,
+                                 resolver, check_ahead, fetcher, scheduler};
   TreeWalker walker{resolver, lister};
   Warmer warmer{walker, resolver, xattrs, fetcher, versions, data.cache, scheduler.work};
   WorkingSets sets{walker, warmer,     inodes,      paths,         versions,
                    rules,  data.cache, data.placer, scheduler.work};
   PinService pins{origin, inodes,  paths,      versions, rules,  enforcer,
                   pruner, reviews, data.cache, walker,   warmer, scheduler};
-  Manager manager{walker, warmer,   sets,       pins,  versions,
-                  rules,  enforcer, data.cache, store, scheduler.work};
+  Refresher refresher{origin, inodes,   paths,        names,         aliases,
+                      lister, resolver, check_behind, invalidations, scheduler.work};
+  Manager manager{walker, warmer,   sets,       refresher, pins,          versions,
+                  rules,  enforcer, data.cache, store,     scheduler.work};
 
   FileSystem file_system{*this, scheduler, cache.folder.marker()};
 

@@ -99,7 +99,8 @@ enum class Verify : std::uint8_t { kAuto, kAlways };
 // What a rule says about the files that it matches.
 struct RuleOptions {
   CacheMode cache = CacheMode::kAuto;
-  std::optional<Duration> revalidate;  // unset: Config::revalidate
+  std::optional<Duration> revalidate;   // unset: Config::revalidate
+  std::optional<Duration> serve_stale;  // unset: Config::serve_stale
   bool passthrough = true;
   Verify verify = Verify::kAuto;
   bool pin = false;
@@ -196,6 +197,7 @@ struct SharedSettings {
 struct Config {
   CacheSettings cache;
   Duration revalidate = std::chrono::seconds(5);
+  Duration serve_stale{};
   Duration origin_timeout = std::chrono::seconds(10);
   WriteMode write = WriteMode::kThrough;
   Duration destage_delay = std::chrono::seconds(5);

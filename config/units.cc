@@ -185,4 +185,12 @@ std::string format_size(ByteSize size) {
   return std::to_string(tenths / 10) + fraction + " " + kPrefixes[prefix] + "iB";
 }
 
+std::expected<Duration, std::string> parse_serve_stale(std::string_view text) {
+  auto period = parse_duration(text);
+  if (period && *period == kNever)
+    return std::unexpected(
+        "'never' could mean either; give 0 to turn it off, or a time such as 365d");
+  return period;
+}
+
 }  // namespace nearfs::config

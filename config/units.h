@@ -38,6 +38,8 @@ inline constexpr Duration kNever = Duration::max();
 std::expected<ByteSize, std::string> parse_size(std::string_view text);
 std::expected<DiskAmount, std::string> parse_disk_amount(std::string_view text);
 std::expected<Duration, std::string> parse_duration(std::string_view text);
+// The same without "never", which would seem to turn off what it makes last for ever.
+std::expected<Duration, std::string> parse_serve_stale(std::string_view text);
 
 // "1.5 GiB"
 std::string format_size(ByteSize size);

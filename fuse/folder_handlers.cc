@@ -54,14 +54,14 @@ Result<> on_readdirplus(const Request& request, fuse_ino_t id, std::size_t room,
     const char* const name = listed.name.c_str();
     if (fuse_add_direntry_plus(request.raw(), nullptr, 0, name, nullptr, 0) > room - filled) break;
     // Looked up afresh: the name may belong to another file since it was listed.
-    const cache::Entry entry =
-        static_cast<std::size_t>(offset) < kDotEntries
-            ? cache::Entry{}
-            : mount.fs.for_kernel(folder, mount.fs.peek({folder, listed.name}));
+    const cache::Entry entry = static_cast<std::size_t>(offset) < kDotEntries
+                                   ? cache::Entry{}
+                                   : mount.fs.peek({folder, listed.name});
     fuse_entry_param answer{.attr = to_bare_stat(listed)};
-    if (entry.inode) {
-      answer =
-          to_entry_param(entry, looked_up.emplace_back(mount.nodes.look_up(entry.inode)).get());
+    // A program that wants more than the name of any other entry has the kernel look it up.
+    if (entry.inode && entry.name_trust > cache::Duration()) {
+      answer = to_entry_param(mount.fs.for_kernel(folder, entry),
+                              looked_up.emplace_back(mount.nodes.look_up(entry.inode)).get());
     }
     filled += fuse_add_direntry_plus(request.raw(), &buffer[filled], room - filled, name, &answer,
                                      ++offset);
@@ -80,7 +80,7 @@ Result<> on_fsyncdir(const Request& request, fuse_ino_t id, int /*data_only*/,
 
 }  // namespace
 
-// There is no plain readdir, so the kernel always asks for the attributes too, which are cached.
+// There is no plain readdir, so the kernel always gets those attributes that are trusted.
 void add_folder_handlers(fuse_lowlevel_ops& operations) {
   operations.opendir = serve<on_opendir>;
   operations.readdirplus = serve<on_readdirplus>;

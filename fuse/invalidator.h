@@ -21,6 +21,12 @@ class Invalidator {
     names_.drain();
   }
 
+  // Returns once the kernel has had every earlier notice. Not for a thread that serves a request.
+  void drain() {
+    pages_.drain();
+    names_.drain();
+  }
+
   // Drop a node's pages and attributes, or a name in a folder. Neither blocks.
   void invalidate(const NodeRef& node);
   void forget_name(const NodeRef& folder, std::string name);

@@ -87,10 +87,10 @@ cache::Requester requester_of(fuse_req_t request, const fuse_ctx& caller, Proces
 
 fuse_entry_param to_entry_param(const cache::Entry& entry, const Node* node) {
   // Capped, since a missing name has no node to invalidate if a reload shortens `revalidate`.
-  constexpr config::Duration kLongestAbsence = std::chrono::seconds(10);
+
   fuse_entry_param converted{
-      .entry_timeout = to_timeout(node != nullptr ? entry.name_trust
-                                                  : std::min(entry.name_trust, kLongestAbsence))};
+      .entry_timeout = to_timeout(
+          node != nullptr ? entry.name_trust : std::min(entry.name_trust, cache::kLongestAbsence))};
   if (node != nullptr) {
     converted.ino = node->id();
     converted.generation = entry.inode->generation;

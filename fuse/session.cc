@@ -195,11 +195,17 @@ cache::Invalidations::Listener listener_for(MountState& mount) {
                 for (const NodeRef& node : mount.nodes.nodes_of(folder))
                   mount.invalidator.forget_name(node, name);
               },
+          .on_attributes =
+              [&mount](cache::FileId file) {
+                for (const NodeRef& node : mount.nodes.nodes_of(file))
+                  mount.invalidator.invalidate_attributes(*node);
+              },
           .on_all_attributes =
               [&mount] {
                 for (const NodeRef& node : mount.nodes.present_nodes())
                   mount.invalidator.invalidate_attributes(*node);
-              }};
+              },
+          .on_await = [&mount] { mount.invalidator.drain(); }};
 }
 
 fuse_lowlevel_ops all_operations() {

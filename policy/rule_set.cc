@@ -167,7 +167,8 @@ std::expected<std::shared_ptr<const RuleSet>, std::string> RuleSet::compile(
   std::vector<config::Matcher> matchers;
   for (const config::Rule& rule : config.rules) {
     matchers.push_back(rule.match);
-    if (rule.options.revalidate.value_or(config.revalidate) != config.revalidate) {
+    if (rule.options.revalidate.value_or(config.revalidate) != config.revalidate ||
+        rule.options.serve_stale.value_or(config.serve_stale) != config.serve_stale) {
       compiled->revalidate_varies = true;
     }
   }
@@ -198,6 +199,7 @@ Decision RuleSet::decide(const Subject& subject) const {
     decision.by_caller = asks_about_caller(rule.match);
   }
   decision.revalidate = decision.options.revalidate.value_or(compiled_->config.revalidate);
+  decision.serve_stale = decision.options.serve_stale.value_or(compiled_->config.serve_stale);
   decision.write = decision.options.write.value_or(compiled_->config.write);
   return decision;
 }

@@ -28,6 +28,7 @@ struct Decision {
   bool by_caller = false;           // that rule asks who opens the file
   config::RuleOptions options;      // of that rule, whether excluded or not
   config::Duration revalidate{};    // the rule's, or else the config's
+  config::Duration serve_stale{};   // likewise
   config::WriteMode write{};        // likewise
 };
 
@@ -52,7 +53,7 @@ class RuleSet {
 
   // False if every subject is treated as with no config, so that its path need not be worked out.
   bool has_rules() const;
-  // False if every subject gets the same `revalidate`.
+  // False if every subject gets the same `revalidate` and `serve_stale`.
   bool revalidate_varies() const;
   // Whether any subject can get `write: deferred`.
   bool may_defer() const;

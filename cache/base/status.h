@@ -25,6 +25,9 @@ struct Traffic {
   std::uint64_t origin_read_bytes = 0;
   std::uint64_t origin_written_bytes = 0;
   std::uint64_t origin_calls = 0;
+  std::uint64_t stale_answers = 0;
+  std::uint64_t checks_ahead = 0;
+  std::uint64_t used_checks_ahead = 0;
   std::uint64_t waited_changes = 0;
   std::uint64_t waited_change_microseconds = 0;
   std::uint64_t deferred_changes = 0;
@@ -58,6 +61,12 @@ inline constexpr std::tuple kTrafficFields{
     Field{&Traffic::origin_written_bytes, "origin_written_bytes", "origin_written_bytes_total",
           "Written to the origins."},
     Field{&Traffic::origin_calls, "origin_calls", "origin_calls_total", "Calls to the origins."},
+    Field{&Traffic::stale_answers, "stale_answers", "stale_answers_total",
+          "Expired answers that were given at once, under serve_stale."},
+    Field{&Traffic::checks_ahead, "checks_ahead", "checks_ahead_total",
+          "Names that were revalidated before a program asked for them."},
+    Field{&Traffic::used_checks_ahead, "used_checks_ahead", "used_checks_ahead_total",
+          "Of those, the names that a program then looked up."},
     Field{&Traffic::waited_changes, "waited_changes", "waited_changes_total",
           "Changes to names and attributes that waited for the origin."},
     Field{&Traffic::waited_change_microseconds, "waited_change_microseconds"},

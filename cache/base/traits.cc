@@ -9,9 +9,13 @@ namespace {
 using std::chrono::seconds;
 
 constexpr Traits kOtherKernelTraits;
+// These can be made to ignore case, and do not show it.
+constexpr Traits kXfsOrZfsTraits{.folder_times_follow_names = true};
 constexpr Traits kInventedInodeTraits{.has_real_inodes = false};
 constexpr Traits kFatTraits{.has_real_inodes = false, .coarse_tick = seconds(2)};
-constexpr Traits kNfsTraits{.refresh = Traits::Refresh::kFolderFirst, .needs_no_folder_sync = true};
+constexpr Traits kNfsTraits{.refresh = Traits::Refresh::kFolderFirst,
+                            .folder_times_follow_names = true,
+                            .needs_no_folder_sync = true};
 constexpr Traits kSmbTraits{.remembers_missing_names = true,
                             .keeps_stale_pages = true,
                             .has_real_inodes = false,
@@ -36,6 +40,8 @@ constexpr auto kTraitsByType = std::to_array<std::pair<std::string_view, const T
     {"ext4", &kLocalDiskTraits},
     {"btrfs", &kLocalDiskTraits},
     {"tmpfs", &kLocalDiskTraits},
+    {"xfs", &kXfsOrZfsTraits},
+    {"zfs", &kXfsOrZfsTraits},
     {"nfs", &kNfsTraits},
     {"nfs4", &kNfsTraits},
     {"cifs", &kSmbTraits},

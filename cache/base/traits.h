@@ -28,6 +28,8 @@ struct Traits {
   bool keeps_stale_pages = false;
   // An inode number stays with its file. Otherwise it may be invented, and change by itself.
   bool has_real_inodes = true;
+  // Every change of a folder's names moves its times, at once.
+  bool folder_times_follow_names = false;
   // A file that was replaced cannot be told from one that was changed in place.
   bool hides_replacements = false;
   // Whether names may ignore case is found by asking. Otherwise they are taken not to.
@@ -51,7 +53,8 @@ struct Traits {
   bool needs_no_folder_sync = false;
 };
 
-inline constexpr Traits kLocalDiskTraits{.may_ignore_case = false};
+inline constexpr Traits kLocalDiskTraits{.folder_times_follow_names = true,
+                                         .may_ignore_case = false};
 
 // `type` is as in the mount table, or empty if it is unknown. The result lives for ever.
 const Traits& traits_of_type(std::string_view type);

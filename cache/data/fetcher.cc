@@ -225,7 +225,8 @@ std::vector<FetchRef> Fetcher::fetch(const ContentRef& content, std::span<const 
 
 void Fetcher::run(const ContentRef& content, Fetch& fetch, const FetchSource& source) {
   Transfer transfer(*content, fetch, source, qos_.origin_gate(content->file));
-  const Result<bool> is_whole = transfer.read();
+  Result<bool> is_whole = transfer.read();
+  if (source.is_right_file && !source.is_right_file()) is_whole = fail(ESTALE);
   MutexLock lock(mutex_);
   const std::uint64_t arrival = next_arrival_++;
   arrived_.insert(arrival);

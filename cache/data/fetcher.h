@@ -17,6 +17,8 @@ struct FetchSource {
   // Called after each fetch. Retires the content if the file has changed at the origin. Returns
   // false if it could not check.
   std::function<bool(OriginFile&)> check_version;
+  // Set if the descriptor may yet turn out to be of another file. Waits until that is known.
+  std::function<bool()> is_right_file;
   // Null if the file is not to be shared.
   SharedLevel* shared_level = nullptr;
   // Returns nothing while the version may not identify the bytes, so that they must not be shared.

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <map>
+#include <ranges>
 #include <unordered_set>
 
 #include "cache/base/text.h"
@@ -19,10 +20,10 @@ std::optional<bool> what_is_known_of(Inode& folder) {
 bool may_be_changing(Inode& inode) { return inode.is_dirty() || inode.opens().writers > 0; }
 
 // Samba ignores case, but shows two such files that were made at the server, each by its own name.
-bool has_two_spellings(const std::vector<std::string>& names) {
+bool has_two_spellings(const std::vector<ListedName>& names) {
   std::unordered_set<std::string> folded;
   return !std::ranges::all_of(
-      names, [&](const std::string& name) { return folded.insert(fold_case(name)).second; });
+      names, [&](const ListedName& one) { return folded.insert(fold_case(one.name)).second; });
 }
 
 }  // namespace
@@ -53,8 +54,10 @@ Result<bool> CaseAliases::are_one_file(Place place, const std::string& known) {
   }
   // The origin is away, or lacks the file, as it does a local one. Unless that was found to be
   // gone, go by the rest of its file system.
-  const InodeRef file = names_.find({place.folder, known}).inode;
-  return file && (!answer || file->is_local()) && seems_to_ignore_case(place.folder) == true;
+  const Names::Found found = names_.find({place.folder, known});
+  const bool is_there =
+      answer ? found.inode && found.inode->is_local() : found.inode || found.has_entry;
+  return is_there && seems_to_ignore_case(place.folder) == true;
 }
 
 void CaseAliases::remember(Inode& folder, std::optional<bool> ignores_case) {
@@ -77,12 +80,13 @@ Result<std::optional<CaseAliases::Answer>> CaseAliases::ask_origin(Place place,
   const Attributes second = NEARFS_TRY(by_other);
 
   // Both lead somewhere. If they are two files, both are listed.
-  const auto listed = [&]() -> Result<std::vector<std::string>> {
+  const auto listed = [&]() -> Result<std::vector<ListedName>> {
     return NEARFS_TRY(origin_.open(folder, O_RDONLY | O_DIRECTORY))->names();
   }();
   if (!failed_with(listed, EACCES)) {
-    const std::vector<std::string> names = NEARFS_TRY(listed);
-    const auto count = std::ranges::count(names, known) + std::ranges::count(names, place.name);
+    const std::vector<ListedName> names = NEARFS_TRY(listed);
+    const auto count = std::ranges::count(names, known, &ListedName::name) +
+                       std::ranges::count(names, place.name, &ListedName::name);
     if (count == 2) return Answer{};
     if (first.traits->listing_lag.count() == 0) {
       return Answer{.is_one_file = true,
@@ -100,16 +104,16 @@ Result<std::optional<CaseAliases::Answer>> CaseAliases::ask_origin(Place place,
   return std::nullopt;
 }
 
-void CaseAliases::follow_listing(Inode& folder, const std::vector<std::string>& listed) {
+void CaseAliases::follow_listing(Inode& folder, const std::vector<ListedName>& listed) {
   if (what_is_known_of(folder) == true && has_two_spellings(listed)) remember(folder, std::nullopt);
   std::map<std::string, std::string> unlisted;  // by folded name
   names_.for_each_entry(folder, [&](const DirectoryEntry& known) {
-    if (!std::ranges::binary_search(listed, known.name))
+    if (!std::ranges::binary_search(listed, known.name, {}, &ListedName::name))
       unlisted.emplace(fold_case(known.name), known.name);
     return true;
   });
   if (unlisted.empty()) return;
-  for (const std::string& name : listed) {
+  for (const std::string& name : std::views::transform(listed, &ListedName::name)) {
     const auto known = unlisted.find(fold_case(name));
     if (known == unlisted.end()) continue;
     const Place from{folder, known->second};

@@ -24,7 +24,7 @@ class CaseAliases {
 
   // With the folder's operation lock and listing mutex held: gives known files the spellings that
   // the origin lists. `listed` is sorted.
-  void follow_listing(Inode& folder, const std::vector<std::string>& listed);
+  void follow_listing(Inode& folder, const std::vector<ListedName>& listed);
 
   // Nothing while there is no telling.
   std::optional<bool> seems_to_ignore_case(Inode& folder);

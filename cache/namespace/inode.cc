@@ -118,12 +118,8 @@ bool Inode::take_first_deferred_change() {
   return !std::exchange(LockedInode(*this)->folder.was_listed_for_change, true);
 }
 
-void Inode::note_created() {
-  const LockedInode state(*this);
-  state->version.is_ours = state->version.lacks_capabilities = true;
-}
-
 bool Inode::has_own_version() const { return LockedInode(*this)->version.is_ours; }
+bool Inode::lacks_capabilities() const { return LockedInode(*this)->version.lacks_capabilities; }
 bool Inode::has_unsettled_writes() const { return !!LockedInode(*this)->version.unsettled_writer; }
 bool Inode::has_unsynced_writes() const { return LockedInode(*this)->version.has_unsynced_writes; }
 DiscardCounts Inode::discards() const { return LockedInode(*this)->version.discards; }

@@ -79,7 +79,8 @@ struct VersionState {
   // Set from a write until DeferredStat asks the origin for the new version. Meanwhile the record
   // has the right size, and times that are a guess.
   OriginFileRef unsettled_writer;
-  SteadyTime written_at;
+  SteadyTime own_change_at;  // when the mount last made, wrote or changed it
+  SteadyTime seen_at;        // when an answer of the origin last came
 
   bool is_ours = false;              // the latest change was made through the mount
   bool lacks_capabilities = false;   // since we made the file, which saves asking before each write
@@ -122,8 +123,7 @@ struct InodeState {
   } open;
 
   struct Folder {
-    std::uint32_t stale_lookups = 0;
-    SteadyTime first_stale_lookup;
+    std::optional<Version> listed_version;  // Versions::vouching_version() before its last listing
     std::uint32_t entries_pruned = 0;
     bool was_listed_for_change = false;
     std::vector<std::weak_ptr<const void>> opens_of_removed_children;
@@ -186,9 +186,8 @@ class Inode {
   // Of a folder. Returns true once for each time that it is in memory.
   bool take_first_deferred_change();
 
-  // The mount has just made it, so it has no capabilities, and its version is ours.
-  void note_created();
   bool has_own_version() const;
+  bool lacks_capabilities() const;
   bool has_unsettled_writes() const;
   bool has_unsynced_writes() const;
   // Returns what it was.
@@ -244,6 +243,10 @@ struct DirectoryEntry {
   mode_t type = 0;  // 0 if unknown
 };
 
+// Unless a listing vouches for it, a missing name is trusted no longer than this, whatever
+// `revalidate` says. So a file that is added to a store of unchanging ones is still found.
+inline constexpr Duration kLongestAbsence = std::chrono::seconds(10);
+
 // The answer to a lookup, with how long it may be relied on.
 struct Entry {
   InodeRef inode;  // null: there is no such name
@@ -251,6 +254,7 @@ struct Entry {
   // What is left of `revalidate`, so that a cache above adds nothing to it.
   Duration name_trust{};
   Duration attributes_trust{};
+  WallTime checked_at;  // when the origin last confirmed it
   // The cache knows the file under a name that differs in case from the one that was looked up.
   bool is_other_spelling = false;
 };

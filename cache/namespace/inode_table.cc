@@ -8,9 +8,9 @@ std::string InodeTable::record_count_key() const {
   return state_key("records") + partition_suffix(partition_);
 }
 
-// Every file is indexed, since it can get a second name at the origin at any time.
+// Every file is indexed, since it can get a second name at the origin at any time, and every
+// folder, since it can be renamed there.
 std::string InodeTable::hard_link_key_for(const Attributes& attributes) const {
-  if (S_ISDIR(attributes.mode)) return "";
   return row_key(KeyKind::kHardLink, attributes.origin_device, attributes.origin_inode) +
          partition_suffix(partition_);
 }
@@ -20,6 +20,10 @@ std::unique_ptr<Inode> InodeTable::load(FileId file) {
   if (!record) return nullptr;
   InodeState state{.record = std::move(*record)};
   state.stored = {.has_row = true, .hard_link_key = hard_link_key_for(state.record.attributes)};
+  // An earlier release did not index folders.
+  if (S_ISDIR(state.record.attributes.mode) &&
+      store_.get<FileId>(state.stored.hard_link_key) != file)
+    state.stored.hard_link_key.clear();
   state.version.observed = changed_at_[std::to_underlying(file) % changed_at_.size()];
   return std::make_unique<Inode>(file, std::move(state));
 }
@@ -63,6 +67,15 @@ void InodeTable::erase(const LockedInode& file) {
     changes.emplace(row_key(KeyKind::kAcl, file.inode.id), std::nullopt);
   reindex(file, "", changes);
   store_.apply(std::move(changes));
+}
+
+void InodeTable::count_bare_entry(bool is_added) {
+  if (is_added) {
+    ++stored_records_;
+  } else if (stored_records_ > 0) {
+    --stored_records_;
+  }
+  store_.put(record_count_key(), stored_records());
 }
 
 std::vector<InodeRef> InodeTable::forget_records() {

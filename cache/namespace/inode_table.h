@@ -42,7 +42,9 @@ class InodeTable {
   // Once the store has been emptied. Returns the inodes that are in memory.
   std::vector<InodeRef> forget_records();
 
+  // A bare entry counts as a record, since it takes room as one does.
   std::uint64_t stored_records() const { return stored_records_; }
+  void count_bare_entry(bool is_added);
   Ticket next_ticket() { return Ticket{++last_ticket_}; }
   // After a change through the mount: answers to earlier questions are ignored from now on.
   void note_change(const LockedInode& file);

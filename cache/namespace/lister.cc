@@ -3,17 +3,32 @@
 #include <fcntl.h>
 
 #include <algorithm>
-#include <bit>
+#include <unordered_set>
 
+#include "cache/base/text.h"
 #include "cache/namespace/locked_inode.h"
 
 namespace nearfs::cache {
 namespace {
 
-// How many questions about one folder are at the origin at once.
-constexpr std::size_t kParallelStats = 32;
-// Fewer stale lookups than this are no sign of a walk.
-constexpr std::uint32_t kLookupsOfAWalk = 4;
+// Changes in a folder wait while one step of its names is checked.
+constexpr std::size_t kChecksPerStep = 8 * NameChecker::kBatch;
+
+WallTime listing_checked_at(const Inode& folder) {
+  const LockedInode state(folder);
+  return state->record.vouched_until(state->record.listed_at, state->folder.listed_version);
+}
+
+// The inode numbers that more than one name has.
+std::unordered_set<ino_t> shared_numbers(const std::vector<ListedName>& listed) {
+  std::unordered_set<ino_t> seen;
+  std::unordered_set<ino_t> shared;
+  for (const ListedName& one : listed) {
+    if (one.origin_inode != 0 && !seen.insert(one.origin_inode).second)
+      shared.insert(one.origin_inode);
+  }
+  return shared;
+}
 
 }  // namespace
 
@@ -28,13 +43,20 @@ bool is_name_of_removed_file(std::string_view name) {
 Duration Lister::trust_in_listing(Inode& folder, Duration revalidate) {
   if (folder.is_new()) return revalidate;
   if (!store_.reads_are_reliable()) return {};
-  return rules_.trust_left(folder.listed_at(), revalidate);
+  return rules_.trust_left(listing_checked_at(folder), revalidate);
 }
 
-Duration Lister::trust_in_absence(Inode& folder, Duration revalidate) {
-  const Duration trust = trust_in_listing(folder, revalidate);
-  if (trust == config::kNever || trust.count() == 0) return trust;
-  return std::max(trust - paths_.traits_of(folder).listing_lag, Duration());
+WallTime Lister::absences_checked_at(Inode& folder) {
+  const WallTime listed_at = listing_checked_at(folder);
+  if (listed_at <= kDistrusted || !store_.reads_are_reliable()) return kUnchecked;
+  return listed_at - paths_.traits_of(folder).listing_lag;
+}
+
+bool Lister::needs_check(Place place) {
+  const Names::Found found = names_.find(place);
+  if (!found.inode) return found.has_entry;
+  const Duration revalidate = rules_.revalidate(place, found.inode->size());
+  return rules_.trust_left(found.checked_at, revalidate) == Duration() && !found.inode->is_dirty();
 }
 
 bool Lister::has_whole_listing(Inode& folder) {
@@ -50,11 +72,17 @@ std::vector<DirectoryEntry> Lister::known_entries(const Inode& folder, std::size
   return entries;
 }
 
-Result<std::vector<DirectoryEntry>> Lister::list(Inode& folder) {
+std::vector<DirectoryEntry> Lister::shown_entries(const Inode& folder) {
+  std::vector<DirectoryEntry> entries = known_entries(folder);
+  PendingNames::apply(pending_.slots_in(folder.id), entries);
+  return entries;
+}
+
+Result<std::vector<DirectoryEntry>> Lister::list(Inode& folder, Duration revalidate) {
   // Taken first: a change that is sent meanwhile may or may not be in the origin's listing.
   const std::vector<PendingNames::Slot> slots = pending_.slots_in(folder.id);
   std::vector<DirectoryEntry> entries;
-  if (!folder.is_new()) entries = NEARFS_TRY(list_at_origin(folder));
+  if (!folder.is_new()) entries = NEARFS_TRY(list_at_origin(folder, revalidate));
   PendingNames::apply(slots, entries);
   // So may a temporary name that has come into use since.
   std::erase_if(entries, [&](const DirectoryEntry& entry) {
@@ -65,11 +93,31 @@ Result<std::vector<DirectoryEntry>> Lister::list(Inode& folder) {
   return entries;
 }
 
-Result<std::vector<DirectoryEntry>> Lister::list_at_origin(Inode& folder) {
-  const Duration revalidate = rules_.revalidate(folder);
+Result<std::vector<DirectoryEntry>> Lister::list_with_attributes(Inode& folder) {
+  std::vector<DirectoryEntry> entries = NEARFS_TRY(list(folder));
+  // Without trust, each lookup would ask again.
+  if (rules_.revalidate(folder) == Duration()) return entries;
+  std::vector<std::string> names;
+  for (const DirectoryEntry& entry : entries) {
+    if (needs_check({folder, entry.name})) names.push_back(entry.name);
+    if (names.size() < kChecksPerStep && (names.empty() || &entry != &entries.back())) continue;
+    if (Requester::current().has_given_up({}) || paths_.health_of(folder).outage()) break;
+    checker_.check(folder, std::exchange(names, {}));
+  }
+  return entries;
+}
+
+void Lister::survey(Inode& folder, std::size_t at_most) {
+  if (folder.is_new() || has_whole_listing(folder) || !renames_.resolve(folder)) return;
+  const auto using_path = paths_.lock_for_use(folder);
+  const MutexLock listing(LockedInode::listing_mutex(folder));
+  if (!has_whole_listing(folder)) std::ignore = relist(folder, at_most);
+}
+
+Result<std::vector<DirectoryEntry>> Lister::list_at_origin(Inode& folder, Duration revalidate) {
   const auto from_cache = [&]() -> std::optional<std::vector<DirectoryEntry>> {
     if (trust_in_listing(folder, revalidate).count() == 0) return std::nullopt;
-    std::vector<DirectoryEntry> entries = known_entries(folder, SIZE_MAX);
+    std::vector<DirectoryEntry> entries = known_entries(folder);
     // Asked again, since pruning or a failed read may have cut the scan short.
     if (trust_in_listing(folder, revalidate).count() == 0) return std::nullopt;
     return entries;
@@ -82,138 +130,138 @@ Result<std::vector<DirectoryEntry>> Lister::list_at_origin(Inode& folder) {
   const auto using_path = paths_.lock_for_use(folder);
   const MutexLock listing(LockedInode::listing_mutex(folder));
   if (auto entries = from_cache()) return std::move(*entries);
-  const Result<std::string> path = paths_.of(folder);
-  if (!path) return fail(ENOENT);
-  Result<std::vector<DirectoryEntry>> listed = relist(folder, *path);
+  Result<std::vector<DirectoryEntry>> listed = relist(folder);
+  if (failed_with(listed, ESTALE) && !paths_.of(folder)) return fail(ENOENT);
   if (says_name_is_gone(listed) && names_.is_anchored(folder))
     return drop_all_but(folder, {}, versions_.ask());
   if (!met_outage(listed)) return listed;
   // Never a part of it: a program would take the rest for deleted.
-  std::vector<DirectoryEntry> known = known_entries(folder, SIZE_MAX);
+  std::vector<DirectoryEntry> known = known_entries(folder);
   if (has_whole_listing(folder)) return known;
   return listed;
 }
 
-Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder, const std::string& path) {
-  NEARFS_TRY(renames_.check_none_at(path));
+Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder,
+                                                   std::optional<std::size_t> survey_limit) {
+  // All this is taken before the origin is asked, since it may change meanwhile.
   const std::uint32_t pruned_before = LockedInode(folder)->folder.entries_pruned;
-
+  const std::optional<Version> version =
+      versions_.vouching_version(folder, paths_.traits_of(folder));
+  const std::vector<DirectoryEntry> known = known_entries(folder);
+  // A name that we are removing, or that a replay passes through, may be listed and yet be gone.
+  const auto has_passing_names = [&] {
+    return folder.may_hide_removed_child() || pending_.any_in(folder.id);
+  };
+  const bool had_passing_names = has_passing_names();
   const QueryStamp asked = versions_.ask();
+
   const auto rights = folder.borrow_owners_rights();
-  const OriginFileRef directory =
-      NEARFS_TRY(origin_.doubting_absence(path, origin_.open(path, O_RDONLY | O_DIRECTORY)));
-  std::vector<std::string> names = NEARFS_TRY(names_at_origin(folder, path, *directory));
-  const std::vector<DirectoryEntry> kept = drop_all_but(folder, names, asked);
-  std::vector<DirectoryEntry> entries;
-  entries.reserve(names.size());
-  for (std::string& name : names) entries.push_back({.name = std::move(name)});
-  const bool all_known = revalidate_all(folder, path, *directory, entries);
+  const OpenFolder opened = NEARFS_TRY(checker_.open(folder, O_RDONLY));
+  const std::vector<ListedName> listed =
+      NEARFS_TRY(names_at_origin(opened, survey_limit.value_or(SIZE_MAX)));
+  std::vector<DirectoryEntry> entries =
+      entries_for(folder, listed, known, had_passing_names || has_passing_names());
+  // Before the missing names are dropped, so that a renamed folder is simply moved.
+  const bool all_known = check_doubtful(opened, entries);
+  const std::vector<DirectoryEntry> kept = drop_all_but(folder, listed, asked);
   entries.insert(entries.end(), kept.begin(), kept.end());
   if (!kept.empty()) std::ranges::sort(entries, {}, &DirectoryEntry::name);
 
-  const LockedInode listed(folder);
-  listed->record.listed_at = all_known ? asked.at : kDistrusted;
-  if (listed->folder.entries_pruned != pruned_before) listed->record.listed_at = kUnchecked;
-  listed->folder.stale_lookups = 0;
-  inodes_.save(listed);
+  const LockedInode state(folder);
+  state->record.listed_at = all_known && !survey_limit ? asked.at : kDistrusted;
+  if (state->folder.entries_pruned != pruned_before) state->record.listed_at = kUnchecked;
+  state->folder.listed_version = version;
+  inodes_.save(state);
   return entries;
 }
 
-Result<std::vector<std::string>> Lister::names_at_origin(Inode& folder, const std::string& path,
-                                                         OriginFile& directory) {
-  const bool hides_removed_child = folder.may_hide_removed_child();
-  std::vector<std::string> names = NEARFS_TRY(directory.names());
-  if (hides_removed_child) std::erase_if(names, is_name_of_removed_file);
-  std::ranges::sort(names);
-  aliases_.follow_listing(folder, names);
+Result<std::vector<ListedName>> Lister::names_at_origin(const OpenFolder& folder,
+                                                        std::size_t at_most) {
+  const bool hides_removed_child = folder.inode.may_hide_removed_child();
+  std::vector<ListedName> names = NEARFS_TRY(folder.file->first_names(at_most));
+  if (names.size() > at_most) return fail(EFBIG);
+  if (hides_removed_child)
+    std::erase_if(names, [](const ListedName& one) { return is_name_of_removed_file(one.name); });
+  std::ranges::sort(names, {}, &ListedName::name);
+  aliases_.follow_listing(folder.inode, names);
 
   // A listing can lack a mountpoint whose file system is unmounted, and one that lags can lack new
-  // files. So those names are added, and their stat decides.
-  std::ranges::move(origin_.mountpoints_in(path), std::back_inserter(names));
-  if (directory.traits().listing_lag.count() > 0) {
-    for (DirectoryEntry& known : known_entries(folder, SIZE_MAX))
-      names.push_back(std::move(known.name));
+  // files. So those names are added, and their stat decides. Of two with one name, the first stays.
+  for (std::string& name : origin_.mountpoints_in(folder.path))
+    names.insert(names.begin(), {.name = std::move(name)});
+  if (folder.file->traits().listing_lag.count() > 0) {
+    for (DirectoryEntry& known : known_entries(folder.inode))
+      names.push_back({.name = std::move(known.name)});
   }
-  std::ranges::sort(names);
-  names.erase(std::ranges::unique(names).begin(), names.end());
+  std::ranges::stable_sort(names, {}, &ListedName::name);
+  names.erase(std::ranges::unique(names, {}, &ListedName::name).begin(), names.end());
   return names;
 }
 
+// Whether its id may be another than the natural one, which a bare entry shows.
+bool Lister::may_be_known_file(Place place, const ListedName& listed, dev_t device) {
+  return inodes_.find(Names::natural_id(place)) ||
+         (listed.origin_inode != 0 &&
+          inodes_.find_by_origin_inode(
+              {.origin_device = device, .origin_inode = listed.origin_inode}));
+}
+
+std::vector<DirectoryEntry> Lister::entries_for(Inode& folder,
+                                                const std::vector<ListedName>& listed,
+                                                const std::vector<DirectoryEntry>& known,
+                                                bool doubts_new_names) {
+  const std::unordered_set<ino_t> hard_links = shared_numbers(listed);
+  const dev_t device = folder.attributes().origin_device;
+  // Only a stat of a name with a letter finds out, and that must be known while the origin is away.
+  bool tries_case = !aliases_.seems_to_ignore_case(folder);
+  std::vector<DirectoryEntry> entries;
+  entries.reserve(listed.size());
+  for (const ListedName& one : listed) {
+    const Place place{folder, one.name};
+    DirectoryEntry& entry = entries.emplace_back(one.name);
+    if (one.type == 0) continue;
+    if (tries_case && swap_ascii_case(one.name) != one.name) {
+      tries_case = false;
+      continue;
+    }
+    const auto old = std::ranges::lower_bound(known, one.name, {}, &DirectoryEntry::name);
+    if (old != known.end() && old->name == one.name) {
+      if (old->type == one.type) entry = *old;
+    } else if (!doubts_new_names && !hard_links.contains(one.origin_inode) &&
+               !names_.absent().contains(place) && !may_be_known_file(place, one, device)) {
+      entry = names_.note_listed(place, one.type);
+      pruner_.keep_within_limit();
+    }
+  }
+  return entries;
+}
+
+bool Lister::check_doubtful(const OpenFolder& folder, std::vector<DirectoryEntry>& entries) {
+  std::vector<DirectoryEntry*> doubtful;
+  for (DirectoryEntry& entry : entries) {
+    if (entry.file == FileId{}) doubtful.push_back(&entry);
+  }
+  const std::vector<std::size_t> unreadable = checker_.check_entries(folder, doubtful);
+  // These are listed all the same, and whoever looks one up gets the origin's error.
+  for (const std::size_t index : unreadable) {
+    DirectoryEntry& entry = *doubtful[index];
+    entry.file = names_.note_listed({folder.inode, entry.name}, 0).file;
+  }
+  std::erase_if(entries, [](const DirectoryEntry& entry) { return entry.name.empty(); });
+  return unreadable.empty();
+}
+
 std::vector<DirectoryEntry> Lister::drop_all_but(Inode& folder,
-                                                 const std::vector<std::string>& names,
+                                                 const std::vector<ListedName>& listed,
                                                  QueryStamp asked) {
   std::vector<DirectoryEntry> kept;
   names_.for_each_entry(folder, [&](const DirectoryEntry& known) {
-    if (std::ranges::binary_search(names, known.name)) return true;
-    names_.unbind({folder, known.name}, asked);
+    if (std::ranges::binary_search(listed, known.name, {}, &ListedName::name)) return true;
+    moved_.unbind({folder, known.name}, asked);
     if (names_.find({folder, known.name}).inode) kept.push_back(known);
     return true;
   });
   return kept;
-}
-
-bool Lister::revalidate_all(Inode& folder, const std::string& path, OriginFile& directory,
-                            std::vector<DirectoryEntry>& entries) {
-  std::atomic<bool> all_known = true;
-  const Requester& requester = Requester::current();
-  const std::vector<std::string> mountpoints = origin_.mountpoints_in(path);
-  stats_.for_each(entries.size(), kParallelStats, [&](std::size_t index) {
-    const Requester::Scope working_for(requester);
-    DirectoryEntry& entry = entries[index];
-    const Place place{folder, entry.name};
-    const QueryStamp asked = versions_.ask();
-    const std::string child = path_below(path, entry.name);
-    const bool is_mountpoint = std::ranges::count(mountpoints, entry.name) > 0;
-    const Result<Attributes> attributes = origin_.doubting_absence(
-        child, is_mountpoint ? origin_.stat(child) : origin_.stat_child(directory, child));
-    if (attributes) {
-      const InodeRef inode = names_.bind(place, {asked, *attributes});
-      entry.file = inode->id;
-      entry.type = inode->type;
-      pruner_.keep_within_limit();
-    } else if (failed_with(attributes, ENOENT)) {
-      names_.unbind(place, asked);
-      const InodeRef kept = names_.find(place).inode;
-      entry = kept ? DirectoryEntry{entry.name, kept->id, kept->type} : DirectoryEntry();
-    } else {
-      // It is listed all the same, and whoever looks it up gets the origin's error.
-      const InodeRef known = names_.find(place).inode;
-      entry.file = known ? known->id : Names::natural_id(place);
-      names_.note_unreadable(place);
-      all_known = false;
-    }
-  });
-  std::erase_if(entries, [](const DirectoryEntry& entry) { return entry.name.empty(); });
-  return all_known;
-}
-
-bool Lister::note_stale_lookup(Inode& folder, Duration revalidate) {
-  if (revalidate.count() == 0) return false;
-  const auto count_lookup = [&](InodeState::Folder& state) {
-    // One name goes stale once in that time, so polling a few files never adds up to a walk.
-    if (clock_.steady() - state.first_stale_lookup > revalidate) state.stale_lookups = 0;
-    if (state.stale_lookups == 0) state.first_stale_lookup = clock_.steady();
-    return ++state.stale_lookups;
-  };
-  const std::uint32_t lookups = count_lookup(LockedInode(folder)->folder);
-  const bool was_listed = folder.listed_at() > kDistrusted;
-  if (lookups < kLookupsOfAWalk || !std::has_single_bit(lookups)) return false;
-
-  // Revalidating all must take no longer than the single lookups have so far.
-  const std::size_t affordable = lookups * kParallelStats;
-  const auto using_path = paths_.lock_for_use(folder);
-  const std::unique_lock listing(LockedInode::listing_mutex(folder), std::try_to_lock);
-  if (!listing) return false;
-  std::vector<DirectoryEntry> entries = known_entries(folder, affordable + 1);
-  const Result<std::string> path = paths_.of(folder);
-  if (entries.size() > affordable || !path || !renames_.check_none_at(*path)) return false;
-  if (was_listed) return relist(folder, *path).has_value();
-
-  const auto rights = folder.borrow_owners_rights();
-  const Result<OriginFileRef> directory = origin_.open(*path, O_PATH | O_DIRECTORY);
-  if (directory) revalidate_all(folder, *path, **directory, entries);
-  LockedInode(folder)->folder.stale_lookups = 0;
-  return directory.has_value();
 }
 
 }  // namespace nearfs::cache

@@ -1,12 +1,9 @@
-// Lists folders, and revalidates a folder's entries together. Thread-safe; callers hold no lock.
+// Lists folders. A listing has names, ids and types, and costs no call for each name; attributes
+// are asked for apart from it. Thread-safe; callers hold no lock.
 #pragma once
 
-#include "cache/base/scheduler.h"
-#include "cache/namespace/case_aliases.h"
+#include "cache/namespace/name_checker.h"
 #include "cache/namespace/pending_names.h"
-#include "cache/namespace/record_pruner.h"
-#include "cache/namespace/rules.h"
-#include "cache/namespace/unresolved_renames.h"
 
 namespace nearfs::cache {
 
@@ -17,7 +14,8 @@ class Lister {
  public:
   Lister(OriginTree& origin, MetadataStore& store, InodeTable& inodes, Paths& paths,
          Versions& versions, Names& names, UnresolvedRenames& renames, CaseAliases& aliases,
-         Rules& rules, RecordPruner& pruner, PendingNames& pending, Scheduler& scheduler)
+         Rules& rules, RecordPruner& pruner, PendingNames& pending, MovedFolders& moved,
+         NameChecker& checker)
       : origin_(origin),
         store_(store),
         inodes_(inodes),
@@ -29,36 +27,56 @@ class Lister {
         rules_(rules),
         pruner_(pruner),
         pending_(pending),
-        clock_(scheduler.clock),
-        stats_(scheduler.work, 64) {}
+        moved_(moved),
+        checker_(checker) {}
 
-  // Without "." and "..".
-  Result<std::vector<DirectoryEntry>> list(Inode& folder);
+  // Without "." and "..". The origin is asked unless the listing is younger than `revalidate`,
+  // which in the first is that of the folder's rule.
+  Result<std::vector<DirectoryEntry>> list(Inode& folder) {
+    return list(folder, rules_.revalidate(folder));
+  }
+  Result<std::vector<DirectoryEntry>> list(Inode& folder, Duration revalidate);
+  // As the first, and then checks every entry whose attributes are unknown or no longer trusted.
+  Result<std::vector<DirectoryEntry>> list_with_attributes(Inode& folder);
+  // Learns the names of a folder that no program has listed, unless it has more than `at_most`. The
+  // listing is not trusted, so a name that appears later is still found at once.
+  void survey(Inode& folder, std::size_t at_most);
+
   // For how much longer its entries may be given as its listing.
   Duration trust_in_listing(Inode& folder, Duration revalidate);
-  // For how much longer a name without an entry is known not to exist. That is less where the
-  // origin's listings lag behind its lookups.
-  Duration trust_in_absence(Inode& folder, Duration revalidate);
+  // When a name without an entry was last known not to exist, by the folder's listing. That is
+  // earlier where the origin's listings lag behind its lookups.
+  WallTime absences_checked_at(Inode& folder);
   // Whether it had an entry for every name when the origin was last asked, however long ago.
   bool has_whole_listing(Inode& folder);
-  // A lookup has found that trust in one of the folder's names ran out. Once so many have that
-  // one listing is cheaper, all are revalidated, and this returns true.
-  bool note_stale_lookup(Inode& folder, Duration revalidate);
+  // Whether a lookup of a name that has an entry would have to ask the origin.
+  bool needs_check(Place place);
+  // In the order of their names: as the origin had them, and after deferred changes.
+  std::vector<DirectoryEntry> known_entries(const Inode& folder, std::size_t at_most = SIZE_MAX);
+  std::vector<DirectoryEntry> shown_entries(const Inode& folder);
 
  private:
-  Result<std::vector<DirectoryEntry>> list_at_origin(Inode& folder);
-  // With the folder's operation lock and its listing mutex held.
-  Result<std::vector<DirectoryEntry>> relist(Inode& folder, const std::string& path);
-  // Sorted.
-  Result<std::vector<std::string>> names_at_origin(Inode& folder, const std::string& path,
-                                                   OriginFile& directory);
-  // `names` are sorted. Returns the other entries that stay, for the sake of dirty files.
-  std::vector<DirectoryEntry> drop_all_but(Inode& folder, const std::vector<std::string>& names,
+  using OpenFolder = NameChecker::OpenFolder;
+
+  Result<std::vector<DirectoryEntry>> list_at_origin(Inode& folder, Duration revalidate);
+
+  // For the rest, the caller holds the folder's operation lock and its listing mutex.
+
+  // With `survey_limit`, as survey().
+  Result<std::vector<DirectoryEntry>> relist(Inode& folder,
+                                             std::optional<std::size_t> survey_limit = {});
+  // Sorted. Those that the origin has not listed, but may have, are of an unknown type.
+  Result<std::vector<ListedName>> names_at_origin(const OpenFolder& folder, std::size_t at_most);
+  // One for each of `listed`. Its id is unset if only a stat can tell what it is.
+  std::vector<DirectoryEntry> entries_for(Inode& folder, const std::vector<ListedName>& listed,
+                                          const std::vector<DirectoryEntry>& known,
+                                          bool doubts_new_names);
+  bool may_be_known_file(Place place, const ListedName& listed, dev_t device);
+  // Returns whether the origin has answered for all.
+  bool check_doubtful(const OpenFolder& folder, std::vector<DirectoryEntry>& entries);
+  // Returns the other entries that stay, for the sake of dirty files.
+  std::vector<DirectoryEntry> drop_all_but(Inode& folder, const std::vector<ListedName>& listed,
                                            QueryStamp asked);
-  // Sets `entries`' ids and types, and removes those that are gone. False if any is unknown.
-  bool revalidate_all(Inode& folder, const std::string& path, OriginFile& directory,
-                      std::vector<DirectoryEntry>& entries);
-  std::vector<DirectoryEntry> known_entries(const Inode& folder, std::size_t at_most);
 
   OriginTree& origin_;
   MetadataStore& store_;
@@ -71,8 +89,8 @@ class Lister {
   Rules& rules_;
   RecordPruner& pruner_;
   PendingNames& pending_;
-  const Clock& clock_;
-  TaskGroup stats_;
+  MovedFolders& moved_;
+  NameChecker& checker_;
 };
 
 }  // namespace nearfs::cache

@@ -85,7 +85,9 @@ Names::Found Names::find(Place place) {
 
 std::optional<std::string> Names::other_spelling(Place place) {
   const auto is_other = [&](const std::string& name) {
-    return name != place.name && find({place.folder, name}).inode;
+    if (name == place.name) return false;
+    const Found found = find({place.folder, name});
+    return found.inode || found.has_entry;
   };
   std::string folded = fold_case(place.name);
   if (is_other(folded)) return folded;
@@ -129,10 +131,20 @@ bool Names::was_never_moved(const Inode& file) {
 void Names::set_entry(Place place, std::optional<EntryRow> entry) {
   if (entry) {
     put_entry(store_, place.folder.id, place.name, *entry);
+    absent_.erase(place);
   } else {
     erase_entry(place.folder.id, place.name);
   }
   ++place.folder.entry_changes;
+}
+
+void Names::put_bare_entry(Place place, mode_t type) {
+  set_entry(place, EntryRow{.file = natural_id(place), .type = type});
+  inodes_.count_bare_entry(true);
+}
+
+void Names::note_replaced(const Found& found) {
+  if (found.is_bare()) inodes_.count_bare_entry(false);
 }
 
 void Names::erase_entry(FileId folder, const std::string& name) {
@@ -147,6 +159,7 @@ InodeRef Names::bind(Place place, const Observation& seen) {
   const MutexLock changing(mutex_);
   Found found = find(place);
   if (found.inode && is_overtaken(seen.asked, found.checked_at, clock_)) return found.inode;
+  note_replaced(found);
   if (found.inode) {
     const bool is_replaced = Versions::is_other_file(*found.inode, seen.attributes);
     if (found.inode->is_dirty() || (is_replaced && is_anchored(*found.inode))) return found.inode;
@@ -205,7 +218,10 @@ void Names::add_link(Place place, const LockedInode& file, WallTime checked_at) 
   if (links.size() == kMostLinks) links.pop_back();
   links.insert(links.begin(), {place.folder.id, place.name, checked_at});
   inodes_.save(file);
-  set_entry(place, EntryRow{.file = file.inode.id, .type = file.inode.type});
+  // Most often the entry is there already, and the kernel's copy of the listing may stay.
+  const EntryRow entry{.file = file.inode.id, .type = file.inode.type};
+  if (store_.get<EntryRow>(entry_key(place.folder.id, place.name)) != entry)
+    set_entry(place, entry);
 }
 
 void Names::drop_link(Place place, const Inode& inode, LinkState cause) {
@@ -226,7 +242,9 @@ void Names::drop_link(Place place, const Inode& inode, LinkState cause) {
 }
 
 void Names::drop_entry(Place place, LinkState cause) {
-  InodeRef inode = find(place).inode;
+  Found found = find(place);
+  note_replaced(found);
+  InodeRef inode = std::move(found.inode);
   set_entry(place, std::nullopt);
   if (!inode) return;
   drop_link(place, *inode, cause);
@@ -241,7 +259,9 @@ void Names::drop_below(InodeRef folder) {
     for_each_entry(*emptied, [&](const DirectoryEntry& entry) REQUIRES(mutex_) {
       store_.wait_for_room();
       const Place place{*emptied, entry.name};
-      InodeRef child = find(place).inode;
+      Found found = find(place);
+      note_replaced(found);
+      InodeRef child = std::move(found.inode);
       set_entry(place, std::nullopt);
       if (child) drop_link(place, *child, LinkState::kVanished);
       if (child && child->is_folder()) folders.push_back(std::move(child));
@@ -258,9 +278,104 @@ void Names::unbind(Place place, QueryStamp asked) {
     drop_entry(place, LinkState::kVanished);
 }
 
-void Names::note_unreadable(Place place) {
+DirectoryEntry Names::note_listed(Place place, mode_t type) {
+  store_.wait_for_room();
   const MutexLock changing(mutex_);
-  if (!find(place).has_entry) set_entry(place, EntryRow{.file = natural_id(place)});
+  const Found found = find(place);
+  if (found.inode) {
+    const EntryRow entry{.file = found.inode->id, .type = found.inode->type};
+    if (!found.has_entry) set_entry(place, entry);  // it was pruned
+    return {place.name, entry.file, entry.type};
+  }
+  if (!found.has_entry) put_bare_entry(place, type);
+  return {place.name, natural_id(place), type};
+}
+
+void Names::note_absent(Place place, QueryStamp asked, std::optional<Version> folder_version) {
+  const MutexLock changing(mutex_);
+  const Found found = find(place);
+  if (!found.inode && !found.has_entry) absent_.note(place, asked.at, folder_version);
+}
+
+InodeRef Names::set_aside(Place place, QueryStamp asked) {
+  const MutexLock changing(mutex_);
+  const Found found = find(place);
+  if (!found.inode || !found.inode->is_folder() || is_anchored(*found.inode) ||
+      is_overtaken(asked, found.checked_at, clock_)) {
+    return nullptr;
+  }
+  set_entry(place, std::nullopt);
+  LockedInode(*found.inode)->record.links.clear();
+  distrust_below(found.inode);
+  return found.inode;
+}
+
+void Names::distrust_below(InodeRef folder) {
+  std::vector<InodeRef> folders{std::move(folder)};
+  while (!folders.empty()) {
+    const InodeRef next = std::move(folders.back());
+    folders.pop_back();
+    distrust_listing(*next);
+    for_each_entry(*next, [&](const DirectoryEntry& entry) {
+      store_.wait_for_room();
+      InodeRef child = find({*next, entry.name}).inode;
+      if (!child) return true;
+      if (child->is_regular() && child->links().size() == 1) versions_.unpin(*child);
+      if (const LockedInode file(*child);
+          Link* const link = file->record.find_link(next->id, entry.name)) {
+        link->checked_at = kUnchecked;
+        // Behind its other names, which still have a path.
+        std::vector<Link>& links = file->record.links;
+        std::rotate(links.begin() + (link - links.data()),
+                    links.begin() + (link - links.data()) + 1, links.end());
+        inodes_.save(file);
+      }
+      if (child->is_folder()) folders.push_back(std::move(child));
+      return true;
+    });
+  }
+}
+
+bool Names::is_at_or_above(const Inode& folder, const Inode& other) {
+  FileId step = other.id;
+  for (int depth = 0; step != folder.id && depth < kDeepestPath; ++depth) {
+    const InodeRef inode = step == kNoParent ? nullptr : inodes_.find(step);
+    if (!inode) return false;
+    step = inode->first_link().value_or(Link{kNoParent}).parent;
+  }
+  return true;
+}
+
+bool Names::move_folder(const Inode& folder, Place to, QueryStamp asked) {
+  const MutexLock changing(mutex_);
+  const InodeRef holder = find(to).inode;
+  if (folder.link_state() != LinkState::kLinked || is_anchored(folder) ||
+      (holder && (holder->is_folder() || is_anchored(*holder))) ||
+      is_at_or_above(folder, to.folder)) {
+    return false;
+  }
+  drop_entry(to, LinkState::kVanished);
+  for (const Link& link : folder.links()) {
+    const InodeRef parent = inodes_.find(link.parent);
+    if (parent && find({*parent, link.name}).inode.get() == &folder)
+      set_entry({*parent, link.name}, std::nullopt);
+  }
+  const LockedInode moved(folder);
+  moved->record.links.clear();
+  add_link(to, moved, asked.at);
+  return true;
+}
+
+void Names::drop_if_aside(InodeRef folder) {
+  const MutexLock changing(mutex_);
+  {
+    const LockedInode lost(*folder);
+    if (!lost->record.links.empty()) return;
+    lost->link_state = LinkState::kVanished;
+    lost->record.attributes.links = 0;
+    inodes_.erase(lost);
+  }
+  drop_below(std::move(folder));
 }
 
 void Names::attach(Place place, const Inode& inode) {
@@ -314,11 +429,14 @@ void Names::relink(const Found& moved, Place from, Place to) {
 void Names::move(Place from, Place to) {
   const MutexLock changing(mutex_);
   const Found moved = find(from);
-  const InodeRef replaced = find(to).inode;
+  const Found target = find(to);
+  const InodeRef& replaced = target.inode;
+  note_replaced(moved);
+  note_replaced(target);
   // The target's entry is overwritten, never erased: a lookup must not find the name missing.
   if (replaced) drop_link(to, *replaced, LinkState::kRemoved);
   if (replaced && replaced->is_folder()) drop_below(replaced);
-  moved.inode ? relink(moved, from, to) : set_entry(to, EntryRow{.file = natural_id(to)});
+  moved.inode ? relink(moved, from, to) : put_bare_entry(to, 0);
   set_entry(from, std::nullopt);
 }
 
@@ -355,6 +473,7 @@ void Names::distrust(Place place) {
 }
 
 void Names::distrust_listing(const Inode& folder) {
+  absent_.distrust_all_in(folder);
   const LockedInode listed(folder);
   listed->record.distrust_listing();
   inodes_.save(listed);
@@ -392,9 +511,27 @@ void Names::start_afresh(std::span<Names* const> all) {
   }
 }
 
+void Names::prune_bare_entries(Inode& folder) {
+  for_each_entry(folder, [&](const DirectoryEntry& entry) REQUIRES(mutex_) {
+    const Found found = find({folder, entry.name});
+    if (!found.is_bare()) return true;
+    note_pruned_entry(folder);
+    note_replaced(found);
+    erase_entry(folder.id, entry.name);
+    return true;
+  });
+}
+
+void Names::note_pruned_entry(const Inode& folder) {
+  const LockedInode pruned(folder);
+  ++pruned->folder.entries_pruned;
+  if (std::exchange(pruned->record.listed_at, kUnchecked) != kUnchecked) inodes_.save(pruned);
+}
+
 bool Names::prune(FileId file) {
   const MutexLock changing(mutex_);
   const InodeRef inode = inodes_.find(file);
+  if (inode && inode->is_folder()) prune_bare_entries(*inode);
   if (!inode || is_root(file) || is_anchored(*inode)) return false;
   if (inode->is_folder() ? store_.has_prefix(entry_key(file, "")) : versions_.has_data(*inode))
     return false;
@@ -415,11 +552,7 @@ bool Names::prune(FileId file) {
     if (inode->is_regular()) versions_.drop_data(pruned);
   }
   for (const Link& link : links) {
-    if (const InodeRef parent = inodes_.find(link.parent)) {
-      const LockedInode above(*parent);
-      ++above->folder.entries_pruned;
-      if (std::exchange(above->record.listed_at, kUnchecked) != kUnchecked) inodes_.save(above);
-    }
+    if (const InodeRef parent = inodes_.find(link.parent)) note_pruned_entry(*parent);
     erase_entry(link.parent, link.name);
   }
   return true;

@@ -3,6 +3,7 @@
 // PendingNames hides those names meanwhile.
 #pragma once
 
+#include "cache/namespace/absent_names.h"
 #include "cache/namespace/inode_table.h"
 #include "cache/namespace/versions.h"
 
@@ -16,6 +17,8 @@ class Names {
     // Without an inode, this says that the name was there once, so the listing cannot vouch for its
     // absence.
     bool has_entry = false;
+
+    bool is_bare() const { return has_entry && !inode; }
   };
 
   Names(MetadataStore& store, InodeTable& inodes, Versions& versions, Anchors& anchors,
@@ -23,7 +26,7 @@ class Names {
       : store_(store), inodes_(inodes), versions_(versions), anchors_(anchors), clock_(clock) {}
 
   Found find(Place place);
-  // Another name in the folder that leads to a file, and differs from this one only in case.
+  // Another name in the folder that has an entry, and differs from this one only in case.
   std::optional<std::string> other_spelling(Place place);
   // In the order of their names, from the first that is not before `from`.
   void for_each_entry(const Inode& folder, const std::function<bool(const DirectoryEntry&)>& visit,
@@ -41,7 +44,21 @@ class Names {
   // nothing about.
   InodeRef bind(Place place, const Observation& seen);
   void unbind(Place place, QueryStamp asked);
-  void note_unreadable(Place place);
+  void note_unreadable(Place place) { note_listed(place, 0); }
+  // A name that it lists, of which it has not been asked. Returns its entry, which may be older.
+  DirectoryEntry note_listed(Place place, mode_t type);
+  // After unbind(), so that the name is remembered as AbsentNames does.
+  void note_absent(Place place, QueryStamp asked, std::optional<Version> folder_version);
+  const AbsentNames& absent() const { return absent_; }
+
+  // For MovedFolders. None touches a folder that is anchored.
+
+  // Takes the name from a folder, which keeps all that is below it, unpinned and no longer trusted.
+  // Returns the folder, or null if it has done nothing.
+  InodeRef set_aside(Place place, QueryStamp asked);
+  // Gives it that name in place of the one that it has, if any. Returns whether it did.
+  bool move_folder(const Inode& folder, Place to, QueryStamp asked);
+  void drop_if_aside(InodeRef folder);
 
   // What the mount itself has done at the origin. A file made with O_TMPFILE has no name, and so no
   // stored record, until attach().
@@ -78,11 +95,15 @@ class Names {
 
   // Empties the metadata store, which `all` share, and saves the inodes that are in memory to it.
   static void start_afresh(std::span<Names* const> all);
-  // Deletes the rows of a file that nothing depends on. Returns whether it did.
+  // Deletes the rows of a file that nothing depends on, and returns whether it did. A folder loses
+  // its bare entries in any case.
   bool prune(FileId file);
 
  private:
   void set_entry(Place place, std::optional<EntryRow> entry) REQUIRES(mutex_);
+  void put_bare_entry(Place place, mode_t type) REQUIRES(mutex_);
+  // Before the entry that `found` is of gets a file, or goes.
+  void note_replaced(const Found& found) REQUIRES(mutex_);
   void erase_entry(FileId folder, const std::string& name) REQUIRES(mutex_);
   InodeRef create(Place place, const Observation& seen) REQUIRES(mutex_);
   InodeRef find_hard_link(const Attributes& seen);
@@ -91,12 +112,17 @@ class Names {
   void drop_link(Place place, const Inode& inode, LinkState cause) REQUIRES(mutex_);
   void drop_entry(Place place, LinkState cause) REQUIRES(mutex_);
   void drop_below(InodeRef folder) REQUIRES(mutex_);
+  void distrust_below(InodeRef folder);
+  bool is_at_or_above(const Inode& folder, const Inode& other);
+  void note_pruned_entry(const Inode& folder);
+  void prune_bare_entries(Inode& folder) REQUIRES(mutex_);
 
   MetadataStore& store_;
   InodeTable& inodes_;
   Versions& versions_;
   Anchors& anchors_;
   const Clock& clock_;
+  AbsentNames absent_;
   // Held while names change. Readers go without, and take a half-done change for a miss.
   Mutex mutex_{LockRank::kNames};
 };

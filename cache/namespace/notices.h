@@ -11,11 +11,13 @@ namespace nearfs::cache {
 // For the kernel, which caches data, names and attributes of its own.
 class Invalidations {
  public:
-  // The first two must not block, since their caller can hold an inode's mutex.
+  // The first three must not block, since their caller can hold an inode's mutex.
   struct Listener {
     std::function<void(FileId file)> on_data;
     std::function<void(FileId folder, const std::string& name)> on_name;
+    std::function<void(FileId file)> on_attributes;
     std::function<void()> on_all_attributes;
+    std::function<void()> on_await;
   };
 
   // Once this returns, the earlier listener is no longer running.
@@ -30,7 +32,11 @@ class Invalidations {
   void invalidate_names_of(const Inode& inode) {
     for (const Link& link : inode.shown_links()) tell(&Listener::on_name, link.parent, link.name);
   }
+  void invalidate_attributes(FileId file) { tell(&Listener::on_attributes, file); }
   void invalidate_all_attributes() { tell(&Listener::on_all_attributes); }
+  // Returns once the kernel has had all earlier notices. The caller holds no lock, and serves none
+  // of the kernel's requests.
+  void await_kernel() { tell(&Listener::on_await); }
 
  private:
   void tell(auto callback, const auto&... arguments) {

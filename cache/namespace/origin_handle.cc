@@ -75,7 +75,7 @@ bool OriginHandle::has_stale_reader() const {
   return file->open.held.is_readable && file->open.held.file->is_stale();
 }
 
-Result<OriginFileRef> OriginHandle::reader() {
+Result<OriginFileRef> OriginHandle::reader(const Resolver::OnOpened& on_opened) {
   std::vector<HeldFile> outdated;  // closed after the locks are released
   for (int attempt = 1;; ++attempt) {
     if (OriginFileRef held = held_reader()) return held;
@@ -83,7 +83,7 @@ Result<OriginFileRef> OriginHandle::reader() {
     const HeldFile before = outdated.emplace_back(LockedInode(*inode_)->open.held);
 
     const auto using_path = paths_.lock_for_use(*inode_);
-    Result<OriginFileRef> opened = resolver_.open_at_origin(*inode_, O_RDONLY);
+    Result<OriginFileRef> opened = resolver_.open_at_origin(*inode_, O_RDONLY, on_opened);
     // One error need not be the end of the only way to a file that has lost its name.
     if (failed_with(opened, ESTALE) && before.is_readable && before.file->is_stale() &&
         before.foreign_changes == foreign_changes) {

@@ -33,7 +33,7 @@ class OriginHandle {
   // Takes the descriptor of a file that was just made.
   void adopt(OriginFileRef created);
 
-  Result<OriginFileRef> reader();
+  Result<OriginFileRef> reader(const Resolver::OnOpened& on_opened = {});
   // Null unless it can be had without asking the origin.
   OriginFileRef held_reader() const;
   bool has_stale_reader() const;

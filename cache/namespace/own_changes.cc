@@ -5,11 +5,6 @@
 #include "cache/namespace/locked_inode.h"
 
 namespace nearfs::cache {
-namespace {
-
-constexpr std::chrono::milliseconds kWritePause{50};
-
-}  // namespace
 
 void DeferredStat::watch(const InodeRef& inode) {
   const MutexLock lock(mutex_);
@@ -22,7 +17,7 @@ TimedTask::Again DeferredStat::settle_paused() {
   const auto watched = std::exchange(watched_, {});
   lock.unlock();
   const auto is_busy = [this](const LockedInode& file) {
-    return file->version.is_changing || clock_.steady() - file->version.written_at < kWritePause;
+    return file->version.is_changing || clock_.steady() - file->version.own_change_at < kWritePause;
   };
   for (const auto& [id, weak] : watched) {
     const InodeRef inode = weak.lock();

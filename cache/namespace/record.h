@@ -84,6 +84,12 @@ struct Record {
   void mark_unchecked() {
     for (Link& link : links) link.checked_at = kUnchecked;
   }
+  // Of a folder whose names were seen at that time, while it had `version`: until when they are
+  // known to have stayed so.
+  WallTime vouched_until(WallTime seen_at, const std::optional<Version>& version) const {
+    return seen_at > kDistrusted && version == attributes.version ? std::max(seen_at, checked_at())
+                                                                  : seen_at;
+  }
   bool has_whole_listing() const { return listed_at != kUnchecked; }
   void distrust_listing() { listed_at = std::min(listed_at, kDistrusted); }
 
@@ -94,10 +100,13 @@ struct Record {
   }
 };
 
-// What a name in a folder leads to. It counts only if that file's record names it back.
+// What a name in a folder leads to. It counts only if that file's record names it back. Otherwise
+// it is a *bare entry*: the name has been listed, and nothing more is known of it.
 struct EntryRow {
   FileId file{};
   mode_t type = 0;
+
+  bool operator==(const EntryRow&) const = default;
 
   static auto fields(auto& self, auto& visit) { return visit(self.file, self.type); }
 };

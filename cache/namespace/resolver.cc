@@ -20,7 +20,8 @@ Result<InodeRef> Resolver::root() {
 
 Entry Resolver::entry_for(InodeRef inode, WallTime name_checked_at, Duration revalidate) {
   Entry entry{.inode = std::move(inode),
-              .name_trust = rules_.trust_left(name_checked_at, revalidate)};
+              .name_trust = rules_.trust_left(name_checked_at, revalidate),
+              .checked_at = name_checked_at};
   const LockedInode file(*entry.inode);
   entry.attributes = file->shown_attributes();
   if (file->is_new()) {
@@ -65,10 +66,16 @@ Entry Resolver::peek_at_origin(Place place) {
     return entry_for(std::move(found.inode), found.checked_at, rules_.revalidate(place, size));
   }
   if (found.has_entry) return {};
-  return {.name_trust = lister_.trust_in_absence(place.folder, rules_.revalidate(place, 0))};
+  const Duration revalidate = rules_.revalidate(place, 0);
+  const WallTime listed_at = lister_.absences_checked_at(place.folder);
+  const WallTime asked_at = names_.absent().checked_at(place);
+  return {
+      .name_trust = std::max(rules_.trust_left(listed_at, revalidate),
+                             rules_.trust_left(asked_at, std::min(revalidate, kLongestAbsence))),
+      .checked_at = std::max(listed_at, asked_at)};
 }
 
-Result<Entry> Resolver::lookup(Place place) {
+Result<Entry> Resolver::lookup(Place place, const Adviser& adviser) {
   if (place.name.size() > NAME_MAX) return fail(ENAMETOOLONG);
   if (!place.folder.is_folder()) return fail(ENOTDIR);
   if (std::optional<Entry> pending = look_among_pending(place, false)) {
@@ -76,36 +83,31 @@ Result<Entry> Resolver::lookup(Place place) {
     std::ignore = renames_.resolve(place.folder);
     return std::move(*pending);
   }
-  Entry entry = NEARFS_TRY(lookup_at_origin(place));
+  Entry entry = NEARFS_TRY(lookup_at_origin(place, adviser));
   return entry.is_other_spelling ? look_among_pending(place, true).value_or(entry) : entry;
 }
 
-Result<Entry> Resolver::lookup_at_origin(Place place) {
-  for (bool is_first = true;; is_first = false) {
-    if (auto entry = NEARFS_TRY(try_lookup(place, is_first))) return std::move(*entry);
-  }
+Result<Entry> Resolver::lookup_at_origin(Place place, const Adviser& adviser) {
+  std::optional<Entry> entry = NEARFS_TRY(try_lookup(place, adviser));
+  while (!entry) entry = NEARFS_TRY(try_lookup(place, {}));
+  return std::move(*entry);
 }
 
-Resolver::Attempt Resolver::try_lookup(Place place, bool may_revalidate_folder) {
+Resolver::Attempt Resolver::try_lookup(Place place, const Adviser& adviser) {
   Entry entry = peek_at_origin(place);
   const std::optional<std::string> other =
-      entry.inode ? std::nullopt : names_.other_spelling(place);
+      entry.inode || names_.find(place).has_entry ? std::nullopt : names_.other_spelling(place);
   if (other && NEARFS_TRY(aliases_.leads_to(place, *other))) {
-    Attempt aliased = try_lookup({place.folder, *other}, may_revalidate_folder);
+    Attempt aliased = try_lookup({place.folder, *other}, adviser);
     if (aliased && *aliased) (*aliased)->is_other_spelling = true;
     return aliased;
   }
-  if (entry.name_trust.count() > 0) return entry;
+  const Advice usual = entry.name_trust.count() > 0 ? Advice::kUse : Advice::kAskOrigin;
+  const Advice advice = adviser ? adviser(place, entry) : usual;
+  if (advice == Advice::kUse) return entry;
+  if (advice == Advice::kLookAgain) return std::nullopt;
+
   std::ignore = renames_.resolve(place.folder);  // if that fails, so does ask_origin()
-
-  // What was never known, or was changed by us, says nothing about the rest of the folder.
-  const bool has_expired =
-      (entry.inode ? entry.inode->checked_at() : place.folder.listed_at()) > kDistrusted;
-  if (has_expired && may_revalidate_folder &&
-      lister_.note_stale_lookup(place.folder, rules_.revalidate(place, 0))) {
-    return std::nullopt;
-  }
-
   entry = {};  // frees the id of a file that has been replaced, for its successor
   const auto using_path = paths_.lock_for_use(place.folder);
   Attempt answer = ask_origin(place, &other);
@@ -118,18 +120,30 @@ Resolver::Attempt Resolver::try_lookup(Place place, bool may_revalidate_folder) 
 
 Resolver::Attempt Resolver::ask_origin(Place place,
                                        const std::optional<std::string>* other_spelling) {
-  const std::string path = NEARFS_TRY(paths_.of(place));
+  const Result<std::string> found_path = paths_.of(place);
+  if (!found_path)
+    return moved_.find_again(place.folder) ? ask_origin(place, other_spelling) : fail(ESTALE);
+  const std::string& path = *found_path;
   NEARFS_TRY(renames_.check_none_at(path));
+  const std::optional<Version> folder_version =
+      versions_.vouching_version(place.folder, origin_.traits_at(path));
   const QueryStamp asked = versions_.ask();
   const auto rights = place.folder.borrow_owners_rights();
   Result<Attributes> attributes = origin_.stat(path);
-  if (!attributes && names_.find(place).inode)
+  if (const Names::Found known = attributes ? Names::Found() : names_.find(place);
+      known.inode || known.has_entry) {
     attributes = origin_.doubting_absence(path, attributes);
+    // It may be the folder that has gone elsewhere, with the file in it.
+    if (says_name_is_gone(attributes) && moved_.find_again(place.folder))
+      return ask_origin(place, other_spelling);
+  }
   if (says_name_is_gone(attributes)) {
-    names_.unbind(place, asked);
+    moved_.unbind(place, asked);
+    names_.note_absent(place, asked, folder_version);
     if (InodeRef kept = names_.find(place).inode; kept && names_.is_anchored(*kept))
       return entry_for(std::move(kept), asked.at, rules_.revalidate(place, 0));
-    return Entry{.name_trust = rules_.trust_left(asked.at, rules_.revalidate(place, 0))};
+    return Entry{.name_trust = rules_.trust_left(asked.at, rules_.revalidate(place, 0)),
+                 .checked_at = asked.at};
   }
   const Observation seen{asked, NEARFS_TRY(attributes)};
 
@@ -152,7 +166,7 @@ Resolver::Attempt Resolver::ask_origin(Place place,
 }
 
 Entry Resolver::bind(Place place, const Observation& seen) {
-  Entry entry = entry_for(names_.bind(place, seen), seen.asked.at,
+  Entry entry = entry_for(moved_.bind(place, seen), seen.asked.at,
                           rules_.revalidate(place, seen.attributes.version.size));
   pruner_.keep_within_limit();
   return entry;
@@ -179,11 +193,27 @@ void Resolver::catch_up(const InodeRef& inode) {
     std::ignore = revalidate_now(*inode);  // what was last known will do
 }
 
+Result<> Resolver::revalidate_now(Place place) {
+  if (place.name.size() > NAME_MAX) return fail(ENAMETOOLONG);
+  std::ignore = renames_.resolve(place.folder);  // if that fails, so does ask_origin()
+  for (Attempt answer = std::nullopt; !NEARFS_TRY(answer);) {
+    const std::string name = NEARFS_TRY(aliases_.known_name(place));
+    const std::optional<std::string> other = names_.other_spelling({place.folder, name});
+    const auto using_path = paths_.lock_for_use(place.folder);
+    answer = ask_origin({place.folder, name}, &other);
+  }
+  return {};
+}
+
 Result<> Resolver::revalidate_now(Inode& inode) {
   if (is_root(inode.id)) return revalidate_root(inode);
   std::ignore = renames_.resolve(inode);  // if that fails, so does ask_origin()
   // Each round confirms a name or removes it, unless the file is being renamed all the while.
   for (std::size_t rounds = inode.links().size() + 4; rounds > 0; --rounds) {
+    if (inode.is_folder() && !inode.first_link()) {
+      const auto keeping_paths = paths_.lock_against_renames();
+      moved_.find_again(inode);
+    }
     const std::optional<Link> link = inode.first_link();
     if (!link) break;
     const InodeRef folder = inodes_.find(link->parent);
@@ -193,7 +223,10 @@ Result<> Resolver::revalidate_now(Inode& inode) {
     if (!failed_with(entry, ESTALE) && NEARFS_TRY(entry).inode.get() == &inode) return {};
   }
 
-  const bool is_answerable = !inode.is_deleted() || inode.link_state() == LinkState::kRemoved;
+  // It lies in a folder that has been set aside.
+  const bool is_cut_off = inode.first_link() && !paths_.of(inode) && inode.opens().handles == 0;
+  const bool is_answerable =
+      !is_cut_off && (!inode.is_deleted() || inode.link_state() == LinkState::kRemoved);
   // If this fails, what was last known is the best answer that there is.
   if (const OriginFileRef held = inode.held_file()) std::ignore = versions_.check(inode, *held);
   return is_answerable ? Result<>() : fail(ESTALE);
@@ -232,16 +265,28 @@ Result<OriginFileRef> Resolver::lock_and_open(Inode& inode, int flags) {
   return open_at_origin(inode, flags);
 }
 
-Result<OriginFileRef> Resolver::open_at_origin(Inode& inode, int flags) {
+Result<OriginFileRef> Resolver::open_at_origin(Inode& inode, int flags, const OnOpened& on_opened) {
   const std::vector<Link> links = inode.links();
-  if (const OriginFileRef nameless = links.empty() ? inode.held_file() : nullptr)
-    return (flags & O_PATH) != 0 ? nameless : nameless->reopen(flags);
+  if (const OriginFileRef held = inode.held_file(); held && paths_.all_of(inode).empty())
+    return (flags & O_PATH) != 0 ? held : held->reopen(flags);
   for (const Link& link : links) {
-    Result<OriginFileRef> file = open_link(inode, link, flags);
+    Result<OriginFileRef> file = open_link(inode, link, flags, on_opened);
+    const InodeRef folder =
+        failed_with(file, ESTALE) && link.parent != kNoParent ? inodes_.find(link.parent) : nullptr;
+    if (folder && moved_.find_again(*folder)) file = open_link(inode, link, flags, on_opened);
     if (!failed_with(file, ESTALE)) return file;
     names_.distrust_path(link);
   }
   return fail(ESTALE);
+}
+
+Result<OriginFileRef> Resolver::open_as_last_seen(Inode& inode) {
+  if (const Result<std::string> path = paths_.of(inode); path && versions_.was_just_seen(inode)) {
+    const auto rights = inode.borrow_owners_rights();
+    if (Result<OriginFileRef> file = origin_.open(*path, O_PATH); file || met_outage(file))
+      return file;
+  }
+  return open_at_origin(inode, O_PATH);
 }
 
 void Resolver::hold_open(Inode& inode) {
@@ -266,7 +311,8 @@ Result<Attributes> Resolver::stat_at_origin(const Inode& inode) {
   return held ? held->stat() : fail(ESTALE);
 }
 
-Result<OriginFileRef> Resolver::open_link(Inode& inode, const Link& link, int flags) {
+Result<OriginFileRef> Resolver::open_link(Inode& inode, const Link& link, int flags,
+                                          const OnOpened& on_opened) {
   const std::string path = NEARFS_TRY(paths_.of(link));
   const auto rights = inode.borrow_owners_rights();
   const Result<OriginFileRef> opened = origin_.doubting_absence(path, origin_.open(path, flags));
@@ -274,6 +320,7 @@ Result<OriginFileRef> Resolver::open_link(Inode& inode, const Link& link, int fl
   if (says_name_is_gone(opened) || failed_with(opened, ELOOP, EISDIR, ENXIO)) return fail(ESTALE);
   OriginFileRef file = NEARFS_TRY(opened);
   if ((flags & (O_PATH | O_DIRECTORY)) == 0) file = inode.count_as_open(std::move(file));
+  if (on_opened) on_opened(file);
 
   const QueryStamp asked = versions_.ask();
   const Attributes attributes = NEARFS_TRY(file->stat());

@@ -15,6 +15,7 @@ void Rules::replace(RuleSetRef rules) {
   may_defer_ = rules->may_defer();
   revalidate_varies_ = rules->revalidate_varies();
   usual_revalidate_ = rules->config().revalidate;
+  usual_serve_stale_ = rules->config().serve_stale;
   rules_.swap(rules);
   lock.unlock();
   outdate_verdicts();
@@ -65,14 +66,17 @@ bool Rules::still_holds(const Verdict& verdict, std::uint64_t size) const {
   return verdict.generation == generation_ && verdict.size_band == verdict.rules->size_band(size);
 }
 
-Duration Rules::revalidate(const Inode& inode) {
-  return revalidate_varies_ ? decide(inode, nullptr).decision.revalidate : usual_revalidate_.load();
+Freshness Rules::freshness(const Inode& inode) {
+  if (!revalidate_varies_) return {usual_revalidate_, usual_serve_stale_};
+  const policy::Decision decision = decide(inode, nullptr).decision;
+  return {decision.revalidate, decision.serve_stale};
 }
 
-Duration Rules::revalidate(Place place, std::uint64_t size) {
-  if (!revalidate_varies_) return usual_revalidate_;
+Freshness Rules::freshness(Place place, std::uint64_t size) {
+  if (!revalidate_varies_) return {usual_revalidate_, usual_serve_stale_};
   const std::string path = paths_.shown(place).value_or("");
-  return in_force()->decide({.path = path, .size = size}).revalidate;
+  const policy::Decision decision = in_force()->decide({.path = path, .size = size});
+  return {decision.revalidate, decision.serve_stale};
 }
 
 Duration Rules::trust_left(WallTime checked_at, Duration revalidate) const {

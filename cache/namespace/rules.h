@@ -30,6 +30,16 @@ struct Verdict {
   }
 };
 
+// For how long what the origin has said of a file is given to programs.
+struct Freshness {
+  Duration revalidate{};
+  Duration serve_stale{};
+
+  Duration oldest_served() const {
+    return std::min(revalidate, config::kNever - serve_stale) + serve_stale;
+  }
+};
+
 class Rules {
  public:
   Rules(Paths& paths, PinMarks& marks, Invalidations& invalidations, const Clock& clock,
@@ -61,8 +71,10 @@ class Rules {
   bool still_holds(const Verdict& verdict, std::uint64_t size) const;
 
   // For how long metadata is trusted.
-  Duration revalidate(const Inode& inode);
-  Duration revalidate(Place place, std::uint64_t size);
+  Freshness freshness(const Inode& inode);
+  Freshness freshness(Place place, std::uint64_t size);
+  Duration revalidate(const Inode& inode) { return freshness(inode).revalidate; }
+  Duration revalidate(Place place, std::uint64_t size) { return freshness(place, size).revalidate; }
   // How much of that is left for something that was checked at that time.
   Duration trust_left(WallTime checked_at, Duration revalidate) const;
   // Nothing that has been checked so far is trusted any longer.
@@ -82,6 +94,7 @@ class Rules {
   std::atomic<bool> may_defer_;
   std::atomic<bool> revalidate_varies_;
   std::atomic<Duration> usual_revalidate_;
+  std::atomic<Duration> usual_serve_stale_;
 
   mutable Mutex mutex_;
   RuleSetRef rules_ GUARDED_BY(mutex_);

@@ -74,6 +74,7 @@ void Versions::Change::finish(const Result<Attributes>& after) {
     return;
   }
   has_result_ = true;
+  file->version.own_change_at = versions_.clock_.steady();
   const Attributes expected = std::exchange(record.attributes, *after);
   if (file->version.is_destaging) {
     record.attributes.version = expected.version;
@@ -103,7 +104,7 @@ void Versions::Change::defer(OriginFileRef writer) {
   has_result_ = true;
   const LockedInode file(inode_);
   file->version.unsettled_writer.swap(writer);  // an earlier one is closed after the unlock
-  file->version.written_at = versions_.clock_.steady();
+  file->version.own_change_at = versions_.clock_.steady();
   Version& version = file->record.attributes.version;
   version.changed = version.modified = to_file_time(versions_.clock_.wall());
 }
@@ -138,6 +139,34 @@ std::optional<Attributes> Versions::settled_attributes(const Inode& inode) {
   return is_settled ? std::optional(known) : std::nullopt;
 }
 
+std::optional<Version> Versions::vouching_version(const Inode& folder, const Traits& traits) {
+  // Well beyond a tick, since a change that hid in it would stay hidden until the next.
+  constexpr std::chrono::seconds kMargin{1};
+  const Version version = folder.attributes().version;
+  const bool vouches = traits.folder_times_follow_names && !version.has_whole_seconds() &&
+                       time_left_in_tick(version, traits, clock_.wall() - kMargin).count() == 0;
+  return vouches ? std::optional(version) : std::nullopt;
+}
+
+bool Versions::was_just_seen(const Inode& inode) {
+  constexpr std::chrono::milliseconds kJustNow{20};
+  return clock_.steady() - LockedInode(inode)->version.seen_at < kJustNow;
+}
+
+void Versions::note_created(const Inode& inode) {
+  const LockedInode file(inode);
+  file->version.is_ours = file->version.lacks_capabilities = true;
+  file->version.own_change_at = clock_.steady();
+}
+
+OriginFileRef Versions::writer_at_work(const Inode& inode) {
+  const LockedInode file(inode);
+  const VersionState& version = file->version;
+  const bool is_at_work = (version.is_ours || version.unsettled_writer) && !version.is_destaging &&
+                          clock_.steady() - version.own_change_at < kWritePause;
+  return is_at_work ? file->open.latest_writer.lock() : nullptr;
+}
+
 void Versions::settle(Inode& inode) {
   if (!inode.has_unsettled_writes()) return;
   const auto changing = inode.lock_for_change();
@@ -153,6 +182,10 @@ void Versions::fix_time_of_writes(const Inode& inode) {
   // Setting both needs only the right to write. If it fails, the file is fetched once more.
   if (writer && writer->traits().times_settle_at_close)
     std::ignore = writer->change({.accessed = kNow, .modified = kNow});
+}
+
+bool Versions::is_past_its_tick(const Inode& inode) const {
+  return time_left_in_its_tick(LockedInode(inode)).count() == 0;
 }
 
 void Versions::prepare_to_fetch(const Inode& inode) {
@@ -211,6 +244,7 @@ bool Versions::observe(const LockedInode& file, const Observation& seen, bool is
       conflicts_with_dirty_data(*file, seen.attributes))
     return false;
   file->version.observed = seen.asked.ticket;
+  file->version.seen_at = clock_.steady();
 
   Record& record = file->record;
   const bool has_changed = seen.attributes.version != record.attributes.version;
@@ -241,6 +275,7 @@ void Versions::discard(const LockedInode& file, bool is_only_doubted) {
   file->record.doubt = Doubt::kNone;
   file->version.is_ours = file->version.lacks_capabilities = false;
   file->open.latest_writer.reset();
+  if (S_ISLNK(file.inode.type)) invalidations_.invalidate_data(file.inode.id);  // its target
   if (!file.inode.is_regular()) return;
   // An open handle fetches the new version without calling prepare_to_fetch().
   if (file->open.counts.handles > 0 && time_left_in_its_tick(file).count() > 0)

@@ -9,6 +9,10 @@
 
 namespace nearfs::cache {
 
+// Changes through the mount that follow each other within this time count as one, and the origin is
+// not asked between them whether someone else has changed the file.
+inline constexpr std::chrono::milliseconds kWritePause{50};
+
 // When a question was put to the origin.
 struct QueryStamp {
   Ticket ticket{};
@@ -80,11 +84,21 @@ class Versions {
   // no change of ours made them, and no write can still hide behind the same times.
   std::optional<Attributes> settled_attributes(const Inode& inode);
 
+  // A folder's version, if finding the same later on proves that none of its names has changed.
+  std::optional<Version> vouching_version(const Inode& folder, const Traits& traits);
+  // Whether the origin has answered about it a moment ago, as for a lookup in the same system call.
+  bool was_just_seen(const Inode& inode);
+  // The mount has just made it, so it has no capabilities, and its version is ours.
+  void note_created(const Inode& inode);
+  // The descriptor of a program that has made, written or changed it within kWritePause, or null.
+  OriginFileRef writer_at_work(const Inode& inode);
   // Asks the origin what deferred writes came to. The caller holds no lock.
   void settle(Inode& inode);
   // Before a change other than a write ends deferred writes, under lock_for_change(): keeps the
   // origin from moving their mtime later on, which would look like someone else's change.
   static void fix_time_of_writes(const Inode& inode);
+  // Whether any further change at the origin would give it a new version.
+  bool is_past_its_tick(const Inode& inode) const;
   // These two may wait some milliseconds for the origin's clock to tick, so the caller holds no
   // lock. Another host's next write then shows as a new version, or as a conflict. Where a tick is
   // too long to wait for, a fetch goes ahead under a Doubt.
@@ -101,6 +115,7 @@ class Versions {
   // Drops it although it is right, unless it is gone already. A pinned file is fetched again.
   void give_up_content(const Inode& inode, const Content& content);
   bool has_data(const Inode& inode) { return data_.has_data(inode.id); }
+  void unpin(const Inode& inode) { data_.unpin(inode.id); }
   void drop_data(const Inode& inode);
   void drop_data(const LockedInode& file);
 

@@ -128,8 +128,7 @@ Result<std::string> Xattrs::get_at_origin(Inode& inode, const std::string& name)
     if (value.empty()) return fail(ENODATA);
     return value;
   }
-  if (name == "security.capability" && LockedInode(inode)->version.lacks_capabilities)
-    return fail(ENODATA);
+  if (name == "security.capability" && inode.lacks_capabilities()) return fail(ENODATA);
   // The kernel asks for these before every write, and `ls -l` for every file. Few files have any.
   const bool is_routine = name.starts_with("security.");
   Result<std::string> names;
@@ -147,7 +146,7 @@ Result<std::string> Xattrs::fetch_xattr(Inode& inode, const std::string& name) {
   if (inode.is_local()) return fail(ENODATA);
   const auto using_path = paths_.lock_for_use(inode);
   const auto rights = inode.borrow_owners_rights();
-  return NEARFS_TRY(resolver_.open_at_origin(inode, O_PATH))->get_xattr(name);
+  return NEARFS_TRY(resolver_.open_as_last_seen(inode))->get_xattr(name);
 }
 
 Result<std::string> Xattrs::list_xattrs(Inode& inode) {
@@ -178,7 +177,7 @@ Result<std::string> Xattrs::xattr_names(Inode& inode, bool may_be_cached) {
   if (inode.is_local()) return "";
   if (auto known = LockedInode(inode)->record.xattr_names; known && may_be_cached) return *known;
   const auto using_path = paths_.lock_for_use(inode);
-  const OriginFileRef file = NEARFS_TRY(resolver_.open_at_origin(inode, O_PATH));
+  const OriginFileRef file = NEARFS_TRY(resolver_.open_as_last_seen(inode));
   const Version version = inode.attributes().version;
   const Result<std::string> listed = file->list_xattrs();
   std::string names = failed_with(listed, ENOTSUP) ? "" : NEARFS_TRY(listed);

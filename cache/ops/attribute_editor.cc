@@ -25,6 +25,20 @@ bool changes_size_or_times(const AttributeChange& change) {
   return change.size || change.accessed || change.modified;
 }
 
+// Whether someone else's write would show no more afterwards, unless it is looked for first.
+bool could_hide_a_write(const Inode& inode, const AttributeChange& change) {
+  return change.size || (change.modified && !inode.has_unsettled_writes() && inode.size() > 0);
+}
+
+// All that it would do is to move a ctime that has only just moved.
+bool changes_nothing(const Inode& inode, const AttributeChange& change) {
+  const Attributes now = inode.attributes();
+  return (change.user || change.group) && !change.mode && !changes_size_or_times(change) &&
+         change.user.value_or(now.user) == now.user &&
+         change.group.value_or(now.group) == now.group && (now.mode & (S_ISUID | S_ISGID)) == 0 &&
+         inode.lacks_capabilities();
+}
+
 }  // namespace
 
 Result<Entry> AttributeEditor::change(const InodeRef& inode, AttributeChange change,
@@ -58,8 +72,14 @@ Result<Destination> AttributeEditor::change_through(Inode& inode, const Attribut
   if (inode.is_local() || (inode.is_dirty() && changes_size_or_times(change)))
     return Destination::kJournal;
 
+  // tar and cp set the times, the owner and the mode right after writing.
+  const OriginFileRef at_work = versions_.writer_at_work(inode);
+  const bool follows_writes =
+      at_work && !file && !at_work->is_stale() && !could_hide_a_write(inode, change);
+  if (follows_writes && changes_nothing(inode, change)) return Destination::kOrigin;
+  if (follows_writes) file = at_work;
   if (!file && change.size) file = inode.latest_writer();
-  if (file) {
+  if (file && !follows_writes) {
     const Result<> checked = versions_.check(inode, *file);
     if (!checked && file->is_stale()) file.reset();
     if (file) NEARFS_TRY(checked);

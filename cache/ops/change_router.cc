@@ -25,8 +25,9 @@ bool ChangeRouter::is_deferred(const Inode& inode) {
   if (inode.is_local()) return false;
   // No rule fits a file without a name. It stays with the origin, unless that knows less of it.
   if (!is_root(inode.id) && !inode.first_shown_link()) return inode.pending() != nullptr;
-  return rules_.may_defer() && rules_.decide(inode, Requester::current().caller).write_mode() ==
-                                   config::WriteMode::kDeferred;
+  return rules_.may_defer() && paths_.shown(inode) &&
+         rules_.decide(inode, Requester::current().caller).write_mode() ==
+             config::WriteMode::kDeferred;
 }
 
 template <typename Defer>
@@ -66,7 +67,7 @@ void ChangeRouter::follow(Inode& folder, int subfolders) {
 // Only a name at the origin can show whether that ignores case. So if none has been seen there, a
 // pending one is sent as soon as the answer matters.
 Result<Entry> ChangeRouter::lookup(Place place) {
-  Entry entry = NEARFS_TRY(resolver_.lookup(place));
+  Entry entry = NEARFS_TRY(revalidator_.lookup(place));
   if (entry.inode || pending_names_.empty()) return entry;
   const std::optional<PendingNames::Slot> alike = pending_names_.find(place, true);
   const bool must_ask = alike && alike->is_shown && !aliases_.seems_to_ignore_case(place.folder) &&
@@ -85,6 +86,7 @@ Result<CreatedFile> ChangeRouter::create(Place place, int flags, mode_t mode, Cr
   CreatedFile created =
       NEARFS_TRY(at_origin([&] { return creator_.create(place, flags, mode, creator, caller); }));
   follow(place.folder, 0);
+  if (created.file) revalidator_.note_new_file(place.folder);
   return created;
 }
 
@@ -186,6 +188,7 @@ Result<> ChangeRouter::rename(Place from, Place to, unsigned flags) {
 
 Result<Entry> ChangeRouter::change_attributes(const InodeRef& inode, const AttributeChange& change,
                                               const OriginFileRef& writer) {
+  if (change.size && !writer) NEARFS_TRY(revalidator_.confirm(inode));
   if (has_nothing_deferred() && !inode->pending()) {
     const auto make_change = [&] { return attributes_.change(inode, change, writer); };
     const bool is_for_journal = inode->is_dirty() && !change.mode && !change.user && !change.group;

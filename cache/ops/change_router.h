@@ -6,6 +6,7 @@
 // matters.
 #pragma once
 
+#include "cache/namespace/revalidator.h"
 #include "cache/ops/attribute_editor.h"
 #include "cache/ops/deferred_attributes.h"
 #include "cache/ops/name_creator.h"
@@ -17,14 +18,15 @@ namespace nearfs::cache {
 class ChangeRouter {
  public:
   ChangeRouter(InodeTable& inodes, Paths& paths, Rules& rules, Resolver& resolver,
-               CaseAliases& aliases, PendingNames& pending_names, PendingTable& table,
-               Replayer& replayer, DeferredNames& deferred_names,
+               Revalidator& revalidator, CaseAliases& aliases, PendingNames& pending_names,
+               PendingTable& table, Replayer& replayer, DeferredNames& deferred_names,
                DeferredAttributes& deferred_attributes, NameCreator& creator, Renamer& renamer,
                AttributeEditor& attributes, Counters& counters)
       : inodes_(inodes),
         paths_(paths),
         rules_(rules),
         resolver_(resolver),
+        revalidator_(revalidator),
         aliases_(aliases),
         pending_names_(pending_names),
         table_(table),
@@ -74,6 +76,7 @@ class ChangeRouter {
   Paths& paths_;
   Rules& rules_;
   Resolver& resolver_;
+  Revalidator& revalidator_;
   CaseAliases& aliases_;
   PendingNames& pending_names_;
   PendingTable& table_;

@@ -5,6 +5,7 @@
 // Each fails with Abort::kNotLogged, and changes nothing, if the log has no room or its disk fails.
 #pragma once
 
+#include "cache/namespace/revalidator.h"
 #include "cache/namespace/rule_enforcer.h"
 #include "cache/ops/journal_maker.h"
 #include "cache/writeback/pending_table.h"
@@ -28,14 +29,15 @@ Result<> log_change(PendingTable::Access& table);
 class DeferredNames {
  public:
   DeferredNames(OriginTree& origin, InodeTable& inodes, Paths& paths, Names& names,
-                Resolver& resolver, Lister& lister, Xattrs& xattrs, PinMarks& marks,
-                RuleEnforcer& enforcer, Invalidations& invalidations, PendingTable& table,
-                DirtyTable& dirty, JournalMaker& journals, const Clock& clock)
+                Resolver& resolver, Revalidator& revalidator, Lister& lister, Xattrs& xattrs,
+                PinMarks& marks, RuleEnforcer& enforcer, Invalidations& invalidations,
+                PendingTable& table, DirtyTable& dirty, JournalMaker& journals, const Clock& clock)
       : origin_(origin),
         inodes_(inodes),
         paths_(paths),
         names_(names),
         resolver_(resolver),
+        revalidator_(revalidator),
         lister_(lister),
         xattrs_(xattrs),
         marks_(marks),
@@ -76,6 +78,7 @@ class DeferredNames {
   Paths& paths_;
   Names& names_;
   Resolver& resolver_;
+  Revalidator& revalidator_;
   Lister& lister_;
   Xattrs& xattrs_;
   PinMarks& marks_;

@@ -1,5 +1,7 @@
 #include "cache/ops/file_fetcher.h"
 
+#include <future>
+
 namespace nearfs::cache {
 
 FetchSource FileFetcher::source_for(const InodeRef& inode, OriginFileRef opened,
@@ -26,6 +28,37 @@ std::optional<FileInPool> FileFetcher::file_in_pool(const Inode& inode) {
                     .path = std::move(*path),
                     .version = known->version,
                     .origin_inode = has_real_inodes ? known->origin_inode : 0};
+}
+
+bool FileFetcher::is_worth_fetching_at_open(Handle& handle, const EffectivePolicy& in_force) {
+  // About what the kernel asks for at a first read.
+  constexpr std::uint64_t kLargestFetchedAtOpen = 128 * config::kKiB;
+  const Inode& inode = *handle.inode;
+  const std::uint64_t size = inode.size();
+  // The pool is asked and filled by version, so that must be known first.
+  const bool uses_pool = shared_level_ != nullptr && in_force.decision.options.shared;
+  return handle.caller && size > 0 && size <= kLargestFetchedAtOpen && allows_prefetch(in_force) &&
+         !uses_pool && inode.opens().writers == 0 && !versions_.content_of(inode) &&
+         versions_.is_past_its_tick(inode) &&
+         policy::AccessPattern(in_force.decision.options).on_request(0, size).admit;
+}
+
+Result<OriginFileRef> FileFetcher::open_reader(Handle& handle, const EffectivePolicy& in_force) {
+  if (!is_worth_fetching_at_open(handle, in_force)) return handle.origin.reader();
+
+  std::promise<OriginFileRef> right_file;
+  const std::shared_future<OriginFileRef> verdict = right_file.get_future();
+  bool has_begun = false;
+  const Result<OriginFileRef> opened = handle.origin.reader([&](const OriginFileRef& file) {
+    const ContentRef content =
+        std::exchange(has_begun, true) ? nullptr : handles_.content_for(handle, in_force);
+    if (!content) return;
+    FetchSource source = source_for(handle.inode, file, in_force);
+    source.is_right_file = [verdict, file] { return verdict.get() == file; };
+    fetcher_.prefetch(content, {0, content->size()}, source, FetchKind::kAhead);
+  });
+  right_file.set_value(opened.value_or(nullptr));
+  return opened;
 }
 
 bool FileFetcher::read_ahead(Handle& handle, const ContentRef& content,

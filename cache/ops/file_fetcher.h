@@ -38,6 +38,9 @@ class FileFetcher {
   FetchSource source_for(const InodeRef& inode, OriginFileRef opened,
                          const EffectivePolicy& in_force);
 
+  // Opens the file at the origin for a program. A small one is fetched while its version is still
+  // being compared, which saves its first read a round trip.
+  Result<OriginFileRef> open_reader(Handle& handle, const EffectivePolicy& in_force);
   // Before each read: starts what the handle's access pattern calls for. Returns whether the read
   // itself is to be cached.
   bool read_ahead(Handle& handle, const ContentRef& content, const EffectivePolicy& in_force,
@@ -53,6 +56,7 @@ class FileFetcher {
                  const FillProgress& progress);
 
  private:
+  bool is_worth_fetching_at_open(Handle& handle, const EffectivePolicy& in_force);
   // Its name at the shared level, if it may have one now.
   std::optional<FileInPool> file_in_pool(const Inode& inode);
 

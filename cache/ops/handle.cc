@@ -47,10 +47,12 @@ void Handles::close(Handle& handle) {
 }
 
 Result<> Handles::prepare_to_write(Handle& handle, config::WriteMode mode) {
-  if (handle.inode->is_dirty() || mode == config::WriteMode::kLocal) return {};
+  if (handle.inode->is_dirty()) return {};
+  if (mode == config::WriteMode::kLocal) return revalidator_.confirm(handle.inode);
   if (!config::writes_back(mode)) return handle.origin.open_writer();
   // Only an append needs to know more than the kernel's lookup has found: where the file ends now.
-  if (mode == config::WriteMode::kDeferred && (handle.flags & O_APPEND) == 0) return {};
+  if (mode == config::WriteMode::kDeferred && (handle.flags & O_APPEND) == 0)
+    return revalidator_.confirm(handle.inode);
   // The origin's refusal is of more use now than at the destage, but it need not be there.
   Result<> opened;
   if (!paths_.traits_of(*handle.inode).writes_whole_files) {
@@ -64,8 +66,11 @@ Result<> Handles::prepare_to_write(Handle& handle, config::WriteMode mode) {
 Result<> Handles::prepare_to_read(Handle& handle, const EffectivePolicy& in_force) {
   const InodeRef& inode = handle.inode;
   written_only_.note_read(inode->id);
+  Freshness freshness{in_force.decision.revalidate};
+  if (handle.caller && !handle.origin.is_writable())
+    freshness.serve_stale = in_force.decision.serve_stale;
   const std::uint64_t size =
-      NEARFS_TRY(resolver_.attributes(inode, in_force.decision.revalidate)).attributes.version.size;
+      NEARFS_TRY(revalidator_.attributes(inode, freshness)).attributes.version.size;
   const ContentRef cached = versions_.content_of(*inode);
   const bool is_whole = inode->link_state() == LinkState::kLinked &&
                         (size == 0 || (cached && !in_force.bypasses && cached->is_complete()));
@@ -83,7 +88,7 @@ Result<> Handles::prepare_to_read(Handle& handle, const EffectivePolicy& in_forc
 
   if (!is_whole) {
     // Opened now, so that the handle keeps this very file if it is replaced at the origin.
-    const Result<OriginFileRef> opened = handle.origin.reader();
+    const Result<OriginFileRef> opened = open_reader_(handle, in_force);
     if (met_outage(opened) && ((cached && !in_force.bypasses) || handle.origin.is_writable()))
       return {};
     NEARFS_TRY(opened);

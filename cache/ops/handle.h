@@ -3,6 +3,7 @@
 #pragma once
 
 #include "cache/namespace/origin_handle.h"
+#include "cache/namespace/revalidator.h"
 #include "cache/namespace/rule_enforcer.h"
 #include "cache/namespace/xattrs.h"
 #include "cache/ops/io_meter.h"
@@ -46,13 +47,17 @@ using HandleRef = std::shared_ptr<Handle>;
 
 class Handles {
  public:
-  Handles(Paths& paths, Versions& versions, Resolver& resolver, Xattrs& xattrs, Rules& rules,
-          RuleEnforcer& enforcer, ReviewQueue& reviews, DeferredStat& deferred_stat,
-          DirtyTable& dirty, WrittenOnlyFiles& written_only, Placer& placer, Qos& qos,
-          Counters& counters, const Clock& clock)
+  // Opens the file at the origin for a handle that will need it there.
+  using OpenReader = std::function<Result<OriginFileRef>(Handle&, const EffectivePolicy&)>;
+
+  Handles(Paths& paths, Versions& versions, Resolver& resolver, Revalidator& revalidator,
+          Xattrs& xattrs, Rules& rules, RuleEnforcer& enforcer, ReviewQueue& reviews,
+          DeferredStat& deferred_stat, DirtyTable& dirty, WrittenOnlyFiles& written_only,
+          Placer& placer, Qos& qos, Counters& counters, const Clock& clock, OpenReader open_reader)
       : paths_(paths),
         versions_(versions),
         resolver_(resolver),
+        revalidator_(revalidator),
         xattrs_(xattrs),
         rules_(rules),
         enforcer_(enforcer),
@@ -63,7 +68,8 @@ class Handles {
         placer_(placer),
         qos_(qos),
         counters_(counters),
-        clock_(clock) {}
+        clock_(clock),
+        open_reader_(std::move(open_reader)) {}
 
   // `flags` are open's, without O_CREAT and O_TRUNC. `created` is the origin's descriptor of a file
   // that was just made.
@@ -86,6 +92,7 @@ class Handles {
   Paths& paths_;
   Versions& versions_;
   Resolver& resolver_;
+  Revalidator& revalidator_;
   Xattrs& xattrs_;
   Rules& rules_;
   RuleEnforcer& enforcer_;
@@ -97,6 +104,7 @@ class Handles {
   Qos& qos_;
   Counters& counters_;
   const Clock& clock_;
+  const OpenReader open_reader_;
 };
 
 }  // namespace nearfs::cache

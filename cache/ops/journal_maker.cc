@@ -56,8 +56,9 @@ Result<JournalMaker::Made> JournalMaker::make_dirty(const InodeRef& inode) {
   // One that has lost its name at the origin, or has yet to get one, can be reached only through
   // its descriptor there.
   const LinkState state = inode->link_state();
-  const bool has_no_path = state == LinkState::kVanished || state == LinkState::kNeverLinked ||
-                           (!inode->first_link() && inode->attributes().links > 0);
+  const bool has_no_path =
+      state == LinkState::kVanished || state == LinkState::kNeverLinked ||
+      (inode->first_link() ? !paths_.of(*inode) : inode->attributes().links > 0);
   // The kernel reads a passthrough copy by itself, and would not see what is in a journal.
   const ContentRef content = versions_.peek_content(*inode);
   if (has_no_path || (content && file_level_.is_in_kernel(content))) return nullptr;

@@ -25,7 +25,7 @@ Result<CreatedFile> NameCreator::create(Place place, int flags, mode_t mode, Cre
   const Attributes attributes = NEARFS_TRY(names_.noting_change(place, file->stat()));
   names_.unbind(place, asked);
   const Entry entry = resolver_.bind(place, {asked, attributes});
-  entry.inode->note_created();
+  versions_.note_created(*entry.inode);
   return CreatedFile{entry, entry.inode->count_as_open(std::move(file))};
 }
 
@@ -39,7 +39,7 @@ Result<CreatedFile> NameCreator::create_nameless(Inode& folder, int flags, mode_
       origin_.create(path, OriginHandle::origin_flags(flags) | O_TMPFILE, mode, creator));
   const QueryStamp asked = versions_.ask();
   const InodeRef inode = names_.create_nameless(folder, {asked, NEARFS_TRY(file->stat())});
-  inode->note_created();
+  versions_.note_created(*inode);
   return CreatedFile{resolver_.describe(inode), std::move(file)};
 }
 

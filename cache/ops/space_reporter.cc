@@ -19,12 +19,20 @@ Result<OriginSpace> SpaceReporter::space_around(const Inode& inode) {
   constexpr Duration kLongestTrust = std::chrono::minutes(1);
   // `rm -r` and `find` call statfs to learn the file system's type, and under `write: deferred`
   // that would be their only wait for the origin.
-  const Duration trust =
-      router_.is_deferred(inode) ? std::min(rules_.revalidate(inode), kLongestTrust) : Duration();
+  const Freshness freshness = rules_.freshness(inode);
+  const bool serves_stale = freshness.serve_stale > Duration();
+  const Duration trust = serves_stale || router_.is_deferred(inode)
+                             ? std::min(freshness.revalidate, kLongestTrust)
+                             : Duration();
   const std::string path = paths_.near(inode);
   // First, so that what is destaged meanwhile counts twice rather than not at all.
   const std::uint64_t dirty_bytes = bytes_bound_for(path);
-  return NEARFS_TRY(origin_.space(path, trust)).after_writing(dirty_bytes);
+  const OriginSpace space =
+      NEARFS_TRY(origin_.space(path, Freshness{trust, freshness.serve_stale}.oldest_served()));
+  if (serves_stale && checks_.unfinished() == 0)
+    checks_.submit(
+        [this, path, trust](const std::stop_token&) { std::ignore = origin_.space(path, trust); });
+  return space.after_writing(dirty_bytes);
 }
 
 }  // namespace nearfs::cache

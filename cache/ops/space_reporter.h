@@ -8,8 +8,13 @@ namespace nearfs::cache {
 class SpaceReporter {
  public:
   SpaceReporter(OriginTree& origin, Paths& paths, Rules& rules, DirtyTable& dirty,
-                ChangeRouter& router)
-      : origin_(origin), paths_(paths), rules_(rules), dirty_(dirty), router_(router) {}
+                ChangeRouter& router, Executor& executor)
+      : origin_(origin),
+        paths_(paths),
+        rules_(rules),
+        dirty_(dirty),
+        router_(router),
+        checks_(executor, 1) {}
 
   // Of the origin's file system that the file lies in.
   Result<OriginSpace> space_around(const Inode& inode);
@@ -22,6 +27,7 @@ class SpaceReporter {
   Rules& rules_;
   DirtyTable& dirty_;
   ChangeRouter& router_;
+  TaskGroup checks_;  // behind an answer under `serve_stale`
 };
 
 }  // namespace nearfs::cache

@@ -69,6 +69,10 @@ Result<Attributes> Client::stat_after_open(const Descriptor& file) const {
   return stat_with(file, "", has_asked ? AT_STATX_SYNC_AS_STAT : AT_STATX_FORCE_SYNC);
 }
 
+Result<Attributes> Client::stat_as_programs_do(const Descriptor& file) const {
+  return stat_with(file, "", AT_STATX_SYNC_AS_STAT);
+}
+
 Result<Attributes> Client::stat_cached(const Descriptor& at, const std::string& name) const {
   return stat_with(at, name, AT_STATX_DONT_SYNC);
 }

@@ -116,6 +116,12 @@ class Client {
   Result<Attributes> stat(const Descriptor& at, const std::string& name) const;
   // The same with less work, for a file that open() has only just opened.
   Result<Attributes> stat_after_open(const Descriptor& file) const;
+  // Whether the server's answer to a create or a change of attributes leaves the client with the
+  // right ones, so that a stat which is not forced will do.
+  bool changes_bring_attributes() const {
+    return traits_->refresh != Traits::Refresh::kOpenFirst && !traits_->times_settle_at_close;
+  }
+  Result<Attributes> stat_as_programs_do(const Descriptor& file) const;
   // The attributes that the client has cached.
   Result<Attributes> stat_cached(const Descriptor& at, const std::string& name) const;
   // Makes the client drop the folder's cached names that have changed at the server.

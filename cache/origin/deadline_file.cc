@@ -131,8 +131,8 @@ class DeadlineFile final : public OriginFile {
     return run({.is_lengthy = true}, &OriginFile::sync, data_only);
   }
   Result<> flush() override { return run({.is_lengthy = true}, &OriginFile::flush); }
-  Result<std::vector<std::string>> names() override {
-    auto listed = run({}, &OriginFile::names);
+  Result<std::vector<ListedName>> first_names(std::size_t at_most) override {
+    auto listed = run({}, &OriginFile::first_names, at_most);
     if (listed && !listed->empty()) {
       executor_.root().note_entry();
       executor_.tick_soon();

@@ -15,7 +15,7 @@
 namespace nearfs::cache {
 namespace {
 
-// For this long after an open, the attributes that it brought are taken to be current.
+// For this long after an open or a change, the attributes that it brought are taken to be current.
 constexpr std::chrono::milliseconds kJustOpened{20};
 
 // Drops `count` bytes from the front of the vectors.
@@ -37,7 +37,8 @@ class DirectoryFile final : public OriginFile {
       : client_(std::move(client)),
         descriptor_(std::move(descriptor)),
         flags_(flags),
-        opened_at_((flags & (O_PATH | O_DIRECTORY)) == 0 ? steady_now() : SteadyTime()) {}
+        opened_at_((flags & (O_PATH | O_DIRECTORY)) == 0 ? steady_now() : SteadyTime()),
+        changed_at_((flags & O_CREAT) != 0 ? steady_now() : SteadyTime()) {}
 
   const Traits& traits() const override { return client_.traits(); }
 
@@ -47,15 +48,19 @@ class DirectoryFile final : public OriginFile {
     const int access = flags_ & (O_PATH | O_ACCMODE);
     if (failed_with(opened, ENOENT) && (access == O_RDWR || access == (flags & O_ACCMODE))) {
       opened = Descriptor::adopt(::fcntl(fd(), F_DUPFD_CLOEXEC, 0));
-      flags = flags_;
+      flags = flags_ & ~(O_CREAT | O_EXCL);
     }
     return make_directory_file(client_, NEARFS_TRY(std::move(opened)), flags);
   }
 
   Result<Attributes> stat() override {
     const bool is_just_opened = steady_now() - opened_at_.exchange({}) < kJustOpened;
-    Result<Attributes> found =
-        is_just_opened ? client_.stat_after_open(descriptor_) : client_.stat(descriptor_, "");
+    const bool is_just_changed = steady_now() - changed_at_.exchange({}) < kJustOpened;
+    Result<Attributes> found = [&] {
+      if (is_just_changed && client_.changes_bring_attributes())
+        return client_.stat_as_programs_do(descriptor_);
+      return is_just_opened ? client_.stat_after_open(descriptor_) : client_.stat(descriptor_, "");
+    }();
     // SMB and sshfs ask by name, though the file lives on while it is open.
     if (failed_with(found, ENOENT) && (flags_ & O_PATH) == 0)
       found = client_.stat_cached(descriptor_, "");
@@ -78,20 +83,19 @@ class DirectoryFile final : public OriginFile {
   Result<> change(const AttributeChange& change) override {
     // The owner goes first, because changing it clears the set-id bits.
     if (change.user || change.group) {
-      NEARFS_TRY(monitor_.run([&] {
+      NEARFS_TRY(run_change([&] {
         return ::fchownat(fd(), "", change.user.value_or(static_cast<uid_t>(-1)),
                           change.group.value_or(static_cast<gid_t>(-1)), AT_EMPTY_PATH);
       }));
     }
     if (change.mode) {
       const mode_t permissions = *change.mode & ALLPERMS;
-      NEARFS_TRY(monitor_.run([&] { return ::chmod(own_path().c_str(), permissions); }));
+      NEARFS_TRY(run_change([&] { return ::chmod(own_path().c_str(), permissions); }));
     }
     if (change.accessed || change.modified) {
       constexpr timespec kOmit{.tv_sec = 0, .tv_nsec = UTIME_OMIT};
       const std::array times = {change.accessed.value_or(kOmit), change.modified.value_or(kOmit)};
-      return monitor_.run(
-          [&] { return ::utimensat(AT_FDCWD, own_path().c_str(), times.data(), 0); });
+      return run_change([&] { return ::utimensat(AT_FDCWD, own_path().c_str(), times.data(), 0); });
     }
     return {};
   }
@@ -171,7 +175,7 @@ class DirectoryFile final : public OriginFile {
   }
 
   Result<> truncate(std::uint64_t size) override {
-    return monitor_.run([&] { return ::ftruncate(fd(), static_cast<off_t>(size)); });
+    return run_change([&] { return ::ftruncate(fd(), static_cast<off_t>(size)); });
   }
 
   Result<> allocate(int mode, ByteRange range) override {
@@ -202,28 +206,40 @@ class DirectoryFile final : public OriginFile {
     });
   }
 
-  Result<std::vector<std::string>> names() override {
+  Result<std::vector<ListedName>> first_names(std::size_t at_most) override {
     constexpr std::size_t kBufferEntries = 512;
     std::vector<dirent64> buffer(kBufferEntries);
-    std::vector<std::string> found;
-    while (true) {
+    std::vector<ListedName> found;
+    while (found.size() <= at_most) {
       const std::size_t filled = NEARFS_TRY(monitor_.count(
           [&] { return ::getdents64(fd(), buffer.data(), buffer.size() * sizeof(dirent64)); }));
-      if (filled == 0) return found;
+      if (filled == 0) break;
       const char* const bytes = reinterpret_cast<const char*>(buffer.data());
       for (std::size_t at = 0; at < filled;) {
         const auto* const entry = reinterpret_cast<const dirent64*>(bytes + at);
         const std::string_view name = entry->d_name;
-        if (name != "." && name != "..") found.emplace_back(name);
+        // libfuse gives this number to every entry of a file system that has none of its own.
+        const ino_t number = entry->d_ino == UINT32_MAX ? 0 : entry->d_ino;
+        if (name != "." && name != "..")
+          found.push_back({std::string(name), static_cast<mode_t>(DTTOIF(entry->d_type)), number});
         at += entry->d_reclen;
       }
     }
+    return found;
   }
 
  private:
   int fd() const { return descriptor_.get(); }
 
   std::string own_path() const { return proc_path_of(descriptor_); }
+
+  // For a call whose answer has the file's new attributes.
+  template <typename Call>
+  Result<> run_change(Call system_call) {
+    const Result<> changed = monitor_.run(system_call);
+    changed_at_ = changed ? steady_now() : SteadyTime();
+    return changed;
+  }
 
   // sshfs appends at the server if the file was opened with O_APPEND, and only then. So a write of
   // the kind that it was not opened for goes through a second descriptor.
@@ -266,7 +282,8 @@ class DirectoryFile final : public OriginFile {
   const CallMonitor& monitor_ = client_.monitor();
   const Descriptor descriptor_;
   const int flags_;
-  std::atomic<SteadyTime> opened_at_;  // until the first stat
+  std::atomic<SteadyTime> opened_at_;   // until the first stat
+  std::atomic<SteadyTime> changed_at_;  // likewise; creating it counts
 
   Mutex mutex_;
   Descriptor second_descriptor_ GUARDED_BY(mutex_);  // once opened, it stays open

@@ -39,6 +39,13 @@ struct AttributeChange {
   std::optional<timespec> modified;
 };
 
+// What a listing says of one name.
+struct ListedName {
+  std::string name;
+  mode_t type = 0;         // 0 if unknown
+  ino_t origin_inode = 0;  // likewise
+};
+
 // An open file or folder. One opened with O_PATH has attributes only.
 class OriginFile {
  public:
@@ -78,8 +85,10 @@ class OriginFile {
   // Does what closing does, and stays open. NFS and sshfs report failed writes here.
   virtual Result<> flush() = 0;
 
-  // Lists a folder, without "." and "..". It works once for each open.
-  virtual Result<std::vector<std::string>> names() = 0;
+  // Lists a folder, without "." and "..". It works once for each open. The first may stop as
+  // soon as it has more than `at_most` names.
+  virtual Result<std::vector<ListedName>> first_names(std::size_t at_most) = 0;
+  Result<std::vector<ListedName>> names() { return first_names(SIZE_MAX); }
   virtual Result<Attributes> stat_child(const std::string& name) = 0;
 };
 

@@ -29,15 +29,16 @@ bool DirectoryPrefetcher::has_trusted_listing(Inode& folder) {
 bool DirectoryPrefetcher::list_ahead(Inode& folder) {
   const policy::Decision decision = rules_.decide(folder, nullptr).decision;
   if (decision.excluded || decision.options.prefetch.mode == config::PrefetchMode::kNone ||
-      decision.revalidate.count() == 0 || has_trusted_listing(folder) ||
-      paths_.health_of(folder).outage()) {
+      decision.revalidate.count() == 0 || paths_.health_of(folder).outage()) {
     return false;
   }
-  return lister_.list(folder).has_value();
+  const bool was_trusted = has_trusted_listing(folder);
+  if (checks_.are_attributes_wanted()) return lister_.list_with_attributes(folder).has_value();
+  return !was_trusted && lister_.list(folder).has_value();
 }
 
 void DirectoryPrefetcher::note_listing(Inode& folder) {
-  visit(folder, nullptr, has_trusted_listing(folder));
+  visit(folder, nullptr, has_trusted_listing(folder) && !checks_.are_attributes_wanted());
   const MutexLock lock(mutex_);
   last_listed_ = folder.id;
   last_listed_at_ = clock_.steady();
@@ -94,16 +95,17 @@ void DirectoryPrefetcher::scan(const WalkRef& walk) {
   std::string next_name = walk->next_name;
   lock.unlock();
 
-  std::vector<InodeRef> found;
+  std::vector<DirectoryEntry> found;
   std::size_t seen = 0;
   bool is_at_end = true;
   const auto take = [&](const DirectoryEntry& entry) {
     is_at_end = found.size() < count && seen++ < count + kMostPassedOver;
     if (!is_at_end) return false;
     next_name = entry.name + '\0';
-    InodeRef inode = entry.type == walk->type ? inodes_.find(entry.file) : nullptr;
-    if (inode && inode->type == walk->type && is_worth_prefetching(*inode))
-      found.push_back(std::move(inode));
+    if (entry.type != walk->type) return true;
+    // Of a bare entry, that is known only once it has been looked up.
+    const InodeRef inode = inodes_.find(entry.file);
+    if (!inode || is_worth_prefetching(*inode)) found.push_back(entry);
     return true;
   };
   names_.for_each_entry(*walk->folder, take, std::string(next_name));
@@ -113,38 +115,48 @@ void DirectoryPrefetcher::scan(const WalkRef& walk) {
   if (count == 0 || walk->is_over) return;
   walk->is_at_end = is_at_end;
   walk->next_name = std::max(walk->next_name, next_name);
-  for (const InodeRef& entry : found) {
-    if (!walk->ahead.try_emplace(entry->id).second) continue;
+  for (const DirectoryEntry& entry : found) {
+    if (!walk->ahead.try_emplace(entry.file).second) continue;
     ++unvisited_;
-    (entry->is_folder() ? folder_tasks_ : file_tasks_)
+    (S_ISDIR(entry.type) ? folder_tasks_ : file_tasks_)
         .submit([this, walk, entry](const std::stop_token&) { fetch(walk, entry); });
   }
 }
 
-void DirectoryPrefetcher::fetch(const WalkRef& walk, const InodeRef& entry) {
+void DirectoryPrefetcher::fetch(const WalkRef& walk, const DirectoryEntry& listed) {
   MutexLock lock(mutex_);
-  if (is_paused_ || walk->is_over || !walk->ahead.contains(entry->id)) return;
+  if (is_paused_ || walk->is_over || !walk->ahead.contains(listed.file)) return;
   lock.unlock();
-  if (paths_.health_of(*entry).has_stuck_call()) return;
+  if (paths_.health_of(*walk->folder).has_stuck_call()) return;
   // It gives up before the timeout, or files that nobody has asked for could make the origin count
   // as stalled.
   const Duration patience = rules_.in_force()->config().origin_timeout / 2;
   const Requester::Scope impatient(
       {.gives_up = [&](Duration quiet) { return is_paused_ || quiet > patience; }});
-  const auto rights = entry->borrow_owners_rights();
-  Ahead done;
-  if (entry->is_folder()) {
-    done.cost_the_origin = list_ahead(*entry);
-  } else {
-    ++walk->folder->prefetched_children;
-    // Whoever reads the file gets the error.
-    done = fetcher_.prefetch(entry, std::make_unique<policy::CallerSnapshot>(*walk->caller))
-               .value_or(Ahead{.cost_the_origin = true});
-    --walk->folder->prefetched_children;
+  const Place place{*walk->folder, listed.name};
+  InodeRef entry = names_.find(place).inode;
+  if (!entry) {
+    checks_.await_check(place);
+    entry = resolver_.lookup_at_origin(place).value_or(Entry()).inode;
   }
+  if (!entry || entry->type != walk->type || !is_worth_prefetching(*entry) ||
+      paths_.health_of(*entry).has_stuck_call())
+    return;
+  Ahead done = fetch_entry(*walk, entry);
   const MutexLock holding(mutex_);
-  if (const auto ahead = walk->ahead.find(entry->id); ahead != walk->ahead.end())
+  if (const auto ahead = walk->ahead.find(listed.file); ahead != walk->ahead.end())
     std::swap(ahead->second, done);
+}
+
+DirectoryPrefetcher::Ahead DirectoryPrefetcher::fetch_entry(Walk& walk, const InodeRef& entry) {
+  const auto rights = entry->borrow_owners_rights();
+  if (entry->is_folder()) return {.cost_the_origin = list_ahead(*entry)};
+  ++walk.folder->prefetched_children;
+  // Whoever reads the file gets the error.
+  Ahead done = fetcher_.prefetch(entry, std::make_unique<policy::CallerSnapshot>(*walk.caller))
+                   .value_or(Ahead{.cost_the_origin = true});
+  --walk.folder->prefetched_children;
+  return done;
 }
 
 DirectoryPrefetcher::WalkRef DirectoryPrefetcher::walk_of(const InodeRef& folder, mode_t type,

@@ -6,6 +6,7 @@
 #include <unordered_map>
 
 #include "cache/base/scheduler.h"
+#include "cache/namespace/check_ahead.h"
 #include "cache/ops/file_fetcher.h"
 #include "policy/walk.h"
 
@@ -14,12 +15,15 @@ namespace nearfs::cache {
 class DirectoryPrefetcher {
  public:
   DirectoryPrefetcher(InodeTable& inodes, Paths& paths, Names& names, Rules& rules, Lister& lister,
-                      FileFetcher& fetcher, Scheduler& scheduler)
+                      Resolver& resolver, CheckAhead& checks, FileFetcher& fetcher,
+                      Scheduler& scheduler)
       : inodes_(inodes),
         paths_(paths),
         names_(names),
         rules_(rules),
         lister_(lister),
+        resolver_(resolver),
+        checks_(checks),
         fetcher_(fetcher),
         clock_(scheduler.clock),
         file_tasks_(scheduler.work, 32),
@@ -28,7 +32,10 @@ class DirectoryPrefetcher {
         expiry_(scheduler, [this](const std::stop_token&) { return end_idle_walks(); }) {}
 
   // A program begins to read a small file.
-  void note_read(Inode& file, policy::Caller& caller) { visit(file, &caller, false); }
+  void note_read(Inode& file, policy::Caller& caller) {
+    checks_.note_read();
+    visit(file, &caller, false);
+  }
   // A program is about to list the folder.
   void note_listing(Inode& folder);
   // Starts nothing more, and does not wait.
@@ -66,7 +73,8 @@ class DirectoryPrefetcher {
   // `caller` is null for a folder. `is_at_hand` says that the visit needs nothing fetched.
   void visit(Inode& entry, policy::Caller* caller, bool is_at_hand);
   void scan(const WalkRef& walk);
-  void fetch(const WalkRef& walk, const InodeRef& entry);
+  void fetch(const WalkRef& walk, const DirectoryEntry& listed);
+  Ahead fetch_entry(Walk& walk, const InodeRef& entry);
   TimedTask::Again end_idle_walks();
   bool has_trusted_listing(Inode& folder);
   bool list_ahead(Inode& folder);
@@ -85,6 +93,8 @@ class DirectoryPrefetcher {
   Names& names_;
   Rules& rules_;
   Lister& lister_;
+  Resolver& resolver_;
+  CheckAhead& checks_;
   FileFetcher& fetcher_;
   const Clock& clock_;
   std::atomic<bool> is_paused_ = false;

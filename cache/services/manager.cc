@@ -4,6 +4,7 @@
 #include <unordered_set>
 
 #include "cache/services/pin_service.h"
+#include "cache/services/refresher.h"
 #include "cache/services/working_sets.h"
 
 namespace nearfs::cache {
@@ -172,6 +173,38 @@ UserResult<Tally> Manager::warm(const Paths& paths, const Progress& progress) {
                            return refuse_for_room("warm", found.plain_bytes, free);
                          warmer_.warm_files(found.paths, tally, stop);
                          return make_durable();
+                       });
+}
+
+UserResult<Tally> Manager::warm_names(const Paths& paths, const Progress& progress) {
+  return run_reporting(progress,
+                       [&](SharedTally& tally, const std::stop_token& stop) -> UserResult<> {
+                         std::vector<InodeRef> found = NEARFS_TRY(resolve_all(paths));
+                         const auto visit = [&](const std::string&, const InodeRef& inode) {
+                           tally.add_done(0);
+                           found.push_back(inode);
+                           if (found.size() >= kParallelFiles)
+                             warmer_.warm_names(std::exchange(found, {}));
+                           return !stop.stop_requested();
+                         };
+                         const auto on_error = [&](const std::string& path, Error error) {
+                           tally.add(&Tally::total_files);
+                           tally.add_failure(describe_failure(path, error));
+                           return !stop.stop_requested();
+                         };
+                         for (const std::string& path : paths)
+                           walker_.walk(path, {.visit = visit, .on_error = on_error});
+                         warmer_.warm_names(found);
+                         if (!store_.sync()) return refuse(std::string(kDiskFailed));
+                         return {};
+                       });
+}
+
+UserResult<Tally> Manager::refresh(const Paths& paths, const Progress& progress) {
+  return run_reporting(progress,
+                       [&](SharedTally& tally, const std::stop_token& stop) -> UserResult<> {
+                         refresher_.refresh(paths, tally, stop);
+                         return {};
                        });
 }
 

@@ -24,6 +24,7 @@ class Executor;
 class Inode;
 class MetadataStore;
 class PinService;
+class Refresher;
 class RuleEnforcer;
 class Rules;
 class SharedTally;
@@ -52,7 +53,7 @@ struct FileReport {
   policy::Decision decision;                     // of those, without a caller
 };
 
-// How far a command has come. Files are regular files.
+// How far a command has come. Files are regular files, but refresh and warm_names count every name.
 struct Tally {
   bool is_counting = false;  // the totals are still growing
   std::uint64_t total_files = 0;
@@ -61,11 +62,12 @@ struct Tally {
   std::uint64_t done_bytes = 0;     // of files that are partly done too
   std::uint64_t fetched_bytes = 0;  // of those, from the origin
 
-  // Left as they were, and in none of the above.
+  std::uint64_t changed_files = 0;   // refresh: of those done, what was out of date
+                                     // Left as they were, and in none of the above.
   std::uint64_t excluded_files = 0;  // warm and pin: by `exclude` or `cache: none`
   std::uint64_t pinned_files = 0;    // evict: pinned. unpin: pinned by a rule.
   std::uint64_t busy_files = 0;      // evict: the kernel is reading the copy
-  // Of a working set: entries that are gone, and what did not fit.
+  // Of a working set: entries that are gone, and what did not fit. The first is of refresh too.
   std::uint64_t missing_files = 0;
   std::uint64_t unfitted_files = 0;  // not even in part
   std::uint64_t unfitted_bytes = 0;
@@ -96,12 +98,13 @@ class Manager {
   using Progress = std::function<bool(const Tally&)>;
   using Paths = std::vector<std::string>;
 
-  Manager(TreeWalker& walker, Warmer& warmer, WorkingSets& sets, PinService& pins,
-          Versions& versions, Rules& rules, RuleEnforcer& enforcer, DataCache& data,
-          MetadataStore& store, Executor& executor)
+  Manager(TreeWalker& walker, Warmer& warmer, WorkingSets& sets, Refresher& refresher,
+          PinService& pins, Versions& versions, Rules& rules, RuleEnforcer& enforcer,
+          DataCache& data, MetadataStore& store, Executor& executor)
       : walker_(walker),
         warmer_(warmer),
         sets_(sets),
+        refresher_(refresher),
         pins_(pins),
         versions_(versions),
         rules_(rules),
@@ -128,6 +131,11 @@ class Manager {
   // The totals are of files that had cached data, and of those bytes.
   UserResult<Tally> evict(const Paths& paths, const Progress& progress);
 
+  // Fetches listings, attributes, link targets and ACLs, and no data.
+  UserResult<Tally> warm_names(const Paths& paths, const Progress& progress);
+  // As Refresher does.
+  UserResult<Tally> refresh(const Paths& paths, const Progress& progress);
+
   // Visits the pins, and then what is cached, hottest first, until `visit` returns false. It asks
   // nothing of the origin. The totals are of the cached files and bytes.
   Tally export_set(const std::function<bool(const SetEntry&)>& visit);
@@ -148,6 +156,7 @@ class Manager {
   TreeWalker& walker_;
   Warmer& warmer_;
   WorkingSets& sets_;
+  Refresher& refresher_;
   PinService& pins_;
   Versions& versions_;
   Rules& rules_;

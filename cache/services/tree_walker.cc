@@ -14,12 +14,21 @@ struct OpenFolder {
 
 }  // namespace
 
-Result<InodeRef> TreeWalker::resolve(const std::string& path) {
-  InodeRef inode = NEARFS_TRY(resolver_.root());
+Result<std::vector<std::string>> names_of_path(const std::string& path) {
+  std::vector<std::string> names;
   for (const std::filesystem::path& part : std::filesystem::path(path)) {
     const std::string& name = part.native();
     if (name.empty() || name == ".") continue;
     if (name == ".." || name.contains('/') || name.contains('\0')) return fail(EINVAL);
+    names.push_back(name);
+  }
+  return names;
+}
+
+Result<InodeRef> TreeWalker::resolve(const std::string& path) {
+  InodeRef inode = NEARFS_TRY(resolver_.root());
+  const std::vector<std::string> names = NEARFS_TRY(names_of_path(path));
+  for (const std::string& name : names) {
     inode = NEARFS_TRY(resolver_.lookup({*inode, name})).inode;
     if (!inode) return fail(ENOENT);
   }
@@ -37,7 +46,7 @@ bool TreeWalker::walk(const std::string& path, const Walk& how) {
 
   std::vector<OpenFolder> open;
   const auto enter = [&](const std::string& folder_path, const InodeRef& folder) {
-    Result<std::vector<DirectoryEntry>> entries = lister_.list(*folder);
+    Result<std::vector<DirectoryEntry>> entries = lister_.list_with_attributes(*folder);
     if (!entries) return how.on_error(folder_path, entries.error());
     open.push_back({folder_path, folder, std::move(*entries)});
     return true;

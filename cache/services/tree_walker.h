@@ -27,6 +27,9 @@ class TreeWalker {
   Lister& lister_;
 };
 
+// Fails with EINVAL if one of them is "..".
+Result<std::vector<std::string>> names_of_path(const std::string& path);
+
 // "PATH: cause", ready to print.
 std::string describe_failure(const std::string& path, Error error);
 

@@ -25,6 +25,15 @@ void Warmer::warm_metadata(const InodeRef& inode) {
   }
 }
 
+void Warmer::warm_names(std::span<const InodeRef> inodes) {
+  TaskGroup pool(executor_, kParallelFiles);
+  // Without ACLs, only a link has more to fetch, which is not worth a thread for each name.
+  pool.for_each(inodes.size(), xattrs_.acls_matter() ? kParallelFiles : 1, [&](std::size_t index) {
+    const InodeRef& inode = inodes[index];
+    inode->is_regular() ? xattrs_.remember_acls(inode) : warm_metadata(inode);
+  });
+}
+
 bool Warmer::is_on_disk(const FilePart& part) {
   const Result<InodeRef> inode = walker_.resolve(part.path);
   if (!inode || (*inode)->attributes().version.size == 0 || (*inode)->is_local()) return true;

@@ -71,6 +71,8 @@ class Warmer {
 
   // For what has no data to fetch: gets what else it takes to use it while the origin is away.
   void warm_metadata(const InodeRef& inode);
+  // The same for files of any kind, whose data is not wanted.
+  void warm_names(std::span<const InodeRef> inodes);
   // Returns once each is on the cache disk or has been counted as failed, or when it is stopped.
   void warm_files(std::span<const std::string> paths, SharedTally& tally,
                   const std::stop_token& stop);

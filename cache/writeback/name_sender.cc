@@ -33,7 +33,8 @@ Result<> NameSender::send(const InodeRef& inode, const InodeRef& replaced) {
   if (step.is_in_doubt) return fail(outcome.error());
   end(step);
   if (step.made) {
-    if (!step.made->is_ours) std::ignore = lister_.list(*inode);  // for when the origin is away
+    if (!step.made->is_ours)
+      std::ignore = lister_.list_with_attributes(*inode);  // for when the origin is away
     new_files_.send_data(*inode, std::move(*step.made));
   }
   return deal_with(step, NEARFS_TRY(outcome));
@@ -288,7 +289,7 @@ Result<NameSender::Outcome> NameSender::rename(Step& step) {
 bool NameSender::holds_only_leftovers(const std::string& folder) {
   const Result<OriginFileRef> opened = origin_.open(folder, O_RDONLY | O_DIRECTORY);
   const auto names = opened ? (*opened)->names() : fail(opened.error());
-  return names && std::ranges::all_of(*names, is_name_of_removed_file);
+  return names && std::ranges::all_of(*names, is_name_of_removed_file, &ListedName::name);
 }
 
 Result<NameSender::Outcome> NameSender::remove(Step& step) {

@@ -169,7 +169,7 @@ Result<> NameSender::resolve_now(const InodeRef& inode) {
   }
   end(step);
   if (!step.made) return {};
-  if (!step.made->is_ours) std::ignore = lister_.list(*inode);
+  if (!step.made->is_ours) std::ignore = lister_.list_with_attributes(*inode);
   new_files_.send_data(*inode, std::move(*step.made));
   return {};
 }

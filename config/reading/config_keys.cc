@@ -67,6 +67,7 @@ constexpr auto kTopKeys = std::to_array<Key<Config>>({
     {"version", read_version},
     {"cache", read_cache},
     {"revalidate", read_value<&Config::revalidate, parse_duration>},
+    {"serve_stale", read_value<&Config::serve_stale, parse_serve_stale>},
     {"exclude", read_exclude},
     {"rules", read_rules},
     {"origin_timeout", read_value<&Config::origin_timeout, parse_timeout>},

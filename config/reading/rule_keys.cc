@@ -108,6 +108,7 @@ constexpr auto kRuleKeys = std::to_array<Key<Rule>>({
     {"match", read_match},
     {"cache", read_option<&RuleOptions::cache, parse_cache_mode>},
     {"revalidate", read_option<&RuleOptions::revalidate, parse_duration>},
+    {"serve_stale", read_option<&RuleOptions::serve_stale, parse_serve_stale>},
     {"passthrough", read_option<&RuleOptions::passthrough, parse_bool>},
     {"verify", read_option<&RuleOptions::verify, parse_verify>},
     {"pin", read_option<&RuleOptions::pin, parse_bool>},

@@ -17,6 +17,7 @@ Command pin_command();
 Command unpin_command();
 Command warm_command();
 Command evict_command();
+Command refresh_command();
 Command export_command();
 Command flush_command();
 Command pending_command();
@@ -35,12 +36,13 @@ Command completion_command();
 
 // In the order of the help.
 inline std::vector<Command> all_commands() {
-  return {mount_command(),   unmount_command(), status_command(),   ls_command(),
-          explain_command(), pin_command(),     unpin_command(),    warm_command(),
-          evict_command(),   export_command(),  flush_command(),    pending_command(),
-          scrub_command(),   recover_command(), caches_command(),   doctor_command(),
-          check_command(),   init_command(),    reload_command(),   top_command(),
-          report_command(),  metrics_command(), simulate_command(), completion_command()};
+  return {mount_command(),     unmount_command(), status_command(),  ls_command(),
+          explain_command(),   pin_command(),     unpin_command(),   warm_command(),
+          evict_command(),     refresh_command(), export_command(),  flush_command(),
+          pending_command(),   scrub_command(),   recover_command(), caches_command(),
+          doctor_command(),    check_command(),   init_command(),    reload_command(),
+          top_command(),       report_command(),  metrics_command(), simulate_command(),
+          completion_command()};
 }
 
 // The parameters that several commands share.

@@ -26,6 +26,7 @@ cache:
   # write_space: 50%           ## of the cache, for data that has yet to reach the origin
 
 revalidate: 5s                 ## how soon a change at the origin is seen; also 0, never
+# serve_stale: 1h              ## after that, answer at once for this long, and check behind
 # write: through               ## for files whose rule names no write mode
 # destage_delay: 5s            ## how long `back` and `deferred` may keep the origin waiting
 

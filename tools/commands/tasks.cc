@@ -1,8 +1,11 @@
-// pin, unpin, warm and evict, which differ only in what they ask of the daemon.
+// pin, unpin, warm, evict and refresh, which differ only in what they ask of the daemon.
+
+#include <unistd.h>
 
 #include <algorithm>
 #include <ostream>
 
+#include "tools/cli/path_feed.h"
 #include "tools/cli/progress_bar.h"
 #include "tools/commands/commands.h"
 #include "tools/control/channel.h"
@@ -21,13 +24,26 @@ struct DaemonOperands {
   std::vector<std::string> paths;
 };
 
+// A symbolic link at the end of a path is itself what may have changed at the origin.
+cache::UserResult<Location> locate_operand(const MountTable& table, Task task,
+                                           const std::filesystem::path& operand) {
+  std::error_code error;
+  if (task != Task::kRefresh || !std::filesystem::is_symlink(operand, error))
+    return locate(table, operand);
+  cache::UserResult<Location> folder =
+      locate(table, operand.has_parent_path() ? operand.parent_path() : ".");
+  if (!folder) return locate(table, operand);  // a link that leads into a mount
+  folder->path = std::filesystem::path(folder->path) / operand.filename();
+  return folder;
+}
+
 // Locates every operand first, so that a bad one fails the command before any work is done.
 cache::UserResult<std::vector<DaemonOperands>> group_by_daemon(
-    const std::vector<std::string>& operands) {
+    Task task, const std::vector<std::string>& operands) {
   const MountTable table = NEARFS_TRY(MountTable::read());
   std::vector<DaemonOperands> groups;
   for (const std::string& operand : operands) {
-    Location location = NEARFS_TRY(locate(table, operand));
+    Location location = NEARFS_TRY(locate_operand(table, task, operand));
     auto group = std::ranges::find(groups, location.mount->device, &DaemonOperands::device);
     if (group == groups.end()) {
       ControlClient daemon = NEARFS_TRY(ControlClient::reach(*location.mount));
@@ -103,12 +119,15 @@ cache::UserResult<> run_on_daemons(Task task, std::span<DaemonOperands> groups, 
 }
 
 cache::UserResult<> run_task(Task task, const Arguments& arguments, const Console& console) {
-  std::vector<DaemonOperands> groups = NEARFS_TRY(group_by_daemon(arguments.all("PATH")));
+  std::vector<DaemonOperands> groups = NEARFS_TRY(group_by_daemon(task, arguments.all("PATH")));
   return run_on_daemons(task, groups, {}, arguments, console);
 }
 
 cache::UserResult<> run_warm(const Arguments& arguments, const Console& console) {
-  if (!arguments.has("--from")) return run_task(Task::kWarm, arguments, console);
+  if (!arguments.has("--from"))
+    return run_task(arguments.has("--names") ? Task::kWarmNames : Task::kWarm, arguments, console);
+  if (arguments.has("--names"))
+    return cache::refuse_usage("give --names or --from, not both; see 'nearfs warm --help'");
   if (arguments.all("PATH").size() > 1)
     return cache::refuse_usage("with --from, give only the mountpoint; see 'nearfs warm --help'");
   const MountTable table = NEARFS_TRY(MountTable::read());
@@ -118,6 +137,36 @@ cache::UserResult<> run_warm(const Arguments& arguments, const Console& console)
   group.paths = std::move(set.lines);
   return run_on_daemons(Task::kWarmSet, {&group, 1}, {.errors = std::move(set.refusals)}, arguments,
                         console);
+}
+
+cache::UserResult<> follow_paths(const Arguments& arguments, const Console& console) {
+  if (arguments.all("PATH").size() > 1)
+    return cache::refuse_usage(
+        "with --follow, give only the mountpoint; see 'nearfs refresh --help'");
+  const MountTable table = NEARFS_TRY(MountTable::read());
+  const Location top = NEARFS_TRY(locate(table, arguments.get("PATH")));
+  DaemonOperands group{.daemon = NEARFS_TRY(ControlClient::reach(*top.mount))};
+  PathFeed feed(STDIN_FILENO, arguments.has("--null") ? '\0' : '\n', *top.mount, top.path);
+  bool has_failed = false;
+  while (std::optional<PathFeed::Batch> batch = NEARFS_TRY(feed.next())) {
+    group.paths = std::move(batch->paths);
+    // This fails only once the daemon has gone. The origin's trouble is in the report.
+    TaskReport report = NEARFS_TRY(ask_for_task(Task::kRefresh, group, {}));
+    report.errors.insert(report.errors.begin(), batch->refusals.begin(), batch->refusals.end());
+    if (arguments.has("--json"))
+      console.results << json_text(task_json(report), -1) << '\n' << std::flush;
+    for (const std::string& error : report.errors) console.say(error);
+    has_failed = has_failed || !report.errors.empty();
+  }
+  if (has_failed) return cache::refuse("");
+  return {};
+}
+
+cache::UserResult<> run_refresh(const Arguments& arguments, const Console& console) {
+  if (arguments.has("--follow")) return follow_paths(arguments, console);
+  if (arguments.has("--null"))
+    return cache::refuse_usage("--null is for --follow; see 'nearfs refresh --help'");
+  return run_task(Task::kRefresh, arguments, console);
 }
 
 Command task_command(Task task, std::string summary, const std::string& example_operands) {
@@ -148,8 +197,21 @@ Command warm_command() {
   warm.parameters.push_back(option("--from", "FILE",
                                    "Fetch what 'nearfs export' wrote, or a list of paths;\n"
                                    "PATH is then the mountpoint"));
+  warm.parameters.push_back(flag("--names", "Fetch only listings and attributes, and no data"));
   warm.run = run_warm;
   return warm;
+}
+
+Command refresh_command() {
+  Command refresh =
+      task_command(Task::kRefresh, "Ask the origin again about files, now", "/data/models");
+  refresh.parameters.push_back(
+      flag("--follow",
+           "Refresh each path that arrives on standard input;\nPATH is then the mountpoint"));
+  refresh.parameters.push_back(
+      flag("--null", "With --follow: a NUL ends each path, not a newline"));
+  refresh.run = run_refresh;
+  return refresh;
 }
 
 Command evict_command() {

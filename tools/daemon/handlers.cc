@@ -117,6 +117,8 @@ class PathHandlers {
     if (task == Task::kUnpin) return manager_->unpin(paths, progress);
     if (task == Task::kWarm) return manager_->warm(paths, progress);
     if (task == Task::kEvict) return manager_->evict(paths, progress);
+    if (task == Task::kWarmNames) return manager_->warm_names(paths, progress);
+    if (task == Task::kRefresh) return manager_->refresh(paths, progress);
     std::vector<cache::SetEntry> entries;
     for (const std::string& line : paths) {
       auto entry = parse_set_line(line);
@@ -254,7 +256,8 @@ void add_handlers(ControlServer::Options& options, const HandlerContext& mount) 
   options.serve(kListRequest, std::bind_front(&PathHandlers::list, paths));
   options.serve(kExplainRequest, std::bind_front(&PathHandlers::explain, paths));
   options.serve(kExportRequest, std::bind_front(&PathHandlers::export_set, paths));
-  for (const Task task : {Task::kPin, Task::kUnpin, Task::kWarm, Task::kEvict, Task::kWarmSet})
+  for (const Task task : {Task::kPin, Task::kUnpin, Task::kWarm, Task::kEvict, Task::kWarmSet,
+                          Task::kWarmNames, Task::kRefresh})
     options.serve(task_request(task), std::bind_front(&PathHandlers::run, paths, task));
 }
 

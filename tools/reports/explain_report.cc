@@ -77,6 +77,7 @@ std::map<std::string, std::string> settings_in_force(const config::Config& confi
       {"priority", std::to_string(rule.priority)},
       {"revalidate", duration_text(decision.revalidate)},
       {"sequential_cutoff", setting_text(rule.sequential_cutoff)},
+      {"serve_stale", duration_text(decision.serve_stale)},
       {"shared", setting_text(rule.shared && config.shared.has_value())},
       {"tenant", tenant_text(config, rule.tenant)},
       {"verify", rule.verify == config::Verify::kAlways ? "always" : "auto"},

@@ -16,11 +16,13 @@ struct TaskWords {
 };
 
 TaskWords words_of(Task task) {
-  constexpr std::array<TaskWords, 5> kWords{{{"pin", "pinned"},
+  constexpr std::array<TaskWords, 7> kWords{{{"pin", "pinned"},
                                              {"unpin", "unpinned"},
                                              {"warm", "warmed"},
                                              {"evict", "evicted"},
-                                             {"warm-set", "warmed"}}};
+                                             {"warm-set", "warmed"},
+                                             {"warm-names", "warmed"},
+                                             {"refresh", "refreshed"}}};
   return kWords.at(std::to_underlying(task));
 }
 
@@ -56,8 +58,11 @@ std::optional<std::string> why_left_alone(Task task, const cache::FileReport& fi
 }
 
 std::string task_summary(Task task, const cache::Tally& tally) {
-  std::string line = std::string(words_of(task).past) + " " + count_text(tally.done_files, "file") +
-                     ", " + size_text(tally.done_bytes);
+  const char* const thing = counts_names(task) ? "name" : "file";
+  std::string line = std::string(words_of(task).past) + " " + count_text(tally.done_files, thing);
+  if (!counts_names(task)) line += ", " + size_text(tally.done_bytes);
+  if (task == Task::kRefresh)
+    line += ", of which " + std::to_string(tally.changed_files) + " had changed";
   if (fetches(task)) line += " (" + size_text(tally.fetched_bytes) + " fetched)";
   std::string left;
   const auto note = [&](std::uint64_t files, const char* why) {
@@ -68,10 +73,11 @@ std::string task_summary(Task task, const cache::Tally& tally) {
   note(tally.pinned_files, task == Task::kUnpin ? " pinned by a rule" : " pinned");
   note(tally.busy_files, " in use");
   if (tally.missing_files > 0)
-    left += "; skipped " + count_text(tally.missing_files, "missing file");
+    left += task == Task::kRefresh ? "; found no file at " + count_text(tally.missing_files, "path")
+                                   : "; skipped " + count_text(tally.missing_files, "missing file");
   if (tally.unfitted_bytes > 0)
     left += "; no room for " + size_text(tally.unfitted_bytes) + " more";
-  if (tally.failed_files > 0) left += "; " + count_text(tally.failed_files, "file") + " failed";
+  if (tally.failed_files > 0) left += "; " + count_text(tally.failed_files, thing) + " failed";
   return line + left;
 }
 

@@ -1,4 +1,4 @@
-// What `pin`, `unpin`, `warm` and `evict` have done, and how they say it.
+// What `pin`, `unpin`, `warm`, `evict` and `refresh` have done, and how they say it.
 // Plain values; every function is thread-safe.
 #pragma once
 
@@ -11,11 +11,15 @@
 
 namespace nearfs::tools {
 
-enum class Task : std::uint8_t { kPin, kUnpin, kWarm, kEvict, kWarmSet };
+enum class Task : std::uint8_t { kPin, kUnpin, kWarm, kEvict, kWarmSet, kWarmNames, kRefresh };
 
 // The name of the task's command, and of its request to the daemon.
 std::string name_of(Task task);
-inline bool fetches(Task task) { return task != Task::kUnpin && task != Task::kEvict; }
+inline bool fetches(Task task) {
+  return task == Task::kPin || task == Task::kWarm || task == Task::kWarmSet;
+}
+// Whether it counts names of every kind, and no bytes.
+inline bool counts_names(Task task) { return task == Task::kWarmNames || task == Task::kRefresh; }
 
 struct TaskReport {
   cache::Tally tally;
@@ -30,6 +34,7 @@ inline constexpr std::tuple kTallyFields{
     cache::Field{&cache::Tally::done_files, "done_files"},
     cache::Field{&cache::Tally::done_bytes, "done_bytes"},
     cache::Field{&cache::Tally::fetched_bytes, "fetched_bytes"},
+    cache::Field{&cache::Tally::changed_files, "changed_files"},
     cache::Field{&cache::Tally::excluded_files, "excluded_files"},
     cache::Field{&cache::Tally::pinned_files, "pinned_files"},
     cache::Field{&cache::Tally::busy_files, "busy_files"},

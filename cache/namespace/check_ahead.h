@@ -1,0 +1,119 @@
+// Checks names at the origin, in parallel, before a program comes to them: those that followed a
+// name when it was last used, and the other entries of a folder in which lookups keep waiting.
+// Only a program's own use starts it, so an idle mount makes no call. Thread-safe; callers hold no
+// lock.
+#pragma once
+
+#include <deque>
+#include <unordered_set>
+
+#include "cache/base/counters.h"
+#include "cache/namespace/resolver.h"
+#include "policy/check_budget.h"
+#include "policy/use_history.h"
+
+namespace nearfs::cache {
+
+class CheckAhead {
+ public:
+  CheckAhead(InodeTable& inodes, Paths& paths, Names& names, Rules& rules, NameChecker& checker,
+             Lister& lister, Resolver& resolver, Counters& counters, Scheduler& scheduler)
+      : inodes_(inodes),
+        paths_(paths),
+        names_(names),
+        rules_(rules),
+        checker_(checker),
+        lister_(lister),
+        resolver_(resolver),
+        counters_(counters),
+        clock_(scheduler.clock),
+        tasks_(scheduler.work, 8) {}
+
+  // A program has looked the name up, and the answer is trusted.
+  void note_hit(Place place) { note_use(place, false); }
+  // The same where it is not. If the name is being checked, this waits for that and returns true.
+  bool note_miss(Place place);
+  // The origin has answered a miss for a name that had no entry.
+  void note_answer(Place place, bool exists);
+  void note_listing(const Inode& folder);
+  void note_read();
+  // Whether a program has just shown that it goes on from listings to their entries' attributes.
+  bool are_attributes_wanted();
+
+  // A new entry has changed the folder. The kernel asks for its attributes before the next one.
+  void note_new_file(const Inode& folder);
+  // Waits for that, if it is under way.
+  void await_attributes(const Inode& inode) { await(key_of(inode.id, "")); }
+
+  // Waits for a check of that name, if one is under way, and returns whether there was one.
+  bool await_check(Place place) { return await(key_of(place.folder.id, place.name)); }
+
+  void stop();
+
+ private:
+  using Key = std::uint64_t;
+
+  // The lookups in one folder, for as long as one `revalidate`.
+  struct Sweep {
+    SteadyTime began;
+    std::size_t misses = 0;
+    std::size_t absences = 0;
+    std::size_t allowance = 0;  // how many more of its entries may be checked
+    // It goes from the entry after `first_name` to the folder's end, and on from its start.
+    std::string first_name;
+    std::string next_name;
+    bool has_wrapped = false;
+    bool is_over = false;
+    bool is_scanning = false;
+    bool wants_survey = false;
+    bool was_surveyed = false;
+  };
+  struct Folder {
+    SteadyTime used_at;
+    std::optional<SteadyTime> listed_at;  // by a program
+    Sweep sweep;
+  };
+
+  static Key key_of(FileId folder, std::string_view name) {
+    return policy::UseHistory::key_of(std::to_underlying(folder), name);
+  }
+
+  void note_use(Place place, bool is_miss);
+  bool await(Key key);
+  Folder& folder_of(FileId id) REQUIRES(mutex_);
+  Sweep& sweep_of(const Inode& folder, Duration revalidate) REQUIRES(mutex_);
+  void note_miss_in_folder(Place place, bool is_new_name);
+  void allow(FileId folder, Sweep& sweep, std::size_t checks) REQUIRES(mutex_);
+  // Runs `work` in the background, unless the folder is gone or its origin is in trouble.
+  void start(FileId folder, std::function<void(Inode&)> work);
+  void start_checks(FileId folder, const std::vector<std::string>& names);
+  void scan(Inode& folder);
+  // Takes the next names that need a check, and moves the sweep past them.
+  std::vector<std::string> advance(Inode& folder, Sweep& sweep, std::size_t count);
+  void check(Inode& folder, std::vector<std::string> names);
+  void finish(std::span<const Key> keys);
+
+  InodeTable& inodes_;
+  Paths& paths_;
+  Names& names_;
+  Rules& rules_;
+  NameChecker& checker_;
+  Lister& lister_;
+  Resolver& resolver_;
+  Counters& counters_;
+  const Clock& clock_;
+
+  Mutex mutex_;
+  CondVar finished_;
+  policy::UseHistory history_ GUARDED_BY(mutex_);
+  policy::CheckBudget budget_ GUARDED_BY(mutex_);
+  std::unordered_set<Key> under_way_ GUARDED_BY(mutex_);
+  // The latest names that were checked ahead and that nobody has looked up since.
+  std::unordered_set<Key> unused_ GUARDED_BY(mutex_);
+  std::deque<Key> unused_order_ GUARDED_BY(mutex_);
+  std::unordered_map<FileId, Folder> folders_ GUARDED_BY(mutex_);
+  SteadyTime attributes_wanted_until_ GUARDED_BY(mutex_);
+  TaskGroup tasks_;
+};
+
+}  // namespace nearfs::cache

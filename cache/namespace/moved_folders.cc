@@ -1,0 +1,142 @@
+#include "cache/namespace/moved_folders.h"
+
+#include <fcntl.h>
+
+namespace nearfs::cache {
+namespace {
+
+constexpr std::chrono::minutes kLongestAside{10};
+constexpr std::size_t kMostAside = 4096;
+
+// A deleted folder's number goes to the next one. Without birth times, as on NFS, only an unchanged
+// mtime tells the two apart; a program inside the old one must not find itself in the new.
+bool is_same_folder_moved(const Attributes& known, const Attributes& seen) {
+  const bool have_births = known.born != FileTime{} && seen.born != FileTime{};
+  return has_same_origin_inode(known, seen) &&
+         (have_births || known.version.modified == seen.version.modified);
+}
+
+// A device number can change with each mount, and then says nothing about the folder.
+bool is_other_folder(const Attributes& known, const Attributes& seen) {
+  return known.origin_device == seen.origin_device && !has_same_origin_inode(known, seen);
+}
+
+}  // namespace
+
+InodeRef MovedFolders::bind(Place place, const Observation& seen) {
+  if (S_ISDIR(seen.attributes.mode) && seen.attributes.traits->has_real_inodes) {
+    const InodeRef here = names_.find(place).inode;
+    const bool is_free =
+        !here || !here->is_folder() ||
+        (is_other_folder(here->attributes(), seen.attributes) && set_aside(place, seen.asked));
+    if (is_free) move_here(place, seen);
+  }
+  return names_.bind(place, seen);
+}
+
+void MovedFolders::unbind(Place place, QueryStamp asked) {
+  if (!paths_.traits_of(place.folder).has_real_inodes || !set_aside(place, asked))
+    names_.unbind(place, asked);
+}
+
+std::optional<bool> MovedFolders::is_in_place(const Inode& folder) {
+  const Result<std::string> path = paths_.of(folder);
+  if (!path) return false;
+  const Result<Attributes> found = origin_.doubting_absence(*path, origin_.stat(*path));
+  if (says_name_is_gone(found)) return false;
+  if (!found) return std::nullopt;
+  return S_ISDIR(found->mode) && !is_other_folder(folder.attributes(), *found);
+}
+
+bool MovedFolders::set_aside(Place place, QueryStamp asked) {
+  const InodeRef folder = names_.set_aside(place, asked);
+  if (!folder) return false;
+  rules_.outdate_verdicts();
+  reviews_.add(folder->id);  // its successor may come under its pins
+  const MutexLock lock(mutex_);
+  aside_.push_back({folder, place.folder.id, clock_.steady()});
+  expiry_.run_within(aside_.size() > kMostAside ? Duration() : kLongestAside);
+  return true;
+}
+
+void MovedFolders::move_here(Place place, const Observation& seen) {
+  const InodeRef moved = inodes_.find_by_origin_inode(seen.attributes);
+  if (!moved || !moved->is_folder() || !is_same_folder_moved(moved->attributes(), seen.attributes))
+    return;
+  // One folder can show in two places: through a bind mount, or in a filer's snapshots.
+  if (is_in_place(*moved) != false || !names_.move_folder(*moved, place, seen.asked)) return;
+  rules_.outdate_verdicts();
+  reviews_.add(moved->id);
+  const MutexLock lock(mutex_);
+  aside_.remove_if([&](const Aside& aside) { return aside.folder == moved; });
+}
+
+InodeRef MovedFolders::highest_lost(Inode& folder) {
+  const QueryStamp asked = versions_.ask();
+  InodeRef lost;
+  InodeRef step = inodes_.find(folder.id);
+  for (int depth = 0; step && !is_root(step->id) && depth < kDeepestPath; ++depth) {
+    const std::optional<Link> link = step->first_link();
+    if (!link) return step;
+    const std::optional<bool> is_there = is_in_place(*step);
+    if (!is_there) return nullptr;
+    if (*is_there) break;
+    lost = std::exchange(step, inodes_.find(link->parent));
+  }
+  const std::optional<Link> link = lost ? lost->first_link() : std::nullopt;
+  return link && step && set_aside({*step, link->name}, asked) ? lost : nullptr;
+}
+
+void MovedFolders::search_former_parent(const Inode& lost) {
+  MutexLock lock(mutex_);
+  const auto aside =
+      std::ranges::find(aside_, &lost, [](const Aside& one) { return &*one.folder; });
+  if (aside == aside_.end() || std::exchange(aside->was_searched_for, true)) return;
+  const FileId parent_id = aside->former_parent;
+  lock.unlock();
+
+  const InodeRef parent = inodes_.find(parent_id);
+  const Result<std::string> path = parent ? paths_.of(*parent) : fail(ESTALE);
+  if (!path) return;
+  const auto rights = parent->borrow_owners_rights();
+  const Result<OriginFileRef> opened = origin_.open(*path, O_RDONLY | O_DIRECTORY);
+  const auto listed = opened ? (*opened)->names() : fail(opened.error());
+  if (!listed) return;
+  const auto found =
+      std::ranges::find(*listed, lost.attributes().origin_inode, &ListedName::origin_inode);
+  if (found == listed->end()) return;
+  const QueryStamp asked = versions_.ask();
+  if (const Result<Attributes> seen = origin_.stat(path_below(*path, found->name)))
+    bind({*parent, found->name}, {asked, *seen});
+}
+
+bool MovedFolders::find_again(Inode& folder) {
+  if (is_root(folder.id) || !paths_.traits_of(folder).has_real_inodes) return false;
+  const Result<std::string> before = paths_.of(folder);
+  if (const InodeRef lost = highest_lost(folder)) search_former_parent(*lost);
+  return paths_.of(folder).value_or("") != before.value_or("");
+}
+
+TimedTask::Again MovedFolders::drop_expired() {
+  MutexLock lock(mutex_);
+  while (!aside_.empty()) {
+    const Duration left = aside_.front().since + kLongestAside - clock_.steady();
+    if (left > Duration() && aside_.size() <= kMostAside) return left;
+    InodeRef folder = std::move(aside_.front().folder);
+    aside_.pop_front();
+    lock.unlock();
+    names_.drop_if_aside(std::move(folder));
+    lock.lock();
+  }
+  return std::nullopt;
+}
+
+void MovedFolders::stop() {
+  expiry_.stop();
+  MutexLock lock(mutex_);
+  const std::list<Aside> all = std::exchange(aside_, {});
+  lock.unlock();
+  for (const Aside& aside : all) names_.drop_if_aside(aside.folder);
+}
+
+}  // namespace nearfs::cache
