@@ -12,6 +12,8 @@ constexpr std::size_t kMissesAfterListing = 2;
 // Each of them pays for one round of checks, and each check that gets used for two more.
 constexpr std::size_t kChecksPerMiss = NameChecker::kBatch;
 constexpr std::size_t kChecksPerUse = 2;
+// Checks that run further ahead of their use than this would only begin to expire.
+constexpr std::size_t kLongestLead = 4 * NameChecker::kBatch;
 constexpr std::chrono::minutes kLongestSweep{1};
 // One scan of a folder passes over at most this many entries that are still trusted.
 constexpr std::size_t kMostTrustedPassed = 4096;
@@ -37,7 +39,9 @@ void CheckAhead::note_use(Place place, bool is_miss) {
     counters_.add(&Traffic::used_checks_ahead);
     if (const auto known = folders_.find(folder);
         known != folders_.end() && !known->second.sweep.first_name.empty()) {
-      allow(folder, known->second.sweep, kChecksPerUse);
+      Sweep& sweep = known->second.sweep;
+      if (sweep.lead > 0) --sweep.lead;
+      allow(folder, sweep, sweep.lead < kLongestLead ? kChecksPerUse : 0);
     }
   } else if (is_miss) {
     budget_.note_miss();
@@ -159,10 +163,8 @@ void CheckAhead::note_miss_in_folder(Place place, bool is_new_name) {
 
 void CheckAhead::allow(FileId folder, Sweep& sweep, std::size_t checks) {
   sweep.allowance += checks;
-  if (sweep.is_over || sweep.is_scanning || sweep.allowance < NameChecker::kBatch ||
-      budget_.available() == 0) {
-    return;
-  }
+  sweep.lead += checks;
+  if (sweep.is_over || sweep.is_scanning || sweep.allowance < NameChecker::kBatch) return;
   sweep.is_scanning = true;
   start(folder, [this](Inode& inode) { scan(inode); });
 }
@@ -170,12 +172,12 @@ void CheckAhead::allow(FileId folder, Sweep& sweep, std::size_t checks) {
 void CheckAhead::scan(Inode& folder) {
   MutexLock lock(mutex_);
   Sweep sweep = folder_of(folder.id).sweep;
-  const std::size_t count = std::min(sweep.allowance, budget_.available());
+  const std::size_t count = sweep.allowance;
+  const bool can_pay = budget_.available() > 0;
   lock.unlock();
   if (sweep.wants_survey && folder.size() <= kLargestFolderListed)
     lister_.survey(folder, kMostNamesListed);
-  const std::vector<std::string> names = advance(folder, sweep, count);
-  start_checks(folder.id, names);
+  start_checks(folder.id, advance(folder, sweep, count, can_pay));
 
   lock.lock();
   Sweep& now = folder_of(folder.id).sweep;
@@ -190,15 +192,18 @@ void CheckAhead::scan(Inode& folder) {
   allow(folder.id, now, 0);
 }
 
-std::vector<std::string> CheckAhead::advance(Inode& folder, Sweep& sweep, std::size_t count) {
+std::vector<std::string> CheckAhead::advance(Inode& folder, Sweep& sweep, std::size_t count,
+                                             bool can_pay) {
   std::vector<std::string> names;
   std::size_t seen = 0;
   bool has_enough = false;
   const auto take = [&](const DirectoryEntry& entry) {
-    has_enough = names.size() == count || seen++ == count + kMostTrustedPassed;
+    has_enough = names.size() == count || seen++ == count + (can_pay ? kMostTrustedPassed : 0);
     if (has_enough || (sweep.has_wrapped && entry.name >= sweep.first_name)) return false;
+    const Place place{folder, entry.name};
+    if (can_pay ? lister_.needs_check(place) : names_.find(place).is_bare())
+      names.push_back(entry.name);
     sweep.next_name = entry.name + '\0';
-    if (lister_.needs_check({folder, entry.name})) names.push_back(entry.name);
     return true;
   };
   while (!sweep.is_over) {
@@ -239,11 +244,17 @@ void CheckAhead::check(Inode& folder, std::vector<std::string> names) {
     return resolver_.peek(place).name_trust > Duration() ||
            rules_.revalidate(place, 0) == Duration();
   });
+  // The first check of a name is free: it happens only once, and the cache keeps what it learns.
+  std::unordered_set<std::string> never_checked;
+  for (const std::string& name : names) {
+    if (names_.find({folder, name}).is_bare()) never_checked.insert(name);
+  }
   std::vector<Key> keys;
   MutexLock lock(mutex_);
   std::erase_if(names, [&](const std::string& name) REQUIRES(mutex_) {
     const Key key = key_of(folder.id, name);
-    if (under_way_.contains(key) || !budget_.spend(1)) return true;
+    if (under_way_.contains(key) || !budget_.spend(never_checked.contains(name) ? 0 : 1))
+      return true;
     keys.push_back(*under_way_.insert(key).first);
     if (unused_.insert(key).second) unused_order_.push_back(key);
     return false;

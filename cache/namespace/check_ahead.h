@@ -59,6 +59,7 @@ class CheckAhead {
     std::size_t misses = 0;
     std::size_t absences = 0;
     std::size_t allowance = 0;  // how many more of its entries may be checked
+    std::size_t lead = 0;       // how many were allowed, and have not been used
     // It goes from the entry after `first_name` to the folder's end, and on from its start.
     std::string first_name;
     std::string next_name;
@@ -88,8 +89,9 @@ class CheckAhead {
   void start(FileId folder, std::function<void(Inode&)> work);
   void start_checks(FileId folder, const std::vector<std::string>& names);
   void scan(Inode& folder);
-  // Takes the next names that need a check, and moves the sweep past them.
-  std::vector<std::string> advance(Inode& folder, Sweep& sweep, std::size_t count);
+  // Takes the next names that need a check, and moves the sweep past them. Unless the budget
+  // `can_pay`, only those that cost it nothing.
+  std::vector<std::string> advance(Inode& folder, Sweep& sweep, std::size_t count, bool can_pay);
   void check(Inode& folder, std::vector<std::string> names);
   void finish(std::span<const Key> keys);
 

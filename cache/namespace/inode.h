@@ -124,6 +124,7 @@ struct InodeState {
 
   struct Folder {
     std::optional<Version> listed_version;  // Versions::vouching_version() before its last listing
+    WallTime surveyed_at;                   // of a listing that is otherwise not trusted
     std::uint32_t entries_pruned = 0;
     bool was_listed_for_change = false;
     std::vector<std::weak_ptr<const void>> opens_of_removed_children;

@@ -46,10 +46,12 @@ Duration Lister::trust_in_listing(Inode& folder, Duration revalidate) {
   return rules_.trust_left(listing_checked_at(folder), revalidate);
 }
 
-WallTime Lister::absences_checked_at(Inode& folder) {
-  const WallTime listed_at = listing_checked_at(folder);
-  if (listed_at <= kDistrusted || !store_.reads_are_reliable()) return kUnchecked;
-  return listed_at - paths_.traits_of(folder).listing_lag;
+Lister::Absences Lister::absences_in(Inode& folder) {
+  if (!has_whole_listing(folder)) return {};
+  const Duration lag = paths_.traits_of(folder).listing_lag;
+  const auto lagging = [&](WallTime at) { return at > kDistrusted ? at - lag : kUnchecked; };
+  const WallTime surveyed_at = LockedInode(folder)->folder.surveyed_at;
+  return {.listed_at = lagging(listing_checked_at(folder)), .surveyed_at = lagging(surveyed_at)};
 }
 
 bool Lister::needs_check(Place place) {
@@ -105,6 +107,16 @@ Result<std::vector<DirectoryEntry>> Lister::list_with_attributes(Inode& folder) 
     checker_.check(folder, std::exchange(names, {}));
   }
   return entries;
+}
+
+Result<> Lister::list_again(Inode& folder) {
+  if (folder.is_new()) return {};
+  std::ignore = renames_.resolve(folder);  // if that fails, so does relist()
+  const auto using_path = paths_.lock_for_use(folder);
+  const MutexLock listing(LockedInode::listing_mutex(folder));
+  const bool was_trusted = folder.listed_at() > kDistrusted;
+  NEARFS_TRY(relist(folder, was_trusted ? std::nullopt : std::optional(SIZE_MAX)));
+  return {};
 }
 
 void Lister::survey(Inode& folder, std::size_t at_most) {
@@ -171,6 +183,7 @@ Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder,
   state->record.listed_at = all_known && !survey_limit ? asked.at : kDistrusted;
   if (state->folder.entries_pruned != pruned_before) state->record.listed_at = kUnchecked;
   state->folder.listed_version = version;
+  state->folder.surveyed_at = all_known && survey_limit ? asked.at : kUnchecked;
   inodes_.save(state);
   return entries;
 }

@@ -476,6 +476,7 @@ void Names::distrust_listing(const Inode& folder) {
   absent_.distrust_all_in(folder);
   const LockedInode listed(folder);
   listed->record.distrust_listing();
+  listed->folder.surveyed_at = kUnchecked;
   inodes_.save(listed);
 }
 

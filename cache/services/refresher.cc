@@ -107,7 +107,7 @@ std::vector<InodeRef> Refresher::refresh_entries(Inode& folder, const Job& job) 
     // Of one that has only been listed, the listing says all that is known.
     if (names_.find({folder, entry.name}).inode) names.push_back(std::move(entry.name));
   }
-  const bool was_listed = folder.listed_at() > kDistrusted;
+  const bool was_listed = lister_.has_whole_listing(folder);
   for (std::size_t done = 0; done < names.size() && !job.stop.stop_requested();) {
     std::vector<GivenAnswer> answers;
     for (; done < names.size() && answers.size() < kNamesPerStep; ++done)
@@ -126,14 +126,10 @@ std::vector<InodeRef> Refresher::refresh_entries(Inode& folder, const Job& job) 
 
 void Refresher::refresh_listing(Inode& folder, const Job& job) {
   const std::vector<DirectoryEntry> before = lister_.known_entries(folder);
-  names_.distrust_listing(folder);
-  const Result<std::vector<DirectoryEntry>> listed = lister_.list(folder);
-  // During an outage the last listing is given, and stays distrusted.
-  if (const std::optional<Error> error =
-          listed ? paths_.health_of(folder).outage() : std::optional(listed.error());
-      error && folder.first_link()) {
+  if (const Result<> listed = lister_.list_again(folder); !listed && folder.first_link()) {
+    names_.distrust_listing(folder);
     job.tally.add(&Tally::total_files);
-    job.tally.add_failure(describe_failure(paths_.reported(folder), *error));
+    job.tally.add_failure(describe_failure(paths_.reported(folder), listed.error()));
   }
   std::vector<DirectoryEntry> differing;
   std::ranges::set_symmetric_difference(before, lister_.known_entries(folder),

@@ -98,7 +98,11 @@ void ProgressBar::show(const cache::Tally& tally) {
       tally.is_counting ? 0 : meter_.update(std::chrono::steady_clock::now(), moved);
   // With room for the "^C" that the terminal echoes, which must not wrap the line.
   const std::size_t width = std::max<std::size_t>(terminal_columns(), 4) - 3;
-  errors_ << "\r" + progress_line(tally, rate, width) + kEraseToLineEnd << std::flush;
+  // Names are found as the work goes, so there is no total to draw a bar for.
+  const std::string line = counts_names(task_)
+                               ? count_text(tally.done_files, "name").substr(0, width)
+                               : progress_line(tally, rate, width);
+  errors_ << "\r" + line + kEraseToLineEnd << std::flush;
   is_drawn_ = true;
 }
 
