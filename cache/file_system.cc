@@ -6,6 +6,7 @@ namespace nearfs::cache {
 
 Result<InodeRef> FileSystem::root() { return parts_.resolver.root(); }
 InodeRef FileSystem::find(FileId file) { return parts_.inodes.find(file); }
+InodeHold FileSystem::hold(const Inode& inode) { return parts_.inodes.hold(inode); }
 Result<Entry> FileSystem::lookup(Place place) { return parts_.router.lookup(place); }
 Entry FileSystem::peek(Place place) { return parts_.resolver.peek(place); }
 

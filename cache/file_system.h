@@ -4,6 +4,7 @@
 #pragma once
 
 #include "cache/base/scheduler.h"
+#include "cache/namespace/inode_hold.h"
 #include "cache/namespace/notices.h"
 #include "cache/ops/open_file.h"
 #include "policy/caller.h"
@@ -21,6 +22,7 @@ class FileSystem {
   Result<InodeRef> root();
   // Null if the cache knows no file of that id.
   InodeRef find(FileId file);
+  InodeHold hold(const Inode& inode);
   Result<Entry> lookup(Place place);
   // What the cache knows, trusted or not.
   Entry peek(Place place);

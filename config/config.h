@@ -29,6 +29,10 @@ struct Matcher {
   std::vector<uid_t> users;
   std::vector<gid_t> groups;
   std::vector<std::string> cgroups;
+
+  bool asks_about_caller() const {
+    return !apps.empty() || !users.empty() || !groups.empty() || !cgroups.empty();
+  }
 };
 
 enum class CacheMode : std::uint8_t { kAuto, kFile, kBlock, kNone };
@@ -145,6 +149,7 @@ struct CacheSettings {
   ByteSize staging_memory{256 * kMiB};
   Eviction eviction = Eviction::kAdaptive;
   bool passthrough = true;
+  bool skip_opens = false;
   LevelShares levels;
   // The period of each hand of Eviction::kClock: at least one, each of a second or more.
   std::vector<Duration> clock_hands{std::chrono::minutes(10), std::chrono::hours(1)};

@@ -6,10 +6,10 @@ namespace {
 
 Result<> on_getattr(const Request& request, fuse_ino_t id, fuse_file_info* /*file*/) {
   Node& node = request.node(id);
-  const cache::Entry entry = NEARFS_TRY(request.fs().attributes(node.inode));
+  const cache::Entry entry = NEARFS_TRY(request.fs().attributes(node.inode()));
   request.mount().invalidator.wait_until_clean(node);
   // Whoever sees a new size or time expects the new bytes, so the passthrough copy must have them.
-  if (node.is_passed_through) request.fs().await_catch_up(*node.inode);
+  if (node.is_passed_through) request.fs().await_catch_up(*node.inode());
   return request.reply_attributes(node, entry);
 }
 
@@ -32,11 +32,11 @@ Result<> on_setattr(const Request& request, fuse_ino_t id, struct stat* wanted, 
                     fuse_file_info* file) {
   Node& node = request.node(id);
   cache::OriginFileRef writer;
-  if (file != nullptr && node.inode->is_regular())
+  if (file != nullptr && S_ISREG(node.type) && !request.mount().skips_opens)
     writer = request.mount().files.get(*file).file->truncator();
   request.tell_other_nodes(node);
   const cache::Entry entry =
-      NEARFS_TRY(request.fs().change_attributes(node.inode, to_change(*wanted, which), writer));
+      NEARFS_TRY(request.fs().change_attributes(node.inode(), to_change(*wanted, which), writer));
   request.tell_other_nodes(node);
   return request.reply_attributes(node, entry);
 }

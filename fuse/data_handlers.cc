@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "fuse/process_caller.h"
 #include "fuse/request.h"
 
 namespace nearfs::fuse {
@@ -15,7 +16,7 @@ bool may_be_padded(const FileHandle& handle, int flags) {
   constexpr std::chrono::seconds kLately{5};
   if (handle.mode != IoMode::kPageCache || (flags & (O_ACCMODE | O_DIRECT)) != O_RDONLY)
     return false;
-  return cache::steady_now() - handle.node->inode->found_shorter_at() < kLately;
+  return cache::steady_now() - handle.node->inode()->found_shorter_at() < kLately;
 }
 
 // Whether to fail a short read, so that the kernel retries it. The kernel takes a short answer for
@@ -30,14 +31,13 @@ bool refuses_short_answer(Node& node, std::size_t asked, std::uint64_t noticed_b
   return true;
 }
 
-Result<> on_read(const Request& request, fuse_ino_t /*id*/, std::size_t size, off_t offset,
-                 fuse_file_info* file) {
+Result<> read_through(const Request& request, const FileHandle& handle, std::size_t size,
+                      off_t offset, const fuse_file_info* file) {
   thread_local std::vector<char> buffer;
   if (buffer.size() < size) buffer.resize(size);
-  const FileHandle& handle = request.mount().files.get(*file);
   const std::span<char> into = std::span(buffer).first(size);
   Node& node = *handle.node;
-  if (handle.copy != nullptr && request.fs().is_ahead(*node.inode, *handle.copy)) {
+  if (handle.copy != nullptr && request.fs().is_ahead(*node.inode(), *handle.copy)) {
     return request.reply_bytes(
         into.first(NEARFS_TRY(handle.copy->file().read_at(into, unsigned_offset(offset)))));
   }
@@ -54,15 +54,41 @@ Result<> on_read(const Request& request, fuse_ino_t /*id*/, std::size_t size, of
   return request.reply_bytes(into.first(count));
 }
 
+Result<> on_read(const Request& request, fuse_ino_t /*id*/, std::size_t size, off_t offset,
+                 fuse_file_info* file) {
+  return read_through(request, request.mount().files.get(*file), size, offset, file);
+}
+
+Result<> on_openless_read(const Request& request, fuse_ino_t id, std::size_t size, off_t offset,
+                          fuse_file_info* file) {
+  Node& node = request.node(id);
+  ImplicitHandles& handles = request.mount().implicit_handles;
+  const bool is_direct = (file->flags & O_DIRECT) != 0;
+  ImplicitHandles::HandleRef handle = is_direct ? nullptr : handles.find(node);
+  if (!handle) {
+    const fuse_ctx& caller = request.caller();
+    auto opened = NEARFS_TRY(
+        request.fs().open(node.inode(), O_RDONLY | (file->flags & O_DIRECT),
+                          std::make_unique<ProcessCaller>(caller.pid, caller.uid, caller.gid)));
+    handle = std::make_shared<FileHandle>(node.shared_from_this(), std::move(opened));
+    const bool is_only_read = offset == 0 && size >= node.inode()->size();
+    if (!is_only_read && !is_direct) handles.keep(handle);
+  }
+  const Result<> answered = read_through(request, *handle, size, offset, file);
+  // The request has perhaps been answered, so its caller must not be asked about any more.
+  const cache::Requester::Scope nobody_waits(cache::Requester::daemon());
+  handle.reset();
+  return answered;
+}
+
 // The kernel clears set-id bits itself, except before a write that bypasses its page cache.
 Result<> clear_set_id_bits(const Request& request, const FileHandle& handle) {
-  const bool is_through_pages = handle.mode == IoMode::kPageCache && !handle.writes_round_pages;
-  if (is_through_pages || request.caller().uid == 0) return {};
-  const mode_t mode = handle.node->inode->shown_attributes().mode;
+  if (!handle.bypasses_pages() || request.caller().uid == 0) return {};
+  const mode_t mode = handle.node->inode()->shown_attributes().mode;
   const mode_t cleared = S_ISUID | ((mode & S_IXGRP) != 0 ? S_ISGID : 0);
   if ((mode & cleared) == 0) return {};
   NEARFS_TRY(
-      request.fs().change_attributes(handle.node->inode, {.mode = mode & ~cleared}, nullptr));
+      request.fs().change_attributes(handle.node->inode(), {.mode = mode & ~cleared}, nullptr));
   request.mount().invalidator.invalidate_attributes(*handle.node);
   return {};
 }
@@ -105,6 +131,9 @@ Result<> on_write(const Request& request, fuse_ino_t /*id*/, const char* bytes, 
   if ((file->flags & O_DIRECT) != 0 && file->writepage == 0)
     drop_pages_read_meanwhile(request, handle.node);
   request.tell_other_nodes(*handle.node, file->writepage == 0);
+  // For O_SYNC and RWF_SYNC, the kernel follows only a write through its page cache with an fsync.
+  if (handle.bypasses_pages() && (file->flags & O_DSYNC) != 0)
+    NEARFS_TRY(handle.file->sync((file->flags & O_SYNC) != O_SYNC));
   fuse_reply_write(request.raw(), done);
   return {};
 }
@@ -156,6 +185,16 @@ void add_data_handlers(fuse_lowlevel_ops& operations) {
   operations.fallocate = serve<on_fallocate>;
   operations.lseek = serve<on_lseek>;
   operations.fsync = serve<on_fsync>;
+}
+
+// Whatever is left out, the kernel does by itself or refuses: locks, seeks, and writes after a
+// remount with `rw`.
+void add_openless_handlers(fuse_lowlevel_ops& operations) {
+  // ENOSYS tells the kernel to open files by itself from now on.
+  operations.open = [](fuse_req_t request, fuse_ino_t, fuse_file_info*) {
+    fuse_reply_err(request, ENOSYS);
+  };
+  operations.read = serve<on_openless_read>;
 }
 
 }  // namespace nearfs::fuse

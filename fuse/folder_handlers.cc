@@ -14,7 +14,7 @@ void drop_folder_handle(MountState& mount, const fuse_file_info& file) {
 Result<> on_opendir(const Request& request, fuse_ino_t id, fuse_file_info* file) {
   MountState& mount = request.mount();
   Node& node = request.node(id);
-  mount.fs.note_folder_open(node.inode);
+  mount.fs.note_folder_open(node.inode());
   auto handle = std::make_unique<FolderHandle>(node.shared_from_this());
   mount.listings.open(*handle, *file);
   mount.folders.add(std::move(handle), *file);
@@ -30,7 +30,7 @@ Result<> on_releasedir(const Request& request, fuse_ino_t /*id*/, fuse_file_info
 Result<std::span<const cache::DirectoryEntry>> entries_from(MountState& mount, off_t offset,
                                                             const fuse_file_info& file) {
   FolderHandle& handle = mount.folders.get(file);
-  if (!handle.listing) mount.fs.note_listing(*handle.node->inode);
+  if (!handle.listing) mount.fs.note_listing(*handle.node->inode());
   NEARFS_TRY(mount.listings.prepare_read(handle, offset == 0));
   const std::span entries = handle.listing->entries;
   return entries.subspan(std::min(static_cast<std::size_t>(offset), entries.size()));
@@ -62,6 +62,7 @@ Result<> on_readdirplus(const Request& request, fuse_ino_t id, std::size_t room,
     if (entry.inode && entry.name_trust > cache::Duration()) {
       answer = to_entry_param(mount.fs.for_kernel(folder, entry),
                               looked_up.emplace_back(mount.nodes.look_up(entry.inode)).get());
+      mount.invalidator.wait_until_clean(*looked_up.back());
     }
     filled += fuse_add_direntry_plus(request.raw(), &buffer[filled], room - filled, name, &answer,
                                      ++offset);

@@ -19,6 +19,8 @@ struct FileHandle {
   bool hears_closes = true;                       // the kernel sends FLUSH for it
   const cache::PassthroughLease* copy = nullptr;  // what mmap maps, unless in kPageCache
   bool may_store_into_copy = false;               // through a shared mapping, unseen by us
+
+  bool bypasses_pages() const { return mode != IoMode::kPageCache || writes_round_pages; }
 };
 
 // The kernel sends one request on it at a time.

@@ -39,7 +39,10 @@ void Invalidator::invalidate_listing(const Node& folder) const {
 }
 
 void Invalidator::wait_until_clean(const Node& node) {
-  if (!node.is_stale() || node.page_cache_opens == 0) return;
+  // Otherwise an OPEN comes before the next read, and that drops the pages itself.
+  const bool can_be_read =
+      node.page_cache_opens > 0 || S_ISLNK(node.type) || (skips_opens_ && S_ISREG(node.type));
+  if (!node.is_stale() || !can_be_read) return;
   const std::uint64_t awaited = node.outdated;
   MutexLock lock(mutex_);
   cleaned_.wait_for(lock, kInvalidationPatience, [&] { return node.cleaned >= awaited; });

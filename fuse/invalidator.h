@@ -12,7 +12,8 @@ namespace nearfs::fuse {
 
 class Invalidator {
  public:
-  explicit Invalidator(cache::Executor& executor) : pages_(executor, 1), names_(executor, 1) {}
+  Invalidator(cache::Executor& executor, bool skips_opens)
+      : skips_opens_(skips_opens), pages_(executor, 1), names_(executor, 1) {}
 
   void start(fuse_session* session) { session_ = session; }
   // Call it while requests are still being answered, since an invalidation may wait for one.
@@ -34,7 +35,7 @@ class Invalidator {
   void invalidate_attributes(const Node& node) const;
   // Blocks. Only for a request of the one handle that can hold a page of the folder's listing.
   void invalidate_listing(const Node& folder) const;
-  // Waits, though not for ever, until open handles can no longer read old pages.
+  // Waits, though not for ever, until no program can read old pages any more.
   void wait_until_clean(const Node& node);
   void invalidate_and_wait(const NodeRef& node) {
     invalidate(node);
@@ -44,6 +45,7 @@ class Invalidator {
   static void wait_until_noticed(const Node& node);
 
  private:
+  const bool skips_opens_;
   fuse_session* session_ = nullptr;
   Mutex mutex_;  // only so that a waiter cannot miss a change of Node::cleaned
   CondVar cleaned_;

@@ -36,14 +36,14 @@ void KernelListings::open(FolderHandle& handle, fuse_file_info& file) {
   Node& node = *handle.node;
   // Some kernels keep their copy even without this flag, so we always set it and invalidate.
   file.keep_cache = 1;
-  if (fs_.revalidate(*node.inode) < kShortestUsefulTrust) return;
+  if (fs_.revalidate(*node.inode()) < kShortestUsefulTrust) return;
   MutexLock lock(mutex_);
   if (!open_.try_emplace(&node, handle.node).second) return;
   ListingRef kept = std::exchange(node.listing, nullptr);
   lock.unlock();
   handle.is_through_kernel = true;
   file.cache_readdir = 1;
-  if (kept && is_current(*node.inode, *kept)) {
+  if (kept && is_current(*node.inode(), *kept)) {
     handle.listing = std::move(kept);
     give_to_kernel(handle);
   } else if (kept || node.is_stale()) {
@@ -66,7 +66,8 @@ void KernelListings::give_to_kernel(const FolderHandle& handle) {
 
 cache::Result<> KernelListings::rewind(FolderHandle& handle) {
   Node& node = *handle.node;
-  cache::Inode& folder = *node.inode;
+  const cache::InodeRef held = node.inode();
+  cache::Inode& folder = *held;
   if (handle.listing && is_current(folder, *handle.listing)) return {};
   Listing fresh = NEARFS_TRY(take_listing(fs_, folder));
   // Listing at the origin has itself changed the folder's stamp. A second listing comes from the
@@ -98,7 +99,7 @@ cache::TimedTask::Again KernelListings::withdraw_outdated() {
   }
   lock.unlock();
   for (const auto& [node, listing] : watched) {
-    if (is_current(*node->inode, *listing)) continue;
+    if (is_current(*node->inode(), *listing)) continue;
     const MutexLock withdrawing(mutex_);
     if (node->listing == listing) node->listing.reset();
     invalidator_.invalidate(node);

@@ -112,15 +112,16 @@ Result<> on_lookup(const Request& request, fuse_ino_t id, const char* spelt) {
 }
 
 Result<> on_forget(const Request& request, fuse_ino_t id, std::uint64_t lookups) {
-  request.mount().nodes.forget(request.node(id), lookups);
+  NodeTable& nodes = request.mount().nodes;
+  nodes.forget(nodes.get(id), lookups);
   fuse_reply_none(request.raw());
   return {};
 }
 
 Result<> on_forget_many(const Request& request, std::size_t count, fuse_forget_data* forgotten) {
-  for (const fuse_forget_data& one : std::span(forgotten, count)) {
-    request.mount().nodes.forget(request.node(one.ino), one.nlookup);
-  }
+  NodeTable& nodes = request.mount().nodes;
+  for (const fuse_forget_data& one : std::span(forgotten, count))
+    nodes.forget(nodes.get(one.ino), one.nlookup);
   fuse_reply_none(request.raw());
   return {};
 }
@@ -147,13 +148,13 @@ Result<> on_symlink(const Request& request, const char* target, fuse_ino_t folde
 }
 
 Result<> on_readlink(const Request& request, fuse_ino_t id) {
-  return request.reply_bytes(NEARFS_TRY(request.fs().read_link(request.node(id).inode)));
+  return request.reply_bytes(NEARFS_TRY(request.fs().read_link(request.node(id).inode())));
 }
 
 Result<> on_link(const Request& request, fuse_ino_t id, fuse_ino_t folder, const char* name) {
   return request.reply_entry(
       request.inode(folder),
-      NEARFS_TRY(request.fs().link(request.node(id).inode, {request.inode(folder), name})));
+      NEARFS_TRY(request.fs().link(request.node(id).inode(), {request.inode(folder), name})));
 }
 
 Result<> on_unlink(const Request& request, fuse_ino_t folder, const char* name) {

@@ -20,13 +20,14 @@ bool has_outdated_backing(const Node& node) {
 }  // namespace
 
 fuse_ino_t Node::id() const {
-  return cache::inode_number(inode->id) | (fuse_ino_t{serial} << cache::kInodeNumberBits);
+  return cache::inode_number(file()) | (fuse_ino_t{serial} << cache::kInodeNumberBits);
 }
 
-NodeTable::NodeTable(cache::InodeRef root) : root_(std::make_shared<Node>(std::move(root), 0)) {}
+NodeTable::NodeTable(cache::FileSystem& fs, const cache::Inode& root)
+    : fs_(fs), root_(std::make_shared<Node>(fs, root, 0)) {}
 
 cache::FileId NodeTable::file_of(fuse_ino_t id) const {
-  return cache::file_id(cache::partition_of(root_->inode->id),
+  return cache::file_id(cache::partition_of(root_->file()),
                         id & ((fuse_ino_t{1} << cache::kInodeNumberBits) - 1));
 }
 
@@ -43,7 +44,7 @@ Node& NodeTable::get(fuse_ino_t id) {
 }
 
 NodeRef NodeTable::add(File& file, const cache::InodeRef& inode, std::uint16_t serial) {
-  NodeRef node = std::make_shared<Node>(inode, serial);
+  NodeRef node = std::make_shared<Node>(fs_, *inode, serial);
   node->retired = file.present != nullptr;
   if (file.present) {
     file.retired.push_back(node);
@@ -56,7 +57,7 @@ NodeRef NodeTable::add(File& file, const cache::InodeRef& inode, std::uint16_t s
 }
 
 NodeRef NodeTable::look_up(const cache::InodeRef& inode) {
-  if (inode == root_->inode) return root_;
+  if (inode->id == root_->file()) return root_;
   const MutexLock lock(mutex_);
   File& file = files_[inode->id];
   if (file.present && has_outdated_backing(*file.present)) retire(file, *file.present);
@@ -70,7 +71,7 @@ NodeRef NodeTable::look_up(const cache::InodeRef& inode) {
 }
 
 NodeRef NodeTable::look_up(const cache::InodeRef& inode, fuse_ino_t id) {
-  if (inode == root_->inode) return root_;
+  if (inode->id == root_->file()) return root_;
   const MutexLock lock(mutex_);
   File& file = files_[inode->id];
   NodeRef node = find(file, serial_of(id));
@@ -85,7 +86,7 @@ void NodeTable::forget(Node& node, std::uint64_t lookups) {
   const MutexLock lock(mutex_);
   node.lookups -= lookups;
   if (node.lookups > 0) return;
-  const auto file = files_.find(node.inode->id);
+  const auto file = files_.find(node.file());
   if (file->second.present == last_reference) file->second.present.reset();
   std::erase(file->second.retired, last_reference);
   if (!file->second.present && file->second.retired.empty()) files_.erase(file);
@@ -120,17 +121,18 @@ void NodeTable::reinstate(File& file, Node& node) {
   node.retired = false;
 }
 
-bool NodeTable::awaits_opener(File& file) {
-  if (file.sent_back.empty()) return false;
+bool NodeTable::awaits_opener(cache::FileId file) {
+  if (sent_back_.empty()) return false;
   const cache::SteadyTime long_ago = cache::steady_now() - kOpenerPatience;
-  std::erase_if(file.sent_back, [&](const auto& opener) { return opener.second < long_ago; });
-  return !file.sent_back.empty();
+  std::erase_if(sent_back_, [&](const auto& opener) { return opener.second < long_ago; });
+  const auto first = sent_back_.lower_bound({file, 0});
+  return first != sent_back_.end() && first->first.first == file;
 }
 
-bool NodeTable::is_retry(File& file, pid_t thread) {
+bool NodeTable::is_retry(cache::FileId file, pid_t thread) {
   if (!awaits_opener(file)) return false;
   // All threads outside our pid namespace are 0, and none may get ESTALE twice, so 0 stays listed.
-  return thread == 0 ? file.sent_back.contains(thread) : file.sent_back.erase(thread) != 0;
+  return thread == 0 ? sent_back_.contains({file, thread}) : sent_back_.erase({file, thread}) != 0;
 }
 
 bool NodeTable::could_start_passthrough(Node& node) {
@@ -141,8 +143,8 @@ bool NodeTable::could_start_passthrough(Node& node) {
 cache::Result<OpenGrant> NodeTable::open(Node& node, const Opener& opener,
                                          std::unique_ptr<Backing>& offer) {
   const MutexLock lock(mutex_);
-  File& file = files_.at(node.inode->id);
-  const bool has_been_sent_back = is_retry(file, opener.thread);
+  File& file = files_.at(node.file());
+  const bool has_been_sent_back = is_retry(node.file(), opener.thread);
   if (node.retired && !node.backing && !file.present) reinstate(file, node);
 
   const bool conflicts =
@@ -152,10 +154,11 @@ cache::Result<OpenGrant> NodeTable::open(Node& node, const Opener& opener,
     // Another name can lead to a retired node, and the one retry then meets the present one.
     if (opener.reads_and_writes && file.present && file.present->backing)
       retire(file, *file.present);
-    file.sent_back[opener.thread] = cache::steady_now();
+    sent_back_[{node.file(), opener.thread}] = cache::steady_now();
     return cache::fail(ESTALE);
   }
-  if (offer && !conflicts && !node.backing && node.page_cache_opens == 0 && !awaits_opener(file)) {
+  if (offer && !conflicts && !node.backing && node.page_cache_opens == 0 &&
+      !awaits_opener(node.file())) {
     node.backing = std::move(offer);
     node.is_passed_through = true;
   }

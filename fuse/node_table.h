@@ -39,14 +39,17 @@ struct Listing {
 using ListingRef = std::shared_ptr<const Listing>;
 
 struct Node : std::enable_shared_from_this<Node> {
-  Node(cache::InodeRef file, std::uint16_t its_serial)
-      : inode(std::move(file)), serial(its_serial) {}
+  Node(cache::FileSystem& fs, const cache::Inode& inode, std::uint16_t its_serial)
+      : hold(fs.hold(inode)), type(inode.type), serial(its_serial) {}
 
   fuse_ino_t id() const;
+  cache::FileId file() const { return hold.id(); }
+  cache::InodeRef inode() const { return hold.get(); }
   // Whether the kernel's pages and attributes may be out of date.
   bool is_stale() const { return cleaned != outdated; }
 
-  const cache::InodeRef inode;
+  const cache::InodeHold hold;
+  const mode_t type;
   const std::uint16_t serial;
   std::atomic<bool> retired = false;
   std::atomic<bool> has_siblings = false;  // other nodes of its file, now or earlier
@@ -102,7 +105,7 @@ struct OpenGrant {
 
 class NodeTable {
  public:
-  explicit NodeTable(cache::InodeRef root);
+  NodeTable(cache::FileSystem& fs, const cache::Inode& root);
 
   // Takes any id, even one from a file handle that an earlier mount gave out.
   cache::FileId file_of(fuse_ino_t id) const;
@@ -127,21 +130,22 @@ class NodeTable {
   struct File {
     NodeRef present;  // the node that a lookup gives
     std::vector<NodeRef> retired;
-    // The threads that got ESTALE, and when. The kernel retries an open only once, so until they
-    // are back the present node starts no passthrough.
-    std::map<pid_t, cache::SteadyTime> sent_back;
   };
 
   NodeRef find(const File& file, std::uint16_t serial) REQUIRES(mutex_);
   NodeRef add(File& file, const cache::InodeRef& inode, std::uint16_t serial) REQUIRES(mutex_);
   void retire(File& file, Node& node) REQUIRES(mutex_);
   void reinstate(File& file, Node& node) REQUIRES(mutex_);
-  bool awaits_opener(File& file) REQUIRES(mutex_);
-  bool is_retry(File& file, pid_t thread) REQUIRES(mutex_);
+  bool awaits_opener(cache::FileId file) REQUIRES(mutex_);
+  bool is_retry(cache::FileId file, pid_t thread) REQUIRES(mutex_);
 
+  cache::FileSystem& fs_;
   const NodeRef root_;
   Mutex mutex_{LockRank::kNodeTable};
   std::unordered_map<cache::FileId, File> files_ GUARDED_BY(mutex_);
+  // The threads that got ESTALE for a file, and when. The kernel retries an open only once, so
+  // until they are back the file's present node starts no passthrough.
+  std::map<std::pair<cache::FileId, pid_t>, cache::SteadyTime> sent_back_ GUARDED_BY(mutex_);
 };
 
 }  // namespace nearfs::fuse

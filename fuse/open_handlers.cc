@@ -27,15 +27,15 @@ bool needs_flush(MountState& mount, cache::Inode& inode, int flags) {
 // Ends an open that the table has granted.
 void release_node(MountState& mount, Node& node, IoMode mode) {
   // Without its names, the kernel forgets a node as soon as nothing has it open or mapped.
-  if (mount.nodes.release(node, mode)) mount.fs.invalidations().invalidate_names_of(*node.inode);
-  if (mode != IoMode::kPageCache) mount.fs.note_release(*node.inode);
+  if (mount.nodes.release(node, mode)) mount.fs.invalidations().invalidate_names_of(*node.inode());
+  if (mode != IoMode::kPageCache) mount.fs.note_release(*node.inode());
 }
 
 // For a read-write open beside passthrough: a shared mapping through it stores straight into the
 // copy, and the kernel does not tell us.
 Result<> allow_stores(const Request& request, Node& node, const OpenGrant& grant) {
   ProcessCaller caller(request.caller().pid, request.caller().uid, request.caller().gid);
-  const Result<> allowed = request.fs().allow_stores(node.inode, *grant.copy, caller);
+  const Result<> allowed = request.fs().allow_stores(node.inode(), *grant.copy, caller);
   if (!allowed) release_node(request.mount(), node, grant.mode);
   return allowed;
 }
@@ -50,7 +50,7 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
                       .allows_passthrough = opened->allows_passthrough()};
   std::unique_ptr<Backing> offer;
   if (opener.allows_passthrough && mount.passthrough.is_available() &&
-      node.inode->attributes().version.size >= kSmallestPassthrough &&
+      node.inode()->attributes().version.size >= kSmallestPassthrough &&
       mount.nodes.could_start_passthrough(node)) {
     offer = mount.passthrough.register_copy(opened->kernel_copy());
   }
@@ -80,7 +80,7 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
   if (!writes_round_pages) node.may_have_pages = true;
   if ((file.flags & O_ACCMODE) != O_RDONLY) node.may_have_unfilled_pages = true;
   file.direct_io = mode == IoMode::kDirectBesidePassthrough || writes_round_pages ? 1 : 0;
-  const bool hears_closes = needs_flush(mount, *node.inode, file.flags);
+  const bool hears_closes = needs_flush(mount, *node.inode(), file.flags);
   file.noflush = hears_closes ? 0 : 1;
   mount.files.add(std::make_unique<FileHandle>(node.shared_from_this(), std::move(opened), mode,
                                                leaves_uncached_pages, writes_round_pages,
@@ -92,7 +92,7 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
 void drop_handle(MountState& mount, const fuse_file_info& file) {
   const cache::Requester::Scope nobody_waits(cache::Requester::daemon());
   const std::unique_ptr<FileHandle> handle = mount.files.take(file);
-  mount.locks.handle_released(handle->node->inode->id, HandleId{file.fh});
+  mount.locks.handle_released(handle->node->file(), HandleId{file.fh});
   if (handle->leaves_uncached_pages) --handle->node->excluded_opens;
   release_node(mount, *handle->node, handle->mode);
 }
@@ -100,12 +100,12 @@ void drop_handle(MountState& mount, const fuse_file_info& file) {
 Result<> on_open(const Request& request, fuse_ino_t id, fuse_file_info* file) {
   MountState& mount = request.mount();
   Node& node = request.node(id);
-  mount.fs.note_open(*node.inode);
+  mount.fs.note_open(*node.inode());
   const OpenGrant grant = NEARFS_TRY(add_handle(
-      request, node, NEARFS_TRY(open_for_caller(request, node.inode, file->flags)), *file));
+      request, node, NEARFS_TRY(open_for_caller(request, node.inode(), file->flags)), *file));
   std::function<void()> finish_counting;
   if (grant.mode == IoMode::kPassthrough) {
-    mount.passthrough.count_open(node.inode->attributes().version.size);
+    mount.passthrough.count_open(node.inode()->attributes().version.size);
     finish_counting = mount.files.get(*file).file->note_passthrough();
   }
   const int sent = grant.backing_id != 0
@@ -159,7 +159,7 @@ Result<> on_flush(const Request& request, fuse_ino_t id, fuse_file_info* file) {
   // The locks go second, so that whoever gets them next finds the data at the origin.
   const FileHandle& handle = request.mount().files.get(*file);
   Result<> flushed;
-  if (handle.may_store_into_copy) flushed = request.fs().send_stores(*handle.node->inode);
+  if (handle.may_store_into_copy) flushed = request.fs().send_stores(*handle.node->inode());
   if (const Result<> written = handle.file->flush(); !written) flushed = written;
   request.mount().locks.descriptor_closed(request.inode(id).id, LockOwner{file->lock_owner},
                                           HandleId{file->fh});

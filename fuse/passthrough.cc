@@ -65,9 +65,10 @@ cache::Result<int> open_backing(int device, const cache::Descriptor& file) {
 
 Backing::~Backing() { ::ioctl(device_, kCloseBacking, &id_); }
 
-Passthrough::Passthrough(bool wanted, std::filesystem::path sample)
+Passthrough::Passthrough(bool wanted, bool skips_opens, std::filesystem::path sample)
     : sample_(std::move(sample)),
-      obstacle_(obstacle_before_mounting(wanted, sample_)),
+      obstacle_(skips_opens ? "cache.skip_opens is set, and a copy is handed over at an open"
+                            : obstacle_before_mounting(wanted, sample_)),
       wanted_(obstacle_.empty()) {}
 
 #if FUSE_VERSION >= FUSE_MAKE_VERSION(3, 17)

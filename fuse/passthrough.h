@@ -36,7 +36,7 @@ class Backing {
 class Passthrough {
  public:
   // `sample` is any file on the cache's disk.
-  Passthrough(bool wanted, std::filesystem::path sample);
+  Passthrough(bool wanted, bool skips_opens, std::filesystem::path sample);
 
   // Setting up, in this order: after mounting, in answer to INIT, and once that has been done.
   void attach(fuse_session* session);

@@ -100,6 +100,12 @@ fuse_entry_param to_entry_param(const cache::Entry& entry, const Node* node) {
   return converted;
 }
 
+Node& Request::node(fuse_ino_t id) const {
+  Node& node = mount_.nodes.get(id);
+  in_use_.push_back(node.inode());
+  return node;
+}
+
 Result<> Request::reply_done() const {
   fuse_reply_err(request_, 0);
   return {};
@@ -136,7 +142,7 @@ void Request::reply_error(cache::Error error) const {
 
 void Request::tell_other_nodes(const Node& changed, bool may_wait) const {
   if (!changed.has_siblings) return;
-  for (const NodeRef& other : mount_.nodes.nodes_of(changed.inode->id)) {
+  for (const NodeRef& other : mount_.nodes.nodes_of(changed.file())) {
     if (other.get() == &changed) continue;
     mount_.invalidator.invalidate(other);
     mount_.invalidator.invalidate_attributes(*other);

@@ -9,6 +9,7 @@
 #include "cache/base/requester.h"
 #include "cache/file_system.h"
 #include "fuse/handles.h"
+#include "fuse/implicit_handles.h"
 #include "fuse/invalidator.h"
 #include "fuse/kernel_listings.h"
 #include "fuse/libfuse.h"
@@ -19,19 +20,23 @@ namespace nearfs::fuse {
 
 // What the handlers of one mount share. Each part is thread-safe.
 struct MountState {
-  MountState(cache::FileSystem& file_system, cache::InodeRef root, bool wants_passthrough)
+  MountState(cache::FileSystem& file_system, const cache::Inode& root, bool wants_passthrough,
+             bool without_opens)
       : fs(file_system),
-        passthrough(wants_passthrough, file_system.file_on_cache_disk),
-        nodes(std::move(root)) {}
+        skips_opens(without_opens),
+        passthrough(wants_passthrough, skips_opens, file_system.file_on_cache_disk),
+        nodes(fs, root) {}
 
   cache::FileSystem& fs;
+  const bool skips_opens;  // the kernel opens files without telling us
   Passthrough passthrough;
   NodeTable nodes;
-  Invalidator invalidator{fs.scheduler.work};
+  Invalidator invalidator{fs.scheduler.work, skips_opens};
   KernelListings listings{fs, invalidator};
   LockTable locks;
   HandleTable<FileHandle> files;
   HandleTable<FolderHandle> folders;
+  ImplicitHandles implicit_handles{fs.scheduler};
   // Set once a lock is asked for through a handle that gets no FLUSH. All later opens get FLUSH.
   std::atomic<bool> readers_lock = false;
   std::promise<void> initialised;
@@ -52,8 +57,9 @@ class Request {
   fuse_req_t raw() const { return request_; }
   MountState& mount() const { return mount_; }
   cache::FileSystem& fs() const { return mount_.fs; }
-  Node& node(fuse_ino_t id) const { return mount_.nodes.get(id); }
-  cache::Inode& inode(fuse_ino_t id) const { return *node(id).inode; }
+  // After either, the node's inode stays unpacked for as long as this lives.
+  Node& node(fuse_ino_t id) const;
+  cache::Inode& inode(fuse_ino_t id) const { return *node(id).inode(); }
   const fuse_ctx& caller() const { return *fuse_req_ctx(request_); }
   cache::Creator creator() const {
     return {.user = caller().uid, .group = caller().gid, .umask = caller().umask};
@@ -77,6 +83,7 @@ class Request {
  private:
   fuse_req_t request_;
   MountState& mount_;
+  mutable std::vector<cache::InodeRef> in_use_;
 };
 
 // `node` is null if the kernel is not to remember the entry.
@@ -108,5 +115,7 @@ void add_folder_handlers(fuse_lowlevel_ops& operations);
 void add_open_handlers(fuse_lowlevel_ops& operations);
 void add_data_handlers(fuse_lowlevel_ops& operations);
 void add_lock_handlers(fuse_lowlevel_ops& operations);
+// In place of the last three, for a read-only mount that skips opens.
+void add_openless_handlers(fuse_lowlevel_ops& operations);
 
 }  // namespace nearfs::fuse

@@ -174,6 +174,11 @@ void on_init(void* state, fuse_conn_info* connection) {
   connection->want |= connection->capable & (FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_DONT_MASK);
   // File handles then outlast the kernel's memory of a node, and the mount.
   connection->want |= connection->capable & FUSE_CAP_EXPORT_SUPPORT;
+  // Kernels before 6.14 cut a cached link target off at the size that stat gave, which some origins
+  // get wrong.
+  constexpr unsigned kProtocolWithWholeLinks = 43;
+  if (connection->proto_minor >= kProtocolWithWholeLinks)
+    connection->want |= connection->capable & FUSE_CAP_CACHE_SYMLINKS;
   connection->max_write = kLargestRequestKiB * 1024;
   // Read-ahead and RELEASE both count as background, and the default is 12. Hits must not
   // queue behind those that wait for the origin.
@@ -208,11 +213,15 @@ cache::Invalidations::Listener listener_for(MountState& mount) {
           .on_await = [&mount] { mount.invalidator.drain(); }};
 }
 
-fuse_lowlevel_ops all_operations() {
+fuse_lowlevel_ops all_operations(bool skips_opens) {
   fuse_lowlevel_ops operations{.init = on_init};
   add_name_handlers(operations);
   add_attribute_handlers(operations);
   add_folder_handlers(operations);
+  if (skips_opens) {
+    add_openless_handlers(operations);
+    return operations;
+  }
   add_open_handlers(operations);
   add_data_handlers(operations);
   add_lock_handlers(operations);
@@ -222,8 +231,9 @@ fuse_lowlevel_ops all_operations() {
 }  // namespace
 
 struct Session::Parts {
-  Parts(cache::FileSystem& file_system, cache::InodeRef root, bool passthrough)
-      : state(std::make_unique<MountState>(file_system, std::move(root), passthrough)) {}
+  Parts(cache::FileSystem& file_system, const cache::Inode& root, const SessionOptions& options)
+      : state(std::make_unique<MountState>(file_system, root, options.passthrough,
+                                           options.skips_opens)) {}
   Parts(const Parts&) = delete;
   Parts& operator=(const Parts&) = delete;
   ~Parts() {
@@ -245,9 +255,10 @@ cache::UserResult<std::unique_ptr<Session>> Session::mount(cache::FileSystem& fi
     return cache::refuse("cannot read the origin: " + cache::describe(root.error()) +
                          "; check that it is mounted and that you may enter it");
   }
-  auto parts = std::make_unique<Parts>(file_system, *root, options.passthrough);
+  auto parts = std::make_unique<Parts>(file_system, **root, options);
   MountState& mount = *parts->state;
-  parts->connection = NEARFS_TRY(Connection::mount(all_operations(), &mount, options));
+  parts->connection =
+      NEARFS_TRY(Connection::mount(all_operations(options.skips_opens), &mount, options));
 
   mount.passthrough.attach(parts->connection->session());
   mount.invalidator.start(parts->connection->session());

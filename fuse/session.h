@@ -21,6 +21,7 @@ struct SessionOptions {
   std::string source;                      // shown in the mount table, beside the type fuse.nearfs
   std::vector<std::string> mount_options;  // one option each, such as "ro" or "allow_other"
   bool passthrough = true;
+  bool skips_opens = false;  // only for a read-only mount
   // Called once, on a thread of the session, when the kernel ends the connection.
   std::function<void()> on_unmounted;
 };

@@ -106,16 +106,11 @@ std::string fixed_start_of(std::string_view glob) {
   return std::string(glob.substr(0, slash == std::string_view::npos ? 0 : slash));
 }
 
-bool asks_about_caller(const config::Matcher& match) {
-  return !match.apps.empty() || !match.users.empty() || !match.groups.empty() ||
-         !match.cgroups.empty();
-}
-
 std::vector<std::string> pin_roots_of(const config::Config& config) {
   std::vector<std::string> starts;
   for (const config::Rule& rule : config.rules) {
     const config::Matcher& match = rule.match;
-    if (!rule.options.pin || asks_about_caller(match)) continue;
+    if (!rule.options.pin || match.asks_about_caller()) continue;
     if (match.paths.empty()) starts.emplace_back();
     for (const std::string& glob : match.paths) starts.push_back(fixed_start_of(glob));
   }
@@ -126,7 +121,7 @@ std::vector<config::Matcher> caller_pins_of(const config::Config& config) {
   std::vector<config::Matcher> matchers;
   for (const config::Rule& rule : config.rules) {
     const config::Matcher& match = rule.match;
-    if (!rule.options.pin || !asks_about_caller(match)) continue;
+    if (!rule.options.pin || !match.asks_about_caller()) continue;
     matchers.push_back({match.paths, match.names, match.extensions, match.regexes, match.min_size,
                         match.max_size});
   }
@@ -196,7 +191,7 @@ Decision RuleSet::decide(const Subject& subject) const {
   if (decision.rule) {
     const config::Rule& rule = compiled_->config.rules[*decision.rule];
     decision.options = rule.options;
-    decision.by_caller = asks_about_caller(rule.match);
+    decision.by_caller = rule.match.asks_about_caller();
   }
   decision.revalidate = decision.options.revalidate.value_or(compiled_->config.revalidate);
   decision.serve_stale = decision.options.serve_stale.value_or(compiled_->config.serve_stale);

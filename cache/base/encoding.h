@@ -49,7 +49,10 @@ class Encoder {
     put_number(text.size());
     bytes_ += text;
   }
-  void put(WallTime time) { put(time.time_since_epoch().count()); }
+  template <typename Clock>
+  void put(std::chrono::time_point<Clock, std::chrono::nanoseconds> time) {
+    put(time.time_since_epoch().count());
+  }
   template <typename T>
   void put(const Added<T>& field) {
     put(field.value);
@@ -110,8 +113,10 @@ class Decoder {
     text = bytes_.substr(0, length);
     bytes_.remove_prefix(text.size());
   }
-  void get(WallTime& time) {
-    time = WallTime(std::chrono::nanoseconds(static_cast<std::int64_t>(get_number())));
+  template <typename Clock>
+  void get(std::chrono::time_point<Clock, std::chrono::nanoseconds>& time) {
+    time = std::remove_reference_t<decltype(time)>(
+        std::chrono::nanoseconds(static_cast<std::int64_t>(get_number())));
   }
   template <typename T>
   void get(Added<T>& field) {

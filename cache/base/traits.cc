@@ -11,7 +11,7 @@ using std::chrono::seconds;
 constexpr Traits kOtherKernelTraits;
 // These can be made to ignore case, and do not show it.
 constexpr Traits kXfsOrZfsTraits{.folder_times_follow_names = true};
-constexpr Traits kInventedInodeTraits{.has_real_inodes = false};
+constexpr Traits kInventedInodeTraits{.may_queue_lookups = true, .has_real_inodes = false};
 constexpr Traits kFatTraits{.has_real_inodes = false, .coarse_tick = seconds(2)};
 constexpr Traits kNfsTraits{.refresh = Traits::Refresh::kFolderFirst,
                             .folder_times_follow_names = true,
@@ -25,13 +25,15 @@ constexpr Traits kSmbTraits{.remembers_missing_names = true,
                             .needs_no_folder_sync = true};
 // The lag is its default dcache_timeout, which it counts in whole seconds.
 constexpr Traits kSshfsTraits{.refresh = Traits::Refresh::kOpenFirst,
+                              .may_queue_lookups = true,
                               .listing_lag = seconds(21),
                               .has_real_inodes = false,
                               .hides_replacements = true,
                               .has_ctime = false,
                               .needs_no_folder_sync = true};
 // Version 1.60 answers a question about extended attributes with EIO.
-constexpr Traits kRcloneTraits{.has_real_inodes = false,
+constexpr Traits kRcloneTraits{.may_queue_lookups = true,
+                               .has_real_inodes = false,
                                .writes_whole_files = true,
                                .has_xattrs = false,
                                .needs_no_folder_sync = true};

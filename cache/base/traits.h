@@ -20,6 +20,9 @@ struct Traits {
   };
 
   Refresh refresh = Refresh::kForcedStat;
+  // The kernel may send the first lookups of a folder's names one at a time, as it does for FUSE
+  // unless the file system says otherwise. A program's lookup then queues behind all of ours.
+  bool may_queue_lookups = false;
   // A listing may be this old, and nothing makes the client ask again.
   std::chrono::seconds listing_lag{0};
   // It answers a stat of a name that was missing a moment ago without asking, even if forced.

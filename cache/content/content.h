@@ -109,6 +109,8 @@ struct Content {
   std::map<PageIndex, std::shared_ptr<Fetch>> awaiting_reader GUARDED_BY(mutex);
   // Fetched ahead and not yet read, so that the first read does not count as a hit.
   RangeSet read_ahead GUARDED_BY(mutex);
+  // Reading that is then no prefetch that has paid, or eviction would favour a scan of small files.
+  bool was_fetched_at_open GUARDED_BY(mutex) = false;
 
   std::weak_ptr<const Descriptor> copy_file GUARDED_BY(mutex);  // while it happens to be open
   int kernel_holds GUARDED_BY(mutex) = 0;                       // live PassthroughLeases

@@ -151,7 +151,8 @@ void ContentReader::claim_read_ahead(Content& content, ByteRange range, RangeSet
   const MutexLock lock(content.mutex);
   for (const ByteRange ahead : content.read_ahead.ranges()) {
     const PageSpan used = content.format.pages_of(ahead.within(range));
-    if (used.count() > 0) pages_.mark(content, used, policy::Usage::kHit);
+    if (used.count() > 0 && !content.was_fetched_at_open)
+      pages_.mark(content, used, policy::Usage::kHit);
   }
   hits.remove(content.read_ahead);
   content.read_ahead.remove(range);

@@ -26,13 +26,15 @@ constexpr std::size_t kStepsInFlight = 16;
 constexpr std::chrono::milliseconds kStagingPause{2};
 
 bool awaits_reader(FetchKind kind) {
-  return kind == FetchKind::kAhead || kind == FetchKind::kAheadUncached;
+  return kind == FetchKind::kAhead || kind == FetchKind::kAtOpen ||
+         kind == FetchKind::kAheadUncached;
 }
 
 // A prefetched page's reader may have come for it already.
 policy::Usage usage_on_arrival(const Content& content, const Fetch& fetch, PageIndex page)
     REQUIRES(content.mutex) {
-  if (fetch.kind == FetchKind::kDemand) return policy::Usage::kFetch;
+  if (fetch.kind == FetchKind::kDemand || fetch.kind == FetchKind::kAtOpen)
+    return policy::Usage::kFetch;
   const bool is_unread =
       fetch.kind == FetchKind::kFill ||
       content.read_ahead.covers(content.format.bytes_of(page).within(fetch.range));
@@ -206,6 +208,7 @@ std::vector<FetchRef> Fetcher::fetch(const ContentRef& content, std::span<const 
     if (awaits_reader(kind)) {
       content->awaiting_reader[page] = started.back();
       content->read_ahead.add(range);
+      content->was_fetched_at_open = kind == FetchKind::kAtOpen;
     }
   }
   lock.unlock();

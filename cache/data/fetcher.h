@@ -28,7 +28,8 @@ struct FetchSource {
 enum class FetchKind : std::uint8_t {
   kDemand,         // a reader waits for it
   kAhead,          // a reader is expected
-  kAheadUncached,  // the same, and it is not to be cached
+  kAtOpen,         // the same, by one that has the file open, so that it counts as a demand
+  kAheadUncached,  // as kAhead, and it is not to be cached
   kFill,           // for the cache alone
 };
 

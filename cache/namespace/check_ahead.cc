@@ -14,6 +14,7 @@ constexpr std::size_t kChecksPerMiss = NameChecker::kBatch;
 constexpr std::size_t kChecksPerUse = 2;
 // Checks that run further ahead of their use than this would only begin to expire.
 constexpr std::size_t kLongestLead = 4 * NameChecker::kBatch;
+constexpr std::size_t kNarrowestRound = 2;
 constexpr std::chrono::minutes kLongestSweep{1};
 // One scan of a folder passes over at most this many entries that are still trusted.
 constexpr std::size_t kMostTrustedPassed = 4096;
@@ -41,6 +42,9 @@ void CheckAhead::note_use(Place place, bool is_miss) {
         known != folders_.end() && !known->second.sweep.first_name.empty()) {
       Sweep& sweep = known->second.sweep;
       if (sweep.lead > 0) --sweep.lead;
+      // Having to wait for a check shows that the program keeps up with the sweep, and in its
+      // order.
+      if (is_miss) sweep.width = std::min(2 * sweep.width, NameChecker::kBatch);
       allow(folder, sweep, sweep.lead < kLongestLead ? kChecksPerUse : 0);
     }
   } else if (is_miss) {
@@ -152,6 +156,7 @@ void CheckAhead::note_miss_in_folder(Place place, bool is_new_name) {
   if (follows_listing) needed = now < attributes_wanted_until_ ? 1 : kMissesAfterListing;
   if (++sweep.misses < needed) return;
 
+  sweep.width = std::max(sweep.width / 2, kNarrowestRound);
   if (follows_listing) attributes_wanted_until_ = now + kAttributesStayWanted;
   if (sweep.first_name.empty()) sweep.next_name = (sweep.first_name = place.name) + '\0';
   if (is_new_name && !sweep.was_surveyed && budget_.spend(kCostOfSurvey)) {
@@ -177,7 +182,13 @@ void CheckAhead::scan(Inode& folder) {
   lock.unlock();
   if (sweep.wants_survey && folder.size() <= kLargestFolderListed)
     lister_.survey(folder, kMostNamesListed);
-  start_checks(folder.id, advance(folder, sweep, count, can_pay));
+  std::vector<std::string> names = advance(folder, sweep, count, can_pay);
+  const bool may_queue = paths_.traits_of(folder).may_queue_lookups;
+  const auto queueing = std::ranges::stable_partition(names, [&](const std::string& name) {
+    return !may_queue || !names_.find({folder, name}).is_bare();
+  });
+  start_checks(folder.id, {names.begin(), queueing.begin()});
+  check_in_rounds(folder, queueing);
 
   lock.lock();
   Sweep& now = folder_of(folder.id).sweep;
@@ -215,12 +226,15 @@ std::vector<std::string> CheckAhead::advance(Inode& folder, Sweep& sweep, std::s
   return names;
 }
 
+bool CheckAhead::is_in_trouble(const Inode& folder) {
+  const OriginHealth& health = paths_.health_of(folder);
+  return health.outage() || health.has_stuck_call();
+}
+
 void CheckAhead::start(FileId folder, std::function<void(Inode&)> work) {
   tasks_.submit([this, folder, work = std::move(work)](const std::stop_token& stop) {
     const InodeRef inode = stop.stop_requested() ? nullptr : inodes_.find(folder);
-    if (!inode || !inode->is_folder()) return;
-    const OriginHealth& health = paths_.health_of(*inode);
-    if (health.outage() || health.has_stuck_call()) return;
+    if (!inode || !inode->is_folder() || is_in_trouble(*inode)) return;
     // It gives up before the timeout, or names that nobody has asked for could make the origin
     // count as stalled.
     const Duration patience = rules_.in_force()->config().origin_timeout / 2;
@@ -233,54 +247,64 @@ void CheckAhead::start(FileId folder, std::function<void(Inode&)> work) {
 void CheckAhead::start_checks(FileId folder, const std::vector<std::string>& names) {
   for (auto first = names.begin(); first != names.end();) {
     const auto end = std::ranges::next(first, NameChecker::kBatch, names.end());
-    start(folder, [this, batch = std::vector(first, end)](Inode& inode) { check(inode, batch); });
+    start(folder, [this, batch = std::vector(first, end)](Inode& inode) {
+      const std::vector<std::string> claimed = claim(inode, batch);
+      checker_.check(inode, claimed);
+      finish(inode, claimed);
+    });
     first = end;
   }
 }
 
-void CheckAhead::check(Inode& folder, std::vector<std::string> names) {
-  std::erase_if(names, [&](const std::string& name) {
-    const Place place{folder, name};
-    return resolver_.peek(place).name_trust > Duration() ||
-           rules_.revalidate(place, 0) == Duration();
-  });
-  // The first check of a name is free: it happens only once, and the cache keeps what it learns.
-  std::unordered_set<std::string> never_checked;
-  for (const std::string& name : names) {
-    if (names_.find({folder, name}).is_bare()) never_checked.insert(name);
+void CheckAhead::check_in_rounds(Inode& folder, std::span<const std::string> names) {
+  std::vector<std::string> round;
+  while (!names.empty() || !round.empty()) {
+    checker_.check(folder, round);
+    if (Requester::current().has_given_up({}) || is_in_trouble(folder)) names = {};
+    MutexLock lock(mutex_);
+    const std::size_t width =
+        std::min(std::max(folder_of(folder.id).sweep.width, kNarrowestRound), names.size());
+    lock.unlock();
+    // Claimed first, so that a program that is woken finds its next name under way.
+    finish(folder, std::exchange(round, claim(folder, names.first(width))));
+    names = names.subspan(width);
   }
-  std::vector<Key> keys;
-  MutexLock lock(mutex_);
-  std::erase_if(names, [&](const std::string& name) REQUIRES(mutex_) {
-    const Key key = key_of(folder.id, name);
-    if (under_way_.contains(key) || !budget_.spend(never_checked.contains(name) ? 0 : 1))
-      return true;
-    keys.push_back(*under_way_.insert(key).first);
-    if (unused_.insert(key).second) unused_order_.push_back(key);
-    return false;
-  });
-  for (; unused_order_.size() > kMostUnusedKept; unused_order_.pop_front())
-    unused_.erase(unused_order_.front());
-  lock.unlock();
-  if (names.empty()) return;
-  counters_.add(&Traffic::checks_ahead, names.size());
-  checker_.check(folder, std::move(names));
-  finish(keys);
 }
 
-void CheckAhead::finish(std::span<const Key> keys) {
+std::vector<std::string> CheckAhead::claim(Inode& folder, std::span<const std::string> names) {
+  std::vector<std::string> claimed;
+  for (const std::string& name : names) {
+    const Place place{folder, name};
+    if (resolver_.peek(place).name_trust > Duration() || rules_.revalidate(place, 0) == Duration())
+      continue;
+    // The first check of a name is free: it happens only once, and the cache keeps what it learns.
+    const std::size_t cost = names_.find(place).is_bare() ? 0 : 1;
+    const Key key = key_of(folder.id, name);
+    const MutexLock lock(mutex_);
+    if (under_way_.contains(key) || !budget_.spend(cost)) continue;
+    under_way_.insert(key);
+    claimed.push_back(name);
+    if (unused_.insert(key).second) unused_order_.push_back(key);
+    for (; unused_order_.size() > kMostUnusedKept; unused_order_.pop_front())
+      unused_.erase(unused_order_.front());
+  }
+  counters_.add(&Traffic::checks_ahead, claimed.size());
+  return claimed;
+}
+
+void CheckAhead::finish(const Inode& folder, std::span<const std::string> names) {
   const MutexLock lock(mutex_);
-  for (const Key key : keys) under_way_.erase(key);
+  for (const std::string& name : names) under_way_.erase(key_of(folder.id, name));
   finished_.notify_all();
 }
 
 void CheckAhead::note_new_file(const Inode& folder) {
   if (rules_.revalidate(folder) == Duration()) return;
   start(folder.id, [this](Inode& changed) {
-    const Key key = key_of(changed.id, "");
-    if (const MutexLock lock(mutex_); !under_way_.insert(key).second) return;
+    const std::string itself;
+    if (const MutexLock lock(mutex_); !under_way_.insert(key_of(changed.id, itself)).second) return;
     std::ignore = resolver_.attributes(inodes_.find(changed.id));  // the kernel asks if it fails
-    finish({&key, 1});
+    finish(changed, {&itself, 1});
   });
 }
 

@@ -60,6 +60,9 @@ class CheckAhead {
     std::size_t absences = 0;
     std::size_t allowance = 0;  // how many more of its entries may be checked
     std::size_t lead = 0;       // how many were allowed, and have not been used
+    // How many entries are checked at once for the first time, where lookups may queue. It grows
+    // while the program follows the sweep, and shrinks when that wants other names.
+    std::size_t width = 0;
     // It goes from the entry after `first_name` to the folder's end, and on from its start.
     std::string first_name;
     std::string next_name;
@@ -85,6 +88,7 @@ class CheckAhead {
   Sweep& sweep_of(const Inode& folder, Duration revalidate) REQUIRES(mutex_);
   void note_miss_in_folder(Place place, bool is_new_name);
   void allow(FileId folder, Sweep& sweep, std::size_t checks) REQUIRES(mutex_);
+  bool is_in_trouble(const Inode& folder);
   // Runs `work` in the background, unless the folder is gone or its origin is in trouble.
   void start(FileId folder, std::function<void(Inode&)> work);
   void start_checks(FileId folder, const std::vector<std::string>& names);
@@ -92,8 +96,12 @@ class CheckAhead {
   // Takes the next names that need a check, and moves the sweep past them. Unless the budget
   // `can_pay`, only those that cost it nothing.
   std::vector<std::string> advance(Inode& folder, Sweep& sweep, std::size_t count, bool can_pay);
-  void check(Inode& folder, std::vector<std::string> names);
-  void finish(std::span<const Key> keys);
+  // One round after another, each as wide as the sweep allows.
+  void check_in_rounds(Inode& folder, std::span<const std::string> names);
+  // Those of `names` that still need a check and can be paid for. They count as under way until
+  // finish().
+  std::vector<std::string> claim(Inode& folder, std::span<const std::string> names);
+  void finish(const Inode& folder, std::span<const std::string> names);
 
   InodeTable& inodes_;
   Paths& paths_;

@@ -93,6 +93,15 @@ struct VersionState {
   SteadyTime found_shorter_at;
 };
 
+// What a file is known by at the origin, whatever its names.
+struct OriginNumber {
+  dev_t device = 0;
+  ino_t inode = 0;
+
+  bool operator==(const OriginNumber&) const = default;
+  static auto fields(auto& self, auto& visit) { return visit(self.device, self.inode); }
+};
+
 struct InodeState {
   bool is_local() const { return dirty && dirty->is_local; }
   bool is_new() const { return pending && pending->new_file; }
@@ -107,8 +116,8 @@ struct InodeState {
   PendingRef pending;  // its deferred changes, which lie over the record as dirty data does
 
   struct Stored {
-    bool has_row = false;       // the metadata store has its record
-    std::string hard_link_key;  // under which it is indexed there
+    bool has_row = false;                    // the metadata store has its record
+    std::optional<OriginNumber> indexed_as;  // under which it is found there
   } stored;
 
   struct Open {
@@ -124,7 +133,7 @@ struct InodeState {
 
   struct Folder {
     std::optional<Version> listed_version;  // Versions::vouching_version() before its last listing
-    WallTime surveyed_at;                   // of a listing that is otherwise not trusted
+
     std::uint32_t entries_pruned = 0;
     bool was_listed_for_change = false;
     std::vector<std::weak_ptr<const void>> opens_of_removed_children;
@@ -223,6 +232,7 @@ class Inode {
 
  private:
   friend class LockedInode;
+  friend class PackedInode;
 
   SharedMutex operation_{LockRank::kOperation};
   Mutex listing_{LockRank::kListing};

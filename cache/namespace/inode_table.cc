@@ -4,26 +4,33 @@
 
 namespace nearfs::cache {
 
+namespace {
+
+OriginNumber number_of(const Attributes& attributes) {
+  return {attributes.origin_device, attributes.origin_inode};
+}
+
+}  // namespace
+
 std::string InodeTable::record_count_key() const {
   return state_key("records") + partition_suffix(partition_);
 }
 
 // Every file is indexed, since it can get a second name at the origin at any time, and every
 // folder, since it can be renamed there.
-std::string InodeTable::hard_link_key_for(const Attributes& attributes) const {
-  return row_key(KeyKind::kHardLink, attributes.origin_device, attributes.origin_inode) +
-         partition_suffix(partition_);
+std::string InodeTable::index_key(OriginNumber number) const {
+  return row_key(KeyKind::kHardLink, number.device, number.inode) + partition_suffix(partition_);
 }
 
 std::unique_ptr<Inode> InodeTable::load(FileId file) {
   std::optional<Record> record = store_.get<Record>(row_key(KeyKind::kRecord, file));
   if (!record) return nullptr;
   InodeState state{.record = std::move(*record)};
-  state.stored = {.has_row = true, .hard_link_key = hard_link_key_for(state.record.attributes)};
+  state.stored.has_row = true;
+  const OriginNumber number = number_of(state.record.attributes);
   // An earlier release did not index folders.
-  if (S_ISDIR(state.record.attributes.mode) &&
-      store_.get<FileId>(state.stored.hard_link_key) != file)
-    state.stored.hard_link_key.clear();
+  if (!S_ISDIR(state.record.attributes.mode) || store_.get<FileId>(index_key(number)) == file)
+    state.stored.indexed_as = number;
   state.version.observed = changed_at_[std::to_underlying(file) % changed_at_.size()];
   return std::make_unique<Inode>(file, std::move(state));
 }
@@ -33,7 +40,7 @@ InodeRef InodeTable::find(FileId file) {
 }
 
 InodeRef InodeTable::find_by_origin_inode(const Attributes& attributes) {
-  const std::optional<FileId> file = store_.get<FileId>(hard_link_key_for(attributes));
+  const std::optional<FileId> file = store_.get<FileId>(index_key(number_of(attributes)));
   return file ? find(*file) : nullptr;
 }
 
@@ -53,7 +60,7 @@ void InodeTable::save(const LockedInode& file) {
   if (!std::exchange(file->stored.has_row, true)) {
     changes.emplace(record_count_key(), encode(++stored_records_));
   }
-  reindex(file, hard_link_key_for(file->record.attributes), changes);
+  reindex(file, number_of(file->record.attributes), changes);
   store_.apply(std::move(changes));
 }
 
@@ -65,7 +72,7 @@ void InodeTable::erase(const LockedInode& file) {
                      {record_count_key(), encode(stored_records())}};
   if (file.inode.is_folder() || file->record.xattr_names != "")
     changes.emplace(row_key(KeyKind::kAcl, file.inode.id), std::nullopt);
-  reindex(file, "", changes);
+  reindex(file, std::nullopt, changes);
   store_.apply(std::move(changes));
 }
 
@@ -90,14 +97,13 @@ std::vector<InodeRef> InodeTable::forget_records() {
   return live;
 }
 
-void InodeTable::reindex(const LockedInode& file, std::string key, RowChanges& changes) {
-  if (key == file->stored.hard_link_key) return;
-  if (!file->stored.hard_link_key.empty() &&
-      store_.get<FileId>(file->stored.hard_link_key) == file.inode.id) {
-    changes.emplace(file->stored.hard_link_key, std::nullopt);
-  }
-  if (!key.empty()) changes.emplace(key, encode(file.inode.id));
-  file->stored.hard_link_key = std::move(key);
+void InodeTable::reindex(const LockedInode& file, std::optional<OriginNumber> number,
+                         RowChanges& changes) {
+  const std::optional<OriginNumber> before = std::exchange(file->stored.indexed_as, number);
+  if (number == before) return;
+  if (before && store_.get<FileId>(index_key(*before)) == file.inode.id)
+    changes.emplace(index_key(*before), std::nullopt);
+  if (number) changes.emplace(index_key(*number), encode(file.inode.id));
 }
 
 void InodeTable::note_change(const LockedInode& file) {

@@ -4,8 +4,9 @@
 #include <atomic>
 #include <unordered_map>
 
-#include "cache/base/live_table.h"
 #include "cache/namespace/inode.h"
+#include "cache/namespace/inode_hold.h"
+#include "cache/namespace/live_inodes.h"
 #include "cache/store/metadata_store.h"
 
 namespace nearfs::cache {
@@ -31,7 +32,10 @@ class InodeTable {
   // Lets another file have the id of one that has been erased, whoever still holds that.
   void release_id(const Inode& inode) { live_.forget(inode.id); }
 
-  // Both keep the index of hard links in step.
+  InodeHold hold(const Inode& inode) { return {live_, inode}; }
+  bool has_hold(const Inode& inode) { return live_.has_hold(inode.id); }
+
+  // Both keep the index by the origin's numbers in step.
   void save(const LockedInode& file);
   void erase(const LockedInode& file);
 
@@ -52,8 +56,8 @@ class InodeTable {
  private:
   std::unique_ptr<Inode> load(FileId file);
   std::string record_count_key() const;
-  std::string hard_link_key_for(const Attributes& attributes) const;
-  void reindex(const LockedInode& file, std::string key, RowChanges& changes);
+  std::string index_key(OriginNumber number) const;
+  void reindex(const LockedInode& file, std::optional<OriginNumber> number, RowChanges& changes);
 
   MetadataStore& store_;
   const Partition partition_;
@@ -62,7 +66,7 @@ class InodeTable {
   // The latest change to any file whose id falls in each slot: what an inode is loaded with, since
   // it may have been changed and let go while a question about it was on its way.
   std::array<std::atomic<Ticket>, 1024> changed_at_{};
-  LiveTable<FileId, Inode> live_;
+  LiveInodes live_;
 };
 
 // A dirty file and the folders above it are anchored: they stay in memory and in the tree whatever

@@ -46,12 +46,10 @@ Duration Lister::trust_in_listing(Inode& folder, Duration revalidate) {
   return rules_.trust_left(listing_checked_at(folder), revalidate);
 }
 
-Lister::Absences Lister::absences_in(Inode& folder) {
-  if (!has_whole_listing(folder)) return {};
-  const Duration lag = paths_.traits_of(folder).listing_lag;
-  const auto lagging = [&](WallTime at) { return at > kDistrusted ? at - lag : kUnchecked; };
-  const WallTime surveyed_at = LockedInode(folder)->folder.surveyed_at;
-  return {.listed_at = lagging(listing_checked_at(folder)), .surveyed_at = lagging(surveyed_at)};
+WallTime Lister::absences_checked_at(Inode& folder) {
+  const WallTime listed_at = listing_checked_at(folder);
+  if (listed_at <= kDistrusted || !store_.reads_are_reliable()) return kUnchecked;
+  return listed_at - paths_.traits_of(folder).listing_lag;
 }
 
 bool Lister::needs_check(Place place) {
@@ -114,8 +112,7 @@ Result<> Lister::list_again(Inode& folder) {
   std::ignore = renames_.resolve(folder);  // if that fails, so does relist()
   const auto using_path = paths_.lock_for_use(folder);
   const MutexLock listing(LockedInode::listing_mutex(folder));
-  const bool was_trusted = folder.listed_at() > kDistrusted;
-  NEARFS_TRY(relist(folder, was_trusted ? std::nullopt : std::optional(SIZE_MAX)));
+  NEARFS_TRY(relist(folder));
   return {};
 }
 
@@ -179,11 +176,12 @@ Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder,
   entries.insert(entries.end(), kept.begin(), kept.end());
   if (!kept.empty()) std::ranges::sort(entries, {}, &DirectoryEntry::name);
 
+  if (survey_limit) return entries;
   const LockedInode state(folder);
-  state->record.listed_at = all_known && !survey_limit ? asked.at : kDistrusted;
+  state->record.listed_at = all_known ? asked.at : kDistrusted;
   if (state->folder.entries_pruned != pruned_before) state->record.listed_at = kUnchecked;
   state->folder.listed_version = version;
-  state->folder.surveyed_at = all_known && survey_limit ? asked.at : kUnchecked;
+
   inodes_.save(state);
   return entries;
 }

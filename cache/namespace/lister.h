@@ -38,23 +38,18 @@ class Lister {
   Result<std::vector<DirectoryEntry>> list(Inode& folder, Duration revalidate);
   // As the first, and then checks every entry whose attributes are unknown or no longer trusted.
   Result<std::vector<DirectoryEntry>> list_with_attributes(Inode& folder);
-  // Asks the origin however lately that was done, and fails while it is away. A listing that was
-  // not trusted becomes a survey.
+  // Asks the origin however lately that was done, and fails while it is away.
   Result<> list_again(Inode& folder);
   // Learns the names of a folder that no program has listed, unless it has more than `at_most`.
-  // That
-  // vouches for a missing name only as long as a lookup of it would.
+  // That does not count as a listing: a program that waits for a new file must still find it at
+  // once.
   void survey(Inode& folder, std::size_t at_most);
 
   // For how much longer its entries may be given as its listing.
   Duration trust_in_listing(Inode& folder, Duration revalidate);
   // When a name without an entry was last known not to exist, by the folder's listing. That is
   // earlier where the origin's listings lag behind its lookups.
-  struct Absences {
-    WallTime listed_at;
-    WallTime surveyed_at;
-  };
-  Absences absences_in(Inode& folder);
+  WallTime absences_checked_at(Inode& folder);
   // Whether it had an entry for every name when the origin was last asked, however long ago.
   bool has_whole_listing(Inode& folder);
   // Whether a lookup of a name that has an entry would have to ask the origin.

@@ -23,7 +23,7 @@ Result<NameChecker::OpenFolder> NameChecker::open(Inode& folder, int flags) {
 }
 
 void NameChecker::check(Inode& folder, std::vector<std::string> names) {
-  if (folder.is_new()) return;
+  if (names.empty() || folder.is_new()) return;
   std::ignore = renames_.resolve(folder);  // if that fails, so does open()
   const auto using_path = paths_.lock_for_use(folder);
   // Only the spellings that the folder's entries have, or one file could become two.

@@ -476,7 +476,7 @@ void Names::distrust_listing(const Inode& folder) {
   absent_.distrust_all_in(folder);
   const LockedInode listed(folder);
   listed->record.distrust_listing();
-  listed->folder.surveyed_at = kUnchecked;
+
   inodes_.save(listed);
 }
 
@@ -545,7 +545,7 @@ bool Names::prune(FileId file) {
     // Without its entry, an inode is found again only under its natural id. Any other must be held
     // by nobody, and whoever is about to get it finds it nameless.
     if (links.size() != 1 || natural_id_in(links.front().parent, links.front().name) != file) {
-      if (inode.use_count() > 1) return false;
+      if (inode.use_count() > 1 || inodes_.has_hold(*inode)) return false;
       pruned->record.links.clear();
       pruned->link_state = LinkState::kVanished;
     }

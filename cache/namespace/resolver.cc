@@ -67,8 +67,8 @@ Entry Resolver::peek_at_origin(Place place) {
   }
   if (found.has_entry) return {};
   const Duration revalidate = rules_.revalidate(place, 0);
-  const auto [listed_at, surveyed_at] = lister_.absences_in(place.folder);
-  const WallTime asked_at = std::max(surveyed_at, names_.absent().checked_at(place));
+  const WallTime listed_at = lister_.absences_checked_at(place.folder);
+  const WallTime asked_at = names_.absent().checked_at(place);
   return {
       .name_trust = std::max(rules_.trust_left(listed_at, revalidate),
                              rules_.trust_left(asked_at, std::min(revalidate, kLongestAbsence))),

@@ -31,14 +31,17 @@ std::optional<FileInPool> FileFetcher::file_in_pool(const Inode& inode) {
 }
 
 bool FileFetcher::is_worth_fetching_at_open(Handle& handle, const EffectivePolicy& in_force) {
-  // About what the kernel asks for at a first read.
-  constexpr std::uint64_t kLargestFetchedAtOpen = 128 * config::kKiB;
+  // About what a first read would fetch anyway.
+  const std::uint64_t largest =
+      2 * std::min(in_force.decision.options.page_size.value_or(config::kDefaultPageSize),
+                   config::kDefaultPageSize)
+              .bytes;
   const Inode& inode = *handle.inode;
   const std::uint64_t size = inode.size();
   // The pool is asked and filled by version, so that must be known first.
   const bool uses_pool = shared_level_ != nullptr && in_force.decision.options.shared;
-  return handle.caller && size > 0 && size <= kLargestFetchedAtOpen && allows_prefetch(in_force) &&
-         !uses_pool && inode.opens().writers == 0 && !versions_.content_of(inode) &&
+  return handle.caller && size > 0 && size <= largest && allows_prefetch(in_force) && !uses_pool &&
+         inode.opens().writers == 0 && !versions_.content_of(inode) &&
          versions_.is_past_its_tick(inode) &&
          policy::AccessPattern(in_force.decision.options).on_request(0, size).admit;
 }
@@ -55,7 +58,7 @@ Result<OriginFileRef> FileFetcher::open_reader(Handle& handle, const EffectivePo
     if (!content) return;
     FetchSource source = source_for(handle.inode, file, in_force);
     source.is_right_file = [verdict, file] { return verdict.get() == file; };
-    fetcher_.prefetch(content, {0, content->size()}, source, FetchKind::kAhead);
+    fetcher_.prefetch(content, {0, content->size()}, source, FetchKind::kAtOpen);
   });
   right_file.set_value(opened.value_or(nullptr));
   return opened;

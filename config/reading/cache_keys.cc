@@ -87,6 +87,7 @@ constexpr auto kCacheKeys = std::to_array<Key<CacheSettings>>({
     {"staging_memory", read_value<&CacheSettings::staging_memory, parse_staging_memory>},
     {"eviction", read_value<&CacheSettings::eviction, parse_eviction>},
     {"passthrough", read_value<&CacheSettings::passthrough, parse_bool>},
+    {"skip_opens", read_value<&CacheSettings::skip_opens, parse_bool>},
     {"levels", read_levels},
     {"clock_hands", read_clock_hands},
     {"write_space", read_value<&CacheSettings::write_space, parse_write_space>},

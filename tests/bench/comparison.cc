@@ -64,4 +64,12 @@ bool compare(const std::vector<Contender>& contenders, int rounds) {
   return all_met;
 }
 
+bool print_ratio(const std::string& what, double ratio, std::optional<double> target) {
+  std::cout << "    " << std::left << std::setw(44) << what << std::fixed << std::setprecision(2)
+            << ratio;
+  if (target) std::cout << ", target " << *target << (ratio <= *target ? ": met" : ": MISSED");
+  std::cout << '\n';
+  return !target || ratio <= *target;
+}
+
 }  // namespace nearfs::bench

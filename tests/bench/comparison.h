@@ -19,6 +19,9 @@ struct Contender {
 double milliseconds_of(const std::function<void()>& work);
 double median_of(std::vector<double> values);
 
+// Returns whether it is no more than the target, if there is one.
+bool print_ratio(const std::string& what, double ratio, std::optional<double> target);
+
 // Runs the contenders in turns, so that a drift in the machine's speed reaches all alike, and
 // prints their medians and ratios. Returns whether every target was met.
 bool compare(const std::vector<Contender>& contenders, int rounds);

@@ -7,6 +7,7 @@
 #include <thread>
 
 #include "comparison.h"
+#include "source_tree.h"
 #include "speed/contestant.h"
 #include "tests/support/mount.h"
 #include "tests/support/mount_table.h"
@@ -20,26 +21,11 @@ namespace {
 constexpr std::array kSmallFileJobs = {"untar", "rm -r", "git clone"};
 constexpr std::chrono::minutes kLongestReplay{10};
 
-// The kernel's headers, as an archive and as a repository.
-class SourceTree {
- public:
-  SourceTree() {
-    test::run_checked({"sh", "-ec", R"(cd "$0"; cp -r /usr/include/linux source
-        tar -cf source.tar source; cd source; git init -q; git add .
-        git -c user.name=bench -c user.email=bench@example.org commit -qm first; git gc -q)",
-                       folder_.path()});
-  }
-
-  test::Command command(std::size_t job, const std::filesystem::path& root) const {
-    if (job == 0) return {"tar", "-C", root, "-xf", folder_.path() / "source.tar"};
-    if (job == 1) return {"rm", "-r", root / "source"};
-    return {"git", "clone", "-q", "file://" + path().string(), root / "clone"};
-  }
-  std::filesystem::path path() const { return folder_.path() / "source"; }
-
- private:
-  test::TempDir folder_;
-};
+test::Command small_file_job(const SourceTree& source, std::size_t job,
+                             const std::filesystem::path& root) {
+  if (job == 0) return source.untar(root);
+  return job == 1 ? SourceTree::remove(root) : source.clone(root / "clone");
+}
 
 // Milliseconds, a value for each round.
 struct JobTimes {
@@ -63,8 +49,8 @@ void run_jobs(const SourceTree& source, test::SlowOrigin& origin, const std::fil
   for (std::size_t job = 0; job < kSmallFileJobs.size(); ++job) {
     test::report_progress();
     origin.reset_counters();
-    const double taken =
-        milliseconds_of([&] { test::run_checked(source.command(job, root), kLongestReplay); });
+    const double taken = milliseconds_of(
+        [&] { test::run_checked(small_file_job(source, job, root), kLongestReplay); });
     times.jobs.at(job).push_back(taken);
     times.calls.at(job).push_back(static_cast<double>(origin.counters().calls.total()));
     const double settling = milliseconds_of(settle);
@@ -79,7 +65,7 @@ test::SlowOriginOptions link_of(int milliseconds) {
 
 struct DeferredSetup {
   int delay = 2;  // milliseconds for each call
-  std::chrono::seconds revalidate = kDefaultRevalidate;
+  std::string config;
   std::chrono::seconds pause{0};  // after each job, once the origin has it all
 };
 
@@ -87,7 +73,8 @@ void run_deferred(const SourceTree& source, const DeferredSetup& setup, JobTimes
   test::SlowOrigin origin(link_of(setup.delay));
   // An empty origin cannot show whether it ignores case, and some headers differ only in that.
   test::write_file(origin.backing() / "README", "");
-  test::Mount mount(origin.path(), {.revalidate = std::to_string(setup.revalidate.count()) + "s",
+  test::Mount mount(origin.path(), {.revalidate = std::to_string(kDefaultRevalidate.count()) + "s",
+                                    .config = setup.config,
                                     .arguments = {"--write", "deferred"}});
   const auto settle = [&] {
     // The slower link would take minutes, since the kernel changes a folder one call at a time.
@@ -111,14 +98,6 @@ void run_rclone(const SourceTree& source, JobTimes& times) {
 void run_bare(const SourceTree& source, const test::SlowOriginOptions& options, JobTimes& times) {
   test::SlowOrigin origin(options);
   run_jobs(source, origin, origin.path(), [] {}, times);
-}
-
-bool print_ratio(const std::string& what, double ratio, std::optional<double> target) {
-  std::cout << "    " << std::left << std::setw(40) << what << std::fixed << std::setprecision(2)
-            << ratio;
-  if (target) std::cout << ", target " << *target << (ratio <= *target ? ": met" : ": MISSED");
-  std::cout << '\n';
-  return !target || ratio <= *target;
 }
 
 // A folder and a hundred small files for each hundred changes. Returns the microseconds for one
@@ -154,7 +133,7 @@ bool small_files_deferred(const Settings& settings) {
   const SourceTree source;
   JobTimes near;
   JobTimes far;
-  JobTimes trusted;
+  JobTimes stale;
   JobTimes expired;
   JobTimes rclone;
   JobTimes fuse;
@@ -165,7 +144,8 @@ bool small_files_deferred(const Settings& settings) {
   for (int round = 0; round < settings.rounds; ++round) {
     run_deferred(source, {}, near);
     run_deferred(source, {.delay = 30}, far);
-    run_deferred(source, {.delay = 30, .revalidate = std::chrono::hours(1)}, trusted);
+    run_deferred(source, {.delay = 30, .config = "serve_stale: 1h", .pause = kDefaultRevalidate},
+                 stale);
     run_rclone(source, rclone);
     run_bare(source, {.kernel_cache = std::chrono::hours(1)}, fuse);
   }
@@ -178,15 +158,14 @@ bool small_files_deferred(const Settings& settings) {
     near.print("nearfs", job);
     far.print("at 30 ms", job);
     expired.print("at 30 ms, once revalidate has passed", job);
-    trusted.print("at 30 ms, with revalidate: 1h", job);
+    stale.print("the same with serve_stale", job);
     rclone.print("rclone", job);
     fuse.print("bare FUSE", job);
     origin.print("bare origin", job);
     met = print_ratio("to rclone", near.job(job) / rclone.job(job), 1.0 / 3) && met;
     met = print_ratio("at 30 ms to at 2 ms", far.job(job) / near.job(job), kNoLonger) && met;
     met =
-        print_ratio("the same with revalidate: 1h", trusted.job(job) / near.job(job), kNoLonger) &&
-        met;
+        print_ratio("the same with serve_stale", stale.job(job) / near.job(job), kNoLonger) && met;
     print_ratio("to bare FUSE", near.job(job) / fuse.job(job), std::nullopt);
   }
   std::cout << "  the untarred tree is whole at the origin after " << std::setprecision(0)

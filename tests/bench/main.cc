@@ -25,7 +25,7 @@ constexpr std::string_view kUsage = R"(usage: nearfs_bench [OPTION...] [WORKLOAD
   --contestants NAME,...  speed: only these of nearfs, rclone, origin and disk
   --large-mib N           speed: the size of the large file
   --plot FILE             speed: also draw the results as SVG
-  --files N               mount-time, growth: the most files
+  --files N               mount-time, node-memory, growth: the most files
   --folder-files N        growth: the most files in one folder
 
 Runs the named workloads, or all, on the disk that holds $TMPDIR. Exits with 1 if a target is
@@ -40,6 +40,10 @@ struct Workload {
 
 constexpr std::array kWorkloads{
     Workload{"speed", "nearfs, rclone, the bare origin and the cache's disk", speed_side_by_side},
+    Workload{"programs", "a compiler, Python, tar, rm and git at 2 ms a call", programs_near},
+    Workload{"programs-far", "the same at 30 ms", programs_far},
+    Workload{"node-memory", "the daemon's memory for each file that the kernel remembers",
+             memory_per_node},
     Workload{"growth", "time for an operation, and memory, at 1, 10 and 100 times the files",
              growth_with_files},
     Workload{"page-memory", "the daemon's memory with about one and ten million cached pages",

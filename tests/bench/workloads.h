@@ -11,7 +11,7 @@ namespace nearfs::bench {
 
 struct Settings {
   int rounds = 9;
-  std::uint64_t files = 1'000'000;       // in the cache of mount-time, and the most of growth
+  std::uint64_t files = 1'000'000;       // of mount-time and node-memory, and the most of growth
   std::uint64_t folder_files = 100'000;  // the most that growth puts in one folder
   std::uint64_t large_mib = 512;         // the large file of speed, which writes a quarter as much
   std::vector<std::string> rows;         // globs that choose among those of speed; none means all
@@ -21,6 +21,9 @@ struct Settings {
 };
 
 bool speed_side_by_side(const Settings& settings);
+bool programs_near(const Settings& settings);
+bool programs_far(const Settings& settings);
+bool memory_per_node(const Settings& settings);
 bool growth_with_files(const Settings& settings);
 bool memory_per_page(const Settings& settings);
 bool time_to_mount(const Settings& settings);

@@ -129,7 +129,7 @@ TEST_F(Loader, RefusesBadSettings) {
       {R"(cache: {dir: "a\0b"})", "'a\\x00b' has a NUL"},
       {"cache: /ssd", "expected 'key: value' pairs, not '/ssd'"},
       {"Cache: {}", "did you mean 'cache'?"},
-      {"zebra: 1", "expected version, cache, revalidate, exclude, rules"},
+      {"zebra: 1", "expected version, cache, revalidate, serve_stale, exclude, rules"},
       {"rules: {x-note: 1}", "unknown key"},
   });
 }

@@ -139,6 +139,7 @@ std::vector<std::string> Reloader::keep_mounted_values(config::Config& config) c
   keep(&config::CacheSettings::eviction, "cache.eviction");
   keep(&config::CacheSettings::clock_hands, "cache.clock_hands");
   keep(&config::CacheSettings::passthrough, "cache.passthrough");
+  keep(&config::CacheSettings::skip_opens, "cache.skip_opens");
   keep(&config::CacheSettings::mirror_dir, "cache.mirror_dir");
   const auto& listen = plan_.config.monitoring.listen;
   if (std::exchange(config.monitoring.listen, listen) != listen)

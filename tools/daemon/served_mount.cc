@@ -21,12 +21,14 @@ ServedMount::~ServedMount() {
 cache::UserResult<> ServedMount::start(const DaemonParts& daemon) {
   daemon_ = daemon;
   const PlannedMount& planned = this->planned();
-  session_ = NEARFS_TRY(fuse::Session::mount(daemon.cache->file_system(index_),
-                                             {.mountpoint = planned.mountpoint,
-                                              .source = planned.origin,
-                                              .mount_options = planned.options,
-                                              .passthrough = daemon.plan->config.cache.passthrough,
-                                              .on_unmounted = [this] { shutdown_.begin(); }}));
+  session_ = NEARFS_TRY(fuse::Session::mount(
+      daemon.cache->file_system(index_),
+      {.mountpoint = planned.mountpoint,
+       .source = planned.origin,
+       .mount_options = planned.options,
+       .passthrough = daemon.plan->config.cache.passthrough,
+       .skips_opens = daemon.plan->config.cache.skip_opens && planned.is_read_only(),
+       .on_unmounted = [this] { shutdown_.begin(); }}));
   const MountTable table = NEARFS_TRY(MountTable::read());
   const Mount* mount = table.nearfs_at(planned.mountpoint);
   if (mount == nullptr) {

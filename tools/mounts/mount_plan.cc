@@ -1,6 +1,7 @@
 #include "tools/mounts/mount_plan.h"
 
 #include <pwd.h>
+#include <sys/mount.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -10,6 +11,7 @@
 #include <optional>
 #include <utility>
 
+#include "tools/mounts/mount_options.h"
 #include "tools/mounts/paths.h"
 #include "tools/mounts/runtime_folder.h"
 
@@ -46,6 +48,22 @@ bool share_a_device(const fs::path& one, const fs::path& other) {
   struct stat second{};
   return ::stat(nearest_existing(one).c_str(), &first) == 0 &&
          ::stat(nearest_existing(other).c_str(), &second) == 0 && first.st_dev == second.st_dev;
+}
+
+cache::UserResult<> check_skipped_opens(const MountPlan& plan) {
+  const config::Config& config = plan.config;
+  if (!config.cache.skip_opens) return {};
+  if (std::ranges::none_of(plan.mounts, &PlannedMount::is_read_only))
+    return cache::refuse_usage(
+        "cache.skip_opens is only for read-only mounts; add -o ro, or leave it out");
+  if (std::ranges::any_of(config.exclude, &config::Matcher::asks_about_caller) ||
+      std::ranges::any_of(config.rules, &config::Matcher::asks_about_caller,
+                          &config::Rule::match)) {
+    return cache::refuse_usage(
+        "with cache.skip_opens the daemon does not learn who opens a file, so nothing can match by "
+        "'app', 'user', 'group' or 'cgroup'; leave out the one or the other");
+  }
+  return {};
 }
 
 cache::UserResult<> check_cache_room(const MountPlan& plan) {
@@ -197,8 +215,11 @@ cache::UserResult<MountPlan> check_plan(MountPlan plan, const UserAccount& accou
   if (!plan.log_file.empty()) plan.log_file = NEARFS_TRY(resolve_path(plan.log_file));
   NEARFS_TRY(check_nesting(plan, account));
   NEARFS_TRY(check_cache_room(plan));
+  NEARFS_TRY(check_skipped_opens(plan));
   return plan;
 }
+
+bool PlannedMount::is_read_only() const { return (mount_flags_of(options) & MS_RDONLY) != 0; }
 
 std::vector<std::string> plan_notes(const MountPlan& plan) {
   std::vector<std::string> notes;

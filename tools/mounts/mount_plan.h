@@ -29,6 +29,8 @@ struct PlannedMount {
   std::vector<std::string> options;
   std::string shared_namespace;
   bool origin_is_away = false;  // if so, `origin` is already resolved and must not be accessed
+
+  bool is_read_only() const;
 };
 
 // What one daemon serves.

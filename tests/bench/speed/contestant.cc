@@ -25,12 +25,19 @@ class Nearfs : public Contestant {
  public:
   Nearfs(std::filesystem::path origin, const Row& row)
       : origin_(std::move(origin)),
-        unprivileged_(row.unprivileged),
+        unprivileged_(row.mounting == Row::Mounting::kUnprivileged),
         options_{.size = "10%",
                  .revalidate = std::to_string(kDefaultRevalidate.count()) + "s",
-                 .cache_keys = row.unprivileged ? "passthrough: false" : "",
+
                  .config = row.rule.empty() ? "" : "rules: [{" + row.rule + "}]",
-                 .cache_dir = folder_.path() / "cache"} {}
+                 .cache_dir = folder_.path() / "cache"} {
+    if (row.mounting == Row::Mounting::kSkippingOpens) {
+      options_.cache_keys = "skip_opens: true";
+      options_.arguments = {"-o", "ro"};
+    } else if (row.mounting != Row::Mounting::kUsual) {
+      options_.cache_keys = "passthrough: false";
+    }
+  }
 
   std::filesystem::path root() const override { return mount_->path(); }
   void start() override {

@@ -5,6 +5,7 @@ namespace nearfs::bench {
 std::vector<Row> all_rows() {
   using enum Start;
   using enum Subject;
+  using enum Row::Mounting;
   const Job stream = stream_with(1);
   const Target beat_rclone{"rclone", 1.0 / 3};
   return {
@@ -12,14 +13,18 @@ std::vector<Row> all_rows() {
       {"cold-tree", kCold, kTree, tar_tree, Target{"origin", 1.0 / 4}},
       {"ssd-large", kSsd, kLarge, stream, Target{"disk", 1.1}},
       {"ssd-random", kSsd, kLarge, read_at_random, Target{"disk", 1.15}},
-      {"ssd-tree", kSsd, kTree, tar_tree, Target{"disk", 3}},
+      {"ssd-tree", kSsd, kTree, tar_tree, Target{"disk", 2}},
       {"memory-large", kMemory, kLarge, stream, Target{"disk", 1.1}},
-      {"memory-tree", kMemory, kTree, tar_tree, Target{"disk", 2.5}},
-      {"write-through", kCold, kOutput, write_and_fsync, Target{"origin", 1.1}},
+      {"memory-tree", kMemory, kTree, tar_tree, Target{"disk", 1.5}},
+      {"write-through", kCold, kOutput, write_and_fsync, Target{"origin", 1.05}},
 
-      {"unprivileged-large", kSsd, kLarge, stream, beat_rclone, "", true},
-      {"unprivileged-tree", kSsd, kTree, tar_tree, beat_rclone, "", true},
-      {"unprivileged-random", kSsd, kLarge, read_at_random, {}, "", true},
+      {"no-passthrough-large", kSsd, kLarge, stream, Target{"disk", 1.5}, "", kNoPassthrough},
+      {"skip-opens-memory-tree", kMemory, kTree, tar_tree, Target{"disk", 1.5}, "", kSkippingOpens},
+      {"skip-opens-ssd-tree", kSsd, kTree, tar_tree, Target{"disk", 2}, "serve_stale: 1h",
+       kSkippingOpens},
+      {"unprivileged-large", kSsd, kLarge, stream, Target{"disk", 2}, "", kUnprivileged},
+      {"unprivileged-tree", kSsd, kTree, tar_tree, beat_rclone, "", kUnprivileged},
+      {"unprivileged-random", kSsd, kLarge, read_at_random, {}, "", kUnprivileged},
       {"block-large", kSsd, kLarge, stream, beat_rclone, "cache: block"},
       {"block-tree", kSsd, kTree, tar_tree, beat_rclone, "cache: block"},
       {"block-random", kSsd, kLarge, read_at_random, {}, "cache: block"},
@@ -27,6 +32,7 @@ std::vector<Row> all_rows() {
       {"lz4-tree", kSsd, kTree, tar_tree, beat_rclone, "compress: lz4"},
 
       {"ssd-tree-trusted", kSsd, kTree, tar_tree, {}, "revalidate: 1h"},
+      {"ssd-tree-stale", kSsd, kTree, tar_tree, {}, "serve_stale: 1h"},
       {"ssd-find", kSsd, kTree, find_in_tree},
       {"memory-find", kMemory, kTree, find_in_tree},
       {"untar-through", kCold, kOutput, untar_tree},

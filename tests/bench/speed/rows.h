@@ -28,7 +28,12 @@ struct Row {
   Job job;
   std::optional<Target> target;
   std::string rule;  // for all files, where nearfs departs from its defaults
-  bool unprivileged = false;
+  enum class Mounting : std::uint8_t {
+    kUsual,
+    kNoPassthrough,  // as on a kernel before 6.9
+    kUnprivileged,   // the same, and with the kernel's default read-ahead
+    kSkippingOpens,
+  } mounting = Mounting::kUsual;
 };
 
 std::vector<Row> all_rows();

@@ -34,6 +34,21 @@ TEST_P(Freshness, AnOpenSeesEachKindOfChangeAtTheServer) {
   EXPECT_EQ(error_from([&] { read_file(view("deleted/file")); }), ENOENT);
 }
 
+TEST_P(Freshness, ARenamedFolderIsFoundAndOnNfsKeepsItsData) {
+  const std::string bytes = seed("before/below/file", 4 * kPage);
+  mount_origin();
+  ASSERT_TRUE(holds(view("before/below/file"), bytes));
+  nearfs().flush();
+  let_closes_arrive();
+  const std::uint64_t fetched = reported("origin_read_bytes");
+  fs::rename(real("before"), real("after"));
+  let_revalidate_pass();
+  EXPECT_TRUE(holds(view("after/below/file"), bytes));
+  if (!is_sshfs() && !is_smb()) {
+    EXPECT_EQ(reported("origin_read_bytes"), fetched);
+  }
+}
+
 TEST_P(Freshness, AStatSeesANewModeAndSize) {
   seed("file", 10);
   mount_origin();
