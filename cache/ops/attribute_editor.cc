@@ -85,8 +85,8 @@ Result<Destination> AttributeEditor::change_through(Inode& inode, const Attribut
     if (file) NEARFS_TRY(checked);
   }
   if (!file) file = NEARFS_TRY(resolver_.open_at_origin(inode, change.size ? O_WRONLY : O_PATH));
-  // Handles keep the rights that they were opened with.
-  if (changes_access(change)) resolver_.hold_open(inode);
+  // Handles keep the rights that they were opened with. One that writes has its descriptor already.
+  if (changes_access(change) && inode.opens().readers > 0) resolver_.hold_open(inode);
   if (!change.modified) Versions::fix_time_of_writes(inode);
   {
     Versions::Change changing(versions_, inode);
