@@ -73,10 +73,12 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
     keeps_pages = false;
   }
   file.keep_cache = keeps_pages ? 1 : 0;
-  // The journal or the cache holds what is written, so the kernel's pages would only cost a copy.
-  // It would also cut a write in two wherever that begins within a page.
-  const bool writes_round_pages =
-      is_new && mode == IoMode::kPageCache && (file.flags & O_ACCMODE) == O_WRONLY;
+  // The journal's own pages hold what is written, so the kernel's would only cost a copy. Not so
+  // for
+  // the origin: the kernel would cut a large write from an unaligned buffer in two round trips.
+  const bool writes_round_pages = is_new && mode == IoMode::kPageCache &&
+                                  (file.flags & O_ACCMODE) == O_WRONLY &&
+                                  opened->writes_to_journal();
   if (!writes_round_pages) node.may_have_pages = true;
   if ((file.flags & O_ACCMODE) != O_RDONLY) node.may_have_unfilled_pages = true;
   file.direct_io = mode == IoMode::kDirectBesidePassthrough || writes_round_pages ? 1 : 0;

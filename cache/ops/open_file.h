@@ -32,6 +32,7 @@ class OpenFile {
   const InodeRef& inode() const;
   // Whether what it reads and writes is cached.
   bool admits();
+  bool writes_to_journal();
 
   // Short only at the end of the file.
   Result<std::size_t> read(std::span<char> into, std::uint64_t offset);
@@ -58,7 +59,6 @@ class OpenFile {
   [[nodiscard]] std::function<void()> note_passthrough();
 
  private:
-  bool writes_to_journal();
   Handles& handles_;
   FileReader& reader_;
   FileWriter& writer_;
