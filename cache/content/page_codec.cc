@@ -73,11 +73,13 @@ PageTag tag_for_known(const RangeSet& known, std::uint64_t unit_size) {
 
 void PageImage::put(std::uint64_t offset, std::span<const char> data) {
   const ByteRange range = ByteRange::at(offset, data.size());
-  if (bytes.size() < range.end) {
-    bytes.reserve(range.end);  // exactly: staging memory is counted by the page
-    bytes.resize(range.end);
+  bytes.reserve(range.end);  // exactly: staging memory is counted by the page
+  if (offset == bytes.size()) {
+    bytes.insert(bytes.end(), data.begin(), data.end());  // without zeroing it first
+  } else {
+    if (bytes.size() < range.end) bytes.resize(range.end);
+    copy_bytes(data, range.of(std::span(bytes)).data());
   }
-  copy_bytes(data, range.of(std::span(bytes)).data());
   known.add(range);
 }
 

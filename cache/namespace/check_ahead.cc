@@ -24,7 +24,11 @@ constexpr std::uint64_t kLargestFolderListed = 256 * config::kKiB;
 constexpr std::size_t kCostOfSurvey = 8;  // in checks
 constexpr std::size_t kMostFoldersWatched = 1024;
 constexpr std::size_t kMostUnusedKept = 4096;
-constexpr std::chrono::seconds kAttributesStayWanted{1};
+// So many lookups in the order of a listing show that a program wants every entry's attributes.
+constexpr std::size_t kLookupsOfAWalk = 3;
+constexpr std::chrono::milliseconds kAttributesStayWanted{1000};
+// A larger folder is listed at once, and its entries are checked while the program goes through.
+constexpr std::size_t kMostEntriesAwaited = 256;
 // After this a lookup asks for itself, and so is subject to its own timeout and signals.
 constexpr std::chrono::seconds kLongestWaitForCheck{1};
 
@@ -54,6 +58,7 @@ void CheckAhead::note_use(Place place, bool is_miss) {
       history_.note_use({std::to_underlying(folder), place.name}, clock_.steady(),
                         has_paid || is_miss ? budget_.available() : 0);
   lock.unlock();
+  if (has_paid || is_miss) note_order(place);
 
   // By folder, those that are needed first going first.
   std::vector<std::pair<FileId, std::vector<std::string>>> batches;
@@ -130,14 +135,49 @@ CheckAhead::Sweep& CheckAhead::sweep_of(const Inode& folder, Duration revalidate
 
 void CheckAhead::note_listing(const Inode& folder) {
   const MutexLock lock(mutex_);
-  folder_of(folder.id).listed_at = clock_.steady();
+  Folder& listed = folder_of(folder.id);
+  listed.listed_at = clock_.steady();
+  listed.last_looked_up.clear();
 }
 
-void CheckAhead::note_read() {
-  const MutexLock lock(mutex_);
-  const SteadyTime now = clock_.steady();
-  // Attributes that came with a listing are used without a lookup, so only reads show the use.
-  if (now < attributes_wanted_until_) attributes_wanted_until_ = now + kAttributesStayWanted;
+void CheckAhead::note_order(Place place) {
+  MutexLock lock(mutex_);
+  const auto folder = folders_.find(place.folder.id);
+  if (folder == folders_.end() || !folder->second.listed_at) return;
+  const std::string before = std::exchange(folder->second.last_looked_up, place.name);
+  if (attributes_wanted_until_ - clock_.steady() > kAttributesStayWanted / 2) return;
+  lock.unlock();
+  bool is_next = false;
+  const auto compare = [&](const DirectoryEntry& next) {
+    is_next = next.name == place.name;
+    return false;
+  };
+  names_.for_each_entry(place.folder, compare, before + '\0');
+  lock.lock();
+  lookups_in_order_ = is_next ? lookups_in_order_ + 1 : 0;
+  if (lookups_in_order_ >= kLookupsOfAWalk)
+    attributes_wanted_until_ = clock_.steady() + kAttributesStayWanted;
+}
+
+void CheckAhead::check_if_wanted(Inode& folder, std::span<const DirectoryEntry> entries) {
+  if (entries.size() > kMostEntriesAwaited || !are_attributes_wanted() ||
+      rules_.revalidate(folder) == Duration() || is_in_trouble(folder))
+    return;
+  std::vector<std::string> ours;
+  std::vector<Key> awaited;
+  for (const DirectoryEntry& entry : entries) {
+    if (!lister_.needs_check({folder, entry.name})) continue;
+    const Key key = key_of(folder.id, entry.name);
+    const MutexLock lock(mutex_);
+    under_way_.insert(key).second ? ours.push_back(entry.name) : awaited.push_back(key);
+  }
+  checker_.check(folder, ours);
+  finish(folder, ours);
+  MutexLock lock(mutex_);
+  finished_.wait_for(lock, kLongestWaitForCheck, [&]() REQUIRES(mutex_) {
+    while (!awaited.empty() && !under_way_.contains(awaited.back())) awaited.pop_back();
+    return awaited.empty();
+  });
 }
 
 bool CheckAhead::are_attributes_wanted() {
@@ -156,8 +196,8 @@ void CheckAhead::note_miss_in_folder(Place place, bool is_new_name) {
   if (follows_listing) needed = now < attributes_wanted_until_ ? 1 : kMissesAfterListing;
   if (++sweep.misses < needed) return;
 
-  sweep.width = std::max(sweep.width / 2, kNarrowestRound);
-  if (follows_listing) attributes_wanted_until_ = now + kAttributesStayWanted;
+  sweep.width = now < attributes_wanted_until_ ? NameChecker::kBatch
+                                               : std::max(sweep.width / 2, kNarrowestRound);
   if (sweep.first_name.empty()) sweep.next_name = (sweep.first_name = place.name) + '\0';
   if (is_new_name && !sweep.was_surveyed && budget_.spend(kCostOfSurvey)) {
     sweep.wants_survey = sweep.was_surveyed = true;

@@ -36,9 +36,11 @@ class CheckAhead {
   // The origin has answered a miss for a name that had no entry.
   void note_answer(Place place, bool exists);
   void note_listing(const Inode& folder);
-  void note_read();
-  // Whether a program has just shown that it goes on from listings to their entries' attributes.
+  // Whether a program has just looked up the entries of a listing one by one, as tar and du do.
   bool are_attributes_wanted();
+  // If so, returns once those of a small folder's entries are trusted. They then reach the kernel
+  // with the listing, which saves a request for each.
+  void check_if_wanted(Inode& folder, std::span<const DirectoryEntry> entries);
 
   // A new entry has changed the folder. The kernel asks for its attributes before the next one.
   void note_new_file(const Inode& folder);
@@ -75,6 +77,7 @@ class CheckAhead {
   struct Folder {
     SteadyTime used_at;
     std::optional<SteadyTime> listed_at;  // by a program
+    std::string last_looked_up;           // since then
     Sweep sweep;
   };
 
@@ -83,6 +86,8 @@ class CheckAhead {
   }
 
   void note_use(Place place, bool is_miss);
+  // Of a lookup that needed a check.
+  void note_order(Place place);
   bool await(Key key);
   Folder& folder_of(FileId id) REQUIRES(mutex_);
   Sweep& sweep_of(const Inode& folder, Duration revalidate) REQUIRES(mutex_);
@@ -122,6 +127,7 @@ class CheckAhead {
   std::unordered_set<Key> unused_ GUARDED_BY(mutex_);
   std::deque<Key> unused_order_ GUARDED_BY(mutex_);
   std::unordered_map<FileId, Folder> folders_ GUARDED_BY(mutex_);
+  std::size_t lookups_in_order_ GUARDED_BY(mutex_) = 0;
   SteadyTime attributes_wanted_until_ GUARDED_BY(mutex_);
   TaskGroup tasks_;
 };

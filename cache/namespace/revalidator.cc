@@ -65,7 +65,11 @@ Result<std::vector<DirectoryEntry>> Revalidator::list(Inode& folder) {
                         lister_.trust_in_listing(folder, freshness.oldest_served()) > Duration() &&
                         behind_.add_listing(folder);
   if (is_stale) counters_.add(&Traffic::stale_answers);
-  return lister_.list(folder, is_stale ? freshness.oldest_served() : freshness.revalidate);
+  std::vector<DirectoryEntry> entries =
+      NEARFS_TRY(lister_.list(folder, is_stale ? freshness.oldest_served() : freshness.revalidate));
+  // What may be served stale must not be waited for.
+  if (freshness.serve_stale == Duration()) ahead_.check_if_wanted(folder, entries);
+  return entries;
 }
 
 Result<> Revalidator::confirm(const InodeRef& inode) {

@@ -32,9 +32,10 @@ bool DirectoryPrefetcher::list_ahead(Inode& folder) {
       decision.revalidate.count() == 0 || paths_.health_of(folder).outage()) {
     return false;
   }
-  const bool was_trusted = has_trusted_listing(folder);
-  if (checks_.are_attributes_wanted()) return lister_.list_with_attributes(folder).has_value();
-  return !was_trusted && lister_.list(folder).has_value();
+  if (has_trusted_listing(folder) && !checks_.are_attributes_wanted()) return false;
+  const Result<std::vector<DirectoryEntry>> entries = lister_.list(folder);
+  if (entries) checks_.check_if_wanted(folder, *entries);
+  return entries.has_value();
 }
 
 void DirectoryPrefetcher::note_listing(Inode& folder) {

@@ -32,10 +32,7 @@ class DirectoryPrefetcher {
         expiry_(scheduler, [this](const std::stop_token&) { return end_idle_walks(); }) {}
 
   // A program begins to read a small file.
-  void note_read(Inode& file, policy::Caller& caller) {
-    checks_.note_read();
-    visit(file, &caller, false);
-  }
+  void note_read(Inode& file, policy::Caller& caller) { visit(file, &caller, false); }
   // A program is about to list the folder.
   void note_listing(Inode& folder);
   // Starts nothing more, and does not wait.

@@ -37,13 +37,15 @@ TEST_F(RoundTrips, AnUnchangedFolderVouchesForItsListingAndItsAbsentNames) {
   test::write_file(origin() / "listed/file", "");
   std::filesystem::create_directory(origin() / "unlisted");
   let_folders_age();
- parts().check_ahead.stop();  // whose calls would be counted too
- if (!origin_vouches()) GTEST_SKIP() << "the times of folders in $TMPDIR are not trusted";
+  parts().check_ahead.stop();  // whose calls would be counted too
+  if (!origin_vouches()) GTEST_SKIP() << "the times of folders in $TMPDIR are not trusted";
+  // Held, as by the kernel.
+  const InodeRef listed = find("listed");
+  const InodeRef unlisted = find("unlisted");
   list("listed");
   find("unlisted/missing");
   advance(seconds(6));
-  const InodeRef listed = find("listed");
-  const InodeRef unlisted = find("unlisted");
+  for (const char* name : {"listed", "unlisted"}) find(name);
   EXPECT_EQ(calls_of([&] {
               EXPECT_THAT(must(parts().lister.list(*listed)), testing::SizeIs(1));
               EXPECT_GT(fs().peek({*listed, "missing"}).name_trust, Duration());
@@ -127,7 +129,7 @@ TEST_F(RoundTrips, NamesThatWereOnlyListedArePrunedAsRecordsAre) {
 
 TEST_F(RoundTrips, AnInodeThatOnlyTheKernelHoldsComesBackAsItWas) {
   InodeRef file = open("file", O_WRONLY)->inode();
- must(open("file", O_WRONLY)->write(std::string_view("bytes"), 0));
+  must(open("file", O_WRONLY)->write(std::string_view("bytes"), 0));
   const Attributes before = must(fs().attributes(file)).attributes;
   const std::uint32_t generation = file->generation;
   const InodeHold hold = fs().hold(*file);
