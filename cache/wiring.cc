@@ -231,6 +231,7 @@ void OriginWiring::set_delay(Duration delay) {
 void OriginWiring::stop() {
   copies.stop();
   prefetcher.stop();
+  refresher.stop();
   check_ahead.stop();
   check_behind.stop();
   pins.stop();

@@ -111,7 +111,8 @@ struct OriginWiring {
   RuleEnforcer enforcer{inodes, versions,   names,       pending_names,
                         rules,  data.cache, data.placer, reviews};
   RecordPruner pruner{store, inodes, names, capacity};
-  MovedFolders moved{origin, inodes, paths, versions, names, rules, reviews, scheduler};
+  MovedFolders moved{origin, inodes,  paths,         versions, names,
+                     rules,  reviews, invalidations, scheduler};
   NameChecker checker{origin, paths, versions, names, renames, aliases, moved, pruner, scheduler};
   Lister lister{origin,  store, inodes, paths,         versions, names,  renames,
                 aliases, rules, pruner, pending_names, moved,    checker};
@@ -254,7 +255,7 @@ struct OriginWiring {
   PinService pins{origin, inodes,  paths,      versions, rules,  enforcer,
                   pruner, reviews, data.cache, walker,   warmer, scheduler};
   Refresher refresher{origin, inodes,   paths,        names,         aliases,
-                      lister, resolver, check_behind, invalidations, scheduler.work};
+                      lister, resolver, check_behind, invalidations, scheduler};
   Manager manager{walker, warmer,   sets,       refresher, pins,          versions,
                   rules,  enforcer, data.cache, store,     scheduler.work};
 

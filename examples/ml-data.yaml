@@ -35,3 +35,4 @@ rules:
   - name: samples # millions of small files: spare the NAS a check for each
     match: {path: /datasets}
     revalidate: 1h
+    serve_stale: 1d # and let no epoch wait for one

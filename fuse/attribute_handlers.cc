@@ -32,7 +32,7 @@ Result<> on_setattr(const Request& request, fuse_ino_t id, struct stat* wanted, 
                     fuse_file_info* file) {
   Node& node = request.node(id);
   cache::OriginFileRef writer;
-  if (file != nullptr && S_ISREG(node.type) && !request.mount().skips_opens)
+  if (file != nullptr && S_ISREG(node.type))
     writer = request.mount().files.get(*file).file->truncator();
   request.tell_other_nodes(node);
   const cache::Entry entry =

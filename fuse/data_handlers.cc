@@ -187,14 +187,22 @@ void add_data_handlers(fuse_lowlevel_ops& operations) {
   operations.fsync = serve<on_fsync>;
 }
 
-// Whatever is left out, the kernel does by itself or refuses: locks, seeks, and writes after a
-// remount with `rw`.
+// Locks and seeks are left out, so the kernel does them by itself.
 void add_openless_handlers(fuse_lowlevel_ops& operations) {
   // ENOSYS tells the kernel to open files by itself from now on.
   operations.open = [](fuse_req_t request, fuse_ino_t, fuse_file_info*) {
     fuse_reply_err(request, ENOSYS);
   };
   operations.read = serve<on_openless_read>;
+  // After a remount with `rw`, a file could otherwise be emptied and then not be written.
+  const auto refuse = [](fuse_req_t request, auto... /*arguments*/) {
+    fuse_reply_err(request, EROFS);
+  };
+  const auto refuse_all = [&](auto&... changes) { ((changes = refuse), ...); };
+  refuse_all(operations.setattr, operations.mknod, operations.mkdir, operations.unlink,
+             operations.rmdir, operations.symlink, operations.rename, operations.link,
+             operations.write, operations.create, operations.setxattr, operations.removexattr,
+             operations.fallocate);
 }
 
 }  // namespace nearfs::fuse

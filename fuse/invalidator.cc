@@ -48,6 +48,12 @@ void Invalidator::wait_until_clean(const Node& node) {
   cleaned_.wait_for(lock, kInvalidationPatience, [&] { return node.cleaned >= awaited; });
 }
 
+void Invalidator::wait_for_names() {
+  const cache::SteadyTime give_up_at = cache::steady_now() + kNoticePatience;
+  while (names_.unfinished() > 0 && cache::steady_now() < give_up_at)
+    std::this_thread::sleep_for(std::chrono::microseconds(200));
+}
+
 void Invalidator::wait_until_noticed(const Node& node) {
   const std::uint64_t awaited = node.outdated;
   const cache::SteadyTime give_up_at = cache::steady_now() + kNoticePatience;

@@ -41,6 +41,8 @@ class Invalidator {
     invalidate(node);
     wait_until_clean(*node);
   }
+  // Waits a moment for forget_name(), which may itself be waiting for the caller's request.
+  void wait_for_names();
   // Waits only until the kernel has begun to drop them, which is safe even within a read.
   static void wait_until_noticed(const Node& node);
 

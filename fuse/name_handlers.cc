@@ -108,6 +108,9 @@ Result<> on_lookup(const Request& request, fuse_ino_t id, const char* spelt) {
   const cache::Entry entry = NEARFS_TRY(request.fs().lookup({folder, name}));
   if (entry.is_other_spelling && is_changing_case_to(request.caller().pid, name))
     return fail(ENOENT);
+  // The folder may just have been found under this new name. Within a rename, the kernel cannot
+  // move its old one here, and fails unless that has been dropped.
+  if (entry.inode && entry.inode->is_folder()) request.mount().invalidator.wait_for_names();
   return request.reply_entry(folder, entry);
 }
 

@@ -174,8 +174,8 @@ void on_init(void* state, fuse_conn_info* connection) {
   connection->want |= connection->capable & (FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_DONT_MASK);
   // File handles then outlast the kernel's memory of a node, and the mount.
   connection->want |= connection->capable & FUSE_CAP_EXPORT_SUPPORT;
-  // Kernels before 6.14 cut a cached link target off at the size that stat gave, which some origins
-  // get wrong.
+  // Older kernels cut a cached link target off at the size that stat gave, which some origins get
+  // wrong. Linux 6.14 mended that, and each that speaks this version of the protocol is later.
   constexpr unsigned kProtocolWithWholeLinks = 43;
   if (connection->proto_minor >= kProtocolWithWholeLinks)
     connection->want |= connection->capable & FUSE_CAP_CACHE_SYMLINKS;

@@ -134,6 +134,7 @@ struct InodeState {
   struct Folder {
     std::optional<Version> listed_version;  // Versions::vouching_version() before its last listing
 
+    WallTime bare_entry_added_at;  // an earlier "no such file" must not remove that entry
     std::uint32_t entries_pruned = 0;
     bool was_listed_for_change = false;
     std::vector<std::weak_ptr<const void>> opens_of_removed_children;

@@ -161,6 +161,7 @@ Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder,
   const auto has_passing_names = [&] {
     return folder.may_hide_removed_child() || pending_.any_in(folder.id);
   };
+  const bool was_anchored = names_.is_anchored(folder);
   const bool had_passing_names = has_passing_names();
   const QueryStamp asked = versions_.ask();
 
@@ -169,7 +170,7 @@ Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder,
   const std::vector<ListedName> listed =
       NEARFS_TRY(names_at_origin(opened, survey_limit.value_or(SIZE_MAX)));
   std::vector<DirectoryEntry> entries =
-      entries_for(folder, listed, known, had_passing_names || has_passing_names());
+      entries_for(folder, listed, known, had_passing_names || has_passing_names(), !survey_limit);
   // Before the missing names are dropped, so that a renamed folder is simply moved.
   const bool all_known = check_doubtful(opened, entries);
   const std::vector<DirectoryEntry> kept = drop_all_but(folder, listed, asked);
@@ -177,10 +178,13 @@ Result<std::vector<DirectoryEntry>> Lister::relist(Inode& folder,
   if (!kept.empty()) std::ranges::sort(entries, {}, &DirectoryEntry::name);
 
   if (survey_limit) return entries;
+  // An anchored file can hide one of the origin's, or outlast its name there. When it goes, the
+  // origin's folder does not change.
+  const bool is_as_listed = !was_anchored && !names_.is_anchored(folder);
   const LockedInode state(folder);
   state->record.listed_at = all_known ? asked.at : kDistrusted;
   if (state->folder.entries_pruned != pruned_before) state->record.listed_at = kUnchecked;
-  state->folder.listed_version = version;
+  state->folder.listed_version = is_as_listed ? version : std::nullopt;
 
   inodes_.save(state);
   return entries;
@@ -209,6 +213,20 @@ Result<std::vector<ListedName>> Lister::names_at_origin(const OpenFolder& folder
   return names;
 }
 
+// Under `write: deferred`, any file of a listed folder can be changed while the origin is away, and
+// that takes its attributes.
+bool Lister::must_work_offline(Place place) {
+  if (!rules_.may_defer() || names_.find(place).inode) return false;
+  const std::string path = paths_.shown(place).value_or("");
+  return rules_.decide({.path = path}).write_mode() == config::WriteMode::kDeferred;
+}
+
+bool Lister::is_replaced(const DirectoryEntry& known, const ListedName& listed) {
+  const InodeRef inode = inodes_.find(known.file);
+  return inode && listed.origin_inode != 0 &&
+         inode->attributes().origin_inode != listed.origin_inode;
+}
+
 // Whether its id may be another than the natural one, which a bare entry shows.
 bool Lister::may_be_known_file(Place place, const ListedName& listed, dev_t device) {
   return inodes_.find(Names::natural_id(place)) ||
@@ -220,9 +238,10 @@ bool Lister::may_be_known_file(Place place, const ListedName& listed, dev_t devi
 std::vector<DirectoryEntry> Lister::entries_for(Inode& folder,
                                                 const std::vector<ListedName>& listed,
                                                 const std::vector<DirectoryEntry>& known,
-                                                bool doubts_new_names) {
+                                                bool doubts_new_names, bool is_listing) {
   const std::unordered_set<ino_t> hard_links = shared_numbers(listed);
   const dev_t device = folder.attributes().origin_device;
+  const bool has_real_inodes = paths_.traits_of(folder).has_real_inodes;
   // Only a stat of a name with a letter finds out, and that must be known while the origin is away.
   bool tries_case = !aliases_.seems_to_ignore_case(folder);
   std::vector<DirectoryEntry> entries;
@@ -230,14 +249,14 @@ std::vector<DirectoryEntry> Lister::entries_for(Inode& folder,
   for (const ListedName& one : listed) {
     const Place place{folder, one.name};
     DirectoryEntry& entry = entries.emplace_back(one.name);
-    if (one.type == 0) continue;
+    if (one.type == 0 || (is_listing && must_work_offline(place))) continue;
     if (tries_case && swap_ascii_case(one.name) != one.name) {
       tries_case = false;
       continue;
     }
     const auto old = std::ranges::lower_bound(known, one.name, {}, &DirectoryEntry::name);
     if (old != known.end() && old->name == one.name) {
-      if (old->type == one.type) entry = *old;
+      if (old->type == one.type && !(has_real_inodes && is_replaced(*old, one))) entry = *old;
     } else if (!doubts_new_names && !hard_links.contains(one.origin_inode) &&
                !names_.absent().contains(place) && !may_be_known_file(place, one, device)) {
       entry = names_.note_listed(place, one.type);
@@ -268,8 +287,10 @@ std::vector<DirectoryEntry> Lister::drop_all_but(Inode& folder,
   std::vector<DirectoryEntry> kept;
   names_.for_each_entry(folder, [&](const DirectoryEntry& known) {
     if (std::ranges::binary_search(listed, known.name, {}, &ListedName::name)) return true;
-    moved_.unbind({folder, known.name}, asked);
-    if (names_.find({folder, known.name}).inode) kept.push_back(known);
+    const Place place{folder, known.name};
+    // This very listing may have added bare entries since it asked.
+    moved_.unbind(place, names_.find(place).is_bare() ? versions_.ask() : asked);
+    if (names_.find(place).inode) kept.push_back(known);
     return true;
   });
   return kept;

@@ -73,7 +73,9 @@ class Lister {
   // One for each of `listed`. Its id is unset if only a stat can tell what it is.
   std::vector<DirectoryEntry> entries_for(Inode& folder, const std::vector<ListedName>& listed,
                                           const std::vector<DirectoryEntry>& known,
-                                          bool doubts_new_names);
+                                          bool doubts_new_names, bool is_listing);
+  bool must_work_offline(Place place);
+  bool is_replaced(const DirectoryEntry& known, const ListedName& listed);
   bool may_be_known_file(Place place, const ListedName& listed, dev_t device);
   // Returns whether the origin has answered for all.
   bool check_doubtful(const OpenFolder& folder, std::vector<DirectoryEntry>& entries);

@@ -26,65 +26,91 @@ bool is_other_folder(const Attributes& known, const Attributes& seen) {
 InodeRef MovedFolders::bind(Place place, const Observation& seen) {
   if (S_ISDIR(seen.attributes.mode) && seen.attributes.traits->has_real_inodes) {
     const InodeRef here = names_.find(place).inode;
-    const bool is_free =
-        !here || !here->is_folder() ||
-        (is_other_folder(here->attributes(), seen.attributes) && set_aside(place, seen.asked));
+    const bool is_free = !here || !here->is_folder() ||
+                         (is_other_folder(here->attributes(), seen.attributes) &&
+                          set_aside(place, seen.asked, S_IFDIR));
     if (is_free) move_here(place, seen);
   }
   return names_.bind(place, seen);
 }
 
 void MovedFolders::unbind(Place place, QueryStamp asked) {
-  if (!paths_.traits_of(place.folder).has_real_inodes || !set_aside(place, asked))
+  if (!paths_.traits_of(place.folder).has_real_inodes || !set_aside(place, asked, std::nullopt))
     names_.unbind(place, asked);
 }
 
-std::optional<bool> MovedFolders::is_in_place(const Inode& folder) {
+std::optional<MovedFolders::Occupant> MovedFolders::occupant_of_path(const Inode& folder) {
   const Result<std::string> path = paths_.of(folder);
-  if (!path) return false;
+  if (!path) return Occupant();
   const Result<Attributes> found = origin_.doubting_absence(*path, origin_.stat(*path));
-  if (says_name_is_gone(found)) return false;
+  if (says_name_is_gone(found)) return Occupant();
   if (!found) return std::nullopt;
-  return S_ISDIR(found->mode) && !is_other_folder(folder.attributes(), *found);
+  if (S_ISDIR(found->mode) && !is_other_folder(folder.attributes(), *found))
+    return Occupant{.is_the_folder = true};
+  return Occupant{.other_type = found->type()};
 }
 
-bool MovedFolders::set_aside(Place place, QueryStamp asked) {
-  const InodeRef folder = names_.set_aside(place, asked);
+bool MovedFolders::set_aside(Place place, QueryStamp asked, std::optional<mode_t> successor) {
+  const InodeRef folder = names_.set_aside(place, asked, successor);
   if (!folder) return false;
+  names_.distrust_below(folder, [this](const Inode& below) {
+    if (below.is_regular() && !paths_.of(below)) versions_.unpin(below);
+    invalidations_.invalidate_attributes(below.id);
+  });
   rules_.outdate_verdicts();
   reviews_.add(folder->id);  // its successor may come under its pins
   const MutexLock lock(mutex_);
-  aside_.push_back({folder, place.folder.id, clock_.steady()});
+  aside_.push_back({folder, {place.folder.id, place.name}, clock_.steady()});
   expiry_.run_within(aside_.size() > kMostAside ? Duration() : kLongestAside);
   return true;
 }
 
 void MovedFolders::move_here(Place place, const Observation& seen) {
   const InodeRef moved = inodes_.find_by_origin_inode(seen.attributes);
-  if (!moved || !moved->is_folder() || !is_same_folder_moved(moved->attributes(), seen.attributes))
+  if (!moved || !moved->is_folder() ||
+      !is_same_folder_moved(moved->attributes(), seen.attributes) || names_.is_anchored(*moved))
     return;
   // One folder can show in two places: through a bind mount, or in a filer's snapshots.
-  if (is_in_place(*moved) != false || !names_.move_folder(*moved, place, seen.asked)) return;
+  const std::optional<Occupant> occupant = occupant_of_path(*moved);
+  if (!occupant || occupant->is_the_folder) return;
+
+  std::optional<NameInFolder> former_name;
+  if (const std::optional<Link> link = moved->first_link()) {
+    former_name = {link->parent, link->name};
+    // It may have been completed before it got its new name, or be another folder after all. And
+    // what was asked by its old path since was answered for its successor.
+    names_.distrust_below(
+        moved, [this](const Inode& below) { invalidations_.invalidate_attributes(below.id); });
+  }
+  if (!names_.move_folder(*moved, place, seen.asked, occupant->other_type)) return;
   rules_.outdate_verdicts();
   reviews_.add(moved->id);
-  const MutexLock lock(mutex_);
-  aside_.remove_if([&](const Aside& aside) { return aside.folder == moved; });
+  MutexLock lock(mutex_);
+  if (const auto aside = std::ranges::find(aside_, moved, &Aside::folder); aside != aside_.end()) {
+    former_name = aside->former_name;
+    aside_.erase(aside);
+  }
+  lock.unlock();
+  // Or a program that names the old path would be led into the folder under its new one.
+  if (former_name) invalidations_.invalidate_name(*former_name);
 }
 
 InodeRef MovedFolders::highest_lost(Inode& folder) {
   const QueryStamp asked = versions_.ask();
   InodeRef lost;
+  std::optional<mode_t> successor;
   InodeRef step = inodes_.find(folder.id);
   for (int depth = 0; step && !is_root(step->id) && depth < kDeepestPath; ++depth) {
     const std::optional<Link> link = step->first_link();
     if (!link) return step;
-    const std::optional<bool> is_there = is_in_place(*step);
-    if (!is_there) return nullptr;
-    if (*is_there) break;
+    const std::optional<Occupant> occupant = occupant_of_path(*step);
+    if (!occupant) return nullptr;
+    if (occupant->is_the_folder) break;
+    successor = occupant->other_type;
     lost = std::exchange(step, inodes_.find(link->parent));
   }
   const std::optional<Link> link = lost ? lost->first_link() : std::nullopt;
-  return link && step && set_aside({*step, link->name}, asked) ? lost : nullptr;
+  return link && step && set_aside({*step, link->name}, asked, successor) ? lost : nullptr;
 }
 
 void MovedFolders::search_former_parent(const Inode& lost) {
@@ -92,7 +118,7 @@ void MovedFolders::search_former_parent(const Inode& lost) {
   const auto aside =
       std::ranges::find(aside_, &lost, [](const Aside& one) { return &*one.folder; });
   if (aside == aside_.end() || std::exchange(aside->was_searched_for, true)) return;
-  const FileId parent_id = aside->former_parent;
+  const FileId parent_id = aside->former_name.folder;
   lock.unlock();
 
   const InodeRef parent = inodes_.find(parent_id);
@@ -106,8 +132,10 @@ void MovedFolders::search_former_parent(const Inode& lost) {
       std::ranges::find(*listed, lost.attributes().origin_inode, &ListedName::origin_inode);
   if (found == listed->end()) return;
   const QueryStamp asked = versions_.ask();
-  if (const Result<Attributes> seen = origin_.stat(path_below(*path, found->name)))
-    bind({*parent, found->name}, {asked, *seen});
+  const Result<Attributes> seen = origin_.stat(path_below(*path, found->name));
+  if (!seen) return;
+  bind({*parent, found->name}, {asked, *seen});
+  invalidations_.invalidate_name({*parent, found->name});  // which the kernel may take for missing
 }
 
 bool MovedFolders::find_again(Inode& folder) {

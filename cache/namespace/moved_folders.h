@@ -18,7 +18,8 @@ namespace nearfs::cache {
 class MovedFolders {
  public:
   MovedFolders(OriginTree& origin, InodeTable& inodes, Paths& paths, Versions& versions,
-               Names& names, Rules& rules, ReviewQueue& reviews, Scheduler& scheduler)
+               Names& names, Rules& rules, ReviewQueue& reviews, Invalidations& invalidations,
+               Scheduler& scheduler)
       : origin_(origin),
         inodes_(inodes),
         paths_(paths),
@@ -26,6 +27,7 @@ class MovedFolders {
         names_(names),
         rules_(rules),
         reviews_(reviews),
+        invalidations_(invalidations),
         clock_(scheduler.clock),
         expiry_(scheduler, [this](const std::stop_token&) { return drop_expired(); }) {}
 
@@ -44,14 +46,20 @@ class MovedFolders {
  private:
   struct Aside {
     InodeRef folder;
-    FileId former_parent{};
+    NameInFolder former_name;
     SteadyTime since;
     bool was_searched_for = false;
   };
 
-  // Whether the origin has the folder at the path that the cache knows. Nothing if it does not say.
-  std::optional<bool> is_in_place(const Inode& folder);
-  bool set_aside(Place place, QueryStamp asked);
+  // What the origin has at the path that the cache knows for a folder.
+  struct Occupant {
+    bool is_the_folder = false;
+    std::optional<mode_t> other_type;
+  };
+
+  // Nothing if the origin does not say.
+  std::optional<Occupant> occupant_of_path(const Inode& folder);
+  bool set_aside(Place place, QueryStamp asked, std::optional<mode_t> successor);
   void move_here(Place place, const Observation& seen);
   // The highest of `folder` and those above it that has lost its name, set aside. Null if none has.
   InodeRef highest_lost(Inode& folder);
@@ -65,6 +73,7 @@ class MovedFolders {
   Names& names_;
   Rules& rules_;
   ReviewQueue& reviews_;
+  Invalidations& invalidations_;
   const Clock& clock_;
 
   Mutex mutex_;

@@ -141,6 +141,7 @@ void Names::set_entry(Place place, std::optional<EntryRow> entry) {
 void Names::put_bare_entry(Place place, mode_t type) {
   set_entry(place, EntryRow{.file = natural_id(place), .type = type});
   inodes_.count_bare_entry(true);
+  LockedInode(place.folder)->folder.bare_entry_added_at = clock_.wall();
 }
 
 void Names::note_replaced(const Found& found) {
@@ -274,7 +275,9 @@ void Names::unbind(Place place, QueryStamp asked) {
   const MutexLock changing(mutex_);
   const Found found = find(place);
   if (found.inode && is_anchored(*found.inode)) return;
-  if ((found.inode || found.has_entry) && !is_overtaken(asked, found.checked_at, clock_))
+  const WallTime seen_at =
+      found.inode ? found.checked_at : LockedInode(place.folder)->folder.bare_entry_added_at;
+  if ((found.inode || found.has_entry) && !is_overtaken(asked, seen_at, clock_))
     drop_entry(place, LinkState::kVanished);
 }
 
@@ -297,20 +300,42 @@ void Names::note_absent(Place place, QueryStamp asked, std::optional<Version> fo
   if (!found.inode && !found.has_entry) absent_.note(place, asked.at, folder_version);
 }
 
-InodeRef Names::set_aside(Place place, QueryStamp asked) {
+void Names::leave_to(Place place, std::optional<mode_t> successor) {
+  successor ? put_bare_entry(place, *successor) : set_entry(place, std::nullopt);
+}
+
+InodeRef Names::set_aside(Place place, QueryStamp asked, std::optional<mode_t> successor) {
   const MutexLock changing(mutex_);
   const Found found = find(place);
   if (!found.inode || !found.inode->is_folder() || is_anchored(*found.inode) ||
       is_overtaken(asked, found.checked_at, clock_)) {
     return nullptr;
   }
-  set_entry(place, std::nullopt);
-  LockedInode(*found.inode)->record.links.clear();
-  distrust_below(found.inode);
+  leave_to(place, successor);
+  const LockedInode folder(*found.inode);
+  folder->record.links.clear();
+  inodes_.save(folder);
   return found.inode;
 }
 
-void Names::distrust_below(InodeRef folder) {
+void Names::distrust_link(Place place, const Inode& inode) {
+  const MutexLock changing(mutex_);
+  bool has_other_names = false;
+  {
+    const LockedInode file(inode);
+    Link* const link = file->record.find_link(place.folder.id, place.name);
+    if (link == nullptr) return;
+    link->checked_at = kUnchecked;
+    // Those must not be counted, or tried first, beside one that may be gone. If it is not, it is
+    // found again as a hard link.
+    has_other_names = file->record.links.size() > 1;
+    if (has_other_names) erase_link(file->record, place);
+    inodes_.save(file);
+  }
+  if (has_other_names) put_bare_entry(place, inode.type);
+}
+
+void Names::distrust_below(InodeRef folder, const std::function<void(const Inode&)>& visit) {
   std::vector<InodeRef> folders{std::move(folder)};
   while (!folders.empty()) {
     const InodeRef next = std::move(folders.back());
@@ -320,16 +345,9 @@ void Names::distrust_below(InodeRef folder) {
       store_.wait_for_room();
       InodeRef child = find({*next, entry.name}).inode;
       if (!child) return true;
-      if (child->is_regular() && child->links().size() == 1) versions_.unpin(*child);
-      if (const LockedInode file(*child);
-          Link* const link = file->record.find_link(next->id, entry.name)) {
-        link->checked_at = kUnchecked;
-        // Behind its other names, which still have a path.
-        std::vector<Link>& links = file->record.links;
-        std::rotate(links.begin() + (link - links.data()),
-                    links.begin() + (link - links.data()) + 1, links.end());
-        inodes_.save(file);
-      }
+
+      distrust_link({*next, entry.name}, *child);
+      visit(*child);
       if (child->is_folder()) folders.push_back(std::move(child));
       return true;
     });
@@ -346,19 +364,23 @@ bool Names::is_at_or_above(const Inode& folder, const Inode& other) {
   return true;
 }
 
-bool Names::move_folder(const Inode& folder, Place to, QueryStamp asked) {
+bool Names::move_folder(const Inode& folder, Place to, QueryStamp asked,
+                        std::optional<mode_t> successor) {
   const MutexLock changing(mutex_);
-  const InodeRef holder = find(to).inode;
+  const Found target = find(to);
+  const InodeRef& holder = target.inode;
   if (folder.link_state() != LinkState::kLinked || is_anchored(folder) ||
       (holder && (holder->is_folder() || is_anchored(*holder))) ||
       is_at_or_above(folder, to.folder)) {
     return false;
   }
-  drop_entry(to, LinkState::kVanished);
+  // The target's entry is overwritten, never erased: a lookup must not find the name missing.
+  note_replaced(target);
+  if (holder) drop_link(to, *holder, LinkState::kVanished);
   for (const Link& link : folder.links()) {
     const InodeRef parent = inodes_.find(link.parent);
     if (parent && find({*parent, link.name}).inode.get() == &folder)
-      set_entry({*parent, link.name}, std::nullopt);
+      leave_to({*parent, link.name}, successor);
   }
   const LockedInode moved(folder);
   moved->record.links.clear();
@@ -549,6 +571,8 @@ bool Names::prune(FileId file) {
       pruned->record.links.clear();
       pruned->link_state = LinkState::kVanished;
     }
+    // The kernel may still hold it, and a refresh would no longer come across it.
+    versions_.distrust(pruned);
     inodes_.erase(pruned);
     if (inode->is_regular()) versions_.drop_data(pruned);
   }

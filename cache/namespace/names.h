@@ -51,13 +51,17 @@ class Names {
   void note_absent(Place place, QueryStamp asked, std::optional<Version> folder_version);
   const AbsentNames& absent() const { return absent_; }
 
-  // For MovedFolders. None touches a folder that is anchored.
+  // For MovedFolders. None touches a folder that is anchored. `successor` is the type of what the
+  // origin now has under the folder's old name, if anything; that gets a bare entry.
 
-  // Takes the name from a folder, which keeps all that is below it, unpinned and no longer trusted.
-  // Returns the folder, or null if it has done nothing.
-  InodeRef set_aside(Place place, QueryStamp asked);
+  // Takes the name from a folder, which keeps all that is below it. Returns the folder, or null if
+  // it has done nothing.
+  InodeRef set_aside(Place place, QueryStamp asked, std::optional<mode_t> successor);
   // Gives it that name in place of the one that it has, if any. Returns whether it did.
-  bool move_folder(const Inode& folder, Place to, QueryStamp asked);
+  bool move_folder(const Inode& folder, Place to, QueryStamp asked,
+                   std::optional<mode_t> successor);
+  // No name or listing below it is trusted any longer. Visits each file and folder there.
+  void distrust_below(InodeRef folder, const std::function<void(const Inode&)>& visit);
   void drop_if_aside(InodeRef folder);
 
   // What the mount itself has done at the origin. A file made with O_TMPFILE has no name, and so no
@@ -112,7 +116,8 @@ class Names {
   void drop_link(Place place, const Inode& inode, LinkState cause) REQUIRES(mutex_);
   void drop_entry(Place place, LinkState cause) REQUIRES(mutex_);
   void drop_below(InodeRef folder) REQUIRES(mutex_);
-  void distrust_below(InodeRef folder);
+  void distrust_link(Place place, const Inode& inode);
+  void leave_to(Place place, std::optional<mode_t> successor) REQUIRES(mutex_);
   bool is_at_or_above(const Inode& folder, const Inode& other);
   void note_pruned_entry(const Inode& folder);
   void prune_bare_entries(Inode& folder) REQUIRES(mutex_);

@@ -73,12 +73,16 @@ Result<std::vector<DirectoryEntry>> Revalidator::list(Inode& folder) {
 }
 
 Result<> Revalidator::confirm(const InodeRef& inode) {
-  if (rules_.freshness(*inode).serve_stale > Duration()) NEARFS_TRY(resolver_.attributes(inode));
-  return {};
+  if (rules_.freshness(*inode).serve_stale == Duration()) return {};
+  const LinkState before = inode->link_state();
+  NEARFS_TRY(resolver_.attributes(inode));
+  // The kernel then looks the name up again.
+  return before == LinkState::kLinked && inode->link_state() == LinkState::kVanished ? fail(ESTALE)
+                                                                                     : Result<>();
 }
 
-void Revalidator::confirm_absence(Place place) {
-  if (rules_.freshness(place, 0).serve_stale == Duration() || resolver_.peek(place).inode) return;
+void Revalidator::confirm(Place place) {
+  if (rules_.freshness(place, 0).serve_stale == Duration()) return;
   std::ignore = lookup(place, false);  // while the origin is away, what was last known will do
 }
 

@@ -29,9 +29,9 @@ class Revalidator {
   Result<std::vector<DirectoryEntry>> list(Inode& folder);
 
   // The kernel's lookup may have had an expired answer, on which no write may build. These two make
-  // up for that: before a file's data is changed, and before a name is taken for free.
+  // up for that: before a file's data is changed, and before a name is given to another file.
   Result<> confirm(const InodeRef& inode);
-  void confirm_absence(Place place);
+  void confirm(Place place);
 
   // The origin has made a file in the folder.
   void note_new_file(const Inode& folder) { ahead_.note_new_file(folder); }

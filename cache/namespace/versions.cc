@@ -340,6 +340,12 @@ ContentRef Versions::admit(const Inode& inode, const policy::Decision& decision,
   return file->open.content;
 }
 
+void Versions::distrust(const LockedInode& file) {
+  file->record.mark_unchecked();
+  file->record.distrust_listing();
+  invalidations_.invalidate_attributes(file.inode.id);
+}
+
 void Versions::release_if_idle(const LockedInode& file) {
   if (file->open.counts.handles > 0 || file->version.is_in_flux()) return;
   file->open.content.reset();

@@ -126,6 +126,8 @@ class Versions {
   bool observe(const LockedInode& file, const Observation& seen, bool is_revalidation);
   // Forgets what is cached of it, and takes these attributes for the origin's.
   void rebase(const LockedInode& file, const Attributes& attributes);
+  // Neither we nor the kernel trust its names, attributes or listing any longer.
+  void distrust(const LockedInode& file);
   // Releases what only handles and changes need, if there are none.
   void release_if_idle(const LockedInode& file);
 

@@ -83,6 +83,8 @@ Result<CreatedFile> ChangeRouter::create(Place place, int flags, mode_t mode, Cr
   };
   if (auto done = defer_or_send(is_deferred(place, nullptr, caller), {{place}}, nullptr, defer))
     return std::move(*done);
+  // A local file would hide one that the origin has got meanwhile.
+  if (creator_.is_under_local_rule(place, caller)) revalidator_.confirm(place);
   CreatedFile created =
       NEARFS_TRY(at_origin([&] { return creator_.create(place, flags, mode, creator, caller); }));
   follow(place.folder, 0);

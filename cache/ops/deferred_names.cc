@@ -24,7 +24,7 @@ Result<> log_change(PendingTable::Access& table) {
 
 Result<NameHolder> DeferredNames::holder_of(Place place, bool may_be_free) {
   NameHolder holder{{place.folder.id, place.name}, inodes_.find(place.folder.id)};
-  if (may_be_free) revalidator_.confirm_absence(place);
+  if (may_be_free) revalidator_.confirm(place);
   Entry entry = resolver_.peek(place);
   if (!entry.inode && may_be_free && entry.name_trust.count() == 0 &&
       !lister_.has_whole_listing(place.folder) && place.folder.take_first_deferred_change()) {

@@ -31,11 +31,11 @@ std::optional<FileInPool> FileFetcher::file_in_pool(const Inode& inode) {
 }
 
 bool FileFetcher::is_worth_fetching_at_open(Handle& handle, const EffectivePolicy& in_force) {
-  // About what a first read would fetch anyway.
+  // One page, which any first read would fetch anyway.
   const std::uint64_t largest =
-      2 * std::min(in_force.decision.options.page_size.value_or(config::kDefaultPageSize),
-                   config::kDefaultPageSize)
-              .bytes;
+      std::min(in_force.decision.options.page_size.value_or(config::kDefaultPageSize),
+               config::kDefaultPageSize)
+          .bytes;
   const Inode& inode = *handle.inode;
   const std::uint64_t size = inode.size();
   // The pool is asked and filled by version, so that must be known first.

@@ -8,10 +8,16 @@ bool NameCreator::is_under_local_rule(const std::string& path, policy::Caller* c
   return rules_.decide({.path = path, .caller = caller}).write_mode() == config::WriteMode::kLocal;
 }
 
+bool NameCreator::is_under_local_rule(Place place, policy::Caller* caller) {
+  if (!rules_.tell_files_apart()) return false;
+  const Result<std::string> path = paths_.of(place);
+  return path && is_under_local_rule(*path, caller);
+}
+
 Result<CreatedFile> NameCreator::create(Place place, int flags, mode_t mode, Creator creator,
                                         policy::Caller* caller) {
   NEARFS_TRY(renames_.resolve(place.folder));
-  if (rules_.tell_files_apart() && is_under_local_rule(NEARFS_TRY(paths_.of(place)), caller))
+  if (is_under_local_rule(place, caller))
     return CreatedFile{
         resolver_.describe(NEARFS_TRY(journals_.create_local(place, mode, creator)))};
 

@@ -36,6 +36,8 @@ class NameCreator {
   Result<Entry> make(Place place, const NewNode& node, Creator creator);
   Result<Entry> link(const InodeRef& inode, Place place);
 
+  bool is_under_local_rule(Place place, policy::Caller* caller);
+
  private:
   bool is_under_local_rule(const std::string& path, policy::Caller* caller);
   Result<Entry> link_locked(const InodeRef& inode, Place place);

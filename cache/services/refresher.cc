@@ -13,13 +13,38 @@ constexpr std::size_t kNamesPerStep = 8 * NameChecker::kBatch;
 
 void Refresher::refresh(std::span<const std::string> paths, SharedTally& tally,
                         const std::stop_token& stop) {
-  const Job job{tally, stop};
   for (const std::string& path : paths) {
     if (stop.stop_requested()) break;
-    const InodeRef inode = refresh_path(path, job);
-    if (inode && inode->is_folder()) refresh_below(inode, job);
+    refresh_tree(path, {tally, stop});
+    const Duration lag = origin_.traits_at(path).listing_lag;
+    if (lag == Duration()) continue;
+    const MutexLock lock(mutex_);
+    repeats_[path] = clock_.steady() + lag;
+    repeater_.run_within(lag);
   }
   invalidations_.await_kernel();
+}
+
+void Refresher::refresh_tree(const std::string& path, const Job& job) {
+  const InodeRef inode = refresh_path(path, job);
+  if (inode && inode->is_folder()) refresh_below(inode, job);
+}
+
+TimedTask::Again Refresher::repeat_what_is_due(const std::stop_token& stop) {
+  std::vector<std::string> due;
+  MutexLock lock(mutex_);
+  const SteadyTime now = clock_.steady();
+  for (const auto& [path, at] : repeats_) {
+    if (at <= now) due.push_back(path);
+  }
+  std::erase_if(repeats_, [&](const auto& repeat) { return repeat.second <= now; });
+  const bool has_more = !repeats_.empty();
+  lock.unlock();
+  SharedTally unreported;  // what fails is distrusted, as ever
+  for (const std::string& path : due) {
+    if (!stop.stop_requested()) refresh_tree(path, {unreported, stop});
+  }
+  return has_more ? TimedTask::Again(std::chrono::seconds(1)) : std::nullopt;
 }
 
 GivenAnswer Refresher::answer_for(Place place) {
@@ -36,7 +61,8 @@ void Refresher::check(Inode* folder, std::span<const GivenAnswer> answers, const
     const GivenAnswer& answer = answers[index];
     const std::string path =
         folder != nullptr ? paths_.reported(NameInFolder{folder->id, answer.name}) : "";
-    job.tally.add_failure(describe_failure(path, error));
+    // ESTALE says that its folder has gone, which is an answer.
+    if (error != Errno{ESTALE}) job.tally.add_failure(describe_failure(path, error));
     folder != nullptr ? names_.distrust({*folder, answer.name})
                       : names_.distrust_attributes(*answer.inode);
     answer.inode ? invalidations_.invalidate_attributes(answer.inode->id)
@@ -126,7 +152,7 @@ std::vector<InodeRef> Refresher::refresh_entries(Inode& folder, const Job& job) 
 
 void Refresher::refresh_listing(Inode& folder, const Job& job) {
   const std::vector<DirectoryEntry> before = lister_.known_entries(folder);
-  if (const Result<> listed = lister_.list_again(folder); !listed && folder.first_link()) {
+  if (const Result<> listed = lister_.list_again(folder); !listed && paths_.of(folder)) {
     names_.distrust_listing(folder);
     job.tally.add(&Tally::total_files);
     job.tally.add_failure(describe_failure(paths_.reported(folder), listed.error()));

@@ -11,7 +11,7 @@ class Refresher {
  public:
   Refresher(OriginTree& origin, InodeTable& inodes, Paths& paths, Names& names,
             CaseAliases& aliases, Lister& lister, Resolver& resolver, CheckBehind& checks,
-            Invalidations& invalidations, Executor& executor)
+            Invalidations& invalidations, Scheduler& scheduler)
       : origin_(origin),
         inodes_(inodes),
         paths_(paths),
@@ -21,11 +21,15 @@ class Refresher {
         resolver_(resolver),
         checks_(checks),
         invalidations_(invalidations),
-        executor_(executor) {}
+        executor_(scheduler.work),
+        clock_(scheduler.clock),
+        repeater_(scheduler,
+                  [this](const std::stop_token& stop) { return repeat_what_is_due(stop); }) {}
 
   // Returns once the kernel has dropped what is out of date. A path need not exist. What cannot be
   // checked counts as failed, and is no longer trusted.
   void refresh(std::span<const std::string> paths, SharedTally& tally, const std::stop_token& stop);
+  void stop() { repeater_.stop(); }
 
  private:
   struct Job {
@@ -33,6 +37,8 @@ class Refresher {
     const std::stop_token& stop;
   };
 
+  void refresh_tree(const std::string& path, const Job& job);
+  TimedTask::Again repeat_what_is_due(const std::stop_token& stop);
   // Checks the path's last name and its folder. Returns what it now leads to, which may be null.
   InodeRef refresh_path(const std::string& path, const Job& job);
   void refresh_below(const InodeRef& top, const Job& job);
@@ -53,6 +59,13 @@ class Refresher {
   CheckBehind& checks_;
   Invalidations& invalidations_;
   Executor& executor_;
+  const Clock& clock_;
+
+  // Where the origin's client answers from old listings, each path is refreshed once more when
+  // those have expired. Otherwise `revalidate: never` would keep them for good.
+  Mutex mutex_;
+  std::map<std::string, SteadyTime> repeats_ GUARDED_BY(mutex_);
+  TimedTask repeater_;
 };
 
 }  // namespace nearfs::cache

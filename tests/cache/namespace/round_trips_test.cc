@@ -81,6 +81,47 @@ TEST_F(RoundTrips, AMissingNameIsAskedForAgainEvenIfNothingIsEverRevalidated) {
   EXPECT_TRUE(find("store/new"));
 }
 
+TEST_F(RoundTrips, AFolderVouchesForNoListingThatALocalFileHasShaped) {
+  config_.rules.push_back({.options = {.write = config::WriteMode::kLocal}});
+  std::filesystem::create_directory(origin() / "folder");
+  const InodeRef folder = find("folder");
+  open("folder/file", O_WRONLY);
+  test::write_file(origin() / "folder/file", "theirs");
+  advance(seconds(10));
+  list("folder");
+  must(fs().remove({*folder, "file"}, false));
+  advance(seconds(10));
+  EXPECT_THAT(list("folder"), ElementsAre("file"));
+}
+
+TEST_F(RoundTrips, ALateAnswerThatANameIsMissingDoesNotUndoAListing) {
+  test::write_file(origin() / "file", "");
+  const InodeRef root = must(fs().root());
+  const QueryStamp earlier = parts().versions.ask();
+  advance(seconds(1));
+  list("");
+  parts().names.unbind({*root, "file"}, earlier);
+  EXPECT_THAT(list(""), ElementsAre("file"));
+}
+
+// As tar does it. Each change is one call, and one more to read the attributes that it has left.
+TEST_F(RoundTrips, ChangesThatFollowAWriteAreNotPrecededByAStat) {
+  cache();
+  parts().check_ahead.stop();
+  clock_.hold();
+  const auto file = open("file", O_WRONLY);
+  must(file->write(std::string_view("bytes"), 0));
+  const auto calls_to = [&](const AttributeChange& change) {
+    return calls_of([&] { must(fs().change_attributes(file->inode(), change, nullptr)); });
+  };
+  EXPECT_EQ(calls_to({.modified = timespec{.tv_sec = 1000}}), 2);
+  EXPECT_EQ(calls_to({.user = ::geteuid()}), 0) << "it has that owner";
+  EXPECT_EQ(calls_to({.mode = 0640}), 2);
+  advance(kWritePause);
+  EXPECT_GT(calls_to({.mode = 0600}), 2);
+  clock_.release();
+}
+
 TEST_F(RoundTrips, NoAnswerIsServedOnceServeStaleHasRunOut) {
   config_.serve_stale = minutes(1);
   test::write_file(origin() / "file", "old");

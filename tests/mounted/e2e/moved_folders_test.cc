@@ -90,6 +90,58 @@ TEST_F(MovedFolders, TwoThatChangePlacesKeepTheirOwnFiles) {
   EXPECT_EQ(reported("origin_read_bytes"), fetched);
 }
 
+TEST_F(MovedFolders, ItsSuccessorIsListed) {
+  names_in(view("from"));
+  fs::rename(real("from/folder"), real("from/folder.1"));
+  write_file(real("from/folder/new"), "new");
+  let_revalidate_pass();
+  EXPECT_THAT(names_in(view("from")), ElementsAre("folder", "folder.1"));
+  expect_cached_at("from/folder.1");
+  EXPECT_TRUE(holds(view("from/folder/new"), "new"));
+}
+
+TEST_F(MovedFolders, OneThatWasCompletedAndThenPublishedIsSeenWhole) {
+  nearfs().options().revalidate = "never";
+  nearfs().remount();
+  describe_tree(view("from/folder"));
+  write_file(real("from/folder/below/file"), "complete");
+  write_file(real("from/folder/below/last"), "complete");
+  fs::rename(real("from/folder"), real("to/published"));
+  EXPECT_EQ(describe_tree(view("to/published")), describe_tree(real("to/published")));
+}
+
+TEST_F(MovedFolders, ItsOldPathLeadsToItsSuccessorOnceTheMoveIsKnown) {
+  nearfs().options().revalidate = "never";
+  nearfs().remount();
+  status_of(view("from/folder"));
+  fs::rename(real("from/folder"), real("to/backup"));
+  fs::create_directory(real("from/folder"));
+  // Through the daemon alone, so that the kernel does not meet the new name.
+  run_checked(
+      {"sh", "-c", R"(echo to/backup | "$0" refresh --follow "$1")", nearfs_program(), view()});
+  write_file(view("from/folder/new"), "new");
+  EXPECT_TRUE(holds(real("from/folder/new"), "new"));
+}
+
+TEST_F(MovedFolders, ItCanBeRenamedWithoutBeingLookedAtFirst) {
+  move("from/folder", "moved");
+  fs::rename(view("moved"), view("to/ours"));
+  expect_cached_at("to/ours");
+}
+
+TEST_F(MovedFolders, AHardLinkInOneThatIsGoneIsNotCounted) {
+  nearfs().options().config = "write: back\ndestage_delay: 1h";
+  nearfs().remount();
+  fs::create_hard_link(real("from/folder/below/file"), real("link"));
+  let_revalidate_pass();
+  describe_tree(view());
+  fs::remove_all(real("from"));
+  let_revalidate_pass();
+  names_in(view());
+  OpenFile(view("link"), O_WRONLY | O_APPEND).write("more");
+  EXPECT_EQ(status_of(view("link")).st_nlink, 1);
+}
+
 TEST_F(MovedFolders, OneThatGoesBelowItsOwnChildFormsNoLoop) {
   fs::rename(real("from/folder/below"), real("below"));
   move("from", "below/from");

@@ -8,6 +8,7 @@
 #include <sys/mount.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
 
 #include "fixture.h"
 #include "tests/support/remote_folder.h"
@@ -355,6 +356,19 @@ TEST_F(BlindLease, WithoutLeasesACopyCountsAsMappedUntilTheKernelForgetsItsFile)
     }));
     nearfs().unmount();
   }).get();
+}
+
+using BesidePassthrough = PassthroughTest;
+
+TEST_F(BesidePassthrough, AWriteThatAsksToBeSyncedIs) {
+  const OpenFile reader = open_passed_through();
+  const OpenFile writer(view("file"), O_WRONLY);
+  std::string bytes = "bytes";
+  const iovec part{bytes.data(), bytes.size()};
+  ASSERT_EQ(::pwritev2(writer.fd(), &part, 1, 0, 0), 5);
+  EXPECT_EQ(origin().counters("file").calls[Call::kFsync], 0);
+  ASSERT_EQ(::pwritev2(writer.fd(), &part, 1, 0, RWF_DSYNC), 5);
+  EXPECT_GE(origin().counters("file").calls[Call::kFsync], 1);
 }
 
 }  // namespace

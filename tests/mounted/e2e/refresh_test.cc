@@ -29,7 +29,7 @@ TEST_P(Refresh, ShowsEveryChangeBelowAPathAndFetchesNothingElse) {
   const OpenFile held(view("top/deep/rewritten"), O_RDONLY);
   ASSERT_EQ(held.read_all(), "old");
   ASSERT_FALSE(fs::exists(view("top/deep/added")));
- nearfs().flush();
+  nearfs().flush();
 
   for (const char* name : {"top/deep/rewritten", "top/new", "top/deep/added", "other"})
     write_file(real(name), "newer");
@@ -124,6 +124,33 @@ TEST_P(Refresh, LeavesDirtyDataAndDeferredNamesAlone) {
   nearfs().flush();
   EXPECT_THAT(names_in(real("renamed")), ElementsAre("dirty", "new", "theirs"));
   EXPECT_EQ(reported("conflict_count"), 0);
+}
+
+TEST_P(Refresh, TakesWhatAServerReportsOfARenamedAndOfADeletedFolder) {
+  for (const char* name : {"before/deep/file", "deleted/file"}) write_file(real(name), "old");
+  mount_for_ever();
+  describe_tree(view());
+  write_file(real("before/deep/file"), "newer");
+  fs::rename(real("before"), real("after"));
+  fs::remove_all(real("deleted"));
+  run_checked({nearfs_program(), "refresh", view("before/deep/file"), view("before"), view("after"),
+               view("deleted/file"), view("deleted")});
+  EXPECT_TRUE(holds(view("after/deep/file"), "newer"));
+  EXPECT_THAT(names_in(view()), ElementsAre("after"));
+}
+
+TEST_P(Refresh, LeavesNothingStaleOfWhatTheKernelHoldsAndTheCacheHasPruned) {
+  for (int folder = 0; folder < 6; ++folder) seed_folder(std::to_string(folder), 1000, 1);
+  mount_either({.size = "8MiB", .revalidate = "never"});
+  describe_tree(view());
+  std::vector<fs::path> changed;
+  for (int number = 0; number < 6000; number += 20) {
+    changed.push_back(fs::path(std::to_string(number / 1000)) / std::to_string(number % 1000));
+    write_file(real(changed.back()), "newer");
+  }
+  refresh(".");
+  const auto is_stale = [&](const fs::path& name) { return status_of(view(name)).st_size != 5; };
+  EXPECT_EQ(std::ranges::count_if(changed, is_stale), 0);
 }
 
 using RefreshOffline = FaultTest;

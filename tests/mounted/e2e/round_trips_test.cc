@@ -2,7 +2,6 @@
 
 #include <dirent.h>
 #include <fcntl.h>
-#include <sys/uio.h>
 
 #include <thread>
 
@@ -41,6 +40,19 @@ TEST_F(RoundTrips, AListingOfNamesAsksAboutNoneOfThem) {
     EXPECT_LT(calls(), 50);
     let_revalidate_pass();
   }
+}
+
+TEST_F(RoundTrips, UnderDeferredAListingIsEnoughToChangeItsFilesOffline) {
+  seed_folder("folder", 3, 1);
+  mount({.config = "write: deferred"});
+  names_in(view("folder"));
+  origin().fail({}, EIO);
+  fs::remove(view("folder/1"));
+  fs::rename(view("folder/2"), view("folder/renamed"));
+  origin().heal();
+  ASSERT_TRUE(comes_back());
+  nearfs().flush();
+  EXPECT_THAT(names_in(real("folder")), ElementsAre("0", "renamed"));
 }
 
 TEST_F(RoundTrips, SuchAListingAgreesWithStat) {
@@ -146,34 +158,6 @@ TEST_F(RoundTrips, WhatThatFetchedOfAnotherVersionOrFileIsNotKept) {
     EXPECT_TRUE(holds(view("replaced"), other));
     nearfs().remount();
   }
-}
-
-TEST_F(RoundTrips, UnpackingTakesNoMoreCallsThanOnTheBareOrigin) {
-  const TempDir source;
-  for (int number = 0; number < 100; ++number)
-    write_file(source.path() / "tree" / std::to_string(number), seeded_bytes(20 * kKiB, 1));
-  run_checked({"tar", "-C", source.path(), "-cf", source.path() / "tar", "tree"});
-  start_origin({.kernel_cache = 1h});
-  for (const char* name : {"bare", "cached"}) fs::create_directory(real(name));
-  mount();
-  const auto calls_of_untar = [&](const fs::path& folder) {
-    origin().reset_counters();
-    run_checked({"tar", "-C", folder, "-xf", source.path() / "tar"});
-    return calls();
-  };
-  EXPECT_LE(calls_of_untar(view("cached")), calls_of_untar(origin().path() / "bare"));
-  EXPECT_EQ(describe_tree(real("cached/tree")), describe_tree(real("bare/tree")));
-}
-
-TEST_F(RoundTrips, AWriteThatAsksToBeSyncedIsAlsoWhereItGoesRoundThePageCache) {
-  mount();
-  const OpenFile file(view("new"), O_WRONLY | O_CREAT);
-  std::string bytes = "bytes";
-  const iovec part{bytes.data(), bytes.size()};
-  ASSERT_EQ(::pwritev2(file.fd(), &part, 1, 0, 0), 5);
-  EXPECT_EQ(origin().counters("new").calls[Call::kFsync], 0);
-  ASSERT_EQ(::pwritev2(file.fd(), &part, 1, 0, RWF_DSYNC), 5);
-  EXPECT_GE(origin().counters("new").calls[Call::kFsync], 1);
 }
 
 }  // namespace

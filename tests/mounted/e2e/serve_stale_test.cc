@@ -47,7 +47,7 @@ TEST_F(ServeStale, EachKindOfChangeArrivesAfterOneUse) {
   const OpenFile held(view("rewritten"), O_RDONLY);
   describe_tree(view());
   ASSERT_EQ(held.read_all(), "old");
- nearfs().flush();
+  nearfs().flush();
   write_file(real("rewritten"), "newer");
   write_file(real("new"), "another");
   fs::rename(real("new"), real("replaced"));
@@ -69,7 +69,7 @@ TEST_F(ServeStale, ARuleSetsItForSomeFilesOnly) {
   mount({.revalidate = kBriefly, .config = "rules: [{match: {path: /lax}, serve_stale: 1h}]"});
   for (const char* name : {"lax/file", "strict/file"}) {
     warm(name);
- write_file(real(name), "newer");
+    write_file(real(name), "newer");
   }
   let_revalidate_pass();
   EXPECT_EQ(status_of(view("strict/file")).st_size, 5);
@@ -105,6 +105,29 @@ TEST_P(StaleWrites, BuildOnWhatTheOriginHasNow) {
   EXPECT_TRUE(holds(real("cut"), "their"));
   EXPECT_TRUE(holds(real("appeared"), "theirs and ours"));
   EXPECT_EQ(reported("conflict_count"), 0);
+}
+
+TEST_P(StaleWrites, ReplaceAndCreateWhatTheOriginHasNow) {
+  for (const char* name : {"replaced", "deleted"}) write_file(real(name), "old");
+  mount_stale("write: " + GetParam());
+  describe_tree(view());
+  write_file(real("replaced"), "theirs");
+  fs::remove(real("deleted"));
+  let_revalidate_pass();
+  OpenFile(view("deleted"), O_WRONLY | O_CREAT).write("ours");
+  write_file(view("new"), "ours");
+  fs::rename(view("new"), view("replaced"));
+  nearfs().flush();
+  EXPECT_THAT(names_in(real()), ElementsAre("deleted", "replaced"));
+  for (const char* name : {"replaced", "deleted"}) EXPECT_TRUE(holds(real(name), "ours"));
+}
+
+TEST_F(ServeStale, ANewLocalFileHidesNoneThatTheOriginHasGot) {
+  mount_stale(rule("write: local"));
+  names_in(view());
+  write_file(real("file"), "theirs");
+  let_revalidate_pass();
+  EXPECT_EQ(error_from([&] { OpenFile(view("file"), O_WRONLY | O_CREAT | O_EXCL); }), EEXIST);
 }
 
 TEST_F(ServeStale, AConflictIsStillFound) {

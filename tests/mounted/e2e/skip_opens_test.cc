@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/file.h>
 #include <sys/mman.h>
+#include <sys/mount.h>
 
 #include "fixture.h"
 
@@ -58,6 +59,18 @@ TEST_P(SkipOpens, LocksMappingsAndSeeksWork) {
   EXPECT_EQ(::lseek(first.fd(), 0, SEEK_HOLE), kPage);
   EXPECT_TRUE(same_bytes(OpenFile(view("file"), O_RDONLY | O_DIRECT).read_at(0, kPage), bytes));
   EXPECT_EQ(error_from([&] { OpenFile(view("file"), O_WRONLY); }), EROFS);
+}
+
+TEST_P(SkipOpens, NothingCanBeChangedEvenAfterARemountForWriting) {
+  if (::geteuid() != 0) GTEST_SKIP() << "a remount needs root";
+  const std::string bytes = seed("file", 10);
+  mount_skipping();
+  ASSERT_EQ(error_of(::mount(nullptr, view().c_str(), nullptr, MS_REMOUNT | MS_NOSUID | MS_NODEV,
+                             nullptr)),
+            0);
+  EXPECT_EQ(error_from([&] { write_file(view("file"), "new"); }), EROFS);
+  EXPECT_EQ(error_from([&] { fs::remove(view("file")); }), EROFS);
+  EXPECT_TRUE(holds(real("file"), bytes));
 }
 
 using SkipOpensRefused = MountTest;

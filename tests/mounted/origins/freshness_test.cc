@@ -49,6 +49,17 @@ TEST_P(Freshness, ARenamedFolderIsFoundAndOnNfsKeepsItsData) {
   }
 }
 
+TEST_P(Freshness, ARefreshFindsANewFileThoughNothingIsEverRevalidated) {
+  if (GetParam().mode != "through") GTEST_SKIP() << "nothing is written, and sshfs takes 21 s";
+  seed("folder/old", 1);
+  mount_over(bare(), {.revalidate = "never"});
+  names_in(view("folder"));
+  seed("folder/new", 1);
+  run_checked({nearfs_program(), "refresh", view()});
+  const auto is_listed = [&] { return names_in(view("folder")).size() == 2; };
+  EXPECT_TRUE(is_sshfs() ? eventually(is_listed, 2 * kPatience) : is_listed());
+}
+
 TEST_P(Freshness, AStatSeesANewModeAndSize) {
   seed("file", 10);
   mount_origin();
