@@ -39,9 +39,11 @@ void NameChecker::check(Inode& folder, std::vector<std::string> names) {
   const Result<OpenFolder> opened = open(folder, O_PATH);
   if (!opened) return;
   std::vector<DirectoryEntry> entries(names.size());
-  std::vector<DirectoryEntry*> all;
-  for (std::size_t index = 0; index < names.size(); ++index)
-    all.push_back(&(entries[index] = {.name = std::move(names[index])}));
+  std::vector<DirectoryEntry*> all(names.size());
+  for (std::size_t index = 0; index < names.size(); ++index) {
+    entries[index].name = std::move(names[index]);
+    all[index] = &entries[index];
+  }
   check_entries(*opened, all);
 }
 

@@ -152,10 +152,13 @@ std::vector<InodeRef> Refresher::refresh_entries(Inode& folder, const Job& job) 
 
 void Refresher::refresh_listing(Inode& folder, const Job& job) {
   const std::vector<DirectoryEntry> before = lister_.known_entries(folder);
-  if (const Result<> listed = lister_.list_again(folder); !listed && paths_.of(folder)) {
+  if (const Result<> listed = lister_.list_again(folder); !listed) {
     names_.distrust_listing(folder);
-    job.tally.add(&Tally::total_files);
-    job.tally.add_failure(describe_failure(paths_.reported(folder), listed.error()));
+    // That it has just gone is an answer.
+    if (!says_name_is_gone(listed) && !failed_with(listed, ESTALE)) {
+      job.tally.add(&Tally::total_files);
+      job.tally.add_failure(describe_failure(paths_.reported(folder), listed.error()));
+    }
   }
   std::vector<DirectoryEntry> differing;
   std::ranges::set_symmetric_difference(before, lister_.known_entries(folder),
