@@ -192,7 +192,8 @@ struct OriginWiring {
                       data.placer,
                       data.fetcher,
                       cache.shared_level.get(),
-                      options.shared_namespace};
+                      options.shared_namespace,
+                      scheduler.work};
   FileReader reader{handles,
                     fetcher,
                     versions,

@@ -47,6 +47,23 @@ bool FileFetcher::is_worth_fetching_at_open(Handle& handle, const EffectivePolic
 }
 
 Result<OriginFileRef> FileFetcher::open_reader(Handle& handle, const EffectivePolicy& in_force) {
+  if (!in_force.admits || !xattrs_.acls_matter()) return open_and_fetch(handle, in_force);
+  // The opener's own access has been decided, so the ACLs are only for later, and can come
+  // meanwhile.
+  Result<OriginFileRef> opened;
+  const Requester& requester = Requester::current();
+  beside_opens_.for_each(2, 2, [&](std::size_t job) {
+    const Requester::Scope working_for(requester);
+    if (job == 0) {
+      opened = open_and_fetch(handle, in_force);
+    } else {
+      xattrs_.remember_acls(handle.inode);
+    }
+  });
+  return opened;
+}
+
+Result<OriginFileRef> FileFetcher::open_and_fetch(Handle& handle, const EffectivePolicy& in_force) {
   if (!is_worth_fetching_at_open(handle, in_force)) return handle.origin.reader();
 
   std::promise<OriginFileRef> right_file;

@@ -21,7 +21,7 @@ class FileFetcher {
   // `shared_level` is null if there is none.
   FileFetcher(Handles& handles, Paths& paths, Versions& versions, Names& names, Xattrs& xattrs,
               SpaceLedger& space, PageStore& pages, Placer& placer, Fetcher& fetcher,
-              SharedLevel* shared_level, std::string shared_namespace)
+              SharedLevel* shared_level, std::string shared_namespace, Executor& executor)
       : handles_(handles),
         paths_(paths),
         versions_(versions),
@@ -32,14 +32,15 @@ class FileFetcher {
         placer_(placer),
         fetcher_(fetcher),
         shared_level_(shared_level),
-        shared_namespace_(std::move(shared_namespace)) {}
+        shared_namespace_(std::move(shared_namespace)),
+        beside_opens_(executor, 16) {}
 
   // Where a fetch of the file gets its bytes, given a descriptor at the origin.
   FetchSource source_for(const InodeRef& inode, OriginFileRef opened,
                          const EffectivePolicy& in_force);
 
   // Opens the file at the origin for a program. A small one is fetched while its version is still
-  // being compared, which saves its first read a round trip.
+  // being compared, and so are its ACLs. Each saves a round trip.
   Result<OriginFileRef> open_reader(Handle& handle, const EffectivePolicy& in_force);
   // Before each read: starts what the handle's access pattern calls for. Returns whether the read
   // itself is to be cached.
@@ -56,6 +57,7 @@ class FileFetcher {
                  const FillProgress& progress);
 
  private:
+  Result<OriginFileRef> open_and_fetch(Handle& handle, const EffectivePolicy& in_force);
   bool is_worth_fetching_at_open(Handle& handle, const EffectivePolicy& in_force);
   // Its name at the shared level, if it may have one now.
   std::optional<FileInPool> file_in_pool(const Inode& inode);
@@ -71,6 +73,7 @@ class FileFetcher {
   Fetcher& fetcher_;
   SharedLevel* const shared_level_;
   const std::string shared_namespace_;
+  TaskGroup beside_opens_;
 };
 
 }  // namespace nearfs::cache

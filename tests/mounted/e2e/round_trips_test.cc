@@ -145,6 +145,19 @@ TEST_F(RoundTrips, ASmallFileIsFetchedWhileItsOpenComparesVersions) {
   EXPECT_EQ(reported("hit_bytes"), 0);
 }
 
+TEST_F(RoundTrips, WithOtherUsersTheAclsAreAskedForDuringTheOpen) {
+  if (::geteuid() != 0) GTEST_SKIP() << "allow_other needs root";
+  const std::string bytes = seed("file", kPage);
+  mount({.config = kLongTimeout, .arguments = {"-o", "allow_other"}});
+  status_of(view("file"));
+  origin().hang({.kind = Call::kOpen, .path = "file"});
+  auto reader = in_background([&] { return read_file(view("file")); });
+  EXPECT_TRUE(eventually([&] { return origin().counters("file").calls[Call::kListxattr] > 0; }));
+  origin().heal();
+  EXPECT_TRUE(same_bytes(reader.get(), bytes));
+  EXPECT_EQ(origin().counters("file").calls[Call::kListxattr], 1);
+}
+
 TEST_F(RoundTrips, WhatThatFetchedOfAnotherVersionOrFileIsNotKept) {
   for (const char* name : {"rewritten", "replaced"}) seed(name, kPage);
   mount();
