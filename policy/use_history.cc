@@ -17,7 +17,7 @@ std::vector<UseHistory::Name> UseHistory::note_use(Name used, Time now, std::siz
   if (!is_new) {
     // A name that one job looks up again and again would crowd the others out.
     if (now - use(latest->second).at < kLongestPause) return {};
-    followers = offer_followers(latest->second, wanted);
+    followers = offer_followers(latest->second, now, wanted);
     latest->second = number;
   }
   uses_.push_back({std::move(used), now});
@@ -32,14 +32,16 @@ std::vector<UseHistory::Name> UseHistory::note_use(Name used, Time now, std::siz
   return followers;
 }
 
-std::vector<UseHistory::Name> UseHistory::offer_followers(std::uint64_t number,
+std::vector<UseHistory::Name> UseHistory::offer_followers(std::uint64_t number, Time now,
                                                           std::size_t wanted) {
   std::vector<Name> followers;
   const std::uint64_t end = std::min(number + 1 + kLead, first_number_ + uses_.size());
   for (std::uint64_t next = number + 1; next < end && followers.size() < wanted; ++next) {
     const bool is_far_ahead = followers.empty() && next - number > kLead / 2;
     if (is_far_ahead || use(next).at - use(next - 1).at > kLongestPause) break;
-    if (!std::exchange(use(next).was_offered, true)) followers.push_back(use(next).name);
+    if (now - use(next).offered_at < kLongestPause) continue;
+    use(next).offered_at = now;
+    followers.push_back(use(next).name);
   }
   return followers;
 }

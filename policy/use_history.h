@@ -35,19 +35,19 @@ class UseHistory {
   // Two names with one key are taken for the same, which at worst offers the wrong followers.
   static std::uint64_t key_of(std::uint64_t folder, std::string_view name);
 
-  // Returns up to `wanted` of the names that followed this one when it was last used. Each is
-  // offered once, and they come in batches.
+  // Returns up to `wanted` of the names that followed this one when it was last used. They come in
+  // batches, and none comes twice within kLongestPause.
   std::vector<Name> note_use(Name used, Time now, std::size_t wanted);
 
  private:
   struct Use {
     Name name;
     Time at;
-    bool was_offered = false;
+    Time offered_at;
   };
 
   Use& use(std::uint64_t number) { return uses_[number - first_number_]; }
-  std::vector<Name> offer_followers(std::uint64_t number, std::size_t wanted);
+  std::vector<Name> offer_followers(std::uint64_t number, Time now, std::size_t wanted);
 
   std::deque<Use> uses_;  // the oldest first
   std::uint64_t first_number_ = 0;

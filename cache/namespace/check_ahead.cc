@@ -38,9 +38,10 @@ void CheckAhead::note_use(Place place, bool is_miss) {
   const FileId folder = place.folder.id;
   const Key key = key_of(folder, place.name);
   MutexLock lock(mutex_);
-  const bool has_paid = unused_.erase(key) > 0 && (!is_miss || under_way_.contains(key));
+  const auto checked = unused_.extract(key);
+  const bool has_paid = checked && (!is_miss || under_way_.contains(key));
   if (has_paid) {
-    budget_.note_used();
+    budget(checked.mapped()).note_used();
     counters_.add(&Traffic::used_checks_ahead);
     if (const auto known = folders_.find(folder);
         known != folders_.end() && !known->second.sweep.first_name.empty()) {
@@ -52,11 +53,11 @@ void CheckAhead::note_use(Place place, bool is_miss) {
       allow(folder, sweep, sweep.lead < kLongestLead ? kChecksPerUse : 0);
     }
   } else if (is_miss) {
-    budget_.note_miss();
+    for (policy::CheckBudget& each : budgets_) each.note_miss();
   }
   std::vector<policy::UseHistory::Name> followers =
       history_.note_use({std::to_underlying(folder), place.name}, clock_.steady(),
-                        has_paid || is_miss ? budget_.available() : 0);
+                        has_paid || is_miss ? budget(Reason::kHistory).available() : 0);
   lock.unlock();
   if (has_paid || is_miss) note_order(place);
 
@@ -68,7 +69,7 @@ void CheckAhead::note_use(Place place, bool is_miss) {
     if (batch == batches.end()) batch = batches.insert(batch, {id, {}});
     batch->second.push_back(std::move(follower.name));
   }
-  for (const auto& [id, names] : batches) start_checks(id, names);
+  for (const auto& [id, names] : batches) start_checks(id, names, Reason::kHistory);
 }
 
 bool CheckAhead::note_miss(Place place) {
@@ -199,7 +200,7 @@ void CheckAhead::note_miss_in_folder(Place place, bool is_new_name) {
   sweep.width = now < attributes_wanted_until_ ? NameChecker::kBatch
                                                : std::max(sweep.width / 2, kNarrowestRound);
   if (sweep.first_name.empty()) sweep.next_name = (sweep.first_name = place.name) + '\0';
-  if (is_new_name && !sweep.was_surveyed && budget_.spend(kCostOfSurvey)) {
+  if (is_new_name && !sweep.was_surveyed && budget(Reason::kSweep).spend(kCostOfSurvey)) {
     sweep.wants_survey = sweep.was_surveyed = true;
     sweep.has_wrapped = sweep.is_over = false;
   }
@@ -218,7 +219,7 @@ void CheckAhead::scan(Inode& folder) {
   MutexLock lock(mutex_);
   Sweep sweep = folder_of(folder.id).sweep;
   const std::size_t count = sweep.allowance;
-  const bool can_pay = budget_.available() > 0;
+  const bool can_pay = budget(Reason::kSweep).available() > 0;
   lock.unlock();
   if (sweep.wants_survey && folder.size() <= kLargestFolderListed)
     lister_.survey(folder, kMostNamesListed);
@@ -227,7 +228,7 @@ void CheckAhead::scan(Inode& folder) {
   const auto queueing = std::ranges::stable_partition(names, [&](const std::string& name) {
     return !may_queue || !names_.find({folder, name}).is_bare();
   });
-  start_checks(folder.id, {names.begin(), queueing.begin()});
+  start_checks(folder.id, {names.begin(), queueing.begin()}, Reason::kSweep);
   check_in_rounds(folder, queueing);
 
   lock.lock();
@@ -284,11 +285,11 @@ void CheckAhead::start(FileId folder, std::function<void(Inode&)> work) {
   });
 }
 
-void CheckAhead::start_checks(FileId folder, const std::vector<std::string>& names) {
+void CheckAhead::start_checks(FileId folder, const std::vector<std::string>& names, Reason reason) {
   for (auto first = names.begin(); first != names.end();) {
     const auto end = std::ranges::next(first, NameChecker::kBatch, names.end());
-    start(folder, [this, batch = std::vector(first, end)](Inode& inode) {
-      const std::vector<std::string> claimed = claim(inode, batch);
+    start(folder, [this, reason, batch = std::vector(first, end)](Inode& inode) {
+      const std::vector<std::string> claimed = claim(inode, batch, reason);
       checker_.check(inode, claimed);
       finish(inode, claimed);
     });
@@ -306,12 +307,13 @@ void CheckAhead::check_in_rounds(Inode& folder, std::span<const std::string> nam
         std::min(std::max(folder_of(folder.id).sweep.width, kNarrowestRound), names.size());
     lock.unlock();
     // Claimed first, so that a program that is woken finds its next name under way.
-    finish(folder, std::exchange(round, claim(folder, names.first(width))));
+    finish(folder, std::exchange(round, claim(folder, names.first(width), Reason::kSweep)));
     names = names.subspan(width);
   }
 }
 
-std::vector<std::string> CheckAhead::claim(Inode& folder, std::span<const std::string> names) {
+std::vector<std::string> CheckAhead::claim(Inode& folder, std::span<const std::string> names,
+                                           Reason reason) {
   std::vector<std::string> claimed;
   for (const std::string& name : names) {
     const Place place{folder, name};
@@ -321,10 +323,10 @@ std::vector<std::string> CheckAhead::claim(Inode& folder, std::span<const std::s
     const std::size_t cost = names_.find(place).is_bare() ? 0 : 1;
     const Key key = key_of(folder.id, name);
     const MutexLock lock(mutex_);
-    if (under_way_.contains(key) || !budget_.spend(cost)) continue;
+    if (under_way_.contains(key) || !budget(reason).spend(cost)) continue;
     under_way_.insert(key);
     claimed.push_back(name);
-    if (unused_.insert(key).second) unused_order_.push_back(key);
+    if (unused_.insert_or_assign(key, reason).second) unused_order_.push_back(key);
     for (; unused_order_.size() > kMostUnusedKept; unused_order_.pop_front())
       unused_.erase(unused_order_.front());
   }

@@ -55,6 +55,10 @@ class CheckAhead {
  private:
   using Key = std::uint64_t;
 
+  // Why a name is checked. Each has a budget of its own, so that one that does not pay cannot
+  // starve the other.
+  enum class Reason : std::uint8_t { kHistory, kSweep };
+
   // The lookups in one folder, for as long as one `revalidate`.
   struct Sweep {
     SteadyTime began;
@@ -85,6 +89,9 @@ class CheckAhead {
     return policy::UseHistory::key_of(std::to_underlying(folder), name);
   }
 
+  policy::CheckBudget& budget(Reason reason) REQUIRES(mutex_) {
+    return budgets_.at(std::to_underlying(reason));
+  }
   void note_use(Place place, bool is_miss);
   // Of a lookup that needed a check.
   void note_order(Place place);
@@ -96,7 +103,7 @@ class CheckAhead {
   bool is_in_trouble(const Inode& folder);
   // Runs `work` in the background, unless the folder is gone or its origin is in trouble.
   void start(FileId folder, std::function<void(Inode&)> work);
-  void start_checks(FileId folder, const std::vector<std::string>& names);
+  void start_checks(FileId folder, const std::vector<std::string>& names, Reason reason);
   void scan(Inode& folder);
   // Takes the next names that need a check, and moves the sweep past them. Unless the budget
   // `can_pay`, only those that cost it nothing.
@@ -105,7 +112,7 @@ class CheckAhead {
   void check_in_rounds(Inode& folder, std::span<const std::string> names);
   // Those of `names` that still need a check and can be paid for. They count as under way until
   // finish().
-  std::vector<std::string> claim(Inode& folder, std::span<const std::string> names);
+  std::vector<std::string> claim(Inode& folder, std::span<const std::string> names, Reason reason);
   void finish(const Inode& folder, std::span<const std::string> names);
 
   InodeTable& inodes_;
@@ -121,10 +128,10 @@ class CheckAhead {
   Mutex mutex_;
   CondVar finished_;
   policy::UseHistory history_ GUARDED_BY(mutex_);
-  policy::CheckBudget budget_ GUARDED_BY(mutex_);
+  std::array<policy::CheckBudget, 2> budgets_ GUARDED_BY(mutex_);
   std::unordered_set<Key> under_way_ GUARDED_BY(mutex_);
   // The latest names that were checked ahead and that nobody has looked up since.
-  std::unordered_set<Key> unused_ GUARDED_BY(mutex_);
+  std::unordered_map<Key, Reason> unused_ GUARDED_BY(mutex_);
   std::deque<Key> unused_order_ GUARDED_BY(mutex_);
   std::unordered_map<FileId, Folder> folders_ GUARDED_BY(mutex_);
   std::size_t lookups_in_order_ GUARDED_BY(mutex_) = 0;

@@ -47,6 +47,15 @@ TEST_F(Followers, ThatAJobNoLongerUsesAreOfferedOnlyOnceMore) {
   EXPECT_THAT(use("a"), IsEmpty());
 }
 
+// As when a long job looks a folder up again, and then runs a second time.
+TEST_F(Followers, ThatWereOfferedInVainAreOfferedAgainForAnotherName) {
+  for (const char* name : {"folder", "a", "b"}) use(name);
+  pause();
+  EXPECT_THAT(use("folder"), ElementsAre("a", "b"));
+  pause();
+  EXPECT_THAT(use("a"), ElementsAre("b"));
+}
+
 TEST_F(Followers, ComeInBatchesThatStayAheadOfTheJob) {
   use_numbers(1000);
   pause();
