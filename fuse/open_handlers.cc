@@ -73,9 +73,9 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
     keeps_pages = false;
   }
   file.keep_cache = keeps_pages ? 1 : 0;
-  // The journal's own pages hold what is written, so the kernel's would only cost a copy. Not so
-  // for
-  // the origin: the kernel would cut a large write from an unaligned buffer in two round trips.
+  // The journal's own pages hold what is written, so the kernel's would only cost a copy. A file
+  // that is written through keeps them: without, the kernel would cut a large write from an
+  // unaligned buffer into two round trips to the origin.
   const bool writes_round_pages = is_new && mode == IoMode::kPageCache &&
                                   (file.flags & O_ACCMODE) == O_WRONLY &&
                                   opened->writes_to_journal();

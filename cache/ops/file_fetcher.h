@@ -39,8 +39,8 @@ class FileFetcher {
   FetchSource source_for(const InodeRef& inode, OriginFileRef opened,
                          const EffectivePolicy& in_force);
 
-  // Opens the file at the origin for a program. A small one is fetched while its version is still
-  // being compared, and so are its ACLs. Each saves a round trip.
+  // Opens the file at the origin. Its ACLs, and the data of a small one, are fetched while its
+  // version is still being compared. Each saves a round trip.
   Result<OriginFileRef> open_reader(Handle& handle, const EffectivePolicy& in_force);
   // Before each read: starts what the handle's access pattern calls for. Returns whether the read
   // itself is to be cached.
