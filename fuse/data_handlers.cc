@@ -2,7 +2,6 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "fuse/process_caller.h"
 #include "fuse/request.h"
 
 namespace nearfs::fuse {
@@ -66,10 +65,8 @@ Result<> on_openless_read(const Request& request, fuse_ino_t id, std::size_t siz
   const bool is_direct = (file->flags & O_DIRECT) != 0;
   ImplicitHandles::HandleRef handle = is_direct ? nullptr : handles.find(node);
   if (!handle) {
-    const fuse_ctx& caller = request.caller();
-    auto opened = NEARFS_TRY(
-        request.fs().open(node.inode(), O_RDONLY | (file->flags & O_DIRECT),
-                          std::make_unique<ProcessCaller>(caller.pid, caller.uid, caller.gid)));
+    auto opened =
+        NEARFS_TRY(request.open_for_caller(node.inode(), O_RDONLY | (file->flags & O_DIRECT)));
     handle = std::make_shared<FileHandle>(node.shared_from_this(), std::move(opened));
     const bool is_only_read = offset == 0 && size >= node.inode()->size();
     if (!is_only_read && !is_direct) handles.keep(handle);

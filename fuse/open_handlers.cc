@@ -8,15 +8,6 @@
 namespace nearfs::fuse {
 namespace {
 
-Result<std::unique_ptr<cache::OpenFile>> open_for_caller(const Request& request,
-                                                         const cache::InodeRef& inode, int flags,
-                                                         cache::OriginFileRef created = nullptr) {
-  const fuse_ctx& caller = request.caller();
-  return request.fs().open(inode, flags,
-                           std::make_unique<ProcessCaller>(caller.pid, caller.uid, caller.gid),
-                           std::move(created));
-}
-
 // For a read-only open, FLUSH is a round trip that only ends record locks, so it is often spared.
 bool needs_flush(MountState& mount, cache::Inode& inode, int flags) {
   if ((flags & O_ACCMODE) != O_RDONLY || mount.readers_lock || mount.locks.may_have_locks(inode.id))
@@ -104,7 +95,7 @@ Result<> on_open(const Request& request, fuse_ino_t id, fuse_file_info* file) {
   Node& node = request.node(id);
   mount.fs.note_open(*node.inode());
   const OpenGrant grant = NEARFS_TRY(add_handle(
-      request, node, NEARFS_TRY(open_for_caller(request, node.inode(), file->flags)), *file));
+      request, node, NEARFS_TRY(request.open_for_caller(node.inode(), file->flags)), *file));
   std::function<void()> finish_counting;
   if (grant.mode == IoMode::kPassthrough) {
     mount.passthrough.count_open(node.inode()->attributes().version.size);
@@ -133,7 +124,7 @@ Result<> on_create(const Request& request, fuse_ino_t folder, const char* name, 
   if (cache::failed_with(attempt, EEXIST) && (file->flags & O_EXCL) == 0) return fail(ESTALE);
   const cache::CreatedFile created = NEARFS_TRY(std::move(attempt));
   std::unique_ptr<cache::OpenFile> opened =
-      NEARFS_TRY(open_for_caller(request, created.entry.inode, file->flags, created.file));
+      NEARFS_TRY(request.open_for_caller(created.entry.inode, file->flags, created.file));
 
   const NodeRef node = mount.nodes.look_up(created.entry.inode);
   if (const Result<OpenGrant> grant =

@@ -106,6 +106,13 @@ Node& Request::node(fuse_ino_t id) const {
   return node;
 }
 
+Result<std::unique_ptr<cache::OpenFile>> Request::open_for_caller(
+    const cache::InodeRef& inode, int flags, cache::OriginFileRef created) const {
+  return fs().open(inode, flags,
+                   std::make_unique<ProcessCaller>(caller().pid, caller().uid, caller().gid),
+                   std::move(created));
+}
+
 Result<> Request::reply_done() const {
   fuse_reply_err(request_, 0);
   return {};

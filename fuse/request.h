@@ -64,6 +64,8 @@ class Request {
   cache::Creator creator() const {
     return {.user = caller().uid, .group = caller().gid, .umask = caller().umask};
   }
+  Result<std::unique_ptr<cache::OpenFile>> open_for_caller(
+      const cache::InodeRef& inode, int flags, cache::OriginFileRef created = nullptr) const;
 
   // Each answers the request, which must not be used again. Its mount() may be.
   Result<> reply_done() const;

@@ -276,9 +276,7 @@ void CheckAhead::start(FileId folder, std::function<void(Inode&)> work) {
   tasks_.submit([this, folder, work = std::move(work)](const std::stop_token& stop) {
     const InodeRef inode = stop.stop_requested() ? nullptr : inodes_.find(folder);
     if (!inode || !inode->is_folder() || is_in_trouble(*inode)) return;
-    // It gives up before the timeout, or names that nobody has asked for could make the origin
-    // count as stalled.
-    const Duration patience = rules_.in_force()->config().origin_timeout / 2;
+    const Duration patience = rules_.patience_for_prefetch();
     const Requester::Scope impatient(
         {.gives_up = [&](Duration quiet) { return stop.stop_requested() || quiet > patience; }});
     work(*inode);

@@ -84,7 +84,7 @@ void CheckBehind::check_folder(FileId id, Waiting waiting, const std::stop_token
     }
   }
   // A few at a time, since changes in the folder wait meanwhile.
-  constexpr std::size_t kStep = 4 * NameChecker::kBatch;
+  constexpr std::size_t kStep = NameChecker::kStep / 2;
   for (std::size_t done = 0; done < expired.size() && !stop.stop_requested(); done += kStep)
     check_now(folder.get(),
               std::span(expired).subspan(done, std::min(kStep, expired.size() - done)));

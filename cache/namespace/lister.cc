@@ -11,9 +11,6 @@
 namespace nearfs::cache {
 namespace {
 
-// Changes in a folder wait while one step of its names is checked.
-constexpr std::size_t kChecksPerStep = 8 * NameChecker::kBatch;
-
 WallTime listing_checked_at(const Inode& folder) {
   const LockedInode state(folder);
   return state->record.vouched_until(state->record.listed_at, state->folder.listed_version);
@@ -100,7 +97,7 @@ Result<std::vector<DirectoryEntry>> Lister::list_with_attributes(Inode& folder) 
   std::vector<std::string> names;
   for (const DirectoryEntry& entry : entries) {
     if (needs_check({folder, entry.name})) names.push_back(entry.name);
-    if (names.size() < kChecksPerStep && (names.empty() || &entry != &entries.back())) continue;
+    if (names.size() < NameChecker::kStep && (names.empty() || &entry != &entries.back())) continue;
     if (Requester::current().has_given_up({}) || paths_.health_of(folder).outage()) break;
     checker_.check(folder, std::exchange(names, {}));
   }

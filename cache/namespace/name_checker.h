@@ -12,6 +12,8 @@ class NameChecker {
  public:
   // How many names of one folder are at the origin at once.
   static constexpr std::size_t kBatch = 32;
+  // The most to give to one check(), since changes in the folder wait while it runs.
+  static constexpr std::size_t kStep = 8 * kBatch;
 
   struct OpenFolder {
     Inode& inode;

@@ -54,6 +54,9 @@ class Rules {
 
   RuleSetRef in_force() const;
   void replace(RuleSetRef rules);
+  // How long a call that no program has asked for waits for a quiet origin. It is less than the
+  // timeout, or such calls could make the origin count as stalled.
+  Duration patience_for_prefetch() const { return in_force()->config().origin_timeout / 2; }
 
   PinMarks& marks() { return marks_; }
   // False if there is no rule and no pin, so that no path needs to be built for a decision.

@@ -129,9 +129,7 @@ void DirectoryPrefetcher::fetch(const WalkRef& walk, const DirectoryEntry& liste
   if (is_paused_ || walk->is_over || !walk->ahead.contains(listed.file)) return;
   lock.unlock();
   if (paths_.health_of(*walk->folder).has_stuck_call()) return;
-  // It gives up before the timeout, or files that nobody has asked for could make the origin count
-  // as stalled.
-  const Duration patience = rules_.in_force()->config().origin_timeout / 2;
+  const Duration patience = rules_.patience_for_prefetch();
   const Requester::Scope impatient(
       {.gives_up = [&](Duration quiet) { return is_paused_ || quiet > patience; }});
   const Place place{*walk->folder, listed.name};

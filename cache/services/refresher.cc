@@ -6,8 +6,6 @@ namespace nearfs::cache {
 namespace {
 
 constexpr std::size_t kParallelFolders = 4;
-// Changes in a folder wait while one step of its names is checked.
-constexpr std::size_t kNamesPerStep = 8 * NameChecker::kBatch;
 
 }  // namespace
 
@@ -136,7 +134,7 @@ std::vector<InodeRef> Refresher::refresh_entries(Inode& folder, const Job& job) 
   const bool was_listed = lister_.has_whole_listing(folder);
   for (std::size_t done = 0; done < names.size() && !job.stop.stop_requested();) {
     std::vector<GivenAnswer> answers;
-    for (; done < names.size() && answers.size() < kNamesPerStep; ++done)
+    for (; done < names.size() && answers.size() < NameChecker::kStep; ++done)
       answers.push_back(answer_for({folder, names[done]}));
     check(&folder, answers, job);
   }
