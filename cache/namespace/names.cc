@@ -15,29 +15,9 @@ namespace {
 // Further names of one file are asked of the origin each time.
 constexpr std::size_t kMostLinks = 64;
 
-std::string entry_key(FileId folder, std::string_view name) {
-  return row_key(KeyKind::kEntry, folder).append(name);
-}
-
 // Under which a name that has capitals is found by its other spellings.
 std::string folded_name_key(FileId folder, std::string_view folded) {
   return row_key(KeyKind::kFoldedName, folder).append(folded);
-}
-
-void put_entry(MetadataStore& store, FileId folder, const std::string& name, EntryRow entry) {
-  store.put(entry_key(folder, name), entry);
-  if (const std::string folded = fold_case(name); folded != name)
-    store.put(folded_name_key(folder, folded), name);
-}
-
-FileId natural_id_in(FileId parent, std::string_view name) {
-  // The top 20 bits keep a folder's records together on disk.
-  constexpr std::uint64_t kFolderPart = ((std::uint64_t{1} << 20) - 1) << 32;
-  constexpr std::uint64_t kNamePart = (std::uint64_t{1} << 32) - 1;
-  const std::uint64_t folder = std::to_underlying(parent);
-  const std::uint64_t id = (XXH3_64bits_withSeed("", 0, folder) & kFolderPart) |
-                           (XXH3_64bits_withSeed(name.data(), name.size(), folder) & kNamePart);
-  return file_id(partition_of(parent), std::max(id, kRootNumber + 1));
 }
 
 // The id to try when that one is taken.
@@ -55,18 +35,33 @@ std::uint32_t random_number() {
   return static_cast<std::uint32_t>(random());
 }
 
-// Two threads can ask about one name at once, and their answers can overtake each other.
-bool is_overtaken(QueryStamp asked, WallTime checked_at, const Clock& clock) {
-  return asked.at < checked_at && checked_at <= clock.wall();
-}
-
-void erase_link(Record& record, Place place) {
-  std::erase_if(record.links, [&](const Link& link) {
-    return link.parent == place.folder.id && link.name == place.name;
-  });
-}
-
 }  // namespace
+
+std::string Names::entry_key(FileId folder, std::string_view name) {
+  return row_key(KeyKind::kEntry, folder).append(name);
+}
+
+void Names::put_entry(MetadataStore& store, FileId folder, const std::string& name,
+                      EntryRow entry) {
+  store.put(entry_key(folder, name), entry);
+  if (const std::string folded = fold_case(name); folded != name)
+    store.put(folded_name_key(folder, folded), name);
+}
+
+FileId Names::natural_id_in(FileId parent, std::string_view name) {
+  // The top 20 bits keep a folder's records together on disk.
+  constexpr std::uint64_t kFolderPart = ((std::uint64_t{1} << 20) - 1) << 32;
+  constexpr std::uint64_t kNamePart = (std::uint64_t{1} << 32) - 1;
+  const std::uint64_t folder = std::to_underlying(parent);
+  const std::uint64_t id = (XXH3_64bits_withSeed("", 0, folder) & kFolderPart) |
+                           (XXH3_64bits_withSeed(name.data(), name.size(), folder) & kNamePart);
+  return file_id(partition_of(parent), std::max(id, kRootNumber + 1));
+}
+
+// Two threads can ask about one name at once, and their answers can overtake each other.
+bool Names::is_overtaken(QueryStamp asked, WallTime checked_at) const {
+  return asked.at < checked_at && checked_at <= clock_.wall();
+}
 
 Names::Found Names::find(Place place) {
   const auto entry = store_.get<EntryRow>(entry_key(place.folder.id, place.name));
@@ -159,7 +154,7 @@ InodeRef Names::bind(Place place, const Observation& seen) {
   store_.wait_for_room();
   const MutexLock changing(mutex_);
   Found found = find(place);
-  if (found.inode && is_overtaken(seen.asked, found.checked_at, clock_)) return found.inode;
+  if (found.inode && is_overtaken(seen.asked, found.checked_at)) return found.inode;
   note_replaced(found);
   if (found.inode) {
     const bool is_replaced = Versions::is_other_file(*found.inode, seen.attributes);
@@ -215,7 +210,7 @@ InodeRef Names::create_unsent(Place place, const Attributes& attributes) {
 
 void Names::add_link(Place place, const LockedInode& file, WallTime checked_at) {
   std::vector<Link>& links = file->record.links;
-  erase_link(file->record, place);
+  file->record.erase_link(place.folder.id, place.name);
   if (links.size() == kMostLinks) links.pop_back();
   links.insert(links.begin(), {place.folder.id, place.name, checked_at});
   inodes_.save(file);
@@ -227,7 +222,7 @@ void Names::add_link(Place place, const LockedInode& file, WallTime checked_at) 
 
 void Names::drop_link(Place place, const Inode& inode, LinkState cause) {
   const LockedInode file(inode);
-  erase_link(file->record, place);
+  file->record.erase_link(place.folder.id, place.name);
   Attributes& attributes = file->record.attributes;
   // A name that we have not seen yet must still lead to this inode and its locks.
   const bool has_other_names = !inode.is_folder() && attributes.links > 1;
@@ -277,7 +272,7 @@ void Names::unbind(Place place, QueryStamp asked) {
   if (found.inode && is_anchored(*found.inode)) return;
   const WallTime seen_at =
       found.inode ? found.checked_at : LockedInode(place.folder)->folder.bare_entry_added_at;
-  if ((found.inode || found.has_entry) && !is_overtaken(asked, seen_at, clock_))
+  if ((found.inode || found.has_entry) && !is_overtaken(asked, seen_at))
     drop_entry(place, LinkState::kVanished);
 }
 
@@ -298,106 +293,6 @@ void Names::note_absent(Place place, QueryStamp asked, std::optional<Version> fo
   const MutexLock changing(mutex_);
   const Found found = find(place);
   if (!found.inode && !found.has_entry) absent_.note(place, asked.at, folder_version);
-}
-
-void Names::leave_to(Place place, std::optional<mode_t> successor) {
-  successor ? put_bare_entry(place, *successor) : set_entry(place, std::nullopt);
-}
-
-InodeRef Names::set_aside(Place place, QueryStamp asked, std::optional<mode_t> successor) {
-  const MutexLock changing(mutex_);
-  const Found found = find(place);
-  if (!found.inode || !found.inode->is_folder() || is_anchored(*found.inode) ||
-      is_overtaken(asked, found.checked_at, clock_)) {
-    return nullptr;
-  }
-  leave_to(place, successor);
-  const LockedInode folder(*found.inode);
-  folder->record.links.clear();
-  inodes_.save(folder);
-  return found.inode;
-}
-
-void Names::distrust_link(Place place, const Inode& inode) {
-  const MutexLock changing(mutex_);
-  bool has_other_names = false;
-  {
-    const LockedInode file(inode);
-    Link* const link = file->record.find_link(place.folder.id, place.name);
-    if (link == nullptr) return;
-    link->checked_at = kUnchecked;
-    // Those must not be counted, or tried first, beside one that may be gone. If it is not, it is
-    // found again as a hard link.
-    has_other_names = file->record.links.size() > 1;
-    if (has_other_names) erase_link(file->record, place);
-    inodes_.save(file);
-  }
-  if (has_other_names) put_bare_entry(place, inode.type);
-}
-
-void Names::distrust_below(InodeRef folder, const std::function<void(const Inode&)>& visit) {
-  std::vector<InodeRef> folders{std::move(folder)};
-  while (!folders.empty()) {
-    const InodeRef next = std::move(folders.back());
-    folders.pop_back();
-    distrust_listing(*next);
-    for_each_entry(*next, [&](const DirectoryEntry& entry) {
-      store_.wait_for_room();
-      InodeRef child = find({*next, entry.name}).inode;
-      if (!child) return true;
-
-      distrust_link({*next, entry.name}, *child);
-      visit(*child);
-      if (child->is_folder()) folders.push_back(std::move(child));
-      return true;
-    });
-  }
-}
-
-bool Names::is_at_or_above(const Inode& folder, const Inode& other) {
-  FileId step = other.id;
-  for (int depth = 0; step != folder.id && depth < kDeepestPath; ++depth) {
-    const InodeRef inode = step == kNoParent ? nullptr : inodes_.find(step);
-    if (!inode) return false;
-    step = inode->first_link().value_or(Link{kNoParent}).parent;
-  }
-  return true;
-}
-
-bool Names::move_folder(const Inode& folder, Place to, QueryStamp asked,
-                        std::optional<mode_t> successor) {
-  const MutexLock changing(mutex_);
-  const Found target = find(to);
-  const InodeRef& holder = target.inode;
-  if (folder.link_state() != LinkState::kLinked || is_anchored(folder) ||
-      (holder && (holder->is_folder() || is_anchored(*holder))) ||
-      is_at_or_above(folder, to.folder)) {
-    return false;
-  }
-  // The target's entry is overwritten, never erased: a lookup must not find the name missing.
-  note_replaced(target);
-  if (holder) drop_link(to, *holder, LinkState::kVanished);
-  for (const Link& link : folder.links()) {
-    const InodeRef parent = inodes_.find(link.parent);
-    if (parent && find({*parent, link.name}).inode.get() == &folder)
-      leave_to({*parent, link.name}, successor);
-  }
-  const LockedInode moved(folder);
-  moved->record.links.clear();
-  add_link(to, moved, asked.at);
-  return true;
-}
-
-void Names::drop_if_aside(InodeRef folder) {
-  const MutexLock changing(mutex_);
-  {
-    const LockedInode lost(*folder);
-    if (!lost->record.links.empty()) return;
-    lost->link_state = LinkState::kVanished;
-    lost->record.attributes.links = 0;
-    inodes_.erase(lost);
-  }
-  drop_below(std::move(folder));
 }
 
 void Names::attach(Place place, const Inode& inode) {
@@ -424,7 +319,7 @@ void Names::unhook(Place place, const Inode& inode) {
   const MutexLock changing(mutex_);
   if (find(place).inode.get() == &inode) set_entry(place, std::nullopt);
   const LockedInode file(inode);
-  erase_link(file->record, place);
+  file->record.erase_link(place.folder.id, place.name);
   inodes_.save(file);
 }
 
@@ -444,7 +339,7 @@ void Names::forget(const Inode& inode) {
 
 void Names::relink(const Found& moved, Place from, Place to) {
   const LockedInode file(*moved.inode);
-  erase_link(file->record, from);
+  file->record.erase_link(from.folder.id, from.name);
   add_link(to, file, moved.checked_at);
 }
 
@@ -532,55 +427,6 @@ void Names::start_afresh(std::span<Names* const> all) {
       }
     }
   }
-}
-
-void Names::prune_bare_entries(Inode& folder) {
-  for_each_entry(folder, [&](const DirectoryEntry& entry) REQUIRES(mutex_) {
-    const Found found = find({folder, entry.name});
-    if (!found.is_bare()) return true;
-    note_pruned_entry(folder);
-    note_replaced(found);
-    erase_entry(folder.id, entry.name);
-    return true;
-  });
-}
-
-void Names::note_pruned_entry(const Inode& folder) {
-  const LockedInode pruned(folder);
-  ++pruned->folder.entries_pruned;
-  if (std::exchange(pruned->record.listed_at, kUnchecked) != kUnchecked) inodes_.save(pruned);
-}
-
-bool Names::prune(FileId file) {
-  const MutexLock changing(mutex_);
-  const InodeRef inode = inodes_.find(file);
-  if (inode && inode->is_folder()) prune_bare_entries(*inode);
-  if (!inode || is_root(file) || is_anchored(*inode)) return false;
-  if (inode->is_folder() ? store_.has_prefix(entry_key(file, "")) : versions_.has_data(*inode))
-    return false;
-
-  std::vector<Link> links;
-  {
-    const LockedInode pruned(*inode);
-    if (pruned->open.counts.handles > 0) return false;
-    links = pruned->record.links;
-    // Without its entry, an inode is found again only under its natural id. Any other must be held
-    // by nobody, and whoever is about to get it finds it nameless.
-    if (links.size() != 1 || natural_id_in(links.front().parent, links.front().name) != file) {
-      if (inode.use_count() > 1 || inodes_.has_hold(*inode)) return false;
-      pruned->record.links.clear();
-      pruned->link_state = LinkState::kVanished;
-    }
-    // The kernel may still hold it, and a refresh would no longer come across it.
-    versions_.distrust(pruned);
-    inodes_.erase(pruned);
-    if (inode->is_regular()) versions_.drop_data(pruned);
-  }
-  for (const Link& link : links) {
-    if (const InodeRef parent = inodes_.find(link.parent)) note_pruned_entry(*parent);
-    erase_entry(link.parent, link.name);
-  }
-  return true;
 }
 
 }  // namespace nearfs::cache

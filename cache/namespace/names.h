@@ -104,6 +104,11 @@ class Names {
   bool prune(FileId file);
 
  private:
+  static std::string entry_key(FileId folder, std::string_view name);
+  static void put_entry(MetadataStore& store, FileId folder, const std::string& name,
+                        EntryRow entry);
+  static FileId natural_id_in(FileId parent, std::string_view name);
+  bool is_overtaken(QueryStamp asked, WallTime checked_at) const;
   void set_entry(Place place, std::optional<EntryRow> entry) REQUIRES(mutex_);
   void put_bare_entry(Place place, mode_t type) REQUIRES(mutex_);
   // Before the entry that `found` is of gets a file, or goes.

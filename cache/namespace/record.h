@@ -80,6 +80,10 @@ struct Record {
         links, [&](const Link& link) { return link.parent == parent && link.name == name; });
     return found == links.end() ? nullptr : &*found;
   }
+  void erase_link(FileId parent, std::string_view name) {
+    std::erase_if(links,
+                  [&](const Link& link) { return link.parent == parent && link.name == name; });
+  }
   WallTime checked_at() const { return links.empty() ? kUnchecked : links.front().checked_at; }
   void mark_unchecked() {
     for (Link& link : links) link.checked_at = kUnchecked;
