@@ -41,6 +41,12 @@ class EvictionPolicy {
  public:
   virtual ~EvictionPolicy() = default;
 
+  // An item that is not resident is being read, and keeping it would evict another. Returns whether
+  // that is worth while, and then the owner is expected to admit() it. If not, the policy notes the
+  // use, and the owner need not store the item. It may admit() any item without asking.
+  virtual bool offer(ItemKey /*key*/, Weight /*weight*/, Priority /*priority*/, Time /*now*/) {
+    return true;
+  }
   // Makes the item resident. If it is already, this only sets its weight and priority.
   virtual void admit(ItemKey key, Weight weight, Priority priority, Time now) = 0;
   // Notes a use. Does nothing for an item that is not resident.
