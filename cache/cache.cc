@@ -125,7 +125,10 @@ UserResult<> Cache::reload(const config::Config& config) {
   parts_->store->resize(limits.capacity.bytes);
   parts_->write_space->configure(config.cache);
   parts_->data->reconfigure(limits);
-  for (const auto& one : parts_->origins) one->pins.apply_settings({});
+  for (const auto& one : parts_->origins) {
+    one->pins.apply_settings({});
+    one->expirer.wake();
+  }
   return {};
 }
 

@@ -221,6 +221,7 @@ void OriginWiring::start() {
   replayer.wake();
   compactor.wake();
   pins.start();
+  expirer.wake();
 }
 
 void OriginWiring::set_delay(Duration delay) {
@@ -235,6 +236,8 @@ void OriginWiring::stop() {
   check_ahead.stop();
   check_behind.stop();
   pins.stop();
+  expirer.stop();
+  fetcher.stop();
   write_space.set_listener(partition, nullptr);
   pending.set_listener(nullptr);
   replayer.request_stop();  // its steps may be waiting for destages

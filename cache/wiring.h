@@ -12,6 +12,7 @@
 #include "cache/ops/renamer.h"
 #include "cache/ops/space_reporter.h"
 #include "cache/services/directory_prefetcher.h"
+#include "cache/services/expirer.h"
 #include "cache/services/metadata_recovery.h"
 #include "cache/services/pin_service.h"
 #include "cache/services/refresher.h"
@@ -164,6 +165,7 @@ struct OriginWiring {
   PendingReporter reporter{paths, pending, dirty, clock};
 
   // ops/
+  ProgramHabits habits;
   Handles handles{paths,
                   versions,
                   resolver,
@@ -176,6 +178,7 @@ struct OriginWiring {
                   dirty,
                   written_only,
                   data.placer,
+                  habits,
                   data.qos,
                   *cache.counters,
                   clock,
@@ -190,7 +193,9 @@ struct OriginWiring {
                       data.space,
                       data.pages,
                       data.placer,
+                      data.admitter,
                       data.fetcher,
+                      habits,
                       cache.shared_level.get(),
                       options.shared_namespace,
                       scheduler.work};
@@ -255,6 +260,8 @@ struct OriginWiring {
                    rules,  data.cache, data.placer, scheduler.work};
   PinService pins{origin, inodes,  paths,      versions, rules,  enforcer,
                   pruner, reviews, data.cache, walker,   warmer, scheduler};
+  Expirer expirer{inodes,     versions,    rules,           enforcer,
+                  data.cache, data.placer, *cache.counters, scheduler};
   Refresher refresher{origin, inodes,   paths,        names,         aliases,
                       lister, resolver, check_behind, invalidations, scheduler};
   Manager manager{walker, warmer,   sets,       refresher, pins,          versions,

@@ -108,6 +108,9 @@ struct RuleOptions {
   bool passthrough = true;
   Verify verify = Verify::kAuto;
   bool pin = false;
+  ByteSize pin_head;                  // how much of the start is pinned, if not all is
+  ByteSize pin_tail;                  // and of the end
+  Duration max_age = kNever;          // above 0
   std::optional<WriteMode> write;     // unset: Config::write
   TenantKey tenant{};                 // one of Config::tenants, or the default
   std::optional<ByteSize> page_size;  // a power of two; unset: kDefaultPageSize
@@ -122,6 +125,7 @@ struct RuleOptions {
   std::optional<bool> cache_direct_io;
   bool shared = true;  // whether the shared level is used, if there is one
 
+  bool pins_anything() const { return pin || pin_head.bytes > 0 || pin_tail.bytes > 0; }
   bool allows_passthrough() const { return passthrough && verify != Verify::kAlways; }
 };
 

@@ -1,6 +1,8 @@
 #include "policy/access_pattern.h"
 
 #include <algorithm>
+#include <bit>
+#include <utility>
 
 #include "policy/placement.h"
 
@@ -10,13 +12,16 @@ namespace {
 using config::kKiB;
 using config::kMiB;
 
-// A run of reads is a stream once it has both. Less is as likely a header, or one random read.
+// A stream is established once it has both.
 constexpr std::uint32_t kRequestsOfAStream = 3;
 constexpr std::uint64_t kBytesOfAStream = 256 * kKiB;
 // The kernel sends several reads at once, and they arrive in any order.
 constexpr std::uint64_t kLargestDisorder = 2 * kMiB;
-constexpr std::uint64_t kLargestWindow = 32 * kMiB;
 constexpr std::uint64_t kWindowStep = kMiB;
+// A page whose pieces are all read in turn takes three fetches: 4 KiB, 16 KiB, and the rest.
+constexpr std::uint64_t kWideningFactor = 4;
+// So that a long run of hits does not pay for a flood of wide misses.
+constexpr std::uint64_t kLargestWideningAllowance = 4 * kMiB;
 
 }  // namespace
 
@@ -31,30 +36,49 @@ bool AccessPattern::Stream::continues_at(std::uint64_t offset) const {
   return requests > 0 && offset + slack >= end && offset <= end + slack;
 }
 
-AccessPattern::Stream& AccessPattern::stream_at(std::uint64_t offset) {
+bool AccessPattern::Stream::is_established() const {
+  return requests >= kRequestsOfAStream && length() >= kBytesOfAStream;
+}
+
+bool AccessPattern::Stream::is_from_start() const { return begin < kBytesOfAStream; }
+
+AccessPattern::Stream AccessPattern::select_stream(std::uint64_t offset) {
   auto* found = std::ranges::find_if(
       streams_, [offset](const Stream& stream) { return stream.continues_at(offset); });
+  Stream forgotten;
   if (found == streams_.end()) {
     found = &streams_.back();
-    *found = {.begin = offset};
+    forgotten = std::exchange(*found, {.begin = offset});
   }
   std::rotate(streams_.begin(), found, std::next(found));
-  return streams_.front();
+  return forgotten;
+}
+
+AccessPattern::Advice AccessPattern::latest_advice(PrefetchScale scale) const {
+  const Stream& stream = streams_.front();
+  Advice advice{.stream = stream,
+                .ahead_begin = stream.ahead,
+                .ahead_end = std::max(stream.ahead, ahead_target(stream, scale))};
+  if (sequential_cutoff_) advice.admit_until = stream.begin + sequential_cutoff_->bytes;
+  return advice;
 }
 
 AccessPattern::Advice AccessPattern::on_request(std::uint64_t offset, std::uint64_t size,
                                                 PrefetchScale scale) {
-  Stream& stream = stream_at(offset);
+  const Stream forgotten = select_stream(offset);
+  Stream& stream = streams_.front();
   stream.end = std::max(stream.end, offset + size);
   stream.ahead = std::max(stream.ahead, stream.end);
   stream.requests = std::min(stream.requests + 1, kRequestsOfAStream);
+  if (stream.begin == 0) head_bytes_ = std::max(head_bytes_, stream.end);
+  total_bytes_ += size;
+  widening_allowance_ = std::min(widening_allowance_ + size, kLargestWideningAllowance);
 
-  Advice advice{.ahead_begin = stream.ahead,
-                .ahead_end = std::max(stream.ahead, ahead_target(stream, scale))};
-  if (sequential_cutoff_) advice.admit_until = stream.begin + sequential_cutoff_->bytes;
+  Advice advice = latest_advice(scale);
+  advice.forgotten = forgotten;
   if (max_request_ && size > max_request_->bytes) advice.admit_until = 0;
   advice.admit = offset < advice.admit_until;
-  if (!said_read_whole_ && advice.admit_until == UINT64_MAX && stream.begin < kBytesOfAStream &&
+  if (!said_read_whole_ && advice.admit_until == UINT64_MAX && stream.is_from_start() &&
       stream.end >= kStreamedFromStart) {
     advice.is_read_whole = said_read_whole_ = true;
   }
@@ -64,16 +88,23 @@ AccessPattern::Advice AccessPattern::on_request(std::uint64_t offset, std::uint6
 std::uint64_t AccessPattern::ahead_target(const Stream& stream, PrefetchScale scale) const {
   std::uint64_t window = prefetch_.window.bytes;
   if (prefetch_.mode != config::PrefetchMode::kFixed) {
-    const std::uint64_t length = stream.end - stream.begin;
-    const bool is_stream = stream.requests >= kRequestsOfAStream && length >= kBytesOfAStream;
+    const std::uint64_t length = stream.length();
     const auto scaled = static_cast<std::uint64_t>(
         scale.factor * static_cast<double>(std::min(length, kLargestWindow)));
     // A stream is trusted to go as far again as it has come, so at most half is ever wasted.
-    window =
-        is_stream && prefetch_.mode != config::PrefetchMode::kNone ? std::min(length, scaled) : 0;
+    window = stream.is_established() && prefetch_.mode != config::PrefetchMode::kNone
+                 ? std::min(length, scaled)
+                 : 0;
   }
   const std::uint64_t target = stream.end + window;
   return window > kWindowStep ? target - (target % kWindowStep) : target;  // few, whole requests
+}
+
+std::uint64_t AccessPattern::widen(std::uint64_t cached, std::uint64_t page_size) {
+  const std::uint64_t width =
+      std::bit_floor(std::min({kWideningFactor * cached, page_size, widening_allowance_}));
+  widening_allowance_ -= width;
+  return width;
 }
 
 bool AccessPattern::is_new_use(std::uint64_t page, bool from_its_start) {

@@ -110,7 +110,7 @@ std::vector<std::string> pin_roots_of(const config::Config& config) {
   std::vector<std::string> starts;
   for (const config::Rule& rule : config.rules) {
     const config::Matcher& match = rule.match;
-    if (!rule.options.pin || match.asks_about_caller()) continue;
+    if (!rule.options.pins_anything() || match.asks_about_caller()) continue;
     if (match.paths.empty()) starts.emplace_back();
     for (const std::string& glob : match.paths) starts.push_back(fixed_start_of(glob));
   }
@@ -121,7 +121,7 @@ std::vector<config::Matcher> caller_pins_of(const config::Config& config) {
   std::vector<config::Matcher> matchers;
   for (const config::Rule& rule : config.rules) {
     const config::Matcher& match = rule.match;
-    if (!rule.options.pin || !match.asks_about_caller()) continue;
+    if (!rule.options.pins_anything() || !match.asks_about_caller()) continue;
     matchers.push_back({match.paths, match.names, match.extensions, match.regexes, match.min_size,
                         match.max_size});
   }

@@ -46,7 +46,7 @@ class RuleSet {
   bool some_caller_could_pin(const Subject& subject) const;
   // The rules' size limits cut sizes into bands. Two sizes of one band get the same decision.
   std::size_t size_band(std::uint64_t size) const;
-  // Every file that a rule pins whoever opens it is at or below one of these paths.
+  // Every file that a rule pins, whole or in part, whoever opens it, is at or below one of these.
   const std::vector<std::string>& pin_roots() const;
   // What it was compiled from.
   const config::Config& config() const;

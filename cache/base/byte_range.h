@@ -25,6 +25,8 @@ struct ByteRange {
     return bytes.subspan(begin, size());
   }
   bool operator==(const ByteRange&) const = default;
+
+  static auto fields(auto& self, auto& visit) { return visit(self.begin, self.end); }
 };
 
 inline constexpr ByteRange kWholeFile{0, UINT64_MAX};
@@ -43,6 +45,10 @@ class RangeSet {
     }
     ranges_.insert(ranges_.erase(first, last), range);
   }
+  void add(const RangeSet& other) {
+    for (const ByteRange range : other.ranges_) add(range);
+  }
+
   void remove(ByteRange range) {
     if (range.empty()) return;
     const auto first = std::ranges::upper_bound(ranges_, range.begin, {}, &ByteRange::end);
@@ -64,6 +70,17 @@ class RangeSet {
              return range.within(held) == range;
            });
   }
+  bool overlaps(ByteRange range) const {
+    return std::ranges::any_of(ranges_,
+                               [&](ByteRange held) { return !range.within(held).empty(); });
+  }
+
+  RangeSet within(ByteRange bounds) const {
+    RangeSet part;
+    for (const ByteRange range : ranges_) part.add(range.within(bounds));
+    return part;
+  }
+
   std::uint64_t size() const {
     std::uint64_t total = 0;
     for (const ByteRange range : ranges_) total += range.size();
@@ -76,12 +93,21 @@ class RangeSet {
   // In order; none is empty, and no two touch.
   const std::vector<ByteRange>& ranges() const { return ranges_; }
 
+  bool operator==(const RangeSet&) const = default;
+
+  static auto fields(auto& self, auto& visit) { return visit(self.ranges_); }
+
  private:
   std::vector<ByteRange> ranges_;
 };
 
 inline std::uint64_t round_up(std::uint64_t value, std::uint64_t step) {
   return (value + step - 1) / step * step;
+}
+
+// The range, widened to multiples of `step`.
+inline ByteRange round_out(ByteRange range, std::uint64_t step) {
+  return range.empty() ? range : ByteRange{range.begin / step * step, round_up(range.end, step)};
 }
 
 }  // namespace nearfs::cache

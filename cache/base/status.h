@@ -32,6 +32,8 @@ struct Traffic {
   std::uint64_t waited_change_microseconds = 0;
   std::uint64_t deferred_changes = 0;
   std::uint64_t evictions = 0;
+  std::uint64_t declined_bytes = 0;
+  std::uint64_t expired_bytes = 0;
   std::uint64_t skipped_pages = 0;
   std::uint64_t compression_attempts = 0;
   std::uint64_t moved_bytes = 0;
@@ -73,6 +75,10 @@ inline constexpr std::tuple kTrafficFields{
     Field{&Traffic::deferred_changes, "deferred_changes", "deferred_changes_total",
           "Changes to names and attributes that were deferred."},
     Field{&Traffic::evictions, "evictions", "evictions_total", "Items dropped to make room."},
+    Field{&Traffic::declined_bytes, "declined_bytes", "declined_bytes_total",
+          "Fetched and not stored, since what it would have evicted is as useful."},
+    Field{&Traffic::expired_bytes, "expired_bytes", "expired_bytes_total",
+          "Dropped for having been unused for max_age."},
     Field{&Traffic::skipped_pages, "skipped_pages", "skipped_pages_total",
           "Pages not cached, for lack of room or staging memory."},
     Field{&Traffic::compression_attempts, "compression_attempts", "compression_attempts_total",
@@ -240,7 +246,8 @@ inline constexpr std::tuple kSpaceFields{
           "Tags, attributes and listings."},
     Field{&Status::staged_bytes, "staged_bytes", "staged_bytes",
           "In memory, on the way to the cache disk."},
-    Field{&Status::pinned_bytes, "pinned_bytes", "pinned_bytes", "The sizes of the pinned files."},
+    Field{&Status::pinned_bytes, "pinned_bytes", "pinned_bytes",
+          "The sizes of the pinned files, and of the pinned parts of others."},
     Field{&Status::pinnable_bytes, "pinnable_bytes", "pinnable_bytes",
           "The most that can be pinned."},
     Field{&Status::unpinned_for_room_bytes, "unpinned_for_room_bytes", "unpinned_for_room_bytes",

@@ -26,8 +26,8 @@ struct StagedPage {
   bool queued = false;  // a stager job that has yet to start on it will write it
 };
 
-template <typename Value>
-void erase_pages(std::map<PageIndex, Value>& by_page, PageSpan pages) {
+template <typename Map>
+void erase_pages(Map& by_page, PageSpan pages) {
   by_page.erase(by_page.lower_bound(pages.first), by_page.lower_bound(pages.end));
 }
 
@@ -60,10 +60,18 @@ struct Content {
     const ReaderLock lock(mutex);
     return tag.size;
   }
-  // All of it was fetched ahead, and none read since.
+  bool has_pinned_parts() const {
+    const ReaderLock lock(mutex);
+    return !tag.pinned_parts.empty();
+  }
+  // Stored, or in memory.
+  bool has_bytes() const {
+    const ReaderLock lock(mutex);
+    return !retired && (tag.valid_bytes > 0 || !staged.empty() || !awaiting_reader.empty());
+  }
   bool awaits_first_reader() const {
     const ReaderLock lock(mutex);
-    return !read_ahead.empty() && read_ahead.covers({0, tag.size});
+    return is_unread;
   }
   ContentTag current_tag() const {
     const ReaderLock lock(mutex);
@@ -74,11 +82,6 @@ struct Content {
   void forget_fetches(PageSpan pages) REQUIRES(mutex) {
     erase_pages(fetches, pages);
     erase_pages(awaiting_reader, pages);
-  }
-  std::shared_ptr<Fetch> fetch_of(PageIndex page) const REQUIRES_SHARED(mutex) {
-    if (const auto found = fetches.find(page); found != fetches.end()) return found->second;
-    const auto found = awaiting_reader.find(page);
-    return found != awaiting_reader.end() ? found->second : nullptr;
   }
 
   const ContentId id;
@@ -101,9 +104,9 @@ struct Content {
   // Out of date or evicted. Nothing more is served from it or added to it.
   bool retired GUARDED_BY(mutex);
   std::map<PageIndex, StagedPage> staged GUARDED_BY(mutex);
-  // Fetches under way. One may stage only the pages that it is still listed for, and a write
-  // unlists it.
-  std::map<PageIndex, std::shared_ptr<Fetch>> fetches GUARDED_BY(mutex);
+  // Fetches under way, each for all or part of a page. One may stage only the pages that it is
+  // still listed for, and a write unlists it.
+  std::multimap<PageIndex, std::shared_ptr<Fetch>> fetches GUARDED_BY(mutex);
   // Pages that were fetched ahead stay in memory until they are read, since a full cache would
   // evict them first. A write removes its pages from here too.
   std::map<PageIndex, std::shared_ptr<Fetch>> awaiting_reader GUARDED_BY(mutex);
@@ -111,6 +114,14 @@ struct Content {
   RangeSet read_ahead GUARDED_BY(mutex);
   // Reading that is then no prefetch that has paid, or eviction would favour a scan of small files.
   bool was_fetched_at_open GUARDED_BY(mutex) = false;
+  // All that it has was fetched before a reader came, and none has come yet.
+  bool is_unread GUARDED_BY(mutex) = false;
+  // That fetch, if the cache was full. It is stored only once the reader has come.
+  std::shared_ptr<Fetch> held GUARDED_BY(mutex);
+  std::uint64_t claimed_until GUARDED_BY(mutex) = 0;  // the end of the latest read of `read_ahead`
+  // What the file level's policy has answered, while there is no copy: yes, or no for these bytes.
+  bool is_copy_wanted GUARDED_BY(mutex) = false;
+  std::optional<RangeSet> declined GUARDED_BY(mutex);
 
   std::weak_ptr<const Descriptor> copy_file GUARDED_BY(mutex);  // while it happens to be open
   int kernel_holds GUARDED_BY(mutex) = 0;                       // live PassthroughLeases

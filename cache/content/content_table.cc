@@ -68,8 +68,11 @@ void ContentTable::retire(const ContentRef& content) {
   const MutexLock lock(content->mutex);
   if (content->retired) return;
   content->retired = true;
-  if (content->tag.is_pinned()) space_.repin(std::exchange(content->tag.pinned_size, {}), {});
+  if (content->tag.has_pin()) space_.repin(content->tag.pinned_bytes(), {});
+  content->tag.pinned_size.reset();
+  content->tag.pinned_parts = {};
   content->forget_fetches(kAllPages);
+  content->held.reset();
   if (content->is_saved) {
     store_.apply({{row_key(KeyKind::kContent, content->file), std::nullopt},
                   {row_key(KeyKind::kGarbage, content->id), encode(content->tag)}});
@@ -119,11 +122,16 @@ void ContentTable::save(Content& content, RowChanges together_with) {
   if (!content.version || content.staged.empty()) content.tag.version = content.version;
   if (content.tag.version != content.version) content.tag.version.reset();
   // A content that has stored nothing and is not pinned needs no row.
-  if (!content.is_saved && !content.tag.copy && !content.tag.is_pinned() && together_with.empty())
+  if (!content.is_saved && !content.tag.copy && !content.tag.has_pin() && together_with.empty())
     return;
   content.is_saved = true;
   together_with.emplace(row_key(KeyKind::kContent, content.file), encode(content.tag));
   store_.apply(std::move(together_with));
+}
+
+void ContentTable::keep_id(Content& content) {
+  const MutexLock lock(content.mutex);
+  if (!content.retired && !std::exchange(content.is_saved, true)) save(content);
 }
 
 void ContentTable::for_each_page(const Content& content, PageSpan pages,

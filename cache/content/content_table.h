@@ -39,6 +39,9 @@ class ContentTable {
   // Writes the content's tag, atomically with the other changes.
   void save(Content& content, RowChanges together_with = {}) REQUIRES(content.mutex);
 
+  // Gives it a row even if it has stored nothing, so that its id lasts beyond this open.
+  void keep_id(Content& content);
+
   // These need no lock, and so may give tags that have changed since.
   std::optional<PageTag> page_tag(PageAddress address);
   void for_each_page(const Content& content, PageSpan pages,

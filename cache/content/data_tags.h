@@ -4,9 +4,11 @@
 
 #include <cstdint>
 #include <optional>
+#include <string>
 
 #include "cache/base/attributes.h"
 #include "cache/base/byte_range.h"
+#include "cache/base/clock.h"
 #include "cache/base/encoding.h"
 #include "cache/base/ids.h"
 #include "policy/eviction/eviction_policy.h"
@@ -47,8 +49,19 @@ struct PageFormat {
     if (range.empty()) return {};
     return {range.begin / page_size, ((range.end - 1) / page_size) + 1};
   }
+  // The pages that the ranges touch, as far as a file of that size reaches.
+  RangeSet whole_pages(const RangeSet& ranges, std::uint64_t size) const {
+    RangeSet pages;
+    for (const ByteRange range : ranges.ranges())
+      pages.add(round_out(range.within({0, size}), page_size).within({0, size}));
+    return pages;
+  }
   // A page has 64 units, which are valid or not one by one.
   std::uint64_t unit_size() const { return page_size / 64; }
+  // And up to 16 sectors, which are the least that is fetched, or read from the cache disk.
+  std::uint64_t sector_size() const {
+    return std::max<std::uint64_t>(page_size / 16, config::kMinPageSize.bytes);
+  }
 
   static auto fields(auto& self, auto& visit) { return visit(self.page_size); }
 };
@@ -75,6 +88,9 @@ struct PageTag {
   std::uint32_t stored_bytes = 0;   // of the payload
   std::uint64_t checksum = 0;       // of the payload
   std::optional<BlockPlace> place;  // unset: in the content's copy
+  // Four bytes for each sector up to `length`: the checksum of its valid bytes. Without these, the
+  // payload can only be read whole.
+  std::string sector_checksums;
 
   // Counted from the page's start.
   RangeSet valid(PageFormat format) const;
@@ -83,7 +99,7 @@ struct PageTag {
   bool operator==(const PageTag&) const = default;
   static auto fields(auto& self, auto& visit) {
     return visit(self.state, self.valid_units, self.length, self.codec, self.stored_bytes,
-                 self.checksum, self.place);
+                 self.checksum, self.place, Added{self.sector_checksums});
   }
 };
 
@@ -127,6 +143,20 @@ struct CopyTag {
   }
 };
 
+// For a content whose rule has a `max_age`.
+struct AgeLimit {
+  std::uint64_t seconds = 0;
+  WallTime used_at;  // may be early by the precision, so that not every use writes the tag
+
+  static Duration precision_of(Duration max_age) { return max_age / 16; }
+  Duration max_age() const { return std::chrono::seconds(seconds); }
+  bool has_passed(WallTime now) const {
+    return now - used_at > max_age() && now - used_at - max_age() > precision_of(max_age());
+  }
+
+  static auto fields(auto& self, auto& visit) { return visit(self.seconds, self.used_at); }
+};
+
 struct ContentTag {
   ContentId id{};
   FileId file{};
@@ -153,13 +183,28 @@ struct ContentTag {
   config::TenantKey tenant{};
   AppKey admitted_by{};  // the application that cached it, until it is read again
 
+  // Whole pages, which have room promised. Empty if all of it is pinned. A copy is evicted whole,
+  // so a content that has any is kept at the block level.
+  RangeSet pinned_parts;
+  std::optional<AgeLimit> age_limit;
+
+  // All of it.
   bool is_pinned() const { return pinned_size.has_value(); }
-  // Its priority for staging and for making room, where pins come first.
-  policy::Priority effective_priority() const {
-    return is_pinned() ? config::kHighestPriority : priority;
+  bool has_pinned_page(PageSpan pages) const {
+    return is_pinned() || pinned_parts.overlaps({format.bytes_of(pages.first).begin,
+                                                 format.bytes_of(pages.end).begin});
+  }
+  // Nothing if it has no pin of either kind.
+  std::optional<std::uint64_t> pinned_bytes() const {
+    return pinned_parts.empty() ? pinned_size : pinned_parts.size();
+  }
+  bool has_pin() const { return pinned_bytes().has_value(); }
+  // The priority of those pages for staging and for making room, where pins come first.
+  policy::Priority effective_priority(PageSpan pages) const {
+    return has_pinned_page(pages) ? config::kHighestPriority : priority;
   }
   SlotTag slot_for(PageIndex page, const PageTag& tag) const {
-    return {file, id, page, tag.stored_bytes, priority, is_pinned(), tenant};
+    return {file, id, page, tag.stored_bytes, priority, has_pinned_page({page, page + 1}), tenant};
   }
 
   static auto fields(auto& self, auto& visit) {
@@ -167,7 +212,8 @@ struct ContentTag {
                  self.compression.codec, self.compression.level, self.by_caller, self.pinned_size,
                  self.ranks_are_stale, self.opens, self.version, self.size, self.valid_bytes,
                  self.block_bytes, self.chunk_bytes, self.plain_bytes, self.copy,
-                 Added{self.tenant}, Added{self.admitted_by});
+                 Added{self.tenant}, Added{self.admitted_by}, Added{self.pinned_parts},
+                 Added{self.age_limit});
   }
 };
 

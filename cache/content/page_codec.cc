@@ -57,6 +57,65 @@ std::uint64_t page_checksum(std::span<const char> payload, PageAddress address) 
   return checksum_of(payload, seed);
 }
 
+constexpr std::size_t kSectorChecksumBytes = 4;
+
+// `payload` is the valid bytes of those sectors, end to end. The range is counted in bytes.
+std::string sector_checksums_of(std::span<const char> payload, const RangeSet& valid,
+                                ByteRange sectors, PageAddress address, PageFormat format) {
+  std::string checksums;
+  const std::uint64_t size = format.sector_size();
+  for (ByteRange sector = ByteRange::at(sectors.begin, size); sector.begin < sectors.end;
+       sector = ByteRange::at(sector.end, size)) {
+    std::uint64_t bytes = 0;
+    for (const ByteRange range : valid.ranges()) bytes += range.within(sector).size();
+    const std::uint64_t checksum = page_checksum(payload.first(bytes), address);
+    payload = payload.subspan(bytes);
+    for (std::size_t byte = 0; byte < kSectorChecksumBytes; ++byte)
+      checksums.push_back(static_cast<char>(checksum >> (8 * byte)));
+  }
+  return checksums;
+}
+
+// Describes those sectors of an uncompressed page as if they had been stored by themselves.
+PageTag tag_for_sectors(const PageTag& tag, ByteRange sectors, PageFormat format) {
+  const std::uint64_t first = sectors.begin / format.unit_size();
+  const std::uint64_t end = round_up(sectors.end, format.unit_size()) / format.unit_size();
+  const RangeSet valid = tag.valid(format);
+  PageTag part{.valid_units = tag.valid_units & (UINT64_MAX << first) & (UINT64_MAX >> (64 - end)),
+               .length = static_cast<std::uint32_t>(sectors.end),
+               .stored_bytes = static_cast<std::uint32_t>(valid.within(sectors).size()),
+               .place = tag.place};
+  if (part.place)
+    part.place->offset += static_cast<std::uint32_t>(valid.within({0, sectors.begin}).size());
+  return part;
+}
+
+// Reads a payload and, if it is sound, spreads it over the page.
+template <typename IsSound>
+Result<> unpack_payload(const PageTag& tag, PageFormat format, const PayloadReader& read_payload,
+                        std::span<char> page, IsSound is_sound) {
+  const RangeSet valid = tag.valid(format);
+  const bool in_place = valid.ranges().size() == 1;
+  std::vector<char> packed(in_place ? 0 : valid.size());
+  const std::span<char> units = in_place ? valid.hull().of(page) : std::span(packed);
+
+  const bool is_plain = tag.codec == config::Codec::kNone;
+  thread_local std::vector<char> compressed;
+  if (!is_plain && compressed.size() < tag.stored_bytes) compressed.resize(tag.stored_bytes);
+  const std::span<char> payload = is_plain ? units : std::span(compressed).first(tag.stored_bytes);
+  NEARFS_TRY(read_payload(tag, payload));
+  if (!is_sound(payload, valid)) return fail(Abort::kDamaged);
+  if (!is_plain && !decompress(tag.codec, payload, units)) return fail(Abort::kDamaged);
+  if (in_place) return {};
+
+  std::span<const char> left = units;
+  for (const ByteRange range : valid.ranges()) {
+    copy_bytes(left.first(range.size()), range.of(page).data());
+    left = left.subspan(range.size());
+  }
+  return {};
+}
+
 PageTag tag_for_known(const RangeSet& known, std::uint64_t unit_size) {
   PageTag tag;
   const std::uint64_t known_end = known.hull().end;
@@ -102,7 +161,7 @@ RangeSet PageTag::valid(PageFormat format) const {
 }
 
 EncodedPage::EncodedPage(const PageImage& image, PageAddress address, PageFormat format)
-    : address_(address), tag_(tag_for_known(image.known, format.unit_size())) {
+    : address_(address), format_(format), tag_(tag_for_known(image.known, format.unit_size())) {
   const RangeSet valid = tag_.valid(format);
   if (valid.ranges().size() == 1) {
     payload_ = valid.hull().of(std::span(image.bytes));
@@ -127,34 +186,36 @@ bool EncodedPage::compress(config::Compression compression, std::uint64_t granul
   return true;
 }
 
-PageTag EncodedPage::tag() const {
+PageTag EncodedPage::tag(bool by_sector) const {
   PageTag tag = tag_;
   tag.stored_bytes = static_cast<std::uint32_t>(payload_.size());
   tag.checksum = page_checksum(payload_, address_);
+  if (by_sector && tag.codec == config::Codec::kNone && payload_.size() > format_.sector_size()) {
+    tag.sector_checksums =
+        sector_checksums_of(payload_, tag.valid(format_), {0, tag.length}, address_, format_);
+  }
   return tag;
 }
 
 Result<> decode_page(const PageTag& tag, PageAddress address, PageFormat format,
-                     const PayloadReader& read_payload, std::span<char> page) {
-  const RangeSet valid = tag.valid(format);
-  const bool in_place = valid.ranges().size() == 1;
-  std::vector<char> packed(in_place ? 0 : valid.size());
-  const std::span<char> units = in_place ? valid.hull().of(page) : std::span(packed);
-  const bool is_plain = tag.codec == config::Codec::kNone;
-  thread_local std::vector<char> compressed;
-  if (!is_plain && compressed.size() < tag.stored_bytes) compressed.resize(tag.stored_bytes);
-  const std::span<char> payload = is_plain ? units : std::span(compressed).first(tag.stored_bytes);
-  NEARFS_TRY(read_payload(payload));
-  if (page_checksum(payload, address) != tag.checksum) return fail(Abort::kDamaged);
-  if (!is_plain && !decompress(tag.codec, payload, units)) return fail(Abort::kDamaged);
-  if (in_place) return {};
-
-  std::span<const char> left = units;
-  for (const ByteRange range : valid.ranges()) {
-    copy_bytes(left.first(range.size()), range.of(page).data());
-    left = left.subspan(range.size());
+                     const PayloadReader& read_payload, std::span<char> page, ByteRange wanted) {
+  const ByteRange whole{0, tag.length};
+  const ByteRange sectors = round_out(wanted.within(whole), format.sector_size()).within(whole);
+  if (tag.sector_checksums.empty() || sectors.empty() || sectors == whole) {
+    return unpack_payload(tag, format, read_payload, page,
+                          [&](std::span<const char> payload, const RangeSet& /*valid*/) {
+                            return page_checksum(payload, address) == tag.checksum;
+                          });
   }
-  return {};
+  const std::size_t skipped = sectors.begin / format.sector_size() * kSectorChecksumBytes;
+  return unpack_payload(
+      tag_for_sectors(tag, sectors, format), format, read_payload, page,
+      [&](std::span<const char> payload, const RangeSet& valid) {
+        return skipped < tag.sector_checksums.size() &&
+               std::string_view(tag.sector_checksums)
+                   .substr(skipped)
+                   .starts_with(sector_checksums_of(payload, valid, sectors, address, format));
+      });
 }
 
 }  // namespace nearfs::cache

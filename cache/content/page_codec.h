@@ -33,22 +33,25 @@ class EncodedPage {
   // Does nothing, and returns false, unless that saves an eighth and at least one `granule`.
   bool compress(config::Compression compression, std::uint64_t granule);
 
-  // Its `place` is unset.
-  PageTag tag() const;
+  // Its `place` is unset. With `by_sector`, an uncompressed page can be read in part.
+  PageTag tag(bool by_sector) const;
   std::span<const char> payload() const { return payload_; }
 
  private:
   const PageAddress address_;
+  const PageFormat format_;
   PageTag tag_;
   std::vector<char> buffer_;
   std::span<const char> payload_;  // in the image or in buffer_
 };
 
-using PayloadReader = std::function<Result<>(std::span<char> payload)>;
+// Is given the page's tag, or one that describes only some of its sectors.
+using PayloadReader = std::function<Result<>(const PageTag& part, std::span<char> payload)>;
 
-// Puts the valid bytes at their offsets in `page`, which has room for tag.length. Fails with
-// Abort::kDamaged if the checksum is wrong, and may then have written anywhere in that room.
+// Puts the valid bytes that lie in `wanted` at their offsets in `page`, which has room for
+// tag.length. It may write anywhere in that room. Fails with Abort::kDamaged if a checksum is
+// wrong.
 Result<> decode_page(const PageTag& tag, PageAddress address, PageFormat format,
-                     const PayloadReader& read_payload, std::span<char> page);
+                     const PayloadReader& read_payload, std::span<char> page, ByteRange wanted);
 
 }  // namespace nearfs::cache

@@ -24,6 +24,7 @@ class Ranking {
     std::uint64_t size = 0;
     bool is_pinned = false;
     bool is_whole_copy = false;
+    RangeSet pinned_parts;
   };
 
   // Pins, and then the hottest first. A file whose pages are evicted one by one may come several

@@ -32,6 +32,13 @@ policy::EvictionPolicy* TenantEviction::holder_of(policy::ItemKey key) {
   return nullptr;
 }
 
+bool TenantEviction::offer(config::TenantKey tenant, policy::ItemKey key, policy::Weight weight,
+                           policy::Priority priority) {
+  const MutexLock lock(mutex_);
+  return holder_of(key) != nullptr ||
+         of(tenants_.of(tenant).id).offer(key, weight, priority, clock_.wall_seconds());
+}
+
 void TenantEviction::admit(config::TenantKey tenant, policy::ItemKey key, policy::Weight weight,
                            policy::Priority priority, bool is_pinned) {
   const MutexLock lock(mutex_);

@@ -22,6 +22,9 @@ class TenantEviction {
                  config::CacheSettings settings)
       : tenants_(tenants), clock_(clock), level_(level), settings_(std::move(settings)) {}
 
+  // As EvictionPolicy::offer(). True for an item that is resident.
+  bool offer(config::TenantKey tenant, policy::ItemKey key, policy::Weight weight,
+             policy::Priority priority);
   // Adds an item or updates it. One that changes tenants loses its history.
   void admit(config::TenantKey tenant, policy::ItemKey key, policy::Weight weight,
              policy::Priority priority, bool is_pinned);

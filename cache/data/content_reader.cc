@@ -36,7 +36,9 @@ Result<ReadOutcome> ContentReader::read(const ContentRef& content, const ReadReq
   const ByteRange range =
       ByteRange::at(request.offset, request.into.size()).within({0, content->tag.size});
   const bool has_read_ahead = !content->read_ahead.empty() || !content->awaiting_reader.empty();
+  const bool is_first = content->is_unread;
   lock.unlock();
+  if (is_first) fetcher_.note_first_reader(content);
 
   Progress progress{.range = range, .into = request.into, .missing = RangeSet(range)};
   const PageSpan pages = content->format.pages_of(range);
@@ -48,7 +50,7 @@ Result<ReadOutcome> ContentReader::read(const ContentRef& content, const ReadReq
   if (!progress.missing.empty()) {
     const FetchSource source = NEARFS_TRY(request.open_source());
     if (content->is_retired()) return fail(Abort::kContentRetired);
-    NEARFS_TRY(fetch_missing(content, source, request.admit, progress));
+    NEARFS_TRY(fetch_missing(content, source, request, progress));
     passed_bytes = progress.missing.size();
     if (passed_bytes > 0) {
       const IoGate::Turn turn = fetcher_.take_turn(*content, passed_bytes);
@@ -85,7 +87,8 @@ void ContentReader::copy_cached(const ContentRef& content, PageIndex page, Progr
   const ByteRange wanted = content->format.part_in(page, progress.range);
   for (int attempt = 0; attempt < kAttempts; ++attempt) {
     const auto [staged, tag] = sources_of(*content, page, wanted);
-    if (tag) {
+    const RangeSet valid = tag ? tag->valid(content->format).within(wanted) : RangeSet();
+    if (tag && !valid.empty()) {
       thread_local std::vector<char> scratch;
       const ByteRange stored = ByteRange::at(bytes.begin, tag->length);
       const bool fits = stored.within(progress.range) == stored;
@@ -93,9 +96,9 @@ void ContentReader::copy_cached(const ContentRef& content, PageIndex page, Progr
       const std::span<char> buffer = fits ? progress.place_of(stored) : std::span(scratch);
       // A load that fails leaves anything in the buffer.
       progress.missing.add(stored.within(progress.range));
-      const Result<PageLoad> loaded = pages_.load(content, page, *tag, buffer);
+      const Result<PageLoad> loaded = pages_.load(content, page, *tag, buffer, wanted);
       if (loaded == PageLoad::kTagChanged) continue;
-      if (loaded) progress.take(bytes.begin, buffer, tag->valid(content->format));
+      if (loaded) progress.take(bytes.begin, buffer, valid);
     }
     if (staged) progress.take(bytes.begin, staged->bytes, staged->known);
     return;
@@ -103,33 +106,43 @@ void ContentReader::copy_cached(const ContentRef& content, PageIndex page, Progr
 }
 
 Result<> ContentReader::fetch_missing(const ContentRef& content, const FetchSource& source,
-                                      bool admit, Progress& progress) {
-  std::vector<PageIndex> pages;
-  for (const ByteRange range : progress.missing.ranges()) {
-    const PageSpan span = content->format.pages_of(range);
-    for (PageIndex page = span.first; page < span.end; ++page) {
-      if (pages.empty() || pages.back() != page) pages.push_back(page);
-    }
-  }
+                                      const ReadRequest& request, Progress& progress) {
+  const PageFormat format = content->format;
   std::vector<FetchRef> fetches;
-  if (admit) {
-    fetches = fetcher_.fetch(content, pages, source, FetchKind::kDemand);
-  } else {
-    const ReaderLock lock(content->mutex);
-    for (const PageIndex page : pages) fetches.push_back(content->fetch_of(page));
-  }
-  for (std::size_t index = 0; index < pages.size(); ++index) {
-    const FetchRef& fetch = fetches[index];
-    if (!fetch) {
-      copy_cached(content, pages[index], progress);
-      continue;
+  if (request.admit) {
+    RangeSet wanted;
+    for (const ByteRange range : progress.missing.ranges()) {
+      wanted.add(request.widen ? round_out(request.widen(range), format.sector_size())
+                               : round_out(range, format.page_size));
     }
+    fetches = fetcher_.fetch(content, wanted, source, FetchKind::kDemand, progress.range.end);
+  } else {
+    fetches = fetcher_.join(*content, progress.missing);
+  }
+  // What no fetch brings has been cached since it was looked for, if it is admitted.
+  RangeSet unfetched = progress.missing;
+  for (const FetchRef& fetch : fetches) unfetched.remove(fetch->range);
+  for (const ByteRange range : unfetched.ranges()) {
+    const PageSpan pages = format.pages_of(range);
+    for (PageIndex page = pages.first; page < pages.end; ++page)
+      copy_cached(content, page, progress);
+  }
+  for (const FetchRef& fetch : fetches) {
+    const RangeSet needed = progress.missing.within(fetch->range);
+    if (needed.empty()) continue;
     const Result<> outcome = fetch->wait();
     // A prefetch may have failed beyond this reader's bytes, so it then reads those by itself.
     if (!outcome && fetch->kind != FetchKind::kDemand && !failed_with(outcome, EINTR)) continue;
     NEARFS_TRY(outcome);
-    const PageImageRef image = fetch->image_of(pages[index]);
-    progress.take(content->format.bytes_of(pages[index]).begin, image->bytes, image->known);
+    // Only what is needed: a write may have overtaken the rest of the fetch.
+    for (const ByteRange range : needed.ranges()) {
+      const PageSpan pages = format.pages_of(range);
+      for (PageIndex page = pages.first; page < pages.end; ++page) {
+        const PageImageRef image = fetch->image_of(page);
+        progress.take(format.bytes_of(page).begin, image->bytes,
+                      image->known.within(format.part_in(page, range)));
+      }
+    }
   }
   return {};
 }
@@ -154,6 +167,7 @@ void ContentReader::claim_read_ahead(Content& content, ByteRange range, RangeSet
     if (used.count() > 0 && !content.was_fetched_at_open)
       pages_.mark(content, used, policy::Usage::kHit);
   }
+  if (content.read_ahead.overlaps(range)) content.claimed_until = range.end;
   hits.remove(content.read_ahead);
   content.read_ahead.remove(range);
   if (content.read_ahead.ranges().size() > kMostReadAheadRanges) content.read_ahead = {};

@@ -11,8 +11,10 @@ struct ReadRequest {
   std::uint64_t offset = 0;
   std::span<char> into;
   bool admit = true;  // whether a miss is cached
-  // Called only on a miss.
+  // Both are called only on a miss. The second says what to fetch for a range that is missing;
+  // without it, that is the whole pages.
   std::function<Result<FetchSource>()> open_source;
+  std::function<ByteRange(ByteRange missing)> widen;
 };
 
 struct ReadOutcome {
@@ -38,8 +40,8 @@ class ContentReader {
 
   Sources sources_of(Content& content, PageIndex page, ByteRange wanted);
   void copy_cached(const ContentRef& content, PageIndex page, Progress& progress);
-  Result<> fetch_missing(const ContentRef& content, const FetchSource& source, bool admit,
-                         Progress& progress);
+  Result<> fetch_missing(const ContentRef& content, const FetchSource& source,
+                         const ReadRequest& request, Progress& progress);
   static Result<> read_missing(OriginFile& file, Progress& progress);
   void claim_read_ahead(Content& content, ByteRange range, RangeSet& hits);
 

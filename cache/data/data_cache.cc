@@ -2,6 +2,7 @@
 
 #include "cache/data/fetcher.h"
 #include "cache/data/garbage_collector.h"
+#include "cache/data/page_store.h"
 #include "cache/data/placer.h"
 #include "cache/levels/file/file_level.h"
 
@@ -23,13 +24,16 @@ ContentRef DataCache::create(const Admission& admission) {
 bool DataCache::drop(FileId file) {
   const ContentRef content = contents_.find(file);
   if (!content) return false;
-  const bool was_pinned = content->is_pinned();
+  const bool was_pinned = content->current_tag().has_pin();
   contents_.retire(content);
   return was_pinned;
 }
 
 void DataCache::unpin(FileId file) {
-  if (const ContentRef content = contents_.find(file)) placer_.set_pinned(content, false);
+  const ContentRef content = contents_.find(file);
+  if (!content) return;
+  placer_.set_pinned(content, false);
+  placer_.pin_parts(content, {});
 }
 
 void DataCache::note_changed(FileId file) {
@@ -55,6 +59,8 @@ Residency DataCache::residency_of(Content& content) {
   return residency;
 }
 
+void DataCache::wait_until_loaded() const { garbage_collector_.wait_until_loaded(); }
+
 PinRoom DataCache::pins() {
   garbage_collector_.wait_until_loaded();
   return space_.pins();
@@ -64,7 +70,7 @@ bool DataCache::has_data(FileId file) {
   const ContentRef content = contents_.find(file);
   if (!content) return false;
   const ReaderLock lock(content->mutex);
-  return content->tag.valid_bytes > 0 || content->tag.is_pinned() || !content->staged.empty() ||
+  return content->tag.valid_bytes > 0 || content->tag.has_pin() || !content->staged.empty() ||
          !content->fetches.empty();
 }
 
@@ -91,7 +97,19 @@ std::vector<RankedData> DataCache::ranked(Partition partition) {
   return Ranking::of(partition, contents_, levels_, tenants_.size());
 }
 
-bool DataCache::evict(const ContentRef& content) { return file_level_.try_retire(content); }
+bool DataCache::evict(const ContentRef& content) {
+  if (!content->has_pinned_parts()) return file_level_.try_retire(content);
+  if (file_level_.is_in_kernel(content)) return false;
+  placer_.pin_parts(content, content->current_tag().pinned_parts);
+  placer_.drain();  // by when they have left the copy
+  if (content->current_tag().copy && !file_level_.shed_copy(content)) return false;
+  const MutexLock disk(content->disk_mutex);
+  contents_.for_each_page(*content, kAllPages, [&](PageIndex page, const PageTag&) {
+    const MutexLock lock(content->mutex);
+    if (!content->tag.has_pinned_page({page, page + 1})) pages_.drop(*content, page);
+  });
+  return true;
+}
 
 void DataCache::drain() {
   garbage_collector_.wait_until_loaded();

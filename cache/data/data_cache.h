@@ -11,6 +11,7 @@ class CacheFolder;
 class Fetcher;
 class FileLevel;
 class GarbageCollector;
+class PageStore;
 class Placer;
 
 struct Residency {
@@ -22,14 +23,15 @@ struct Residency {
 class DataCache {
  public:
   DataCache(const CacheFolder& folder, MetadataStore& store, ContentTable& contents,
-            const Levels& levels, FileLevel& file_level, Placer& placer, Fetcher& fetcher,
-            Stager& stager, SpaceLedger& space, GarbageCollector& garbage_collector,
-            TenantTable& tenants)
+            const Levels& levels, FileLevel& file_level, PageStore& pages, Placer& placer,
+            Fetcher& fetcher, Stager& stager, SpaceLedger& space,
+            GarbageCollector& garbage_collector, TenantTable& tenants)
       : folder_(folder),
         store_(store),
         contents_(contents),
         levels_(levels),
         file_level_(file_level),
+        pages_(pages),
         placer_(placer),
         fetcher_(fetcher),
         stager_(stager),
@@ -42,7 +44,7 @@ class DataCache {
   ContentRef find(FileId file, const Version& version);
   // Null if there is no room for it.
   ContentRef create(const Admission& admission);
-  // Returns whether it was pinned.
+  // Returns whether it had a pin.
   bool drop(FileId file);
   void unpin(FileId file);
   // Counts a change at the origin for the file's tenant. Call it before drop().
@@ -57,8 +59,9 @@ class DataCache {
   // Whether every byte of those ranges is stored, as far as the file reaches.
   bool has_stored(Content& content, const RangeSet& ranges);
   Residency residency_of(Content& content);
-  // False if it is pinned, or the kernel has it.
+  // Drops all but its pinned parts. False if all of it is pinned, or the kernel has it.
   bool evict(const ContentRef& content);
+  void wait_until_loaded() const;
   // Waits until the levels have been loaded.
   PinRoom pins();
   policy::Room room() { return space_.room(); }
@@ -76,6 +79,7 @@ class DataCache {
   ContentTable& contents_;
   const Levels& levels_;
   FileLevel& file_level_;
+  PageStore& pages_;
   Placer& placer_;
   Fetcher& fetcher_;
   Stager& stager_;

@@ -26,11 +26,13 @@ DataWiring::DataWiring(const CacheFolder& folder, MetadataStore& store,
       writer(store, contents, pages, copies, copy_index, chunks, block_level, space, stager,
              counters, qos),
       leases(contents, copies, pages, file_level, space, scheduler.work),
-      placer(contents, writer, copy_index, block_level, space, counters, qos, scheduler.work),
+      placer(contents, writer, copy_index, block_level, space, counters, qos, scheduler),
       updater(contents, pages, writer, copies, file_level, placer, space),
-      fetcher(contents, pages, writer, stager, qos, scheduler),
+      admitter(contents, levels, copy_index, block_level, placer, writer, space, stager, monitor,
+               qos.tenants, counters),
+      fetcher(pages, writer, admitter, stager, qos, scheduler),
       reader(contents, pages, fetcher, counters),
-      cache(folder, store, contents, levels, file_level, placer, fetcher, stager, space,
+      cache(folder, store, contents, levels, file_level, pages, placer, fetcher, stager, space,
             garbage_collector, qos.tenants) {
   levels.all = {&file_level, &block_level};  // in the order of policy::Level
   garbage_collector.estimate_overhead();

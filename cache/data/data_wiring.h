@@ -2,6 +2,7 @@
 // part is thread-safe, and its constructor may use only those declared before it.
 #pragma once
 
+#include "cache/data/admitter.h"
 #include "cache/data/content_reader.h"
 #include "cache/data/content_updater.h"
 #include "cache/data/data_cache.h"
@@ -52,6 +53,7 @@ struct DataWiring {
   PassthroughLeases leases;
   Placer placer;
   ContentUpdater updater;
+  Admitter admitter;
   Fetcher fetcher;
   ContentReader reader;
   DataCache cache;

@@ -1,6 +1,5 @@
 #include "cache/data/fetcher.h"
 
-#include <numeric>
 #include <thread>
 
 #include "cache/base/requester.h"
@@ -15,8 +14,8 @@ constexpr std::uint64_t kLargestFetch = config::kMiB;
 constexpr std::size_t kMostPrefetches = 48;
 // The tenants divide those, but each may have this many.
 constexpr std::size_t kFewestPrefetches = 4;
-// How long a prefetched page stays in memory for its reader. By then it is on the cache disk, where
-// a slow reader finds it.
+// How long a prefetched page stays in memory for its reader. By then it is mostly on the cache
+// disk, where a slow reader finds it.
 constexpr std::chrono::seconds kReaderTimeout{5};
 
 // Each holds a descriptor at the origin.
@@ -27,7 +26,7 @@ constexpr std::chrono::milliseconds kStagingPause{2};
 
 bool awaits_reader(FetchKind kind) {
   return kind == FetchKind::kAhead || kind == FetchKind::kAtOpen ||
-         kind == FetchKind::kAheadUncached;
+         kind == FetchKind::kBeforeOpen || kind == FetchKind::kAheadUncached;
 }
 
 // A prefetched page's reader may have come for it already.
@@ -42,11 +41,23 @@ policy::Usage usage_on_arrival(const Content& content, const Fetch& fetch, PageI
 }
 
 // Returns whether the page was the fetch's.
-bool unregister_fetch(std::map<PageIndex, FetchRef>& by_page, PageIndex page, const Fetch& fetch) {
-  const auto registered = by_page.find(page);
-  if (registered == by_page.end() || registered->second.get() != &fetch) return false;
-  by_page.erase(registered);
-  return true;
+template <typename Map>
+bool unregister_fetch(Map& by_page, PageIndex page, const FetchRef& fetch) {
+  for (auto [listed, end] = by_page.equal_range(page); listed != end; ++listed) {
+    if (listed->second != fetch) continue;
+    by_page.erase(listed);
+    return true;
+  }
+  return false;
+}
+
+// Calls `visit` with each page that the ranges touch, and the range that does.
+template <typename Visit>
+void for_each_wanted_page(PageFormat format, const RangeSet& ranges, Visit visit) {
+  for (const ByteRange range : ranges.ranges()) {
+    const PageSpan pages = format.pages_of(range);
+    for (PageIndex page = pages.first; page < pages.end; ++page) visit(page, range);
+  }
 }
 
 }  // namespace
@@ -66,11 +77,11 @@ PageImageRef Fetch::image_of(PageIndex page) const {
   return has_come && !images.empty() ? images[page - first_page] : nullptr;
 }
 
-Fetcher::Fetcher(ContentTable& contents, PageStore& pages, PageWriter& writer, Stager& stager,
-                 Qos& qos, Scheduler& scheduler)
-    : contents_(contents),
-      pages_(pages),
+Fetcher::Fetcher(PageStore& pages, PageWriter& writer, Admitter& admitter, Stager& stager, Qos& qos,
+                 Scheduler& scheduler)
+    : pages_(pages),
       writer_(writer),
+      admitter_(admitter),
       stager_(stager),
       qos_(qos),
       clock_(scheduler.clock),
@@ -84,15 +95,17 @@ std::optional<std::vector<FetchRef>> Fetcher::prefetch(const ContentRef& content
                                                        const FetchSource& source, FetchKind kind) {
   // Prefetches take only half of the staging memory. The rest is for staging them when they come,
   // and for fetches that readers wait for.
+  // Files that nobody has opened may be held for long, so they leave room for streams too.
+  const std::uint64_t limit = stager_.limit_bytes() / (kind == FetchKind::kBeforeOpen ? 4 : 2);
   const std::uint64_t staged = stager_.used_bytes();
-  if (!may_prefetch(*content) ||
-      (staged > 0 && staged + range.size() > stager_.limit_bytes() / 2)) {
-    return std::nullopt;
-  }
-  const PageSpan span = content->format.pages_of(range);
-  std::vector<PageIndex> pages(span.count());
-  std::iota(pages.begin(), pages.end(), span.first);
-  return fetch(content, pages, source, kind);
+  if (!may_prefetch(*content) || (staged > 0 && staged + range.size() > limit)) return std::nullopt;
+  const PageFormat format = content->format;
+  // A stream's reader has the start of the page already, and a scanner wants only a head.
+  const bool is_head = kind == FetchKind::kAtOpen || kind == FetchKind::kBeforeOpen;
+  ByteRange wanted = round_out(range, is_head ? format.sector_size() : format.page_size);
+  if (kind != FetchKind::kFill && source.shared_level == nullptr)
+    wanted.begin = round_out(range, format.sector_size()).begin;
+  return fetch(content, RangeSet(wanted), source, kind);
 }
 
 void Fetcher::fill_in_background(const ContentRef& content, const FetchSource& source) {
@@ -110,7 +123,7 @@ void Fetcher::fill_in_background(const ContentRef& content, const FetchSource& s
 Result<> Fetcher::fill(const ContentRef& content, const RangeSet& ranges, const FetchSource& source,
                        const std::stop_token& stop, const FillProgress& progress) {
   struct Step {
-    std::uint64_t bytes = 0;
+    ByteRange range;
     std::vector<FetchRef> fetches;
   };
   std::deque<Step> in_flight;
@@ -130,16 +143,16 @@ Result<> Fetcher::fill(const ContentRef& content, const RangeSet& ranges, const 
       started = prefetch(content, range, source, FetchKind::kFill);
     }
     if (started) {
-      in_flight.push_back({range.size(), std::move(*started)});
+      in_flight.push_back({range, std::move(*started)});
       offset = range.end;
     } else if (!in_flight.empty()) {
       const Step& step = in_flight.front();
       std::uint64_t fetched = 0;
       for (const FetchRef& fetch : step.fetches) {
-        if (fetch) NEARFS_TRY(fetch->outcome.get());
-        if (fetch) fetched += content->format.page_size;
+        NEARFS_TRY(fetch->outcome.get());
+        fetched += fetch->range.within(step.range).size();
       }
-      progress(step.bytes, std::min(step.bytes, fetched));
+      progress(step.range.size(), std::min(step.range.size(), fetched));
       in_flight.pop_front();
     } else if (range.empty()) {
       return {};
@@ -168,51 +181,73 @@ bool Fetcher::may_prefetch(Content& content) {
          own->second < std::max(kMostPrefetches / lane.prefetches.size(), kFewestPrefetches);
 }
 
-RangeSet Fetcher::missing_from(const Content& content, PageIndex page) {
-  RangeSet missing({0, content.format.bytes_of(page).within({0, content.tag.size}).size()});
-  if (const auto staged = content.staged.find(page); staged != content.staged.end()) {
-    missing.remove(staged->second.image->known);
+RangeSet Fetcher::unfetched(const Content& content, PageIndex page, ByteRange wanted,
+                            FetchKind kind, std::vector<FetchRef>& found) {
+  if (content.retired) return {};
+  RangeSet missing = pages_.missing(content, page).within(wanted);
+  const auto rely_on = [&](const FetchRef& fetch) {
+    if (!missing.overlaps(fetch->range)) return;
+    missing.remove(fetch->range);
+    if (std::ranges::find(found, fetch) == found.end()) found.push_back(fetch);
+  };
+  // A fill cannot rely on a fetch that will not store the page, or that has already ended.
+  for (auto [listed, end] = content.fetches.equal_range(page); listed != end; ++listed) {
+    const FetchRef& fetch = listed->second;
+    if (kind != FetchKind::kFill ||
+        (fetch->kind != FetchKind::kAheadUncached && fetch != content.held))
+      rely_on(fetch);
   }
-  if (missing.empty()) return missing;
-  if (const std::optional<PageTag> tag = contents_.page_tag(content, page)) {
-    missing.remove(tag->valid(content.format));
-  }
+  const auto ahead = content.awaiting_reader.find(page);
+  if (kind != FetchKind::kFill && ahead != content.awaiting_reader.end()) rely_on(ahead->second);
   return missing;
 }
 
-std::vector<FetchRef> Fetcher::fetch(const ContentRef& content, std::span<const PageIndex> pages,
-                                     const FetchSource& source, FetchKind kind) {
-  std::vector<FetchRef> by_page(pages.size());
+std::vector<FetchRef> Fetcher::join(Content& content, const RangeSet& wanted) {
+  std::vector<FetchRef> found;
+  const ReaderLock lock(content.mutex);
+  for_each_wanted_page(content.format, wanted,
+                       [&](PageIndex page, ByteRange range) REQUIRES_SHARED(content.mutex) {
+                         unfetched(content, page, range, FetchKind::kDemand, found);
+                       });
+  return found;
+}
+
+bool Fetcher::lacks(Content& content, ByteRange range) {
+  std::vector<FetchRef> found;
+  const PageSpan pages = content.format.pages_of(range);
+  const ReaderLock lock(content.mutex);
+  for (PageIndex page = pages.first; page < pages.end; ++page) {
+    if (!unfetched(content, page, range, FetchKind::kAhead, found).empty()) return true;
+  }
+  return false;
+}
+
+std::vector<FetchRef> Fetcher::fetch(const ContentRef& content, const RangeSet& wanted,
+                                     const FetchSource& source, FetchKind kind,
+                                     std::uint64_t asked_until) {
+  std::vector<FetchRef> found;
   std::vector<FetchRef> started;
-  MutexLock lock(content->mutex);
-  for (std::size_t index = 0; index < pages.size() && !content->retired; ++index) {
-    const PageIndex page = pages[index];
-    by_page[index] = content->fetch_of(page);
-    // A fill cannot rely on a fetch that will not store the page, or that has already ended.
-    if (kind == FetchKind::kFill && by_page[index] &&
-        (by_page[index]->kind == FetchKind::kAheadUncached || !content->fetches.contains(page))) {
-      by_page[index] = nullptr;
-    }
-    const ByteRange hull = by_page[index] ? ByteRange{} : missing_from(*content, page).hull();
-    if (hull.empty()) continue;
-    const ByteRange range =
-        ByteRange::at(content->format.bytes_of(page).begin + hull.begin, hull.size());
+  const auto fetch_page = [&](PageIndex page, ByteRange part) REQUIRES(content->mutex) {
+    const ByteRange range = unfetched(*content, page, part, kind, found).hull();
+    if (range.empty()) return;
     if (started.empty() || started.back()->range.end != range.begin ||
         started.back()->range.size() + range.size() > kLargestFetch) {
-      started.push_back(std::make_shared<Fetch>(ByteRange::at(range.begin, 0), page, kind,
-                                                &qos_.tenants.of(content->tag.tenant),
-                                                content->tag.level));
+      started.push_back(std::make_shared<Fetch>(
+          ByteRange::at(range.begin, 0), page, kind, &qos_.tenants.of(content->tag.tenant),
+          content->tag.level, source.is_streamed, asked_until));
+      found.push_back(started.back());
     }
     started.back()->range.end = range.end;
-    by_page[index] = content->fetches[page] = started.back();
-    if (awaits_reader(kind)) {
-      content->awaiting_reader[page] = started.back();
-      content->read_ahead.add(range);
-      content->was_fetched_at_open = kind == FetchKind::kAtOpen;
-    }
-  }
+    content->fetches.emplace(page, started.back());
+    if (!awaits_reader(kind)) return;
+    content->awaiting_reader[page] = started.back();
+    content->read_ahead.add(range);
+    content->was_fetched_at_open = kind == FetchKind::kAtOpen;
+    if (kind == FetchKind::kAtOpen || kind == FetchKind::kBeforeOpen) content->is_unread = true;
+  };
+  MutexLock lock(content->mutex);
+  for_each_wanted_page(content->format, wanted, fetch_page);
   lock.unlock();
-
   Lane& lane = lane_of(*content);
   for (const FetchRef& fetch : started) {
     if (kind != FetchKind::kDemand) {
@@ -221,32 +256,31 @@ std::vector<FetchRef> Fetcher::fetch(const ContentRef& content, std::span<const 
       fetch->charge = stager_.overdraw(fetch->range.size());
     }
     lane.fetches.submit(
-        [this, content, fetch, source](const std::stop_token&) { run(content, *fetch, source); });
+        [this, content, fetch, source](const std::stop_token&) { run(content, fetch, source); });
   }
-  return by_page;
+  return found;
 }
 
-void Fetcher::run(const ContentRef& content, Fetch& fetch, const FetchSource& source) {
+void Fetcher::run(const ContentRef& content, const FetchRef& running, const FetchSource& source) {
+  Fetch& fetch = *running;
   Transfer transfer(*content, fetch, source, qos_.origin_gate(content->file));
   Result<bool> is_whole = transfer.read();
   if (source.is_right_file && !source.is_right_file()) is_whole = fail(ESTALE);
   MutexLock lock(mutex_);
   const std::uint64_t arrival = next_arrival_++;
   arrived_.insert(arrival);
-  if (awaits_reader(fetch.kind)) {
-    unclaimed_.push_back({content, content->format.pages_of(fetch.range), clock_.steady()});
-    expiry_.run_within(kReaderTimeout);
-  }
   lock.unlock();
+  if (awaits_reader(fetch.kind)) await_reader(content, content->format.pages_of(fetch.range));
   // Before anyone hears of a failure, or their next attempt would join this one.
-  if (!is_whole) finish(content, fetch, false);
+  if (!is_whole) finish(content, running, false);
   // Readers go on now. The check decides only whether the bytes may be kept.
   fetch.arrived.set_value(is_whole ? Result<>() : fail(is_whole.error()));
 
   if (fetch.kind == FetchKind::kFill) fetch.charge = {};  // staging counts it from here
   const bool is_good = is_whole && transfer.check() && *is_whole;
   transfer.share(is_good);  // first, since staging may wait for room, and other hosts for this
-  if (is_whole) finish(content, fetch, is_good);
+  if (is_whole && !(is_good && hold_for_first_reader(*content, running)))
+    finish(content, running, is_good);
   if (fetch.kind != FetchKind::kDemand) {
     Lane& lane = lane_of(*content);
     const MutexLock counting(lane.mutex);
@@ -257,24 +291,87 @@ void Fetcher::run(const ContentRef& content, Fetch& fetch, const FetchSource& so
   staged_.notify_all();
 }
 
-void Fetcher::finish(const ContentRef& content, const Fetch& fetch, bool is_good) {
-  const PageSpan pages = content->format.pages_of(fetch.range);
-  std::optional<Stager::Charge> charge;
-  if (is_good && fetch.kind != FetchKind::kAheadUncached) {
-    charge = pages_.reserve(*content, pages, fetch.range.end);
-  }
+// In a full cache, files that are stored ahead of their reader would evict one another before it
+// came, and the eviction policy would take their arrival for a use.
+bool Fetcher::hold_for_first_reader(Content& content, const FetchRef& fetch) {
+  if (fetch->kind != FetchKind::kBeforeOpen ||
+      admitter_.has_idle_room(fetch->range.size(), content.format))
+    return false;
+  const MutexLock lock(content.mutex);
+  if (!content.is_unread || content.held || content.retired || content.favoured ||
+      content.tag.has_pin())
+    return false;
+  content.held = fetch;
+  return true;
+}
 
-  const MutexLock lock(content->mutex);
+void Fetcher::note_first_reader(const ContentRef& content) {
+  MutexLock lock(content->mutex);
+  content->is_unread = false;
+  const FetchRef held = std::exchange(content->held, nullptr);
+  lock.unlock();
+  if (held) finish(content, held, true);
+}
+
+void Fetcher::finish(const ContentRef& content, const FetchRef& fetch, bool is_good) {
+  const PageFormat format = content->format;
+  const PageSpan pages = format.pages_of(fetch->range);
+  RangeSet kept;
+  if (is_good && fetch->kind == FetchKind::kFill) {
+    kept.add(fetch->range);
+  } else if (is_good && fetch->kind != FetchKind::kAheadUncached) {
+    kept = admitter_.select(*content, fetch->range, fetch->is_streamed);
+  }
+  std::optional<Stager::Charge> charge;
+  if (!kept.empty())
+    charge = pages_.reserve(*content, format.pages_of(kept.hull()), fetch->range.end);
+  MutexLock lock(content->mutex);
+  bool awaits = false;
   for (PageIndex page = pages.first; page < pages.end; ++page) {
     if (!is_good) unregister_fetch(content->awaiting_reader, page, fetch);
-    if (unregister_fetch(content->fetches, page, fetch) && charge) {
-      PageStore::stage(*content, page, fetch.images[page - pages.first], *charge,
-                       usage_on_arrival(*content, fetch, page));
+    if (!unregister_fetch(content->fetches, page, fetch) || !is_good) continue;
+    const ByteRange bytes = format.bytes_of(page).within(fetch->range);
+    const ByteRange unasked = bytes.within({fetch->asked_until, UINT64_MAX});
+    if (charge && kept.overlaps(bytes)) {
+      PageStore::stage(*content, page, fetch->images[page - pages.first], *charge,
+                       usage_on_arrival(*content, *fetch, page));
+    } else if (!unasked.empty() && content->awaiting_reader.emplace(page, fetch).second) {
+      content->read_ahead.add(unasked);  // or the next read would fetch it again
+      awaits = true;
     }
   }
-  if (charge && !content->retired)
-    qos_.usage.note_admitted(content->tag.admitted_by, fetch.range.size());
+  if (charge && !content->retired) qos_.usage.note_admitted(content->tag.admitted_by, kept.size());
   writer_.enqueue(content, pages);
+  lock.unlock();
+  if (awaits) await_reader(content, pages);
+}
+
+void Fetcher::await_reader(const ContentRef& content, PageSpan pages) {
+  ReaderLock reading(content->mutex);
+  const std::uint64_t claimed_until = content->claimed_until;
+  reading.unlock();
+  const MutexLock lock(mutex_);
+  unclaimed_.push_back({content, pages, clock_.steady(), claimed_until});
+  expiry_.run_within(kReaderTimeout);
+}
+
+// A page that the cache disk lacks would have to be fetched again. So it waits for a slow reader
+// that is still drawing nearer, and for one that has yet to come while the content is held for it.
+bool Fetcher::keep_if_still_expected(Content& content, const Unclaimed& unclaimed) {
+  const MutexLock lock(content.mutex);
+  const bool is_expected =
+      content.is_unread ||
+      (content.claimed_until != unclaimed.claimed_until &&
+       content.claimed_until < content.format.bytes_of(unclaimed.pages.end).begin);
+  bool keeps_any = false;
+  for (auto ahead = content.awaiting_reader.lower_bound(unclaimed.pages.first);
+       ahead != content.awaiting_reader.end() && ahead->first < unclaimed.pages.end;) {
+    const bool keeps =
+        is_expected && pages_.missing(content, ahead->first).overlaps(ahead->second->range);
+    keeps_any = keeps_any || keeps;
+    ahead = keeps ? std::next(ahead) : content.awaiting_reader.erase(ahead);
+  }
+  return keeps_any;
 }
 
 TimedTask::Again Fetcher::stop_awaiting_readers() {
@@ -284,10 +381,9 @@ TimedTask::Again Fetcher::stop_awaiting_readers() {
     const Unclaimed oldest = std::move(unclaimed_.front());
     unclaimed_.pop_front();
     lock.unlock();
-    if (const ContentRef content = oldest.content.lock()) {
-      const MutexLock content_lock(content->mutex);
-      erase_pages(content->awaiting_reader, oldest.pages);
-    }
+    if (const ContentRef content = oldest.content.lock();
+        content && keep_if_still_expected(*content, oldest))
+      await_reader(content, oldest.pages);
     lock.lock();
   }
   if (unclaimed_.empty()) return std::nullopt;

@@ -1,11 +1,12 @@
-// Brings pages from the shared level or the origin, each once however many wait for it, and stages
-// them. Thread-safe.
+// Brings bytes from the shared level or the origin, once however many wait for them, and stages
+// what is to be kept. Thread-safe.
 #pragma once
 
 #include <future>
 #include <set>
 
 #include "cache/base/scheduler.h"
+#include "cache/data/admitter.h"
 #include "cache/data/page_writer.h"
 #include "cache/levels/shared/shared_level.h"
 #include "cache/origin/origin.h"
@@ -19,6 +20,8 @@ struct FetchSource {
   std::function<bool(OriginFile&)> check_version;
   // Set if the descriptor may yet turn out to be of another file. Waits until that is known.
   std::function<bool()> is_right_file;
+  // Whether its reader is expected to go through the file from its start.
+  bool is_streamed = false;
   // Null if the file is not to be shared.
   SharedLevel* shared_level = nullptr;
   // Returns nothing while the version may not identify the bytes, so that they must not be shared.
@@ -29,6 +32,7 @@ enum class FetchKind : std::uint8_t {
   kDemand,         // a reader waits for it
   kAhead,          // a reader is expected
   kAtOpen,         // the same, by one that has the file open, so that it counts as a demand
+  kBeforeOpen,     // a program is expected to open the file
   kAheadUncached,  // as kAhead, and it is not to be cached
   kFill,           // for the cache alone
 };
@@ -40,7 +44,9 @@ struct Fetch {
   FetchKind kind = FetchKind::kDemand;
   Tenant* tenant = nullptr;
   Level level = Level::kFile;
-  Stager::Charge charge;  // for a prefetch's buffers
+  bool is_streamed = false;
+  std::uint64_t asked_until = UINT64_MAX;  // what lies beyond was added to a reader's miss
+  Stager::Charge charge;                   // for a prefetch's buffers
   std::promise<Result<>> arrived;
   // `images` may be read once this is ready. They know less than `range` if the file ended early.
   std::shared_future<Result<>> outcome = arrived.get_future();
@@ -59,13 +65,22 @@ using FillProgress = std::function<void(std::uint64_t bytes, std::uint64_t fetch
 
 class Fetcher {
  public:
-  Fetcher(ContentTable& contents, PageStore& pages, PageWriter& writer, Stager& stager, Qos& qos,
+  Fetcher(PageStore& pages, PageWriter& writer, Admitter& admitter, Stager& stager, Qos& qos,
           Scheduler& scheduler);
 
-  // For each of `pages`, the fetch that brings what it lacks, or null if it lacks nothing.
-  std::vector<FetchRef> fetch(const ContentRef& content, std::span<const PageIndex> pages,
-                              const FetchSource& source, FetchKind kind);
-  // Starts the fetches that the range needs. Returns nothing, and starts none, while staging memory
+  // For a reader whose request ends at `asked_until`: the fetches that bring what the content lacks
+  // of `wanted`. They are started unless they are under way.
+  std::vector<FetchRef> fetch(const ContentRef& content, const RangeSet& wanted,
+                              const FetchSource& source, FetchKind kind,
+                              std::uint64_t asked_until = UINT64_MAX);
+  // Only those that are under way.
+  std::vector<FetchRef> join(Content& content, const RangeSet& wanted);
+  // Whether fetch() would start any.
+  bool lacks(Content& content, ByteRange range);
+  // A reader has come to a content that awaits_first_reader().
+  void note_first_reader(const ContentRef& content);
+  // Starts the fetches that the range needs, to the end of its last page.
+  // Returns nothing, and starts none, while staging memory
   // is short or the tenant has too many prefetches.
   std::optional<std::vector<FetchRef>> prefetch(const ContentRef& content, ByteRange range,
                                                 const FetchSource& source, FetchKind kind);
@@ -97,21 +112,29 @@ class Fetcher {
     std::weak_ptr<Content> content;
     PageSpan pages;
     SteadyTime since;
+    std::uint64_t claimed_until = 0;  // the content's, at that time
   };
 
   Lane& lane_of(const Content& content) {
     return lanes_[std::to_underlying(partition_of(content.file))];
   }
   bool may_prefetch(Content& content);
-  RangeSet missing_from(const Content& content, PageIndex page) REQUIRES(content.mutex);
-  void run(const ContentRef& content, Fetch& fetch, const FetchSource& source);
-  void finish(const ContentRef& content, const Fetch& fetch, bool is_good);
+  // Returns what the content lacks of `wanted` in that page, and no fetch brings. Adds the fetches
+  // that bring the rest to `found`.
+  RangeSet unfetched(const Content& content, PageIndex page, ByteRange wanted, FetchKind kind,
+                     std::vector<FetchRef>& found) REQUIRES_SHARED(content.mutex);
+  void run(const ContentRef& content, const FetchRef& running, const FetchSource& source);
+  bool hold_for_first_reader(Content& content, const FetchRef& fetch);
+  void finish(const ContentRef& content, const FetchRef& fetch, bool is_good);
+  void await_reader(const ContentRef& content, PageSpan pages);
+  // Returns whether any of the pages stays in memory.
+  bool keep_if_still_expected(Content& content, const Unclaimed& unclaimed);
   // Frees the memory of pages whose reader has not come.
   TimedTask::Again stop_awaiting_readers();
 
-  ContentTable& contents_;
   PageStore& pages_;
   PageWriter& writer_;
+  Admitter& admitter_;
   Stager& stager_;
   Qos& qos_;
   const Clock& clock_;

@@ -85,9 +85,9 @@ void GarbageCollector::load() {
   PinRoom pins;
   std::vector<FileId> orphans;
   contents_.load([&](const ContentTag& tag, bool is_garbage) {
-    if (tag.pinned_size) {
-      pins.pinned_sizes += *tag.pinned_size;
-      pins.pinned += pin_cost(*tag.pinned_size);
+    if (const std::optional<std::uint64_t> bytes = tag.pinned_bytes()) {
+      pins.pinned_sizes += *bytes;
+      pins.pinned += pin_cost(*bytes);
     }
     if (after_crash_ && !is_garbage && !has_record(store_, tag.file)) orphans.push_back(tag.file);
     for (CacheLevel* const level : levels_) level->load_content(tag, is_garbage);

@@ -13,18 +13,24 @@ std::uint64_t staging_bytes(PageFormat format, PageIndex page, std::uint64_t siz
 }  // namespace
 
 Result<PageLoad> PageStore::load(const ContentRef& content, PageIndex page, const PageTag& tag,
-                                 std::span<char> into) {
+                                 std::span<char> into, ByteRange wanted) {
   std::optional<IoGate::Turn> turn;
   if (qos_.tenants.size() > 1) {
     ReaderLock lock(content->mutex);
     Tenant& tenant = qos_.tenants.of(content->tag.tenant);
     lock.unlock();
-    turn.emplace(qos_.disk_gate, tenant, tag.level(), tag.stored_bytes);
+    turn.emplace(qos_.disk_gate, tenant, tag.level(),
+                 tag.sector_checksums.empty()
+                     ? tag.stored_bytes
+                     : std::min<std::uint64_t>(tag.stored_bytes, wanted.size()));
   }
   CacheLevel& level = levels_.at(tag.level());
   const Result<> loaded = decode_page(
       tag, {content->id, page}, content->format,
-      [&](std::span<char> payload) { return level.read_page(*content, page, tag, payload); }, into);
+      [&](const PageTag& part, std::span<char> payload) {
+        return level.read_page(*content, page, part, payload);
+      },
+      into, wanted);
   turn.reset();
   if (loaded) return PageLoad::kLoaded;
   MutexLock lock(content->mutex);
@@ -38,6 +44,21 @@ Result<PageLoad> PageStore::load(const ContentRef& content, PageIndex page, cons
   return fail(loaded.error());
 }
 
+RangeSet PageStore::missing(const Content& content, PageIndex page) {
+  const ByteRange bytes = content.format.bytes_of(page);
+  RangeSet lacking(bytes.within({0, content.tag.size}));
+  const auto remove = [&](const RangeSet& in_page) {
+    for (const ByteRange part : in_page.ranges())
+      lacking.remove(ByteRange::at(bytes.begin + part.begin, part.size()));
+  };
+  if (const auto staged = content.staged.find(page); staged != content.staged.end())
+    remove(staged->second.image->known);
+  if (lacking.empty()) return lacking;
+  if (const std::optional<PageTag> tag = contents_.page_tag(content, page))
+    remove(tag->valid(content.format));
+  return lacking;
+}
+
 void PageStore::expect_read(Content& content) {
   for (CacheLevel* const level : levels_) level->expect_read(content);
 }
@@ -49,7 +70,7 @@ std::optional<Stager::Charge> PageStore::reserve(Content& content, PageSpan page
     bytes += staging_bytes(content.format, page, size);
   }
   ReaderLock lock(content.mutex);
-  const policy::Priority priority = content.tag.effective_priority();
+  const policy::Priority priority = content.tag.effective_priority(pages);
   const Tenant& tenant = qos_.tenants.of(content.tag.tenant);
   lock.unlock();
   std::optional<Stager::Charge> charge = stager_.reserve(bytes, priority, tenant.id, tenant.shares);

@@ -21,10 +21,12 @@ class PageStore {
             Counters& counters)
       : contents_(contents), levels_(levels), qos_(qos), stager_(stager), counters_(counters) {}
 
-  // Reads a stored page's valid bytes to their offsets in `into`. If the error is_damage(), the
-  // damaged data has been dropped.
+  // Reads a stored page's valid bytes, or at least those in `wanted`, to their offsets in `into`.
+  // If the error is_damage(), the damaged data has been dropped.
   Result<PageLoad> load(const ContentRef& content, PageIndex page, const PageTag& tag,
-                        std::span<char> into);
+                        std::span<char> into, ByteRange wanted = kWholeFile);
+  // The bytes of the page that are neither staged nor stored, counted from the file's start.
+  RangeSet missing(const Content& content, PageIndex page) REQUIRES_SHARED(content.mutex);
   // A hint that all of it will be read soon.
   void expect_read(Content& content);
 

@@ -10,6 +10,8 @@ constexpr std::uint64_t kLargestJobBytes = config::kMiB;
 // A job makes room for all of its pages before it writes one. In a small cache, a few large jobs of
 // a scan would find too few of the scan's own pages to evict, and take the working set's.
 constexpr std::uint64_t kFewestJobsInTheCache = 128;
+// A smaller file is mostly read whole, so checksums of its sectors would only enlarge its tags.
+constexpr std::uint64_t kSmallestCopyReadInPart = config::kMiB;
 
 }  // namespace
 
@@ -32,10 +34,10 @@ void PageWriter::enqueue(const ContentRef& content, PageSpan pages) {
   const Tenant& tenant = qos_.tenants.of(content->tag.tenant);
   for (const PageSpan job : jobs) {
     stager_.enqueue(
-        {.priority = content->tag.effective_priority(),
+        {.priority = content->tag.effective_priority(job),
          .write =
              [this, content, job] {
-               if (!write(content, job, Source::kStaged)) skip(*content, job);
+               if (!write(content, job, std::nullopt)) skip(*content, job);
              },
          .skip = [this, content, job] { skip(*content, job); },
          .lane = {tenant.id, content->tag.level},
@@ -54,21 +56,21 @@ void PageWriter::enqueue_resize(const ContentRef& content) {
   stager_.enqueue({.priority = config::kHighestPriority, .write = resize, .skip = [] {}});
 }
 
-bool PageWriter::move_up(const ContentRef& content, PageSpan pages) {
-  const bool moved = write(content, pages, Source::kBlockLevel);
-  // After a failure, one of them may have left the block level and not reached the copy.
+bool PageWriter::move(const ContentRef& content, PageSpan pages, Level to) {
+  const bool moved = write(content, pages, to);
+  // After a failure, one of them may have left its level and not reached the other.
   const MutexLock lock(content->mutex);
   enqueue(content, pages);
   return moved;
 }
 
-bool PageWriter::write(const ContentRef& content, PageSpan pages, Source source) {
+bool PageWriter::write(const ContentRef& content, PageSpan pages, Move move_to) {
   store_.wait_for_room();
   ReaderLock lock(content->mutex);
   if (content->retired) return false;
-  const policy::Priority priority = content->tag.effective_priority();
+  const policy::Priority priority = content->tag.effective_priority(pages);
   std::optional<TenantId> asker = qos_.tenants.of(content->tag.tenant).id;
-  if (content->tag.is_pinned()) asker.reset();
+  if (content->tag.has_pinned_page(pages)) asker.reset();
   if (content->tag.level == Level::kFile) copy_index_.set_filling(content->file, true);
   lock.unlock();
 
@@ -77,7 +79,7 @@ bool PageWriter::write(const ContentRef& content, PageSpan pages, Source source)
   const std::optional<SpaceLedger::Reservation> room =
       space_.reserve(std::max(CopyStore::room_for(bytes), chunks_.room_for(bytes, pages.count())),
                      priority, asker);
-  const Result<bool> written = room ? write_reserved(content, pages, source) : false;
+  const Result<bool> written = room ? write_reserved(content, pages, move_to) : false;
   if (failed_with(written, ENOENT)) contents_.retire(content);
   if (!written && !failed_with(written, Abort::kContentRetired)) {
     write_warning_.log("cannot write to the cache disk: " + describe(written.error()));
@@ -92,25 +94,26 @@ bool PageWriter::write(const ContentRef& content, PageSpan pages, Source source)
   return written.value_or(false);
 }
 
-Result<bool> PageWriter::write_reserved(const ContentRef& content, PageSpan pages, Source source) {
+Result<bool> PageWriter::write_reserved(const ContentRef& content, PageSpan pages, Move move_to) {
   const MutexLock disk(content->disk_mutex);
   const Level level = content->level();
-  if (source == Source::kBlockLevel && level != Level::kFile) return false;
+  if (move_to.value_or(level) != level) return false;
 
   std::optional<CopyStore::Edit> copy;
   if (level == Level::kFile) copy.emplace(NEARFS_TRY(copies_.edit(*content)));
   for (PageIndex page = pages.first; page < pages.end; ++page) {
-    if (!is_at(*content, page, source)) continue;
+    if (!is_to_be_written(*content, page, move_to)) continue;
     pages_.restage(content, page);
     NEARFS_TRY(write_page(*content, page, copy ? &*copy : nullptr));
   }
   return true;
 }
 
-bool PageWriter::is_at(Content& content, PageIndex page, Source source) {
+bool PageWriter::is_to_be_written(Content& content, PageIndex page, Move move_to) {
   const ReaderLock lock(content.mutex);
-  if (source == Source::kStaged) return content.staged.contains(page);
-  return contents_.page_tag(content, page).value_or(PageTag{}).place.has_value();
+  if (!move_to) return content.staged.contains(page);
+  const std::optional<PageTag> tag = contents_.page_tag(content, page);
+  return tag && tag->level() != *move_to;
 }
 
 Result<> PageWriter::write_page(Content& content, PageIndex page, CopyStore::Edit* copy) {
@@ -121,6 +124,7 @@ Result<> PageWriter::write_page(Content& content, PageIndex page, CopyStore::Edi
   const PageImageRef image = staged->second.image;
   const config::Compression compression =
       content.handed_out ? config::Compression{} : content.tag.compression;
+  const bool by_sector = copy == nullptr || content.tag.size >= kSmallestCopyReadInPart;
   lock.unlock();
 
   EncodedPage encoded(*image, {content.id, page}, content.format);
@@ -128,7 +132,7 @@ Result<> PageWriter::write_page(Content& content, PageIndex page, CopyStore::Edi
     content.backoff.note_attempt(encoded.compress(compression, copy != nullptr ? kDiskBlock : 1));
     counters_.add(&Traffic::compression_attempts);
   }
-  const PageTag tag = encoded.tag();
+  const PageTag tag = encoded.tag(by_sector);
   std::optional<ChunkStore::Appended> appended;
   if (copy != nullptr) {
     NEARFS_TRY(copy->write_page(page, tag, encoded.payload()));

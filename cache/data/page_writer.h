@@ -30,17 +30,18 @@ class PageWriter {
   void enqueue(const ContentRef& content, PageSpan pages) REQUIRES(content->mutex);
   // Has its copy given the content's size soon.
   void enqueue_resize(const ContentRef& content);
-  // Takes those of the pages that are at the block level into the copy, now. Returns false if the
+  // Takes those of the pages that are at the other level to this one, now. Returns false if the
   // rest should not follow.
-  bool move_up(const ContentRef& content, PageSpan pages);
+  bool move(const ContentRef& content, PageSpan pages, Level to);
 
  private:
-  enum class Source : std::uint8_t { kStaged, kBlockLevel };
+  // The level that pages are moving to. Without one, it is the staged pages that are written.
+  using Move = std::optional<Level>;
 
   // These two give false if the pages were not all written.
-  bool write(const ContentRef& content, PageSpan pages, Source source);
-  Result<bool> write_reserved(const ContentRef& content, PageSpan pages, Source source);
-  bool is_at(Content& content, PageIndex page, Source source);
+  bool write(const ContentRef& content, PageSpan pages, Move move_to);
+  Result<bool> write_reserved(const ContentRef& content, PageSpan pages, Move move_to);
+  bool is_to_be_written(Content& content, PageIndex page, Move move_to);
   // To the copy if there is one, and else to a chunk.
   Result<> write_page(Content& content, PageIndex page, CopyStore::Edit* copy)
       REQUIRES(content.disk_mutex);

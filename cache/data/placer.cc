@@ -7,7 +7,7 @@ constexpr std::uint32_t kMostOpensCounted = 16;
 constexpr std::uint64_t kHitBytesPerReview = config::kMiB;
 
 policy::Tenancy tenancy_of(const ContentTag& tag, bool wanted_whole) {
-  return {.mode = tag.mode,
+  return {.mode = tag.pinned_parts.empty() ? tag.mode : config::CacheMode::kBlock,
           .compressed = tag.compression.codec != config::Codec::kNone,
           .wanted_whole = wanted_whole || tag.is_pinned(),
           .size = tag.size,
@@ -24,6 +24,15 @@ bool copy_rule(ContentTag& tag, const policy::Decision& decision) {
   return differs;
 }
 
+// Likewise. A file's age counts from when a rule first limits it.
+bool copy_age_limit(ContentTag& tag, Duration max_age, WallTime now) {
+  if (max_age == config::kNever) return std::exchange(tag.age_limit, std::nullopt).has_value();
+  if (!tag.age_limit) tag.age_limit = AgeLimit{.used_at = now};
+  const auto seconds =
+      static_cast<std::uint64_t>(std::chrono::ceil<std::chrono::seconds>(max_age).count());
+  return std::exchange(tag.age_limit->seconds, seconds) != seconds;
+}
+
 bool can_be_paged(PageFormat format, std::uint64_t size) {
   return size / format.page_size < BlockLevel::kMostPages;
 }
@@ -34,6 +43,7 @@ ContentRef Placer::create(const Admission& admission) {
   const config::RuleOptions& options = admission.decision.options;
   ContentTag tag{.file = admission.file, .version = admission.version, .size = admission.size};
   copy_rule(tag, admission.decision);
+  copy_age_limit(tag, options.max_age, clock_.wall());
   tag.tenant = options.tenant;
   tag.admitted_by = admission.app;
   tag.opens = 1;
@@ -82,9 +92,24 @@ void Placer::note_reread(Content& content) {
   contents_.save(content);
 }
 
+void Placer::note_age(Content& content) {
+  std::optional<AgeLimit>& limit = content.tag.age_limit;
+  if (!limit) return;
+  const WallTime now = clock_.wall();
+  if (std::chrono::abs(now - limit->used_at) <= AgeLimit::precision_of(limit->max_age())) return;
+  limit->used_at = now;
+  contents_.save(content);
+}
+
+void Placer::reset_age(Content& content) {
+  const MutexLock lock(content.mutex);
+  note_age(content);
+}
+
 void Placer::take_rule(Content& content, const policy::Decision& decision) {
   ContentTag& tag = content.tag;
   const policy::Priority old_priority = tag.priority;
+  if (copy_age_limit(tag, decision.options.max_age, clock_.wall())) contents_.save(content);
   if (!copy_rule(tag, decision)) return;
   if (tag.priority != old_priority && tag.block_bytes > 0) tag.ranks_are_stale = true;
   save_and_readmit(content);
@@ -93,8 +118,10 @@ void Placer::take_rule(Content& content, const policy::Decision& decision) {
 void Placer::set_pin(Content& content, std::optional<std::uint64_t> size) {
   ContentTag& tag = content.tag;
   if (content.retired || size == tag.pinned_size) return;
-  if (!space_.repin(tag.pinned_size, size)) {
-    // There is no room for the pin, so any smaller one that it had ends too.
+  if (space_.repin(tag.pinned_bytes(), size)) {
+    tag.pinned_parts = {};
+  } else {
+    // There is no room for the pin, so one from when the file was smaller ends too.
     size.reset();
     space_.repin(tag.pinned_size, size);
   }
@@ -103,9 +130,10 @@ void Placer::set_pin(Content& content, std::optional<std::uint64_t> size) {
   save_and_readmit(content);
 }
 
-void Placer::refresh_slots(Content& content) {
+void Placer::refresh_slots(Content& content, RangeSet changed) {
   const auto rank = [&content]() REQUIRES_SHARED(content.mutex) {
-    return std::tuple(content.tag.priority, content.tag.is_pinned(), content.tag.tenant);
+    return std::tuple(content.tag.priority, content.tag.is_pinned(), content.tag.pinned_parts,
+                      content.tag.tenant);
   };
   MutexLock lock(content.mutex);
   while (content.tag.ranks_are_stale && !content.retired) {
@@ -113,16 +141,54 @@ void Placer::refresh_slots(Content& content) {
     lock.unlock();
     space_.wait_until_open();  // or loading could put the older slots back
     bool is_uniform = true;
-    contents_.for_each_page(content, kAllPages, [&](PageIndex page, const PageTag& seen) {
+    const auto refresh = [&](PageIndex page, const PageTag& seen) {
       const ReaderLock ranking(content.mutex);
       is_uniform = is_uniform && rank() == wanted;
       if (!content.retired && contents_.page_tag(content, page) == seen)
         block_level_.refresh_slot(content, page, seen);
-    });
+    };
+    if (changed.empty()) contents_.for_each_page(content, kAllPages, refresh);
+    for (const ByteRange range : changed.ranges())
+      contents_.for_each_page(content, content.format.pages_of(range), refresh);
+    changed = {};
     lock.lock();
     if (is_uniform && rank() == wanted) content.tag.ranks_are_stale = false;
     contents_.save(content);
   }
+}
+
+bool Placer::pin_parts(const ContentRef& content, const RangeSet& ranges) {
+  if (ranges.empty() && !content->has_pinned_parts()) return false;
+  space_.wait_until_open();
+  const bool is_overdrawn = space_.pins().is_overdrawn;
+  MutexLock lock(content->mutex);
+  ContentTag& tag = content->tag;
+  if (content->retired || tag.is_pinned()) return false;
+  const RangeSet parts = is_overdrawn ? RangeSet() : tag.format.whole_pages(ranges, tag.size);
+  const bool differs =
+      parts != tag.pinned_parts &&
+      space_.repin(tag.pinned_bytes(), parts.empty() ? std::nullopt : std::optional(parts.size()));
+  // The tail of a growing file moves with each write, so only those slots are rewritten.
+  RangeSet changed;
+  if (differs) {
+    RangeSet dropped = std::exchange(tag.pinned_parts, parts);
+    changed = parts;
+    changed.remove(dropped);
+    dropped.remove(parts);
+    changed.add(dropped);
+    if (tag.block_bytes > 0 && std::exchange(tag.ranks_are_stale, true)) changed = {};
+    contents_.save(*content);
+  }
+  // A copy that the kernel reads cannot be evicted anyway. A later call finds it free.
+  if (!tag.pinned_parts.empty() && !content->handed_out &&
+      (tag.level == Level::kFile || (differs && tag.copy))) {
+    tag.level = Level::kBlock;
+    contents_.save(*content);
+    movers_.submit(std::bind_front(&Placer::move_pinned_parts_down, this, content));
+  }
+  lock.unlock();
+  if (differs) refresh_slots(*content, std::move(changed));
+  return differs;
 }
 
 void Placer::set_pinned(const ContentRef& content, bool is_pinned) {
@@ -144,7 +210,8 @@ void Placer::note_open(const ContentRef& content, const policy::Decision& decisi
   if (tag.tenant != decision.options.tenant && tag.by_caller) rule.by_caller = true;
   // A pinned file keeps its rule, or a reader without one would end the pin that an application's
   // rule has made.
-  if (!tag.is_pinned() || decision.options.pin) take_rule(*content, rule);
+  if (!tag.has_pin() || decision.options.pins_anything()) take_rule(*content, rule);
+  note_age(*content);
   note_reread(*content);
   if (tag.ranks_are_stale && !was_stale) {
     movers_.submit([this, content](const std::stop_token&) { refresh_slots(*content); });
@@ -180,6 +247,13 @@ void Placer::favour(const ContentRef& content) {
   contents_.for_each_page(*content, kAllPages, [&](PageIndex page, const PageTag&) {
     block_level_.favour({content->id, page});
   });
+}
+
+bool Placer::moves_up_if_streamed(Content& content) {
+  const ReaderLock lock(content.mutex);
+  return content.tag.level == Level::kBlock &&
+         policy::should_move_up(tenancy_of(content.tag, content.favoured), {.read_whole = true},
+                                space_.room());
 }
 
 void Placer::note_read_whole(const ContentRef& content) {
@@ -247,17 +321,31 @@ void Placer::review(const ContentRef& content, bool read_whole) {
       [this, content, is_hot](const std::stop_token& stop) { move_up(content, is_hot, stop); });
 }
 
-void Placer::move_up(const ContentRef& content, bool is_hot, const std::stop_token& stop) {
+bool Placer::move_pages(const ContentRef& content, PageSpan pages, Level to,
+                        const std::stop_token& stop) {
   // A write that began before the level changed ends before the scan begins.
   std::unique_lock(content->disk_mutex).unlock();
   const std::uint64_t step_pages = writer_.pages_in_a_job(content->format);
   PageIndex moved_until = 0;
-  contents_.for_each_page(*content, kAllPages, [&](PageIndex page, const PageTag& tag) {
-    if (!tag.place || page < moved_until) return;
-    const bool goes_on =
-        !stop.stop_requested() && writer_.move_up(content, {page, page + step_pages});
-    moved_until = goes_on ? page + step_pages : kAllPages.end;
+  bool goes_on = true;
+  contents_.for_each_page(*content, pages, [&](PageIndex page, const PageTag& tag) {
+    if (!goes_on || tag.level() == to || page < moved_until) return;
+    moved_until = std::min(page + step_pages, pages.end);
+    goes_on = !stop.stop_requested() && writer_.move(content, {page, moved_until}, to);
   });
+  return goes_on;
+}
+
+// The rest stays in the copy until that is evicted.
+void Placer::move_pinned_parts_down(const ContentRef& content, const std::stop_token& stop) {
+  const RangeSet parts = content->current_tag().pinned_parts;
+  for (const ByteRange part : parts.ranges()) {
+    if (!move_pages(content, content->format.pages_of(part), Level::kBlock, stop)) return;
+  }
+}
+
+void Placer::move_up(const ContentRef& content, bool is_hot, const std::stop_token& stop) {
+  move_pages(content, kAllPages, Level::kFile, stop);
   // Its pages were hot, so the copy must not start as a new item that is first to be evicted.
   if (is_hot) copy_index_.favour(content->file);
   if (is_hot) copy_index_.mark(content->file, policy::Usage::kHit);

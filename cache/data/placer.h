@@ -4,6 +4,7 @@
 // a content is whole and right at every moment of a move.
 #pragma once
 
+#include "cache/base/scheduler.h"
 #include "cache/data/page_writer.h"
 #include "policy/rule_set.h"
 
@@ -21,7 +22,7 @@ struct Admission {
 class Placer {
  public:
   Placer(ContentTable& contents, PageWriter& writer, CopyIndex& copy_index, BlockLevel& block_level,
-         SpaceLedger& space, Counters& counters, Qos& qos, Executor& executor)
+         SpaceLedger& space, Counters& counters, Qos& qos, Scheduler& scheduler)
       : contents_(contents),
         writer_(writer),
         copy_index_(copy_index),
@@ -29,7 +30,8 @@ class Placer {
         space_(space),
         counters_(counters),
         qos_(qos),
-        movers_(executor, 1) {}
+        clock_(scheduler.clock),
+        movers_(scheduler.work, 1) {}
 
   // The file must have no content. Null if there is no room for it at either level.
   ContentRef create(const Admission& admission);
@@ -40,8 +42,15 @@ class Placer {
   void apply(const ContentRef& content, const policy::Decision& decision);
   // Pinning does nothing if there is no room for the pin.
   void set_pinned(const ContentRef& content, bool is_pinned);
+  // Makes the pages of those ranges its pinned parts, unless all of it is pinned or there is no
+  // room. Returns whether they have changed.
+  bool pin_parts(const ContentRef& content, const RangeSet& ranges);
+  // For `max_age`: it is being used now.
+  void reset_age(Content& content);
   // A user has asked for all of it.
   void favour(const ContentRef& content);
+  // Whether it is at the block level, and note_read_whole() would change that.
+  bool moves_up_if_streamed(Content& content);
   void note_read_whole(const ContentRef& content);
   // `bytes` were hits, and `uses` are those of their pages that count as a new use.
   void note_hits(const ContentRef& content, std::uint64_t bytes, std::span<const PageIndex> uses);
@@ -58,13 +67,18 @@ class Placer {
   void give_to(Content& content, config::TenantKey tenant) REQUIRES(content.mutex);
   bool passes_to_opener(const ContentTag& tag);
   void note_reread(Content& content) REQUIRES(content.mutex);
+  void note_age(Content& content) REQUIRES(content.mutex);
   void take_rule(Content& content, const policy::Decision& decision) REQUIRES(content.mutex);
   void set_pin(Content& content, std::optional<std::uint64_t> size) REQUIRES(content.mutex);
   // Saves the tag after a change that eviction must know of.
   void save_and_readmit(Content& content) REQUIRES(content.mutex);
 
   // Gives its pages at the block level its present priority, pin and tenant, if those have changed.
-  void refresh_slots(Content& content);
+  // `changed` may name the only pages that differ.
+  void refresh_slots(Content& content, RangeSet changed = {});
+  // Returns false if it was cut short.
+  bool move_pages(const ContentRef& content, PageSpan pages, Level to, const std::stop_token& stop);
+  void move_pinned_parts_down(const ContentRef& content, const std::stop_token& stop);
   void move_up(const ContentRef& content, bool is_hot, const std::stop_token& stop);
 
   ContentTable& contents_;
@@ -74,6 +88,7 @@ class Placer {
   SpaceLedger& space_;
   Counters& counters_;
   Qos& qos_;
+  const Clock& clock_;
   TaskGroup movers_;
 };
 

@@ -9,6 +9,11 @@ namespace {
 
 constexpr std::chrono::seconds kTimeToReturn{10};
 
+PinMarks::Mark with_left_at(PinMarks::Mark mark, std::optional<WallTime> left_at) {
+  mark.left_at = left_at;
+  return mark;
+}
+
 }  // namespace
 
 PinMarks::PinMarks(MetadataStore& store, const Clock& clock, Partition partition)
@@ -28,7 +33,8 @@ PinMarks::PinMarks(MetadataStore& store, const Clock& clock, Partition partition
 
 std::optional<std::string> PinMarks::find_pin(std::string_view path) const {
   while (true) {
-    if (const auto mark = marks_.find(path); mark != marks_.end()) {
+    if (const auto mark = marks_.find(path);
+        mark != marks_.end() && !mark->second.only_adds_ranges) {
       return mark->second.pins ? std::optional(mark->first) : std::nullopt;
     }
     if (path.empty()) return std::nullopt;
@@ -43,11 +49,16 @@ std::optional<std::string> PinMarks::pinned_at(std::string_view path) const {
   return find_pin(path);
 }
 
-std::map<std::string, bool> PinMarks::all() const {
-  std::map<std::string, bool> pins;
+RangeSet PinMarks::ranges_at(std::string_view path) const {
+  if (empty()) return {};
   const ReaderLock lock(mutex_);
-  for (const auto& [path, mark] : marks_) pins[path] = mark.pins;
-  return pins;
+  const auto mark = marks_.find(path);
+  return mark == marks_.end() ? RangeSet() : mark->second.ranges;
+}
+
+PinMarks::Marks PinMarks::all() const {
+  const ReaderLock lock(mutex_);
+  return marks_;
 }
 
 void PinMarks::put(const std::string& path, const Mark& mark) {
@@ -80,13 +91,22 @@ void PinMarks::pin(const std::string& path) {
   put(path, {});
 }
 
+void PinMarks::pin_ranges(const std::string& path, const RangeSet& ranges) {
+  const MutexLock lock(mutex_);
+  const auto known = marks_.find(path);
+  Mark mark = known != marks_.end() ? known->second : Mark{.pins = false, .only_adds_ranges = true};
+  mark.left_at.reset();
+  mark.ranges.add(ranges);
+  put(path, mark);
+}
+
 bool PinMarks::unpin(const std::string& path) {
   const MutexLock lock(mutex_);
   const bool was_pinned = find_pin(path).has_value();
   const Marks taken = take_at_and_below(path);
   if (find_pin(path)) put(path, {.pins = false});
   return was_pinned ||
-         std::ranges::any_of(taken, [](const auto& mark) { return mark.second.pins; });
+         std::ranges::any_of(taken, [](const auto& mark) { return mark.second.pins_anything(); });
 }
 
 void PinMarks::note_move(const std::string& from, const std::string& to) {
@@ -94,7 +114,7 @@ void PinMarks::note_move(const std::string& from, const std::string& to) {
   const MutexLock lock(mutex_);
   for (const auto& [path, mark] : take_at_and_below(from)) {
     put(to + path.substr(from.size()), mark);
-    put(path, {.pins = mark.pins, .left_at = clock_.wall()});
+    put(path, with_left_at(mark, clock_.wall()));
   }
 }
 
@@ -102,7 +122,7 @@ void PinMarks::note_removal(const std::string& path) {
   if (empty()) return;
   const MutexLock lock(mutex_);
   if (const auto mark = marks_.find(path); mark != marks_.end()) {
-    put(path, {.pins = mark->second.pins, .left_at = clock_.wall()});
+    put(path, with_left_at(mark->second, clock_.wall()));
   }
 }
 
@@ -121,7 +141,7 @@ void PinMarks::review_left_names(const std::function<bool(const std::string&)>& 
     const auto mark = marks_.find(path);
     if (mark == marks_.end() || mark->second.left_at != left.left_at) continue;
     if (is_back) {
-      put(path, {.pins = left.pins});
+      put(path, with_left_at(left, std::nullopt));
     } else {
       erase(path);
     }

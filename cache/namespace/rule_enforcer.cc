@@ -6,8 +6,8 @@ namespace {
 bool bears_no_rule(const ContentTag& tag) {
   const config::RuleOptions usual;
   return tag.mode == usual.cache && tag.priority == usual.priority &&
-         tag.compression == usual.compress && tag.tenant == usual.tenant && !tag.is_pinned() &&
-         !tag.ranks_are_stale;
+         tag.compression == usual.compress && tag.tenant == usual.tenant && !tag.has_pin() &&
+         !tag.age_limit && !tag.ranks_are_stale;
 }
 
 }  // namespace
@@ -27,20 +27,24 @@ void RuleEnforcer::apply_rule(Inode& inode, bool overrule) {
   const Verdict verdict = rules_.decide(subject);
   const bool pins = verdict.decision.options.pin;
   const ContentRef content = versions_.peek_content(inode);
-
+  RangeSet parts = verdict.pinned_parts(subject.size);
+  bool has_new_parts = !parts.empty();
   if (content) {
     const ContentTag tag = content->current_tag();
-    if (tag.by_caller && !overrule && !verdict.decision.excluded &&
-        verdict.rules->rule_depends_on_caller(subject)) {
-      const bool stays_pinned = tag.is_pinned() && verdict.rules->some_caller_could_pin(subject);
-      placer_.set_pinned(content, pins || stays_pinned);
+    const bool follows_opener = tag.by_caller && !overrule && !verdict.decision.excluded &&
+                                verdict.rules->rule_depends_on_caller(subject);
+    if (follows_opener) {
+      const bool may_stay = tag.has_pin() && verdict.rules->some_caller_could_pin(subject);
+      placer_.set_pinned(content, pins || (may_stay && tag.is_pinned()));
+      if (may_stay) parts.add(tag.pinned_parts);
     } else {
       placer_.apply(content, verdict.decision);
-      if (!verdict.admits() && !path.empty()) versions_.evict(inode, content);
     }
+    has_new_parts = placer_.pin_parts(content, parts) && !parts.empty();
+    if (!follows_opener && !verdict.admits() && !path.empty()) versions_.evict(inode, content);
   }
   const bool is_kept = content && content->is_complete() && content->is_pinned();
-  if (pins && !is_kept) reviews_.add(inode.id);
+  if ((pins && !is_kept) || has_new_parts) reviews_.add(inode.id);
 }
 
 void RuleEnforcer::reconsider_all(const std::stop_token& stop) {

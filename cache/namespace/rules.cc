@@ -2,6 +2,15 @@
 
 namespace nearfs::cache {
 
+RangeSet Verdict::pinned_parts(std::uint64_t size) const {
+  const config::RuleOptions& options = decision.options;
+  if (options.pin) return {};
+  RangeSet parts = marked_ranges.within({0, size});
+  parts.add({0, std::min(size, options.pin_head.bytes)});
+  parts.add({size - std::min(size, options.pin_tail.bytes), size});
+  return parts;
+}
+
 RuleSetRef Rules::in_force() const {
   const MutexLock lock(mutex_);
   return rules_;
@@ -36,7 +45,8 @@ std::string Rules::deciding_path(const Inode& inode) {
     if (!path) continue;
     if (links.size() == 1) return std::move(*path);
     const Verdict verdict = decide({.path = *path, .size = inode.size()});
-    const int merit = (verdict.admits() ? 1 : 0) + (verdict.decision.options.pin ? 1 : 0);
+    const int merit = (verdict.admits() ? 1 : 0) + (verdict.decision.options.pin ? 2 : 0) +
+                      (verdict.pinned_parts(inode.size()).empty() ? 0 : 1);
     if (merit > best_merit) best = std::move(*path);
     best_merit = std::max(best_merit, merit);
   }
@@ -56,9 +66,15 @@ Verdict Rules::decide(const policy::Subject& subject) {
   Verdict verdict{.rules = in_force()};
   verdict.decision = verdict.rules->decide(subject);
   verdict.size_band = verdict.rules->size_band(subject.size);
-  bool& pin = verdict.decision.options.pin;
+  config::RuleOptions& options = verdict.decision.options;
   // A file without a path has been deleted.
-  pin = verdict.admits() && !subject.path.empty() && (pin || marks_.pinned_at(subject.path));
+  if (verdict.admits() && !subject.path.empty()) {
+    options.pin = options.pin || marks_.pinned_at(subject.path);
+    verdict.marked_ranges = marks_.ranges_at(subject.path);
+  } else {
+    options.pin = false;
+    options.pin_head = options.pin_tail = {};
+  }
   return verdict;
 }
 

@@ -20,6 +20,10 @@ struct Verdict {
   // that some rule has.
   std::uint64_t generation = 0;
   std::size_t size_band = 0;
+  RangeSet marked_ranges;  // by `pin --range`
+
+  // What is to be pinned of a file of that size, if not all of it is.
+  RangeSet pinned_parts(std::uint64_t size) const;
 
   // What is excluded is never kept in the cache, dirty or not.
   config::WriteMode write_mode() const {

@@ -9,19 +9,18 @@ namespace nearfs::cache {
 
 class FileFetcher {
  public:
-  // Only files up to this size are prefetched for a reader that has yet to open them.
-  static constexpr std::uint64_t kLargestPrefetchedFile = 512 * config::kKiB;
-
   struct Prefetched {
     // While it is held, the first read of what was fetched is known not to be a hit.
     ContentRef content;
     bool cost_the_origin = false;
+    std::uint64_t fetched_bytes = 0;
   };
 
   // `shared_level` is null if there is none.
   FileFetcher(Handles& handles, Paths& paths, Versions& versions, Names& names, Xattrs& xattrs,
-              SpaceLedger& space, PageStore& pages, Placer& placer, Fetcher& fetcher,
-              SharedLevel* shared_level, std::string shared_namespace, Executor& executor)
+              SpaceLedger& space, PageStore& pages, Placer& placer, Admitter& admitter,
+              Fetcher& fetcher, ProgramHabits& habits, SharedLevel* shared_level,
+              std::string shared_namespace, Executor& executor)
       : handles_(handles),
         paths_(paths),
         versions_(versions),
@@ -30,10 +29,17 @@ class FileFetcher {
         space_(space),
         pages_(pages),
         placer_(placer),
+        admitter_(admitter),
         fetcher_(fetcher),
+        habits_(habits),
         shared_level_(shared_level),
         shared_namespace_(std::move(shared_namespace)),
-        beside_opens_(executor, 16) {}
+        beside_opens_(executor, 16),
+        behind_reads_(executor, 16) {}
+
+  using Advice = policy::AccessPattern::Advice;
+
+  void stop() { behind_reads_.stop(); }
 
   // Where a fetch of the file gets its bytes, given a descriptor at the origin.
   FetchSource source_for(const InodeRef& inode, OriginFileRef opened,
@@ -42,11 +48,14 @@ class FileFetcher {
   // Opens the file at the origin. Its ACLs, and the data of a small one, are fetched while its
   // version is still being compared. Each saves a round trip.
   Result<OriginFileRef> open_reader(Handle& handle, const EffectivePolicy& in_force);
-  // Before each read: starts what the handle's access pattern calls for. Returns whether the read
-  // itself is to be cached.
-  bool read_ahead(Handle& handle, const ContentRef& content, const EffectivePolicy& in_force,
-                  ByteRange read);
-
+  // Before each read: starts what the handle's access pattern calls for, and says what that is.
+  Advice read_ahead(Handle& handle, const ContentRef& content, const EffectivePolicy& in_force,
+                    ByteRange read);
+  // For a miss of that read: where to fetch from, and what to fetch for a range that is missing.
+  FetchSource source_for(Handle& handle, OriginFileRef opened, const EffectivePolicy& in_force,
+                         const Advice& advice);
+  ByteRange widen(Handle& handle, Content& content, const EffectivePolicy& in_force,
+                  const Advice& advice, ByteRange missing);
   static bool allows_prefetch(const EffectivePolicy& in_force);
   // Gets a small file ready for `caller`, if its rule allows.
   Result<Prefetched> prefetch(const InodeRef& inode, std::unique_ptr<policy::Caller> caller);
@@ -59,6 +68,13 @@ class FileFetcher {
  private:
   Result<OriginFileRef> open_and_fetch(Handle& handle, const EffectivePolicy& in_force);
   bool is_worth_fetching_at_open(Handle& handle, const EffectivePolicy& in_force);
+  bool uses_pool(const EffectivePolicy& in_force) const {
+    return shared_level_ != nullptr && in_force.decision.options.shared;
+  }
+  bool is_expected_whole(Handle& handle);
+  void follow(Handle& handle, const ContentRef& content, const EffectivePolicy& in_force,
+              const Advice& advice, const OriginFileRef& file) REQUIRES(handle.mutex);
+  void open_behind_reader(Handle& handle, const ContentRef& content) REQUIRES(handle.mutex);
   // Its name at the shared level, if it may have one now.
   std::optional<FileInPool> file_in_pool(const Inode& inode);
 
@@ -70,10 +86,13 @@ class FileFetcher {
   SpaceLedger& space_;
   PageStore& pages_;
   Placer& placer_;
+  Admitter& admitter_;
   Fetcher& fetcher_;
+  ProgramHabits& habits_;
   SharedLevel* const shared_level_;
   const std::string shared_namespace_;
   TaskGroup beside_opens_;
+  TaskGroup behind_reads_;
 };
 
 }  // namespace nearfs::cache

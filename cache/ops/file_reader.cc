@@ -20,7 +20,7 @@ Result<std::size_t> FileReader::read(Handle& handle, std::span<char> into, std::
   NEARFS_TRY(read.policy.tenant->await_turn());
   if (offset == 0 && handle.caller && !handle.origin.is_writable() &&
       FileFetcher::allows_prefetch(read.policy) &&
-      handle.inode->size() <= FileFetcher::kLargestPrefetchedFile) {
+      handle.inode->size() <= policy::kLargestPrefetchedFile) {
     const MutexLock lock(handle.mutex);
     on_small_file_read_(*handle.inode, *handle.caller);
   }
@@ -67,18 +67,25 @@ Result<std::size_t> FileReader::read_content(Read& read, std::span<char> into,
   Handle& handle = read.handle;
   const EffectivePolicy& in_force = read.policy;
   if (in_force.bypasses) return read_uncached(read, into, offset);
+  FileFetcher::Advice advice{.admit = in_force.admits};
+  const bool& admit = advice.admit;
   const auto open_source = [&]() -> Result<FetchSource> {
-    return fetcher_.source_for(handle.inode, NEARFS_TRY(handle.origin.reader()), in_force);
+    return fetcher_.source_for(handle, NEARFS_TRY(handle.origin.reader()), in_force, advice);
   };
-
-  bool admit = in_force.admits;
   for (int attempt = 0; attempt < kReadAttempts; ++attempt) {
     const ContentRef cached = handles_.content_for(handle, in_force);
     if (!cached) break;
     if (in_force.admits && attempt == 0)
-      admit = fetcher_.read_ahead(handle, cached, in_force, ByteRange::at(offset, into.size()));
-    const Result<ReadOutcome> outcome = contents_.read(
-        cached, {.offset = offset, .into = into, .admit = admit, .open_source = open_source});
+      advice = fetcher_.read_ahead(handle, cached, in_force, ByteRange::at(offset, into.size()));
+    const auto widen = [&](ByteRange missing) {
+      return fetcher_.widen(handle, *cached, in_force, advice, missing);
+    };
+    const Result<ReadOutcome> outcome =
+        contents_.read(cached, {.offset = offset,
+                                .into = into,
+                                .admit = admit,
+                                .open_source = std::cref(open_source),
+                                .widen = std::cref(widen)});
     if (failed_with(outcome, Abort::kContentRetired)) continue;
     if (!outcome) return fail(outcome.error());
 

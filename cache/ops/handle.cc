@@ -18,22 +18,26 @@ Result<HandleRef> Handles::open(const InodeRef& inode, int flags,
   }
   if (handle->origin.is_writable()) NEARFS_TRY(prepare_to_write(*handle, in_force.write_mode));
   if (handle->origin.is_readable()) NEARFS_TRY(prepare_to_read(*handle, in_force));
+  pin_parts(*handle);
   return handle;
 }
 
 HandleRef Handles::open_quietly(const InodeRef& inode, int flags,
                                 std::unique_ptr<policy::Caller> caller) {
   const Verdict verdict = rules_.decide(*inode, caller.get());
-  return {new Handle{.inode = inode,
-                     .flags = flags,
-                     .meter = {qos_, inode->id, caller.get()},
-                     .caller = std::move(caller),
-                     .verdict = verdict,
-                     .origin = {resolver_, paths_, versions_, deferred_stat_, inode, flags},
-                     .opened_at = clock_.steady(),
-                     .reads = policy::AccessPattern(verdict.decision.options),
-                     .writes = policy::AccessPattern(verdict.decision.options)},
-          [this](Handle* last) { close(*std::unique_ptr<Handle>(last)); }};
+  HandleRef handle{
+      new Handle{.inode = inode,
+                 .flags = flags,
+                 .meter = {qos_, inode->id, caller.get()},
+                 .caller = std::move(caller),
+                 .verdict = verdict,
+                 .origin = {resolver_, paths_, versions_, deferred_stat_, inode, flags},
+                 .opened_at = clock_.steady(),
+                 .reads = policy::AccessPattern(verdict.decision.options),
+                 .writes = policy::AccessPattern(verdict.decision.options)},
+      [this](Handle* last) { close(*std::unique_ptr<Handle>(last)); }};
+  handle->self = handle;
+  return handle;
 }
 
 void Handles::close(Handle& handle) {
@@ -42,6 +46,14 @@ void Handles::close(Handle& handle) {
     log_error("the origin did not take a write to " + paths_.printable_of(*handle.inode) + ": " +
               describe(flushed.error()));
   }
+  MutexLock lock(handle.mutex);
+  if (handle.caller && handle.reads.total_bytes() > 0)
+    habits_.note_file(handle.meter.app(), handle.reads, handle.inode->size());
+  const bool has_max_age =
+      handle.verdict.admits() && handle.verdict.decision.options.max_age != config::kNever;
+  lock.unlock();
+  if (const ContentRef cached = has_max_age ? versions_.content_of(*handle.inode) : nullptr)
+    placer_.reset_age(*cached);
   handle.origin.release();
   dirty_.drop_if_deleted(*handle.inode);
 }
@@ -86,6 +98,13 @@ Result<> Handles::prepare_to_read(Handle& handle, const EffectivePolicy& in_forc
   if (!is_whole && in_force.decision.options.pin && handle.caller) reviews_.add(inode->id);
   if ((is_whole && size > 0) || inode->is_dirty()) return {};
 
+  // A sleeping origin is left asleep until something is missing. The price: if the file is replaced
+  // there before that, the miss fails with ESTALE.
+  const config::RuleOptions& options = in_force.decision.options;
+  const bool can_wait = cached && !in_force.bypasses && freshness.oldest_served().count() > 0 &&
+                        inode->link_state() == LinkState::kLinked && !handle.origin.is_writable() &&
+                        !options.pin && options.prefetch.mode != config::PrefetchMode::kWhole;
+  if (can_wait && cached->has_bytes()) return {};
   if (!is_whole) {
     // Opened now, so that the handle keeps this very file if it is replaced at the origin.
     const Result<OriginFileRef> opened = open_reader_(handle, in_force);
@@ -96,6 +115,24 @@ Result<> Handles::prepare_to_read(Handle& handle, const EffectivePolicy& in_forc
   if (in_force.admits) xattrs_.remember_acls(inode);
   if (!is_whole) versions_.prepare_to_fetch(*inode);
   return {};
+}
+
+void Handles::pin_parts(Handle& handle) {
+  const std::uint64_t size = handle.inode->size();
+  MutexLock lock(handle.mutex);
+  RangeSet parts = handle.verdict.pinned_parts(size);
+  const std::uint64_t generation = handle.verdict.generation;
+  lock.unlock();
+  if (parts.empty() || handle.inode->is_dirty()) return;
+  const EffectivePolicy in_force = policy_of(handle);
+  const ContentRef cached = in_force.admits ? content_for(handle, in_force) : nullptr;
+  if (!cached) return;
+  // What another program's rule has pinned stays.
+  if (const ContentTag tag = cached->current_tag(); tag.by_caller) parts.add(tag.pinned_parts);
+  if (!placer_.pin_parts(cached, parts)) return;
+  // An unpin or a reload may have overtaken this open.
+  if (generation != rules_.generation()) enforcer_.reconsider(*handle.inode);
+  if (handle.caller) reviews_.add(handle.inode->id);
 }
 
 EffectivePolicy Handles::policy_of(Handle& handle) {

@@ -7,6 +7,7 @@
 #include "cache/namespace/rule_enforcer.h"
 #include "cache/namespace/xattrs.h"
 #include "cache/ops/io_meter.h"
+#include "cache/ops/program_habits.h"
 #include "cache/writeback/destage_state.h"
 #include "cache/writeback/dirty_table.h"
 #include "policy/access_pattern.h"
@@ -40,6 +41,8 @@ struct Handle {
   policy::AccessPattern reads GUARDED_BY(mutex);
   policy::AccessPattern writes GUARDED_BY(mutex);
   bool asked_for_whole GUARDED_BY(mutex) = false;
+  bool is_opening_behind GUARDED_BY(mutex) = false;  // or has failed to
+  std::weak_ptr<Handle> self;                        // for work that outlasts a request
 };
 
 // It is closed when the last reference goes.
@@ -53,7 +56,8 @@ class Handles {
   Handles(Paths& paths, Versions& versions, Resolver& resolver, Revalidator& revalidator,
           Xattrs& xattrs, Rules& rules, RuleEnforcer& enforcer, ReviewQueue& reviews,
           DeferredStat& deferred_stat, DirtyTable& dirty, WrittenOnlyFiles& written_only,
-          Placer& placer, Qos& qos, Counters& counters, const Clock& clock, OpenReader open_reader)
+          Placer& placer, ProgramHabits& habits, Qos& qos, Counters& counters, const Clock& clock,
+          OpenReader open_reader)
       : paths_(paths),
         versions_(versions),
         resolver_(resolver),
@@ -66,6 +70,7 @@ class Handles {
         dirty_(dirty),
         written_only_(written_only),
         placer_(placer),
+        habits_(habits),
         qos_(qos),
         counters_(counters),
         clock_(clock),
@@ -88,6 +93,7 @@ class Handles {
   void close(Handle& handle);
   Result<> prepare_to_write(Handle& handle, config::WriteMode mode);
   Result<> prepare_to_read(Handle& handle, const EffectivePolicy& in_force);
+  void pin_parts(Handle& handle);
 
   Paths& paths_;
   Versions& versions_;
@@ -101,6 +107,7 @@ class Handles {
   DirtyTable& dirty_;
   WrittenOnlyFiles& written_only_;
   Placer& placer_;
+  ProgramHabits& habits_;
   Qos& qos_;
   Counters& counters_;
   const Clock& clock_;

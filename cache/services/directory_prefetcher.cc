@@ -6,6 +6,8 @@ namespace {
 constexpr std::size_t kMostWalks = 32;
 // Of entries that are prefetched and not yet visited, over all walks. It bounds the waste.
 constexpr std::size_t kMostUnvisited = 256;
+constexpr std::size_t kMostVisitsRemembered = 4096;
+constexpr std::size_t kMostWalkers = 256;
 constexpr std::chrono::seconds kWalkerPatience{5};
 constexpr std::chrono::milliseconds kLongestDescent{200};
 // One scan skips at most this many entries that are not worth prefetching.
@@ -16,7 +18,7 @@ constexpr std::uint64_t kLargestFolder = 256 * config::kKiB;
 bool is_worth_prefetching(Inode& entry) {
   const std::uint64_t size = entry.size();
   return entry.is_folder() ? size <= kLargestFolder
-                           : size > 0 && size <= FileFetcher::kLargestPrefetchedFile;
+                           : size > 0 && size <= policy::kLargestPrefetchedFile;
 }
 
 }  // namespace
@@ -60,11 +62,14 @@ void DirectoryPrefetcher::visit(Inode& entry, policy::Caller* caller, bool is_at
   visited = walk->ahead.extract(entry.id);
   if (visited) {
     --unvisited_;
-    payoff_of(*walk).note_used(clock_.steady());
+    payoff_of(walk->type, walker).note_used(clock_.steady(), visited.mapped().fetched_bytes);
   } else if (is_at_hand || link.name == walk->last_visited) {
     return;
   }
   walk->lead.note_visit(!visited.empty());
+  if (caller != nullptr &&
+      (walk->visited.size() == kMostVisitsRemembered || !walk->visited.insert(entry.id).second))
+    walk->is_random = true;
   if (link.name < std::exchange(walk->last_visited, link.name)) walk->is_out_of_order = true;
   if (!walk->is_out_of_order || walk->next_name.empty())
     walk->next_name = std::max(walk->next_name, link.name + '\0');
@@ -83,7 +88,8 @@ std::size_t DirectoryPrefetcher::wanted(const Walk& walk) const {
   // A program that keeps to no order may want what lies before its first visit.
   const bool has_more = !walk.is_at_end || (walk.is_out_of_order && !walk.has_wrapped);
   if (is_paused_ || walk.is_over || !has_more || unvisited_ >= kMostUnvisited) return 0;
-  return walk.lead.wanted(walk.ahead.size());
+  if (walk.is_out_of_order && walk.is_random) return 0;
+  return walk.lead.wanted(walk.ahead.size(), !walk.is_out_of_order);
 }
 
 void DirectoryPrefetcher::scan(const WalkRef& walk) {
@@ -117,7 +123,7 @@ void DirectoryPrefetcher::scan(const WalkRef& walk) {
   walk->is_at_end = is_at_end;
   walk->next_name = std::max(walk->next_name, next_name);
   for (const DirectoryEntry& entry : found) {
-    if (!walk->ahead.try_emplace(entry.file).second) continue;
+    if (walk->visited.contains(entry.file) || !walk->ahead.try_emplace(entry.file).second) continue;
     ++unvisited_;
     (S_ISDIR(entry.type) ? folder_tasks_ : file_tasks_)
         .submit([this, walk, entry](const std::stop_token&) { fetch(walk, entry); });
@@ -168,7 +174,7 @@ DirectoryPrefetcher::WalkRef DirectoryPrefetcher::walk_of(const InodeRef& folder
     walks_.splice(walks_.begin(), walks_, known);
   } else {
     if (walks_.size() == kMostWalks) end_oldest(ended);
-    const policy::WalkPayoff& payoff = S_ISDIR(type) ? folder_payoff_ : file_payoff_;
+    const policy::WalkPayoff& payoff = payoff_of(type, walker);
     const bool is_descent = S_ISDIR(type) && folder->id == last_listed_ &&
                             clock_.steady() - last_listed_at_ < kLongestDescent;
     walks_.push_front(std::make_shared<Walk>(
@@ -179,12 +185,20 @@ DirectoryPrefetcher::WalkRef DirectoryPrefetcher::walk_of(const InodeRef& folder
   return walks_.front();
 }
 
+policy::WalkPayoff& DirectoryPrefetcher::payoff_of(mode_t type, const Walker& walker) {
+  if (S_ISDIR(type)) return folder_payoff_;
+  if (file_payoffs_.size() == kMostWalkers && !file_payoffs_.contains(walker))
+    file_payoffs_.clear();
+  return file_payoffs_.try_emplace(walker, policy::kFileWalk).first->second;
+}
+
 void DirectoryPrefetcher::end_oldest(std::list<WalkRef>& ended) {
   Walk& walk = *walks_.back();
   walk.is_over = true;
   unvisited_ -= walk.ahead.size();
-  payoff_of(walk).note_wasted(static_cast<std::size_t>(std::ranges::count_if(
-      walk.ahead, [](const auto& ahead) { return ahead.second.cost_the_origin; })));
+  for (const auto& [id, ahead] : walk.ahead) {
+    if (ahead.cost_the_origin) payoff_of(walk.type, walk.walker).note_wasted(ahead.fetched_bytes);
+  }
   ended.splice(ended.end(), walks_, std::prev(walks_.end()));
 }
 

@@ -3,7 +3,9 @@
 #pragma once
 
 #include <list>
+#include <map>
 #include <unordered_map>
+#include <unordered_set>
 
 #include "cache/base/scheduler.h"
 #include "cache/namespace/check_ahead.h"
@@ -47,7 +49,7 @@ class DirectoryPrefetcher {
     uid_t user = 0;
     std::string program;
 
-    bool operator==(const Walker&) const = default;
+    auto operator<=>(const Walker&) const = default;
   };
   struct Walk {
     InodeRef folder;
@@ -58,6 +60,10 @@ class DirectoryPrefetcher {
     std::string last_visited;
     std::string next_name;  // where the listing is taken up again
     bool is_out_of_order = false;
+    // The entries that the program has had, which it is not likely to want again, up to a limit.
+    std::unordered_set<FileId> visited;
+    // It has come back to one, or passed that limit, and so reads at random unless it is in order.
+    bool is_random = false;
     bool has_wrapped = false;
     bool is_at_end = false;
     bool is_scanning = false;
@@ -81,9 +87,7 @@ class DirectoryPrefetcher {
                   std::list<WalkRef>& ended) REQUIRES(mutex_);
   void end_oldest(std::list<WalkRef>& ended) REQUIRES(mutex_);
   std::size_t wanted(const Walk& walk) const REQUIRES(mutex_);
-  policy::WalkPayoff& payoff_of(const Walk& walk) REQUIRES(mutex_) {
-    return S_ISDIR(walk.type) ? folder_payoff_ : file_payoff_;
-  }
+  policy::WalkPayoff& payoff_of(mode_t type, const Walker& walker) REQUIRES(mutex_);
 
   InodeTable& inodes_;
   Paths& paths_;
@@ -101,7 +105,7 @@ class DirectoryPrefetcher {
   std::size_t unvisited_ GUARDED_BY(mutex_) = 0;
   FileId last_listed_ GUARDED_BY(mutex_){};
   SteadyTime last_listed_at_ GUARDED_BY(mutex_);
-  policy::WalkPayoff file_payoff_ GUARDED_BY(mutex_){policy::kFileWalk};
+  std::map<Walker, policy::WalkPayoff> file_payoffs_ GUARDED_BY(mutex_);
   policy::WalkPayoff folder_payoff_ GUARDED_BY(mutex_){policy::kFolderWalk};
 
   TaskGroup file_tasks_;

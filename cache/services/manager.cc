@@ -21,6 +21,30 @@ std::unexpected<UserError> refuse_for_room(std::string_view verb, std::uint64_t 
                 " is free of pins; name fewer files, unpin others, or raise cache.size");
 }
 
+UserResult<> check_ranges(const std::string& path, Inode& inode, const RangeSet& ranges) {
+  const std::string name = path.empty() ? "." : printable(path);
+  if (!inode.is_regular())
+    return refuse_usage(name + " is not a regular file; --range is for those");
+  if (ranges.empty() || ranges.ranges().back().begin >= inode.size()) {
+    return refuse_usage("a range begins beyond the end of " + name + ", which has " +
+                        std::to_string(inode.size()) + " bytes");
+  }
+  return {};
+}
+
+// What those ranges add to the room that the file's pins take. `content` may be null.
+std::uint64_t cost_of_pinning(RangeSet ranges, std::uint64_t size, const Verdict& verdict,
+                              const ContentRef& content) {
+  ContentTag tag = content ? content->current_tag() : ContentTag();
+  if (!content) {
+    tag.format.page_size = static_cast<std::uint32_t>(
+        verdict.decision.options.page_size.value_or(config::kDefaultPageSize).bytes);
+  }
+  ranges.add(verdict.pinned_parts(size));
+  const std::uint64_t held = tag.pinned_bytes().transform(pin_cost).value_or(0);
+  return std::max(pin_cost(tag.format.whole_pages(ranges, size).size()), held) - held;
+}
+
 constexpr std::string_view kDiskFailed = "cannot write to the cache's disk; check that it has room";
 
 }  // namespace
@@ -62,6 +86,7 @@ FileReport Manager::report_on(const std::string& path, Inode& inode) {
   if (!inode.is_regular()) report.kind = inode.is_folder() ? FileKind::kFolder : FileKind::kOther;
   Verdict verdict = rules_.decide({.path = path, .size = report.size});
   report.pinned_at = rules_.marks().pinned_at(path);
+  report.marked_ranges = verdict.marked_ranges;
   report.decision = verdict.rules->decide({.path = path, .size = report.size});
   // The background may not have come to it yet after a rename.
   if (rules_.tell_files_apart()) enforcer_.reconsider(inode);
@@ -70,7 +95,9 @@ FileReport Manager::report_on(const std::string& path, Inode& inode) {
     report.level = holding.level;
     report.cached_bytes = holding.cached_bytes;
     report.disk_bytes = holding.disk_bytes;
-    report.pinned = content->is_pinned();
+    const ContentTag tag = content->current_tag();
+    report.pinned_bytes = tag.pinned_bytes().value_or(0);
+    report.pinned = tag.has_pin() && report.pinned_bytes >= tag.size;
   }
   if (const std::optional<DirtyOverlay> dirty = inode.dirty_overlay()) {
     report.is_local = dirty->is_local;
@@ -87,7 +114,7 @@ FileReport Manager::report_on(const std::string& path, Inode& inode) {
 
 // The regular files that the cache may hold, each once.
 struct Manager::Survey {
-  std::vector<std::string> paths;
+  std::vector<FilePart> files;
   std::uint64_t unpinned_bytes = 0;  // what pinning them would add
   std::uint64_t plain_bytes = 0;     // of those, in files that are not to be compressed
 };
@@ -106,7 +133,7 @@ UserResult<Manager::Survey> Manager::survey(const Paths& paths, SharedTally& tal
       tally.add(&Tally::excluded_files);
       return !stop.stop_requested();
     }
-    size == 0 ? tally.add(&Tally::done_files) : found.paths.push_back(path);
+    size == 0 ? tally.add(&Tally::done_files) : found.files.push_back({path});
     tally.add(&Tally::total_files);
     tally.add(&Tally::total_bytes, size);
     const ContentRef content = versions_.peek_content(*inode);
@@ -171,7 +198,7 @@ UserResult<Tally> Manager::warm(const Paths& paths, const Progress& progress) {
                          const std::uint64_t free = room - std::min(room, data_.pins().pinned);
                          if (found.plain_bytes > free)
                            return refuse_for_room("warm", found.plain_bytes, free);
-                         warmer_.warm_files(found.paths, tally, stop);
+                         warmer_.warm_files(found.files, tally, stop);
                          return make_durable();
                        });
 }
@@ -238,7 +265,38 @@ UserResult<Tally> Manager::pin(const Paths& paths, const Progress& progress) {
           if (!is_barred) rules_.marks().pin(path);
         }
         NEARFS_TRY(save_marks());
-        warmer_.warm_files(found.paths, tally, stop);
+        warmer_.warm_files(found.files, tally, stop);
+        if (stop.stop_requested()) pins_.look_for_pins_soon();
+        return make_durable();
+      });
+}
+
+UserResult<Tally> Manager::pin_ranges(const Paths& paths, const RangeSet& ranges,
+                                      const Progress& progress) {
+  return run_reporting(
+      progress, [&](SharedTally& tally, const std::stop_token& stop) -> UserResult<> {
+        const std::vector<InodeRef> inodes = NEARFS_TRY(resolve_all(paths));
+        std::vector<FilePart> files;
+        std::uint64_t needed = 0;
+        for (std::size_t index = 0; index < paths.size(); ++index) {
+          Inode& inode = *inodes[index];
+          const std::string& path = paths[index];
+          NEARFS_TRY(check_ranges(path, inode, ranges));
+          const Verdict verdict = rules_.decide({.path = path, .size = inode.size()});
+          if (!verdict.admits()) {
+            tally.add(&Tally::excluded_files);
+            continue;
+          }
+          needed += cost_of_pinning(ranges, inode.size(), verdict, versions_.peek_content(inode));
+          files.push_back({path, ranges});
+          tally.add(&Tally::total_files);
+          tally.add(&Tally::total_bytes, ranges.within({0, inode.size()}).size());
+        }
+        const std::uint64_t free = data_.pins().free();
+        if (needed > free) return refuse_for_room("pin", needed, free);
+        for (const FilePart& file : files) rules_.marks().pin_ranges(file.path, ranges);
+        NEARFS_TRY(save_marks());
+        warmer_.warm_files(files, tally, stop);
         if (stop.stop_requested()) pins_.look_for_pins_soon();
         return make_durable();
       });
@@ -260,12 +318,15 @@ UserResult<Tally> Manager::unpin(const Paths& paths, const Progress& progress) {
     for (const InodeRef& top : tops) {
       enforcer_.for_each_known_file(top, [&](Inode& inode) {
         const ContentRef content = versions_.peek_content(inode);
-        if (!content || !content->is_pinned()) return true;
+        const std::optional<std::uint64_t> bytes =
+            content ? content->current_tag().pinned_bytes() : std::nullopt;
+        if (!bytes) return true;
         enforcer_.reconsider(inode, true);
-        if (content->is_pinned()) {
+        const std::optional<std::uint64_t> left = content->current_tag().pinned_bytes();
+        if (left == bytes) {
           tally.add(&Tally::pinned_files);
         } else {
-          tally.add_done(inode.attributes().version.size);
+          tally.add_done(*bytes - std::min(*bytes, left.value_or(0)));
         }
         return true;
       });
@@ -284,7 +345,8 @@ UserResult<Tally> Manager::evict(const Paths& paths, const Progress& progress) {
         const SteadyTime give_up_at = steady_now() + kBusyPatience;
         const auto evict_file = [&](Inode& inode) {
           const ContentRef content = versions_.peek_content(inode);
-          if (content && content->is_pinned()) {
+          const ContentTag tag = content ? content->current_tag() : ContentTag();
+          if (tag.is_pinned() || (tag.has_pin() && tag.pinned_parts.size() >= tag.size)) {
             tally.add(&Tally::pinned_files);
             return !stop.stop_requested();
           }
@@ -295,7 +357,9 @@ UserResult<Tally> Manager::evict(const Paths& paths, const Progress& progress) {
             is_gone = versions_.evict(inode, content);
           }
           if (!is_gone) tally.add(&Tally::busy_files);
-          if (is_gone && bytes > 0) tally.add_done(bytes);
+          const std::uint64_t left =
+              content && !content->is_retired() ? data_.residency_of(*content).cached_bytes : 0;
+          if (is_gone && bytes > left) tally.add_done(bytes - left);
           return !stop.stop_requested();
         };
         for (const InodeRef& top : tops) enforcer_.for_each_known_file(top, evict_file);

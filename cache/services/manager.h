@@ -43,9 +43,11 @@ struct FileReport {
   std::optional<policy::Level> level;  // that has most of it; unset if nothing is cached
   std::uint64_t cached_bytes = 0;      // of the file, stored or staged
   std::uint64_t disk_bytes = 0;        // that those take on the cache disk
-  bool pinned = false;
-  std::uint64_t dirty_bytes = 0;  // that the origin lacks
-  bool is_dirty = false;          // if only in its size or times
+  bool pinned = false;                 // all of it
+  std::uint64_t pinned_bytes = 0;      // all of it, or the pages of its pinned parts
+  RangeSet marked_ranges;              // by `pin --range`
+  std::uint64_t dirty_bytes = 0;       // that the origin lacks
+  bool is_dirty = false;               // if only in its size or times
   bool is_local = false;
   // The file or folder that the pin command was given for it, if any.
   std::optional<std::string> pinned_at;
@@ -80,7 +82,7 @@ struct Tally {
 // One line of a working set.
 struct SetEntry {
   enum class Kind : std::uint8_t {
-    kPin,    // a path that the pin command was given
+    kPin,    // a path that the pin command was given, perhaps with ranges
     kUnpin,  // an exception inside one
     kPinnedData,
     kData,
@@ -126,6 +128,9 @@ class Manager {
   // A pin stays with its path: files that later appear there are pinned too. Once it has begun to
   // fetch, stopping it leaves the pin, and the rest is fetched in the background.
   UserResult<Tally> pin(const Paths& paths, const Progress& progress);
+  // The same for those ranges of each file, which add to any that it has.
+  UserResult<Tally> pin_ranges(const Paths& paths, const RangeSet& ranges,
+                               const Progress& progress);
   // Also of part of a pinned folder, and of a path that no longer exists. The data stays cached.
   UserResult<Tally> unpin(const Paths& paths, const Progress& progress);
   // The totals are of files that had cached data, and of those bytes.

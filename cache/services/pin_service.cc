@@ -97,8 +97,8 @@ void PinService::review_queued(const std::stop_token& stop) {
 
 std::vector<std::string> PinService::pin_roots() {
   std::vector<std::string> roots;
-  for (const auto& [path, pins] : rules_.marks().all()) {
-    if (pins) roots.push_back(path);
+  for (const auto& [path, mark] : rules_.marks().all()) {
+    if (mark.pins_anything()) roots.push_back(path);
   }
   const RuleSetRef rules = rules_.in_force();
   roots.insert(roots.end(), rules->pin_roots().begin(), rules->pin_roots().end());
@@ -137,7 +137,7 @@ void PinService::search(const std::string& root, Wanted& wanted, const std::stop
                       if (rules_.decide({.path = path, .size = inode->size()}).decision.options.pin)
                         warmer_.warm_metadata(inode);
                       consider(path, *inode, wanted);
-                      if (wanted.paths.size() == kFilesPerFetch) fetch(wanted, stop);
+                      if (wanted.files.size() == kFilesPerFetch) fetch(wanted, stop);
                       return !stop.stop_requested();
                     },
                 // What cannot be listed now is tried again at the next search.
@@ -146,35 +146,45 @@ void PinService::search(const std::string& root, Wanted& wanted, const std::stop
 
 void PinService::consider(const std::string& path, Inode& inode, Wanted& wanted) {
   const std::uint64_t size = inode.attributes().version.size;
-  if (!inode.is_regular() || size == 0 || inode.is_local() ||
-      !rules_.decide({.path = path, .size = size}).decision.options.pin) {
-    return;
-  }
+  if (!inode.is_regular() || size == 0 || inode.is_local()) return;
+  const Verdict verdict = rules_.decide({.path = path, .size = size});
+  const bool is_whole = verdict.decision.options.pin;
+  RangeSet ranges = is_whole ? RangeSet(kWholeFile) : verdict.pinned_parts(size);
+  if (ranges.empty() && !verdict.rules->some_caller_could_pin({.path = path, .size = size})) return;
   const ContentRef content = versions_.peek_content(inode);
-  const bool is_pinned = content && content->is_pinned();
-  if (is_pinned && content->is_complete()) return;
-  const std::uint64_t cost = is_pinned ? 0 : pin_cost(size);
+  const ContentTag tag = content ? content->current_tag() : ContentTag();
+  if (tag.by_caller) ranges.add(tag.pinned_parts);
+  const RangeSet pages = tag.format.whole_pages(ranges, size);
+  if (pages.empty()) return;
+
+  const bool is_pinned = tag.is_pinned() || (!is_whole && tag.pinned_parts == pages);
+  // Parts that still lie in a copy would be evicted with it. Fetching them moves them out.
+  const bool is_safe = tag.is_pinned() || tag.level == Level::kBlock;
+  if (is_pinned && is_safe && data_.has_stored(*content, pages)) return;
+
+  const std::uint64_t held = tag.pinned_bytes().transform(pin_cost).value_or(0);
+  const std::uint64_t cost = is_pinned ? 0 : std::max(pin_cost(pages.size()), held) - held;
   const std::uint64_t free = data_.pins().free();
   // Others may have filled the disk since it was pinned.
   const bool has_room =
       is_pinned ? data_.pins().pinned <= data_.room().total : wanted.promised_bytes + cost <= free;
   if (has_room) {
     wanted.promised_bytes += cost;
-    wanted.paths.push_back(path);
+    wanted.files.push_back({path, std::move(ranges)});
     return;
   }
-  wanted.refused_bytes += size;
+  wanted.refused_bytes += pages.size();
   room_warning_.log("cannot pin " + printable(path) + ": it needs " +
-                    config::format_size({pin_cost(size)}) + ", and " +
+                    config::format_size({pin_cost(pages.size())}) + ", and " +
                     config::format_size({free - std::min(free, wanted.promised_bytes)}) +
                     " is free of pins; pin less, or raise cache.size");
 }
 
 void PinService::fetch(Wanted& wanted, const std::stop_token& stop) {
-  if (wanted.paths.empty()) return;
+  if (wanted.files.empty()) return;
   const SteadyTime began = steady_now();
   SharedTally tally;
-  warmer_.warm_files(std::exchange(wanted.paths, {}), tally, stop);
+  warmer_.warm_files(std::exchange(wanted.files, {}), tally, stop);
   wanted.promised_bytes = 0;
   wanted.time_fetching += steady_now() - began;
   if (const Tally done = tally.snapshot(); done.failed_files > 0) {

@@ -43,9 +43,9 @@ class PinService {
   std::uint64_t unpinned_for_room_bytes() const { return unpinned_for_room_bytes_; }
 
  private:
-  // Pinned files that are not whole.
+  // Pinned files, and pinned parts of files, that are not all there.
   struct Wanted {
-    std::vector<std::string> paths;
+    std::vector<FilePart> files;
     std::uint64_t promised_bytes = 0;  // of the room for pins
     std::uint64_t refused_bytes = 0;
     std::chrono::nanoseconds time_fetching{};

@@ -81,14 +81,11 @@ std::vector<std::size_t> Warmer::warm_parts(std::span<const FilePart> parts, Sha
   return left;
 }
 
-void Warmer::warm_files(std::span<const std::string> paths, SharedTally& tally,
+void Warmer::warm_files(std::span<const FilePart> files, SharedTally& tally,
                         const std::stop_token& stop) {
-  std::vector<FilePart> files;
-  files.reserve(paths.size());
-  for (const std::string& path : paths) files.push_back({path});
   for (const std::size_t place : warm_parts(files, tally, stop)) {
     tally.add_failure(
-        printable(paths[place]) +
+        printable(files[place].path) +
         ": it keeps changing, or the cache has no room for it beside pins and higher priorities");
   }
 }

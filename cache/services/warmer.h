@@ -74,8 +74,7 @@ class Warmer {
   // The same for files of any kind, whose data is not wanted.
   void warm_names(std::span<const InodeRef> inodes);
   // Returns once each is on the cache disk or has been counted as failed, or when it is stopped.
-  void warm_files(std::span<const std::string> paths, SharedTally& tally,
-                  const std::stop_token& stop);
+  void warm_files(std::span<const FilePart> files, SharedTally& tally, const std::stop_token& stop);
   // The same, but it returns the indexes of those that found no room or kept changing.
   std::vector<std::size_t> warm_parts(std::span<const FilePart> parts, SharedTally& tally,
                                       const std::stop_token& stop);

@@ -184,8 +184,10 @@ class WorkingSets::Restoration {
 
 Tally WorkingSets::export_set(const std::function<bool(const SetEntry&)>& visit) {
   using enum SetEntry::Kind;
-  for (const auto& [path, pins] : rules_.marks().all()) {
-    if (!visit({.kind = pins ? kPin : kUnpin, .path = path})) return {};
+  for (const auto& [path, mark] : rules_.marks().all()) {
+    if (!mark.only_adds_ranges && !visit({.kind = mark.pins ? kPin : kUnpin, .path = path}))
+      return {};
+    if (!mark.pins && !mark.ranges.empty() && !visit({kPin, path, mark.ranges})) return {};
   }
   std::unordered_set<FileId> files;
   std::uint64_t bytes = 0;
@@ -208,7 +210,8 @@ bool WorkingSets::restore_pins(std::span<const SetEntry> entries) {
     if (entry.kind == SetEntry::Kind::kPin) {
       // After another error it may well be there, and is looked for again in the background.
       if (says_name_is_gone(walker_.resolve(entry.path))) continue;
-      rules_.marks().pin(entry.path);
+      entry.ranges.covers(kWholeFile) ? rules_.marks().pin(entry.path)
+                                      : rules_.marks().pin_ranges(entry.path, entry.ranges);
       has_any = true;
     } else if (rules_.marks().pinned_at(entry.path)) {
       rules_.marks().unpin(entry.path);

@@ -15,7 +15,7 @@
 
 namespace nearfs::cache {
 
-inline constexpr int kFormatVersion = 4;
+inline constexpr int kFormatVersion = 5;
 inline constexpr std::string_view kMarkerName = "nearfs-cache";
 inline constexpr std::string_view kUnfinishedMarkerName = "nearfs-cache.new";
 

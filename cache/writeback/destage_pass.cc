@@ -106,7 +106,7 @@ std::optional<policy::Decision> DestagePasses::admission_of(DirtyFile& file) {
   const Verdict verdict = rules_.decide(inode, nullptr);
   const auto decision =
       said.value_or(verdict.admits() ? std::optional(verdict.decision) : std::nullopt);
-  if (!decision || decision->options.pin || versions_.has_data(inode)) return decision;
+  if (!decision || decision->options.pins_anything() || versions_.has_data(inode)) return decision;
   return inode.opens().readers > 0 || written_only_.admit(inode.id) ? decision : std::nullopt;
 }
 

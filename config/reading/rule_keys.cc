@@ -85,6 +85,14 @@ Parsed<ByteSize> parse_admission_limit(std::string_view text) {
   return size;
 }
 
+Parsed<Duration> parse_max_age(std::string_view text) {
+  auto age = parse_duration(text);
+  if (age && *age < std::chrono::seconds(1)) {
+    return std::unexpected("must be at least 1s; use 'never' for no limit, or 'cache: none'");
+  }
+  return age;
+}
+
 Parsed<TenantKey> parse_tenant_key(const std::string& text) {
   const auto name = parse_tenant_name(text);
   if (!name) return std::unexpected(name.error());
@@ -112,6 +120,9 @@ constexpr auto kRuleKeys = std::to_array<Key<Rule>>({
     {"passthrough", read_option<&RuleOptions::passthrough, parse_bool>},
     {"verify", read_option<&RuleOptions::verify, parse_verify>},
     {"pin", read_option<&RuleOptions::pin, parse_bool>},
+    {"pin_head", read_option<&RuleOptions::pin_head, parse_size>},
+    {"pin_tail", read_option<&RuleOptions::pin_tail, parse_size>},
+    {"max_age", read_option<&RuleOptions::max_age, parse_max_age>},
     {"page_size", read_option<&RuleOptions::page_size, parse_page_size>},
     {"compress", read_option<&RuleOptions::compress, parse_compression>},
     {"priority", read_option<&RuleOptions::priority, parse_priority>},
@@ -134,6 +145,8 @@ void refuse_contradictions(Reader& reader, const YamlNode& node, const RuleOptio
   };
   const PrefetchMode prefetch = options.prefetch.mode;
   if (options.pin) refuse("pin");
+  if (options.pin_head.bytes > 0) refuse("pin_head");
+  if (options.pin_tail.bytes > 0) refuse("pin_tail");
   if (prefetch == PrefetchMode::kWhole || prefetch == PrefetchMode::kFixed) refuse("prefetch");
   if (options.cache_direct_io.value_or(false)) refuse("cache_direct_io");
   if (options.write >= WriteMode::kBack) refuse("write");

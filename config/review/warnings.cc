@@ -133,7 +133,7 @@ class Review {
       warn(rule, "never applies: " + label(*earlier) + on_line_of(*rule_nodes_[*earlier]) +
                      " comes first and matches all that it does");
     } else if (const auto entry = exclude_.first_cover_of(match); entry && asks_to_cache(rule)) {
-      warn(rule, std::string(config_->rules[rule].options.pin ? "pins" : "caches") +
+      warn(rule, std::string(config_->rules[rule].options.pins_anything() ? "pins" : "caches") +
                      " nothing: the entry of exclude" + on_line_of(*exclude_nodes_[*entry]) +
                      " matches all that it does");
     }
@@ -143,7 +143,7 @@ class Review {
   bool asks_to_cache(std::size_t rule) const {
     const RuleOptions& options = config_->rules[rule].options;
     const Entry* cache = rule_nodes_[rule]->find("cache");
-    return options.pin ||
+    return options.pins_anything() ||
            (cache != nullptr && !cache->value->empty() && options.cache != CacheMode::kNone);
   }
 

@@ -33,7 +33,7 @@ TEST(WalkLead, AsksInBatches) {
 
 TEST(WalkPayoff, AWalkRightAfterOneThatPaidBeginsAtOnce) {
   WalkPayoff payoff(kFileWalk);
-  for (int entry = 0; entry < 40; ++entry) payoff.note_used(kWalkTime);
+  for (int entry = 0; entry < 40; ++entry) payoff.note_used(kWalkTime, 0);
   EXPECT_EQ(payoff.limits(kWalkTime).visits_to_begin, 1);
   EXPECT_EQ(payoff.limits(kWalkTime).first_lead, 64);
   EXPECT_EQ(payoff.limits(kWalkTime + seconds(2)).visits_to_begin, 3);
@@ -42,11 +42,11 @@ TEST(WalkPayoff, AWalkRightAfterOneThatPaidBeginsAtOnce) {
 TEST(WalkPayoff, WasteMakesItShyUntilItPaysAgain) {
   WalkPayoff payoff(kFileWalk);
   EXPECT_EQ(payoff.limits(kWalkTime, /*is_descent=*/true).visits_to_begin, 1);
-  payoff.note_wasted(16);
+  for (int entry = 0; entry < 16; ++entry) payoff.note_wasted(0);
   EXPECT_EQ(payoff.limits(kWalkTime, /*is_descent=*/true).visits_to_begin, 12);
   EXPECT_EQ(payoff.limits(kWalkTime).visits_to_begin, 12);
   EXPECT_EQ(payoff.limits(kWalkTime).first_lead, 2);
-  for (int entry = 0; entry < 8; ++entry) payoff.note_used(kWalkTime);
+  for (int entry = 0; entry < 8; ++entry) payoff.note_used(kWalkTime, 0);
   EXPECT_EQ(payoff.limits(kWalkTime).visits_to_begin, 3);
 }
 

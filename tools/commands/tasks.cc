@@ -22,6 +22,7 @@ struct DaemonOperands {
   std::string device;
   ControlClient daemon;
   std::vector<std::string> paths;
+  std::vector<ShownRange> ranges;
 };
 
 // A symbolic link at the end of a path is itself what may have changed at the origin.
@@ -62,7 +63,8 @@ cache::UserResult<TaskReport> ask_for_task(Task task, DaemonOperands& group,
     if (batch.add(path, path.size()))
       NEARFS_TRY(group.daemon.send_part(task_request(task), {.paths = batch.take(), .more = true}));
   }
-  return group.daemon.ask(task_request(task), {.paths = batch.take()}, on_progress);
+  return group.daemon.ask(task_request(task), {.paths = batch.take(), .ranges = group.ranges},
+                          on_progress);
 }
 
 Json task_json(const TaskReport& report) {
@@ -121,6 +123,31 @@ cache::UserResult<> run_on_daemons(Task task, std::span<DaemonOperands> groups, 
 cache::UserResult<> run_task(Task task, const Arguments& arguments, const Console& console) {
   std::vector<DaemonOperands> groups = NEARFS_TRY(group_by_daemon(task, arguments.all("PATH")));
   return run_on_daemons(task, groups, {}, arguments, console);
+}
+
+cache::UserResult<ShownRange> parse_pin_range(const std::string& text) {
+  const auto refuse = [&](const std::string& cause) {
+    return cache::refuse_usage("--range " + quote(text) + ": " + cause);
+  };
+  const std::size_t colon = text.find(':');
+  if (colon == std::string::npos) return refuse("give OFFSET:LENGTH, such as 0:16MiB");
+  const auto offset = config::parse_size(text.substr(0, colon));
+  if (!offset) return refuse("the offset " + printable_pattern(offset.error()));
+  const auto length = config::parse_size(text.substr(colon + 1));
+  if (!length) return refuse("the length " + printable_pattern(length.error()));
+  if (length->bytes == 0) return refuse("the length must be above 0");
+  return ShownRange{offset->bytes, length->bytes};
+}
+
+cache::UserResult<> run_pin(const Arguments& arguments, const Console& console) {
+  if (!arguments.has("--range")) return run_task(Task::kPin, arguments, console);
+  std::vector<ShownRange> ranges;
+  for (const std::string& text : arguments.all("--range"))
+    ranges.push_back(NEARFS_TRY(parse_pin_range(text)));
+  std::vector<DaemonOperands> groups =
+      NEARFS_TRY(group_by_daemon(Task::kPinRanges, arguments.all("PATH")));
+  for (DaemonOperands& group : groups) group.ranges = ranges;
+  return run_on_daemons(Task::kPinRanges, groups, {}, arguments, console);
 }
 
 cache::UserResult<> run_warm(const Arguments& arguments, const Console& console) {
@@ -183,8 +210,13 @@ Command task_command(Task task, std::string summary, const std::string& example_
 }  // namespace
 
 Command pin_command() {
-  return task_command(Task::kPin, "Fetch files, and keep them cached until they are unpinned",
-                      "/data/models/llama");
+  Command pin =
+      task_command(Task::kPin, "Fetch files, and keep them cached until they are unpinned",
+                   "/data/models/llama");
+  pin.parameters.push_back(option("--range", "OFFSET:LENGTH",
+                                  "Only this part of each file, such as 0:16MiB; may be repeated"));
+  pin.run = run_pin;
+  return pin;
 }
 
 Command unpin_command() {

@@ -49,8 +49,9 @@ inline const Request<Empty, ExportTotals, std::vector<std::string>> kExportReque
 struct TaskQuery {
   std::vector<std::string> paths;  // for Task::kWarmSet, the lines of a working set
   bool more = false;               // another message follows, with more paths for the same task
+  std::vector<ShownRange> ranges;  // for Task::kPinRanges, in the last message
 };
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(TaskQuery, paths, more)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(TaskQuery, paths, more, ranges)
 inline Request<TaskQuery, TaskReport, cache::Tally> task_request(Task task) {
   return {name_of(task)};
 }

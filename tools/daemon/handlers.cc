@@ -74,7 +74,7 @@ class PathHandlers {
       paths.insert(paths.end(), part.paths.begin(), part.paths.end());
     }
     const cache::UserResult<cache::Tally> tally =
-        perform(task, paths, [&](const cache::Tally& so_far) {
+        perform(task, paths, part.ranges, [&](const cache::Tally& so_far) {
           reply.send_progress(so_far);
           return !reply.cancelled();
         });
@@ -112,7 +112,10 @@ class PathHandlers {
 
  private:
   cache::UserResult<cache::Tally> perform(Task task, const cache::Manager::Paths& paths,
+                                          std::span<const ShownRange> ranges,
                                           const cache::Manager::Progress& progress) const {
+    if (task == Task::kPinRanges)
+      return manager_->pin_ranges(paths, range_set_of(ranges), progress);
     if (task == Task::kPin) return manager_->pin(paths, progress);
     if (task == Task::kUnpin) return manager_->unpin(paths, progress);
     if (task == Task::kWarm) return manager_->warm(paths, progress);
@@ -142,7 +145,8 @@ class PathHandlers {
       const cache::Result<cache::FileReport> file = manager_->describe(path);
       const auto why = file ? why_left_alone(task, *file, report.tally) : std::nullopt;
       if (why && ++left <= kMostNamed) {
-        report.errors.push_back("cannot " + name_of(task) + " " + shown(path) + ": " + *why);
+        report.errors.push_back("cannot " + name_of(pins(task) ? Task::kPin : task) + " " +
+                                shown(path) + ": " + *why);
       }
     }
     if (left > kMostNamed) {
@@ -257,7 +261,7 @@ void add_handlers(ControlServer::Options& options, const HandlerContext& mount) 
   options.serve(kExplainRequest, std::bind_front(&PathHandlers::explain, paths));
   options.serve(kExportRequest, std::bind_front(&PathHandlers::export_set, paths));
   for (const Task task : {Task::kPin, Task::kUnpin, Task::kWarm, Task::kEvict, Task::kWarmSet,
-                          Task::kWarmNames, Task::kRefresh})
+                          Task::kWarmNames, Task::kRefresh, Task::kPinRanges})
     options.serve(task_request(task), std::bind_front(&PathHandlers::run, paths, task));
 }
 

@@ -69,10 +69,13 @@ std::map<std::string, std::string> settings_in_force(const config::Config& confi
       {"cache", setting_text(rule.cache)},
       {"cache_direct_io", setting_text(rule.cache_direct_io.value_or(names_level))},
       {"compress", setting_text(rule.compress)},
+      {"max_age", duration_text(rule.max_age)},
       {"max_request", setting_text(rule.max_request)},
       {"page_size", config::format_size(rule.page_size.value_or(config::kDefaultPageSize))},
       {"passthrough", setting_text(rule.allows_passthrough() && config.cache.passthrough)},
       {"pin", setting_text(rule.pin)},
+      {"pin_head", config::format_size(rule.pin_head)},
+      {"pin_tail", config::format_size(rule.pin_tail)},
       {"prefetch", setting_text(rule.prefetch)},
       {"priority", std::to_string(rule.priority)},
       {"revalidate", duration_text(decision.revalidate)},
@@ -161,11 +164,16 @@ std::string pin_text(const ExplainReport& report) {
   const std::string rule = report.pinned_by_rule ? "the rule " + quote(*report.pinned_by_rule) : "";
   if (!report.file) return rule.empty() ? "not by a rule" : "it would be, by " + rule;
   std::string sources = rule;
-  if (report.pinned_at) {
-    sources +=
-        (rule.empty() ? "" : " and ") + ("'nearfs pin' of " + quote("/" + *report.pinned_at));
+  const auto add = [&](const std::string& source) {
+    sources += (sources.empty() ? "" : " and ") + source;
+  };
+  if (report.pinned_at) add("'nearfs pin' of " + quote("/" + *report.pinned_at));
+  for (const auto [offset, length] : report.pinned_ranges)
+    add(fmt::format("'nearfs pin --range {}:{}'", offset, length));
+  if (report.pinned || report.file->pinned_bytes > 0) {
+    return (report.pinned ? "yes" : size_text(report.file->pinned_bytes) + " of it") +
+           (sources.empty() ? "" : ", by " + sources);
   }
-  if (report.pinned) return sources.empty() ? "yes" : "yes, by " + sources;
   return sources.empty() ? "no" : "not now, although " + sources + " asks for it";
 }
 
@@ -199,11 +207,14 @@ cache::UserResult<ExplainReport> explain_report(const policy::RuleSet& rules,
                        .settings = settings_in_force(config, decision)};
   // A rule that pins the file for every opener is named in preference to one for this opener.
   for (const policy::Decision& one : {decision, rules.decide({.path = query.path, .size = size})}) {
-    if (one.options.pin && !one.excluded) report.pinned_by_rule = rule_label(config, one.rule);
+    if (one.options.pins_anything() && !one.excluded)
+      report.pinned_by_rule = rule_label(config, one.rule);
   }
   if (file != nullptr) {
     report.pinned = file->pinned;
     report.pinned_at = file->pinned_at;
+    for (const cache::ByteRange range : file->marked_ranges.ranges())
+      report.pinned_ranges.push_back({range.begin, range.size()});
     report.file = entry_of(*file);
   }
   return report;

@@ -50,8 +50,9 @@ struct ExplainReport {
   std::optional<std::string> rule;
   std::map<std::string, std::string> settings;  // every key of a rule, with its value in force
   bool pinned = false;
-  std::optional<std::string> pinned_at;  // the path that `nearfs pin` was given
-  // The rule that asks for a pin, even if that is not yet in place.
+  std::optional<std::string> pinned_at;   // the path that `nearfs pin` was given
+  std::vector<ShownRange> pinned_ranges;  // and those of `nearfs pin --range`
+  // The rule that asks for a pin, of all or part, even if that is not yet in place.
   std::optional<std::string> pinned_by_rule;
   std::optional<FileEntry> file;      // unset if there is no such file, or no mount
   std::vector<std::string> warnings;  // why the daemon may decide otherwise

@@ -24,12 +24,13 @@ TableRow table_row_of(const FileEntry& entry) {
     return {"-", "-", "-", "-", "-", "-", "-", entry.type == "folder" ? path + "/" : path};
   }
   const std::string share = percent_text(entry.cached_bytes, entry.size_bytes);
+  const std::string pinned_in_part = entry.pinned_bytes > 0 ? "part" : "no";
   const std::string dirty = entry.dirty ? "yes" : "no";
   return {entry.level,
           share == "0%" && entry.cached_bytes > 0 ? "<1%" : share,
           size_text(entry.size_bytes),
           size_text(entry.disk_bytes),
-          entry.pinned ? "yes" : "no",
+          entry.pinned ? "yes" : pinned_in_part,
           entry.local ? "local" : dirty,
           entry.excluded ? "(excluded)" : cache::printable(entry.rule.value_or("(defaults)")),
           path};
@@ -41,6 +42,13 @@ std::string table_line(const TableRow& row, std::size_t rule_width) {
 }
 
 }  // namespace
+
+cache::RangeSet range_set_of(std::span<const ShownRange> ranges) {
+  cache::RangeSet set;
+  for (const auto [offset, length] : ranges)
+    set.add(cache::ByteRange::at(offset, std::min(length, UINT64_MAX - offset)));
+  return set;
+}
 
 FileEntry entry_of(const cache::FileReport& report) {
   FileEntry entry{.path = report.path, .size_bytes = report.size};
@@ -56,6 +64,7 @@ FileEntry entry_of(const cache::FileReport& report) {
                                                             static_cast<double>(report.size));
   entry.disk_bytes = report.disk_bytes;
   entry.pinned = report.pinned;
+  entry.pinned_bytes = report.pinned_bytes;
   entry.local = report.is_local;
   entry.dirty = report.is_dirty && !report.is_local;
   entry.dirty_bytes = entry.dirty ? report.dirty_bytes : 0;

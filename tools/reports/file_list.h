@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <iosfwd>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -12,7 +13,15 @@
 
 namespace nearfs::tools {
 
-// The members' names are those of the JSON.
+// In both, the members' names are those of the JSON.
+struct ShownRange {
+  std::uint64_t offset = 0;
+  std::uint64_t length = 0;
+};
+
+// What would reach beyond 2^64 is cut off.
+cache::RangeSet range_set_of(std::span<const ShownRange> ranges);
+
 struct FileEntry {
   std::string path;
   std::string type = "file";  // or "folder", or "other"
@@ -21,7 +30,8 @@ struct FileEntry {
   std::uint64_t cached_bytes = 0;
   double cached_share = 0;
   std::uint64_t disk_bytes = 0;
-  bool pinned = false;
+  bool pinned = false;  // all of it
+  std::uint64_t pinned_bytes = 0;
   bool dirty = false;
   std::uint64_t dirty_bytes = 0;
   bool local = false;  // and then not dirty

@@ -39,8 +39,10 @@ namespace nearfs::tools {
 // With defaults, for what a daemon of an earlier release leaves out.
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(FileEntry, path, type, size_bytes, level,
                                                 cached_bytes, cached_share, disk_bytes, pinned,
-                                                dirty, dirty_bytes, local, rule, excluded)
+                                                pinned_bytes, dirty, dirty_bytes, local, rule,
+                                                excluded)
 
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ShownRange, offset, length)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(EndReport, has_begun, is_over, dirty)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(OpeningProcess, user, groups, executable, command, cgroups)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ExplainQuery, path, size_bytes, opener)
@@ -48,7 +50,7 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ExplainStep, list, number, name, matches, key
 // A daemon of an earlier release sends no warnings.
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(ExplainReport, path, size_bytes, opener, steps,
                                                 excluded, rule, settings, pinned, pinned_at,
-                                                pinned_by_rule, file, warnings)
+                                                pinned_ranges, pinned_by_rule, file, warnings)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(TaskReport, tally, errors, interrupted)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ConfigReport, file, valid, problems, warnings, overridden,
                                    needs_remount)

@@ -16,13 +16,14 @@ struct TaskWords {
 };
 
 TaskWords words_of(Task task) {
-  constexpr std::array<TaskWords, 7> kWords{{{"pin", "pinned"},
+  constexpr std::array<TaskWords, 8> kWords{{{"pin", "pinned"},
                                              {"unpin", "unpinned"},
                                              {"warm", "warmed"},
                                              {"evict", "evicted"},
                                              {"warm-set", "warmed"},
                                              {"warm-names", "warmed"},
-                                             {"refresh", "refreshed"}}};
+                                             {"refresh", "refreshed"},
+                                             {"pin-ranges", "pinned parts of"}}};
   return kWords.at(std::to_underlying(task));
 }
 
@@ -47,8 +48,9 @@ std::optional<std::string> why_left_alone(Task task, const cache::FileReport& fi
     if (file.decision.options.cache != config::CacheMode::kNone) return std::nullopt;
     return "it is excluded by " + rule + ", which says 'cache: none'" + edit;
   }
-  if (file.pinned && tally.pinned_files > 0) {
-    if (task == Task::kUnpin || file.decision.options.pin) return rule + " keeps it pinned" + edit;
+  if ((file.pinned || (task == Task::kUnpin && file.pinned_bytes > 0)) && tally.pinned_files > 0) {
+    if (task == Task::kUnpin || file.decision.options.pins_anything())
+      return rule + " keeps it pinned" + edit;
     return "it is pinned; run 'nearfs unpin' on it first";
   }
   if (task == Task::kEvict && tally.busy_files > 0 && file.cached_bytes > 0) {
@@ -82,7 +84,7 @@ std::string task_summary(Task task, const cache::Tally& tally) {
 }
 
 std::string resume_advice(Task task, const cache::Tally& tally) {
-  if (task == Task::kPin && tally.fetched_bytes > 0) {
+  if (pins(task) && tally.fetched_bytes > 0) {
     return "interrupted; the pin stays, and the rest is fetched in the background. Run the same "
            "command to resume waiting, or 'nearfs unpin' to take it back";
   }

@@ -11,12 +11,22 @@
 
 namespace nearfs::tools {
 
-enum class Task : std::uint8_t { kPin, kUnpin, kWarm, kEvict, kWarmSet, kWarmNames, kRefresh };
+enum class Task : std::uint8_t {
+  kPin,
+  kUnpin,
+  kWarm,
+  kEvict,
+  kWarmSet,
+  kWarmNames,
+  kRefresh,
+  kPinRanges
+};
 
-// The name of the task's command, and of its request to the daemon.
+// The name of the task's request to the daemon, and mostly of its command.
 std::string name_of(Task task);
+inline bool pins(Task task) { return task == Task::kPin || task == Task::kPinRanges; }
 inline bool fetches(Task task) {
-  return task == Task::kPin || task == Task::kWarm || task == Task::kWarmSet;
+  return pins(task) || task == Task::kWarm || task == Task::kWarmSet;
 }
 // Whether it counts names of every kind, and no bytes.
 inline bool counts_names(Task task) { return task == Task::kWarmNames || task == Task::kRefresh; }

@@ -10,6 +10,10 @@ namespace {
 constexpr std::uint64_t kMostLivePerGarbage = 4;
 constexpr std::size_t kVictimsRemembered = 8;
 
+policy::Weight weight_of_page(std::uint64_t bytes) {
+  return static_cast<policy::Weight>(round_up(bytes, kDiskBlock) / kDiskBlock);
+}
+
 // A key has only the low bits of its content's id. This takes the latest id that has those bits.
 PageAddress address_of(policy::ItemKey item, ContentId newest) {
   constexpr std::uint64_t kContentsInKey = std::uint64_t{1} << 36;
@@ -32,10 +36,13 @@ void BlockLevel::mark(const Content& content, PageSpan pages, policy::Usage flag
   }
 }
 
+bool BlockLevel::offer(const ContentTag& tag, PageIndex page, std::uint64_t bytes) {
+  return eviction.offer(tag.tenant, key_of({tag.id, page}), weight_of_page(bytes), tag.priority);
+}
+
 void BlockLevel::admit(const SlotTag& slot) {
-  const auto weight = static_cast<policy::Weight>(round_up(slot.bytes, kDiskBlock) / kDiskBlock);
-  eviction.admit(slot.tenant, key_of({slot.content, slot.page}), weight, slot.priority,
-                 slot.pinned);
+  eviction.admit(slot.tenant, key_of({slot.content, slot.page}), weight_of_page(slot.bytes),
+                 slot.priority, slot.pinned);
 }
 
 void BlockLevel::put_page(Content& content, PageIndex page, PageTag tag,
@@ -91,7 +98,8 @@ bool BlockLevel::evict(TenantId tenant, policy::Priority at_most) {
 
   const MutexLock lock(content->mutex);
   if (content->retired || contents_.page_tag(*content, victim.page) != seen) return true;
-  if (content->tag.is_pinned()) {  // so lately that its slots do not say so yet
+  // It may have been pinned so lately that its slot does not say so yet.
+  if (content->tag.has_pinned_page({victim.page, victim.page + 1})) {
     refresh_slot(*content, victim.page, *seen);
     return true;
   }

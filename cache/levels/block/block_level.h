@@ -41,6 +41,8 @@ class BlockLevel final : public CacheLevel {
   std::uint64_t folder_bytes() const override { return chunks_.folder_bytes(); }
   void rank(policy::Worth worth, std::span<policy::ItemKey> items, Ranking& ranking) override;
 
+  // Whether that many bytes of the page are worth what they would evict.
+  bool offer(const ContentTag& tag, PageIndex page, std::uint64_t bytes);
   // Records a page that has been appended to a chunk. One that is being rewritten or moved keeps
   // its place in the eviction order.
   void put_page(Content& content, PageIndex page, PageTag tag, const ChunkStore::Appended& appended)

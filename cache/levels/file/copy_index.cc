@@ -1,13 +1,26 @@
 #include "cache/levels/file/copy_index.h"
 
 #include "cache/base/disk.h"
+#include "cache/content/space_ledger.h"
 
 namespace nearfs::cache {
 
+namespace {
+
+policy::Weight weight_of_copy(std::uint64_t disk_bytes) {
+  return static_cast<policy::Weight>(std::clamp<std::uint64_t>(
+      disk_bytes / kDiskBlock, 1, std::numeric_limits<policy::Weight>::max()));
+}
+
+}  // namespace
+
+bool CopyIndex::offer(const ContentTag& tag) {
+  return eviction_.offer(tag.tenant, key_of(tag.file), weight_of_copy(pin_cost(tag.size)),
+                         tag.priority);
+}
+
 void CopyIndex::admit(const ContentTag& tag) {
-  const auto weight = static_cast<policy::Weight>(
-      std::clamp<std::uint64_t>(tag.copy.value_or(CopyTag{}).disk_bytes / kDiskBlock, 1,
-                                std::numeric_limits<policy::Weight>::max()));
+  const policy::Weight weight = weight_of_copy(tag.copy.value_or(CopyTag{}).disk_bytes);
   const MutexLock lock(mutex_);
   if (tag.is_pinned()) {
     pinned_.insert(tag.file);

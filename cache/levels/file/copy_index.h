@@ -13,6 +13,8 @@ class CopyIndex {
  public:
   CopyIndex(TenantEviction& eviction, const Clock& clock) : eviction_(eviction), clock_(clock) {}
 
+  // Whether a copy of the whole file is worth what it would evict.
+  bool offer(const ContentTag& tag);
   // Also when the copy has grown or shrunk, or its priority or pin has changed.
   void admit(const ContentTag& tag);
   void erase(FileId file);

@@ -51,8 +51,8 @@ bool FileLevel::evict(TenantId tenant, policy::Priority at_most) {
 bool FileLevel::shed_copy(const ContentRef& content) {
   const MutexLock disk(content->disk_mutex);
   MutexLock lock(content->mutex);
-  if (content->tag.block_bytes == 0 || content->tag.is_pinned() || content->handed_out)
-    return false;
+  const bool outlives_copy = content->tag.block_bytes > 0 || !content->tag.pinned_parts.empty();
+  if (!outlives_copy || content->tag.is_pinned() || content->handed_out) return false;
   content->tag.level = Level::kBlock;
   lock.unlock();
   contents_.for_each_page(*content, kAllPages, [&](PageIndex page, const PageTag& seen) {
@@ -70,7 +70,7 @@ bool FileLevel::shed_copy(const ContentRef& content) {
 bool FileLevel::try_retire(const ContentRef& content) {
   // Keeps it from being handed out between the check and the retirement.
   const MutexLock disk(content->disk_mutex);
-  if (content->is_pinned() || is_in_kernel(content)) return false;
+  if (content->current_tag().has_pin() || is_in_kernel(content)) return false;
   contents_.retire(content);
   return true;
 }

@@ -48,14 +48,14 @@ class FileLevel final : public CacheLevel {
   bool is_in_kernel(const ContentRef& content);
   // Asks that of every copy that has been handed out.
   void take_back_unused();
-  // Retires it, unless it is pinned or the kernel has it.
+  // Retires it, unless it has a pin or the kernel has it.
   bool try_retire(const ContentRef& content);
 
- private:
-  // Evicts only the copy of a content that has pages at the block level too. False if it has none,
-  // or the copy must stay.
+  // Evicts only the copy of a content that has pages at the block level too, or pinned parts that
+  // belong there. False if it has neither, or the copy must stay.
   bool shed_copy(const ContentRef& content);
 
+ private:
   CopyIndex& index_;
   CopyStore& copies_;
   ContentTable& contents_;
