@@ -26,6 +26,7 @@ rules:
   - name: video # seldom watched twice, so the first to go
     match: {extension: [mkv, mp4, avi, m2ts]}
     cache: block
-    page_size: 1MiB
-    prefetch: 64MiB
+    pin_head: 16MiB # a film starts while the NAS wakes
+    pin_tail: 1MiB # where players look for the index
+    max_age: 30d
     priority: 2

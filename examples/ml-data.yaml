@@ -27,7 +27,7 @@ rules:
   - name: tables # a query reads a few columns
     match: {extension: [parquet, arrow]}
     cache: block
-    page_size: 256KiB
+    pin_tail: 256KiB # the footer, which every query reads
   - name: text
     match: {path: /datasets, extension: [jsonl, csv, txt]}
     compress: zstd

@@ -68,6 +68,18 @@ TEST_F(LevelKeys, RefusesBadRules) {
   });
 }
 
+TEST_F(LevelKeys, ReadsThePinnedEndsAndTheAgeLimit) {
+  const RuleOptions options = rule("pin_head: 16MiB, pin_tail: 1MiB, max_age: 30d");
+  EXPECT_EQ(options.pin_head, ByteSize{16 * kMiB});
+  EXPECT_EQ(options.pin_tail, ByteSize{kMiB});
+  EXPECT_EQ(options.max_age, std::chrono::days(30));
+  EXPECT_EQ(rule("max_age: never").max_age, kNever);
+  EXPECT_FALSE(rule("pin_head: 0").pins_anything());
+  expect_refused({{"rules: {max_age: 0}", "at least 1s"},
+                  {"rules: {pin_head: 16}", "no unit"},
+                  {"rules: {pin_tail: 1MiB, cache: none}", "contradicts"}});
+}
+
 TEST_F(LevelKeys, ARulePinsOnlyIfItSaysSo) {
   EXPECT_TRUE(rule("pin: Yes").pin);
   EXPECT_FALSE(rule("pin: false, cache: none").pin);

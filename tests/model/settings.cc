@@ -36,6 +36,14 @@ config::Config seeded_config(const WriteMode& mode, std::uint32_t seed) {
     if (options.cache == kNone && options.write >= config::WriteMode::kBack) options.cache = kAuto;
     config.rules.push_back({.match = {.names = {names}}, .options = options});
   }
+  // Drawn last, so that a seed keeps its other settings.
+  for (config::Rule& rule : config.rules) {
+    // Without a page size, misses fetch parts of pages.
+    if (one_of({true, false, false})) rule.options.page_size.reset();
+    if (rule.options.cache == kNone || one_of({true, true, false})) continue;
+    rule.options.pin_head = ByteSize{10 * kKiB};
+    rule.options.pin_tail = ByteSize{70 * kKiB};
+  }
   return config;
 }
 

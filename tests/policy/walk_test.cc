@@ -39,6 +39,18 @@ TEST(WalkPayoff, AWalkRightAfterOneThatPaidBeginsAtOnce) {
   EXPECT_EQ(payoff.limits(kWalkTime + seconds(2)).visits_to_begin, 3);
 }
 
+TEST(WalkPayoff, LargeFilesThatAreWastedOutweighSmallOnesThatAreUsed) {
+  WalkPayoff payoff(kFileWalk);
+  for (int entry = 0; entry < 40; ++entry) {
+    payoff.note_used(kWalkTime, 1024);
+    payoff.note_wasted(400'000);
+  }
+  WalkLead lead(payoff.limits(kWalkTime));
+  for (int visit = 0; visit < 50; ++visit) lead.note_visit(false);
+  EXPECT_EQ(lead.wanted(0), 2);
+  EXPECT_EQ(lead.wanted(0, /*is_in_order=*/false), 0);
+}
+
 TEST(WalkPayoff, WasteMakesItShyUntilItPaysAgain) {
   WalkPayoff payoff(kFileWalk);
   EXPECT_EQ(payoff.limits(kWalkTime, /*is_descent=*/true).visits_to_begin, 1);
@@ -51,4 +63,5 @@ TEST(WalkPayoff, WasteMakesItShyUntilItPaysAgain) {
 }
 
 }  // namespace
+
 }  // namespace nearfs::policy

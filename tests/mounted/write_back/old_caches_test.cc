@@ -46,11 +46,11 @@ TEST_F(OldCache, Format1OpensWhole) {
     EXPECT_TRUE(serves("packed", counted_to(4000)));
     expect_what_every_format_has();
   }
-  EXPECT_THAT(read_file(nearfs().cache_dir() / "nearfs-cache"), testing::StartsWith("format 4\n"));
+  EXPECT_THAT(read_file(nearfs().cache_dir() / "nearfs-cache"), testing::StartsWith("format 5\n"));
 }
 
 class OldDirtyCache : public OldCache, public testing::WithParamInterface<std::string> {};
-INSTANTIATE_TEST_SUITE_P(Format, OldDirtyCache, testing::Values("2", "3", "4"),
+INSTANTIATE_TEST_SUITE_P(Format, OldDirtyCache, testing::Values("2", "3", "4", "5"),
                          [](const auto& test) { return test.param; });
 
 TEST_P(OldDirtyCache, OpensWithItsDirtyAndLocalData) {
@@ -63,6 +63,15 @@ TEST_P(OldDirtyCache, OpensWithItsDirtyAndLocalData) {
   EXPECT_EQ(reported("dirty_files"), GetParam() < "4" ? 3 : 5);
   EXPECT_EQ(reported("local_files"), 1);
   expect_what_every_format_has();
+}
+
+TEST_F(OldCache, Format5OpensWithItsPinnedRange) {
+  NEARFS_REQUIRE_ROOT();
+  mount_format("5");
+  EXPECT_EQ(report_of("ls", "parts").number("0.pinned_bytes"), kPage);
+  EXPECT_EQ(open_for_random_reads(view("parts")).read_at(kPage + 8192, 4096),
+            counted_to(40000).substr(kPage + 8192, 4096));
+  EXPECT_EQ(reported("damaged_pages"), 0);
 }
 
 TEST_F(OldCache, Format4OpensWithItsDeferredChanges) {
