@@ -94,6 +94,8 @@ struct PageTag {
 
   // Counted from the page's start.
   RangeSet valid(PageFormat format) const;
+  // The same, counted from the file's start.
+  RangeSet valid_in_file(PageFormat format, PageIndex page) const;
   Level level() const { return place ? Level::kBlock : Level::kFile; }
 
   bool operator==(const PageTag&) const = default;

@@ -160,6 +160,14 @@ RangeSet PageTag::valid(PageFormat format) const {
   return ranges;
 }
 
+RangeSet PageTag::valid_in_file(PageFormat format, PageIndex page) const {
+  const RangeSet in_page = valid(format);
+  RangeSet ranges;
+  for (const ByteRange part : in_page.ranges())
+    ranges.add(ByteRange::at(format.bytes_of(page).begin + part.begin, part.size()));
+  return ranges;
+}
+
 EncodedPage::EncodedPage(const PageImage& image, PageAddress address, PageFormat format)
     : address_(address), format_(format), tag_(tag_for_known(image.known, format.unit_size())) {
   const RangeSet valid = tag_.valid(format);

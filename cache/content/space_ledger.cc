@@ -13,6 +13,11 @@ std::uint64_t pin_cost(std::uint64_t size) {
   return bytes + extent_allowance(bytes, false);
 }
 
+std::uint64_t added_pin_cost(std::optional<std::uint64_t> pinned, std::uint64_t size) {
+  const std::uint64_t promised = pinned ? pin_cost(*pinned) : 0;
+  return std::max(pin_cost(size), promised) - promised;
+}
+
 SpaceLedger::Reservation::~Reservation() {
   if (bytes_ == 0) return;
   const MutexLock lock(space_.mutex_);

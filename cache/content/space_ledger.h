@@ -15,6 +15,8 @@ namespace nearfs::cache {
 
 // The room that a pinned file of that size is promised.
 std::uint64_t pin_cost(std::uint64_t size);
+// How much more it is promised if its pin grows from `pinned` bytes, if any, to `size`.
+std::uint64_t added_pin_cost(std::optional<std::uint64_t> pinned, std::uint64_t size);
 
 struct PinRoom {
   std::uint64_t pinned_sizes = 0;

@@ -82,11 +82,8 @@ bool DataCache::has_stored(Content& content, const RangeSet& ranges) {
     RangeSet missing(range.within(whole));
     contents_.for_each_page(content, content.format.pages_of(range.within(whole)),
                             [&](PageIndex page, const PageTag& tag) {
-                              const std::uint64_t start = content.format.bytes_of(page).begin;
-                              const RangeSet valid = tag.valid(content.format);
-                              for (const ByteRange part : valid.ranges())
-                                missing.remove(ByteRange::at(start + part.begin, part.size()));
-                            });
+                              missing.remove(tag.valid_in_file(content.format, page));
+});
     if (!missing.empty()) return false;
   }
   return !content.is_retired();

@@ -99,12 +99,10 @@ std::optional<std::vector<FetchRef>> Fetcher::prefetch(const ContentRef& content
   const std::uint64_t limit = stager_.limit_bytes() / (kind == FetchKind::kBeforeOpen ? 4 : 2);
   const std::uint64_t staged = stager_.used_bytes();
   if (!may_prefetch(*content) || (staged > 0 && staged + range.size() > limit)) return std::nullopt;
-  const PageFormat format = content->format;
-  // A stream's reader has the start of the page already, and a scanner wants only a head.
-  const bool is_head = kind == FetchKind::kAtOpen || kind == FetchKind::kBeforeOpen;
-  ByteRange wanted = round_out(range, is_head ? format.sector_size() : format.page_size);
-  if (kind != FetchKind::kFill && source.shared_level == nullptr)
-    wanted.begin = round_out(range, format.sector_size()).begin;
+  ByteRange wanted = round_out(range, content->format.sector_size());
+  // A stream goes on to the rest of its page.
+  if (kind == FetchKind::kAhead || kind == FetchKind::kAheadUncached)
+    wanted.end = round_up(wanted.end, content->format.page_size);
   return fetch(content, RangeSet(wanted), source, kind);
 }
 

@@ -79,8 +79,7 @@ class Fetcher {
   bool lacks(Content& content, ByteRange range);
   // A reader has come to a content that awaits_first_reader().
   void note_first_reader(const ContentRef& content);
-  // Starts the fetches that the range needs, to the end of its last page.
-  // Returns nothing, and starts none, while staging memory
+  // Starts the fetches that the range needs. Returns nothing, and starts none, while staging memory
   // is short or the tenant has too many prefetches.
   std::optional<std::vector<FetchRef>> prefetch(const ContentRef& content, ByteRange range,
                                                 const FetchSource& source, FetchKind kind);

@@ -47,15 +47,13 @@ Result<PageLoad> PageStore::load(const ContentRef& content, PageIndex page, cons
 RangeSet PageStore::missing(const Content& content, PageIndex page) {
   const ByteRange bytes = content.format.bytes_of(page);
   RangeSet lacking(bytes.within({0, content.tag.size}));
-  const auto remove = [&](const RangeSet& in_page) {
-    for (const ByteRange part : in_page.ranges())
+  if (const auto staged = content.staged.find(page); staged != content.staged.end()) {
+    for (const ByteRange part : staged->second.image->known.ranges())
       lacking.remove(ByteRange::at(bytes.begin + part.begin, part.size()));
-  };
-  if (const auto staged = content.staged.find(page); staged != content.staged.end())
-    remove(staged->second.image->known);
+  }
   if (lacking.empty()) return lacking;
   if (const std::optional<PageTag> tag = contents_.page_tag(content, page))
-    remove(tag->valid(content.format));
+    lacking.remove(tag->valid_in_file(content.format, page));
   return lacking;
 }
 

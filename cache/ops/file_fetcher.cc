@@ -96,13 +96,22 @@ FetchSource FileFetcher::source_for(Handle& handle, OriginFileRef opened,
   return source;
 }
 
+// A rule's page size is the user's choice of the unit, and the pool holds nothing smaller.
+bool FileFetcher::needs_whole_pages(const EffectivePolicy& in_force) const {
+  return in_force.decision.options.page_size || uses_pool(in_force);
+}
+
+bool FileFetcher::goes_by_sectors(Handle& handle, const EffectivePolicy& in_force,
+                                  const Advice& advice) {
+  return !needs_whole_pages(in_force) && advice.stream.requests == 1 &&
+         (advice.stream.begin > 0 || !is_expected_whole(handle));
+}
+
 ByteRange FileFetcher::widen(Handle& handle, Content& content, const EffectivePolicy& in_force,
                              const Advice& advice, ByteRange missing) {
   const PageFormat format = content.format;
-  // A rule's page size is the user's choice of the unit, and the pool holds nothing smaller.
-  if (in_force.decision.options.page_size || uses_pool(in_force))
-    return round_out(missing, format.page_size);
-  if (advice.stream.requests > 1 || (advice.stream.begin == 0 && is_expected_whole(handle)))
+  if (needs_whole_pages(in_force)) return round_out(missing, format.page_size);
+  if (!goes_by_sectors(handle, in_force, advice))
     return {missing.begin, round_up(missing.end, format.page_size)};
   const PageIndex page = format.pages_of(missing).first;
   ReaderLock reading(content.mutex);
@@ -233,8 +242,11 @@ Result<> FileFetcher::fetch(const InodeRef& inode, const RangeSet& ranges,
   const ContentRef cached = handles_.content_for(*handle, in_force);
   if (!cached || (in_force.decision.options.pin && !cached->is_pinned())) return fail(ENOSPC);
 
-  RangeSet wanted = ranges;
-  wanted.remove({size, UINT64_MAX});
+  RangeSet wanted = ranges.within({0, size});
+  // A pin is of whole pages.
+  const RangeSet pinned = cached->current_tag().pinned_parts;
+  const RangeSet pages = cached->format.whole_pages(wanted, size);
+  for (const ByteRange range : pages.ranges()) wanted.add(pinned.within(range));
   if (wanted.covers({0, size})) placer_.favour(cached);
   for (const ByteRange range : wanted.ranges()) {
     handle->meter.note_pages(*in_force.tenant, cached->format.pages_of(range), size, cached->format,

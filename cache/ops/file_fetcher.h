@@ -56,6 +56,8 @@ class FileFetcher {
                          const Advice& advice);
   ByteRange widen(Handle& handle, Content& content, const EffectivePolicy& in_force,
                   const Advice& advice, ByteRange missing);
+  // Whether that read is a scattered one, for which less than its pages is cached.
+  bool goes_by_sectors(Handle& handle, const EffectivePolicy& in_force, const Advice& advice);
   static bool allows_prefetch(const EffectivePolicy& in_force);
   // Gets a small file ready for `caller`, if its rule allows.
   Result<Prefetched> prefetch(const InodeRef& inode, std::unique_ptr<policy::Caller> caller);
@@ -71,6 +73,7 @@ class FileFetcher {
   bool uses_pool(const EffectivePolicy& in_force) const {
     return shared_level_ != nullptr && in_force.decision.options.shared;
   }
+  bool needs_whole_pages(const EffectivePolicy& in_force) const;
   bool is_expected_whole(Handle& handle);
   void follow(Handle& handle, const ContentRef& content, const EffectivePolicy& in_force,
               const Advice& advice, const OriginFileRef& file) REQUIRES(handle.mutex);

@@ -94,7 +94,9 @@ Result<std::size_t> FileReader::read_content(Read& read, std::span<char> into,
     read.metered.hit_bytes += outcome->hits.size();
     read.metered.miss_bytes += outcome->size - outcome->hits.size();
     read.metered.passed_bytes += outcome->passed_bytes;
-    if (admit) note_hits(read, cached, ByteRange::at(offset, outcome->size), outcome->hits);
+    if (admit) {
+ note_hits(read, cached, ByteRange::at(offset, outcome->size), outcome->hits, fetcher_.goes_by_sectors(handle, in_force, advice));
+}
     return outcome->size;
   }
   const std::size_t count = NEARFS_TRY(read_uncached(read, into, offset));
@@ -118,7 +120,7 @@ Result<std::size_t> FileReader::read_uncached(Read& read, std::span<char> into,
 
 // Tells eviction and the miss-ratio curve. Many small reads of one page are one use of it.
 void FileReader::note_hits(Read& read, const ContentRef& content, ByteRange range,
-                           const RangeSet& hits) {
+                           const RangeSet& hits, bool by_sectors) {
   Handle& handle = read.handle;
   const PageFormat format = content->format;
   const PageSpan pages = format.pages_of(range);
@@ -127,12 +129,15 @@ void FileReader::note_hits(Read& read, const ContentRef& content, ByteRange rang
   MutexLock lock(handle.mutex);
   for (PageIndex page = pages.first; page < pages.end; ++page) {
     const ByteRange part = format.bytes_of(page).within(range);
-    if (!handle.reads.is_new_use(page, part.begin == format.bytes_of(page).begin)) continue;
+    const bool is_new_use = handle.reads.is_new_use(page, part.begin == format.bytes_of(page).begin);
     const bool is_hit = hits.covers(part);
-    if (is_hit) uses.push_back(page);
-    handle.meter.note_pages(*read.policy.tenant, {page, page + 1}, size, format,
-                            is_hit ? policy::Use::Kind::kHit : policy::Use::Kind::kMiss,
-                            read.metered.level);
+    if (is_new_use && is_hit) uses.push_back(page);
+    const auto kind = is_hit ? policy::Use::Kind::kHit : policy::Use::Kind::kMiss;
+    if (by_sectors && part != format.bytes_of(page).within({0, size})) {
+      handle.meter.note_sectors(*read.policy.tenant, part, format, kind, read.metered.level);
+    } else if (is_new_use) {
+      handle.meter.note_pages(*read.policy.tenant, {page, page + 1}, size, format, kind, read.metered.level);
+    }
   }
   const bool is_copy_used_again = hits.covers(range) && clock_.steady() - handle.used_at >= kOneUse;
   if (is_copy_used_again) handle.used_at = clock_.steady();

@@ -71,4 +71,13 @@ void IoMeter::note_pages(Tenant& tenant, PageSpan pages, std::uint64_t size, Pag
   }
 }
 
+void IoMeter::note_sectors(Tenant& tenant, ByteRange range, PageFormat format,
+                           policy::Use::Kind kind, Level level) const {
+  // Keeps a sector from being taken for the page of the same number.
+  constexpr std::uint64_t kSectorMark = std::uint64_t{1} << 63U;
+  const std::uint64_t size = format.sector_size();
+  for (std::uint64_t sector = range.begin / size; sector * size < range.end; ++sector)
+    tenant.note_use(file_, kSectorMark | sector, size, kind, level);
+}
+
 }  // namespace nearfs::cache

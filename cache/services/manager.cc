@@ -24,25 +24,19 @@ std::unexpected<UserError> refuse_for_room(std::string_view verb, std::uint64_t 
 UserResult<> check_ranges(const std::string& path, Inode& inode, const RangeSet& ranges) {
   const std::string name = path.empty() ? "." : printable(path);
   if (!inode.is_regular())
-    return refuse_usage(name + " is not a regular file; --range is for those");
+    return refuse(name + " is not a regular file; --range is for those");
   if (ranges.empty() || ranges.ranges().back().begin >= inode.size()) {
-    return refuse_usage("a range begins beyond the end of " + name + ", which has " +
+    return refuse("a range begins beyond the end of " + name + ", which has " +
                         std::to_string(inode.size()) + " bytes");
   }
   return {};
 }
 
-// What those ranges add to the room that the file's pins take. `content` may be null.
-std::uint64_t cost_of_pinning(RangeSet ranges, std::uint64_t size, const Verdict& verdict,
-                              const ContentRef& content) {
-  ContentTag tag = content ? content->current_tag() : ContentTag();
-  if (!content) {
-    tag.format.page_size = static_cast<std::uint32_t>(
-        verdict.decision.options.page_size.value_or(config::kDefaultPageSize).bytes);
-  }
-  ranges.add(verdict.pinned_parts(size));
-  const std::uint64_t held = tag.pinned_bytes().transform(pin_cost).value_or(0);
-  return std::max(pin_cost(tag.format.whole_pages(ranges, size).size()), held) - held;
+// The file's tag, or as much of one as it would get. `content` may be null.
+ContentTag tag_for_pinning(const ContentRef& content, const Verdict& verdict) {
+  if (content) return content->current_tag();
+  const config::ByteSize page = verdict.decision.options.page_size.value_or(config::kDefaultPageSize);
+  return {.format = {static_cast<std::uint32_t>(page.bytes)}};
 }
 
 constexpr std::string_view kDiskFailed = "cannot write to the cache's disk; check that it has room";
@@ -137,7 +131,8 @@ UserResult<Manager::Survey> Manager::survey(const Paths& paths, SharedTally& tal
     tally.add(&Tally::total_files);
     tally.add(&Tally::total_bytes, size);
     const ContentRef content = versions_.peek_content(*inode);
-    const std::uint64_t bytes = size == 0 || (content && content->is_pinned()) ? 0 : pin_cost(size);
+    const std::uint64_t bytes =
+        size == 0 ? 0 : added_pin_cost(content ? content->current_tag().pinned_bytes() : std::nullopt, size);
     found.unpinned_bytes += bytes;
     if (verdict.decision.options.compress.codec == config::Codec::kNone) found.plain_bytes += bytes;
     return !stop.stop_requested();
@@ -287,12 +282,15 @@ UserResult<Tally> Manager::pin_ranges(const Paths& paths, const RangeSet& ranges
             tally.add(&Tally::excluded_files);
             continue;
           }
-          needed += cost_of_pinning(ranges, inode.size(), verdict, versions_.peek_content(inode));
-          files.push_back({path, ranges});
-          tally.add(&Tally::total_files);
-          tally.add(&Tally::total_bytes, ranges.within({0, inode.size()}).size());
-        }
-        const std::uint64_t free = data_.pins().free();
+          const ContentTag tag = tag_for_pinning(versions_.peek_content(inode), verdict);
+      RangeSet parts = verdict.pinned_parts(inode.size());
+      parts.add(ranges);
+      needed += added_pin_cost(tag.pinned_bytes(), tag.format.whole_pages(parts, inode.size()).size());
+      files.push_back({path, tag.format.whole_pages(ranges, inode.size())});
+      tally.add(&Tally::total_files);
+      tally.add(&Tally::total_bytes, files.back().ranges.size());
+    }
+    const std::uint64_t free = data_.pins().free();
         if (needed > free) return refuse_for_room("pin", needed, free);
         for (const FilePart& file : files) rules_.marks().pin_ranges(file.path, ranges);
         NEARFS_TRY(save_marks());

@@ -162,8 +162,7 @@ void PinService::consider(const std::string& path, Inode& inode, Wanted& wanted)
   const bool is_safe = tag.is_pinned() || tag.level == Level::kBlock;
   if (is_pinned && is_safe && data_.has_stored(*content, pages)) return;
 
-  const std::uint64_t held = tag.pinned_bytes().transform(pin_cost).value_or(0);
-  const std::uint64_t cost = is_pinned ? 0 : std::max(pin_cost(pages.size()), held) - held;
+  const std::uint64_t cost = is_pinned ? 0 : added_pin_cost(tag.pinned_bytes(), pages.size());
   const std::uint64_t free = data_.pins().free();
   // Others may have filled the disk since it was pinned.
   const bool has_room =

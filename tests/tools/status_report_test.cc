@@ -38,8 +38,7 @@ TEST(StatusReportTest, HasTheFixedNames) {
                 {{"default", 10}, {"db", 4}},
                 {{"s:1", false}},
                 false,
-                {23, 24, 10, 11, 12, 14, 15, 70, 71, 72, 60, 61, 62, 16,
-                 17, 25, 26, 27, 18, 0,  50, 51, 52, 53, 54, 55, 56},
+                {23, 24, 10, 11, 12, 14, 15, 70, 71, 72, 60, 61, 62, 16, 80, 81, 17, 25, 26, 27, 18, 0,  50, 51, 52, 53, 54, 55, 56},
                 {30,
                  31,
                  63,
@@ -81,7 +80,7 @@ TEST(StatusReportTest, HasTheFixedNames) {
     "read_opens": 23, "cached_opens": 24, "saved_bytes": 110,
     "hit_bytes": 10, "miss_bytes": 11, "origin_read_bytes": 12, "origin_written_bytes": 14,
     "origin_calls": 15, "evictions": 16, "skipped_pages": 17, "damaged_pages": 18,
-    "cache_resets": 0, "declined_bytes": 0, "expired_bytes": 0,
+    "cache_resets": 0, "declined_bytes": 80, "expired_bytes": 81,
     "compression_attempts": 25, "moved_bytes": 26, "files_moved_up": 27,
     "passthrough": true, "passthrough_reason": "why", "passthrough_opens": 19,
     "passthrough_bytes": 100})");

@@ -51,7 +51,16 @@ struct TaskQuery {
   bool more = false;               // another message follows, with more paths for the same task
   std::vector<ShownRange> ranges;  // for Task::kPinRanges, in the last message
 };
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(TaskQuery, paths, more, ranges)
+inline void to_json(nlohmann::json& form, const TaskQuery& query) {
+  form = {{"paths", query.paths}, {"more", query.more}, {"ranges", query.ranges}};
+}
+
+// A command of an earlier release sends no ranges.
+inline void from_json(const nlohmann::json& form, TaskQuery& query) {
+  form.at("paths").get_to(query.paths);
+  form.at("more").get_to(query.more);
+  if (form.contains("ranges")) form.at("ranges").get_to(query.ranges);
+}
 inline Request<TaskQuery, TaskReport, cache::Tally> task_request(Task task) {
   return {name_of(task)};
 }

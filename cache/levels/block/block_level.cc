@@ -197,8 +197,10 @@ void BlockLevel::rank(policy::Worth worth, std::span<policy::ItemKey> items, Ran
     std::map<ContentId, RangeSet> by_content;
     for (const policy::ItemKey item : in_band) {
       const auto [content, page] = address_of(item, newest);
-      if (const auto file = ranking.with_pages.find(content); file != ranking.with_pages.end())
-        by_content[content].add(file->second.format.bytes_of(page));
+      const auto file = ranking.with_pages.find(content);
+      if (file == ranking.with_pages.end()) continue;
+      if (const std::optional<PageTag> tag = contents_.page_tag({content, page}))
+        by_content[content].add(tag->valid_in_file(file->second.format, page));
     }
     for (auto& [content, ranges] : by_content)
       ranking.add(ranking.with_pages.at(content), std::move(ranges), worth, first, items.size());

@@ -114,7 +114,7 @@ void FileLevel::rank(policy::Worth worth, std::span<policy::ItemKey> items, Rank
       ranges.add(kWholeFile);
     } else if (const ContentRef content = contents_.find(file.id)) {
       contents_.for_each_page(*content, kAllPages, [&](PageIndex page, const PageTag& tag) {
-        if (tag.level() == Level::kFile) ranges.add(content->format.bytes_of(page));
+        if (tag.level() == Level::kFile) ranges.add(tag.valid_in_file(content->format, page));
       });
     }
     ranking.add(file, std::move(ranges), worth, place, items.size());

@@ -47,7 +47,7 @@ class Target : public TenantTest {
     simulation::Reader reader(1);
     for (int epoch = 0; epoch < 6; ++epoch) {
       for (int count = 0; count < 400; ++count) {
-        read(*file, reader.next_page(phase) * kPage, kKiB);
+        read(*file, reader.next_page(phase) * kPage, kPage);
         parts().data.cache.drain();
       }
       read_folder("flood/" + std::to_string(epoch) + "th", 4 * kMiB);

@@ -20,7 +20,7 @@ class Levels : public MountTest {
 
   void read_scattered(const std::string& name, std::size_t pages) {
     const OpenFile file = open_for_random_reads(view(name));
-    for (const std::size_t page : scattered(pages)) file.read_at((page * kPage) + 4096, 4096);
+    for (const std::size_t page : scattered(pages)) file.read_at(page * kPage, kPage);
   }
 
   void expect_passed_through(const std::string& name, std::string_view bytes) {

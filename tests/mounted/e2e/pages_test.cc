@@ -27,7 +27,7 @@ TEST_F(HugeImage, AHundredGibibytesGainFromASmallCache) {
           same_bytes(image.read_at((spot * kApart) + 4096, 4096), seeded_bytes(4096, spot)));
     }
   };
-  EXPECT_EQ(cost_of(read_spots), kSpots * kPage);
+  EXPECT_EQ(cost_of(read_spots), kSpots * 4096);
   EXPECT_EQ(reported("levels.block.pages"), kSpots);
   nearfs().remount();
   EXPECT_EQ(cost_of(read_spots), 0);

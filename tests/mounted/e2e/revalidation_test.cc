@@ -155,7 +155,7 @@ TEST_F(Revalidation, NeverAsksNothingOnceCached) {
 using Shortening = MountTest;
 
 TEST_F(Shortening, AReadThatFindsItOutIsNotPaddedWithZeros) {
-  mount();
+  mount({.config = rule("prefetch: none")});  // or the open might fetch the old bytes first
   for (int round = 0; round < 40; ++round) {
     const std::string name = std::to_string(round);
     seed(name, round % 2 == 0 ? 100 : 5 * kPage);
