@@ -12,11 +12,13 @@ TEST(Ghosts, ComeBackOnceWithTheirTickAndNearlyTheirWeight) {
   for (std::uint64_t weight = 1; weight <= UINT32_MAX; weight += weight / 5 + 1) {
     now = now + 700;
     ghosts.add(ItemKey{weight}, {now + -2000, static_cast<Weight>(weight)}, now, 100);
+    EXPECT_TRUE(ghosts.find(ItemKey{weight}));
     const auto ghost = ghosts.take(ItemKey{weight});
     ASSERT_TRUE(ghost);
     EXPECT_EQ(ghost->used, now + -2000);
     EXPECT_LE(ghost->weight, weight);
     EXPECT_LT(9 * (weight - ghost->weight), weight);
+    EXPECT_FALSE(ghosts.find(ItemKey{weight}));
     EXPECT_FALSE(ghosts.take(ItemKey{weight}));
   }
 }

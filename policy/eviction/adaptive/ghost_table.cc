@@ -65,18 +65,36 @@ void GhostTable::add(ItemKey key, Ghost ghost, Tick now, std::size_t resident_it
   --newest.room;
 }
 
+std::optional<Ghost> GhostTable::find(ItemKey key) const {
+  const std::optional<Place> place = place_of(key);
+  if (!place) return std::nullopt;
+  return ghost_at(*place);
+}
+
 std::optional<Ghost> GhostTable::take(ItemKey key) {
+  const std::optional<Place> place = place_of(key);
+  if (!place) return std::nullopt;
+  const Ghost ghost = ghost_at(*place);
+  generations_[place->generation].slots[place->slot] = kTakenSlot;
+  return ghost;
+}
+
+std::optional<GhostTable::Place> GhostTable::place_of(ItemKey key) const {
   const GhostHash hash(key);
-  for (auto& [base, room, slots, weights] : generations_) {
+  for (std::size_t generation = 0; generation < generations_.size(); ++generation) {
+    const std::vector<std::uint32_t>& slots = generations_[generation].slots;
     for (std::size_t slot = hash.home(slots.size()); slots[slot] != kEmptySlot;
          slot = slot_after(slot, slots.size())) {
-      if (slots[slot] >> kGhostTickBits != hash.fingerprint()) continue;
-      const auto tick = static_cast<std::int32_t>(slots[slot] & kLastGhostTick);
-      slots[slot] = kTakenSlot;
-      return Ghost{.used = base + tick, .weight = unpack_weight(weights[slot])};
+      if (slots[slot] >> kGhostTickBits == hash.fingerprint()) return Place{generation, slot};
     }
   }
   return std::nullopt;
+}
+
+Ghost GhostTable::ghost_at(Place place) const {
+  const Generation& generation = generations_[place.generation];
+  const auto tick = static_cast<std::int32_t>(generation.slots[place.slot] & kLastGhostTick);
+  return {.used = generation.base + tick, .weight = unpack_weight(generation.weights[place.slot])};
 }
 
 // Four generations of 0.9 slots an item, at 5 bytes a slot, make the 18 bytes.
