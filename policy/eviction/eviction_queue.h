@@ -100,6 +100,12 @@ class EvictionQueue {
   SlabIndex newest(Table& table) { return first_free(table, Hold::kParkedAtFront); }
   SlabIndex oldest(Table& table) { return first_free(table, Hold::kParkedAtBack); }
 
+  // True if there are items, and all are pinned.
+  bool is_all_pinned(Table& table) {
+    return oldest(table) == kNoIndex &&
+           (parked_at_front_.front() != kNoIndex || parked_at_back_.front() != kNoIndex);
+  }
+
   // Without the parked items, whose space is not the policy's to share out.
   std::uint64_t weight() const { return weight_; }
 

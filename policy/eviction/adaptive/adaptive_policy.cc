@@ -1,5 +1,6 @@
 // Protects what is reused soon from what is only passing through, and turns into LRU as far as LRU
-// would do better. Each priority is a Tier, which learns on its own. Not thread-safe.
+// would do better. Under loops and training epochs it keeps what it has. Each priority is a Tier,
+// which learns on its own. Not thread-safe.
 #include <algorithm>
 #include <array>
 #include <optional>
@@ -16,6 +17,11 @@ class AdaptivePolicy final : public TablePolicy<Tier::Item> {
   // The tiers point at `items_`.
   AdaptivePolicy(const AdaptivePolicy&) = delete;
   AdaptivePolicy& operator=(const AdaptivePolicy&) = delete;
+
+  bool offer(ItemKey key, Weight weight, Priority priority, Time now) override {
+    if (contains(key)) return true;
+    return tier_at(std::min(priority, kMaxPriority)).offer(key, std::max<Weight>(weight, 1), now);
+  }
 
   void admit(ItemKey key, Weight weight, Priority priority, Time /*now*/) override {
     weight = std::max<Weight>(weight, 1);
@@ -94,8 +100,10 @@ class AdaptivePolicy final : public TablePolicy<Tier::Item> {
   }
 
  private:
-  Tier& tier_of(SlabIndex index) {
-    std::optional<Tier>& tier = tiers_.at(items_[index].priority);
+  Tier& tier_of(SlabIndex index) { return tier_at(items_[index].priority); }
+
+  Tier& tier_at(Priority priority) {
+    std::optional<Tier>& tier = tiers_.at(priority);
     return tier ? *tier : tier.emplace(items_);
   }
 

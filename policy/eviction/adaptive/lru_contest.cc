@@ -115,6 +115,13 @@ void SpacePlan::note_lru_would_miss(Weight weight) {
   scan_regret_ = std::max(scan_regret_ - share_of_cache(weight), 0.0);
 }
 
+void SpacePlan::forget_regret() {
+  regret_ = std::min(regret_, 0.0);
+  scan_regret_ = 0;
+}
+
+void SpacePlan::forget_lead() { regret_ = std::max(regret_, 0.0); }
+
 std::uint8_t SpacePlan::score() const {
   return static_cast<std::uint8_t>(std::lround((regret_ + kMaxLead) / kScoreStep));
 }

@@ -71,6 +71,9 @@ class SpacePlan {
   void note_reuse(Weight weight);
   void note_lru_would_hit(Weight weight);
   void note_lru_would_miss(Weight weight);
+  // Each strikes one side's lead from the score.
+  void forget_regret();
+  void forget_lead();
 
   // The state of the contest, to carry across a restart.
   std::uint8_t score() const;

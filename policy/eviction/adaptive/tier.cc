@@ -1,7 +1,9 @@
 #include "policy/eviction/adaptive/tier.h"
 
 #include <algorithm>
+#include <chrono>
 #include <ranges>
+#include <utility>
 
 namespace nearfs::policy {
 namespace {
@@ -12,10 +14,23 @@ constexpr std::int32_t kSameVisitTicks = LruShadow::kTicksPerTurnover / 100;
 // Bounds the time of one eviction, and how long once-popular items can put off theirs.
 constexpr int kMaxSecondChances = 4;
 
-// A saved state, from the top: this mark, 8 bits of score, 2 of standing, the second
-// chance, and 13 bits of age.
-constexpr std::uint32_t kAdaptiveMark = 0xAD;
-constexpr std::uint32_t kMarkShift = 24;
+// After a pause in the misses, the job that read in a cycle may be over. So a little is accepted:
+// one part in so many of the cache, in items that are too light for the cycle watch to know.
+constexpr std::chrono::seconds kPause{10};
+constexpr std::uint64_t kPartAcceptedAfterPause = 1024;
+constexpr std::uint64_t kPartOfALightItem = 512;
+// An item that outruns a cycle is soon back, so few returns need be kept.
+constexpr std::size_t kItemsPerReturn = 32;
+// Well within the age that a ghost can record.
+constexpr std::int32_t kLongestRunTicks = 4 * LruShadow::kTicksPerTurnover;
+
+// A saved state, from the top: 4 bits of this mark, 4 of the cycle watch, 8 of score, 2 of
+// standing, the second chance, and 13 bits of age.
+constexpr std::uint32_t kAdaptiveMark = 0xB;
+constexpr std::uint32_t kMarkShift = 28;
+constexpr std::uint32_t kWatchShift = 24;
+// The top 8 bits in releases that had no cycle watch. The rest is the same.
+constexpr std::uint32_t kEarlierMark = 0xAD;
 constexpr std::uint32_t kScoreShift = 16;
 constexpr std::uint32_t kStandingShift = 14;
 constexpr std::uint32_t kSecondChanceBit = 1U << 13U;
@@ -23,14 +38,27 @@ constexpr std::int32_t kMaxRecalledAge = kSecondChanceBit - 1;
 
 }  // namespace
 
+bool Tier::offer(ItemKey key, Weight weight, Time now) {
+  if (follows_a_pause(weight, now) || is_worth_storing(key, weight)) return true;
+  // As if it had been admitted and evicted at once.
+  note_miss(key, weight);
+  plan_.note_arrival(weight);
+  ghosts_.add(key, {shadow_.now(), weight}, shadow_.now(), size_);
+  shadow_.add(shadow_.now(), weight);
+  shadow_.advance(weight, plan_.capacity());
+  return false;
+}
+
 void Tier::admit(SlabIndex index) {
   const Item& arrival = item(index);
   // An item that changes its priority brings its standing along.
   bool proven = arrival.standing == Standing::kProven;
-  if (const auto ghost = ghosts_.take(items_->key(index))) {
-    if (shadow_.holds(ghost->used)) plan_.note_lru_would_hit(ghost->weight);
-    shadow_.remove(ghost->used, ghost->weight);
-    proven = proven || has_earned_protection(*ghost);
+  const ItemKey key = items_->key(index);
+  const bool outruns = watch_.in_cycle() && outruns_the_cycle(key);
+  if (const auto ghost = note_miss(key, arrival.weight); ghost && !proven) {
+    // In a cycle, coming back sooner than another item is chance.
+    proven =
+        watch_.in_cycle() ? outruns || left_behind() != kNoIndex : has_earned_protection(*ghost);
   }
   proven ? plan_.note_reuse(arrival.weight) : plan_.note_arrival(arrival.weight);
   ++size_;
@@ -49,6 +77,8 @@ void Tier::remove(SlabIndex index) {
 void Tier::touch(SlabIndex index, bool is_proof) {
   Item& used = item(index);
   const Standing before = used.standing;
+  note_use(items_->key(index), used.weight,
+           before == Standing::kNewcomer ? Found::kNewcomer : Found::kProtected);
   const bool same_visit = !is_proof && ticks_between(used.used, shadow_.now()) <= kSameVisitTicks;
   if (shadow_.has_lost(used.used)) plan_.note_lru_would_miss(used.weight);
   if (before == Standing::kProven) used.second_chance = true;
@@ -67,6 +97,9 @@ void Tier::set_weight(SlabIndex index, Weight weight) {
   queue_of(index).set_weight(*items_, index, weight);
   shadow_.remove(changed.used, before);
   shadow_.add(changed.used, weight);
+  if (weight != before && watch_.note_weight(items_->key(index), before, weight)) {
+    note_use(items_->key(index), weight, Found::kMissing);
+  }
   if (weight <= before) return;
   if (changed.standing != Standing::kProven) plan_.note_arrival(weight - before);
   note_growth(index);
@@ -90,8 +123,9 @@ SlabIndex Tier::evict() {
 }
 
 void Tier::remember(const std::function<void(EvictionState)>& sink) const {
-  const std::uint32_t common = kAdaptiveMark << kMarkShift | std::uint32_t{plan_.score()}
-                                                                 << kScoreShift;
+  const std::uint32_t common = kAdaptiveMark << kMarkShift |
+                               std::uint32_t{watch_.state()} << kWatchShift |
+                               std::uint32_t{plan_.score()} << kScoreShift;
   for (const Queue& queue : queues_) {
     queue.for_each(*items_, [&](SlabIndex index) {
       const Item& known = item(index);
@@ -118,9 +152,12 @@ void Tier::appraise(const std::function<void(ItemKey, Worth)>& sink) const {
 
 void Tier::recall(SlabIndex index, std::uint32_t state) {
   const auto standing = static_cast<Standing>(state >> kStandingShift & 3U);
-  if (state >> kMarkShift != kAdaptiveMark || standing > Standing::kProven) return;
+  const bool is_earlier = state >> kWatchShift == kEarlierMark;
+  if ((!is_earlier && state >> kMarkShift != kAdaptiveMark) || standing > Standing::kProven) return;
   plan_.set_score(static_cast<std::uint8_t>(state >> kScoreShift));
   Item& known = item(index);
+  const auto watched = static_cast<std::uint8_t>(is_earlier ? 0 : state >> kWatchShift & 0xFU);
+  watch_.recall(items_->key(index), known.weight, watched);
   queue_of(index).remove(*items_, index);
   shadow_.remove(known.used, known.weight);
   known.standing = standing;
@@ -155,11 +192,64 @@ void Tier::note_growth(SlabIndex index) {
   }
 }
 
+void Tier::note_use(ItemKey key, Weight weight, Found found) {
+  watch_.note_use({key, weight, found, shadow_.now()}, plan_.capacity(), size_);
+  // What LRU would hit in a cycle, it would pay for with misses later in the round.
+  if (watch_.in_cycle()) plan_.forget_regret();
+  // Second chances would hide stale favourites among the data that is to replace them.
+  if (watch_.has_moved_on()) plan_.forget_lead();
+}
+
+std::optional<Ghost> Tier::note_miss(ItemKey key, Weight weight) {
+  note_use(key, weight, Found::kMissing);
+  const auto ghost = ghosts_.take(key);
+  if (!ghost) return ghost;
+  if (shadow_.holds(ghost->used)) plan_.note_lru_would_hit(ghost->weight);
+  shadow_.remove(ghost->used, ghost->weight);
+  if (watch_.in_cycle()) {
+    returned_.take(key);
+    returned_.add(key, *ghost, shadow_.now(), size_ / kItemsPerReturn);
+  }
+  return ghost;
+}
+
+bool Tier::follows_a_pause(Weight weight, Time now) {
+  if (now - std::exchange(last_offer_, now) >= kPause) offered_since_pause_ = 0;
+  const std::uint64_t earlier = std::exchange(offered_since_pause_, offered_since_pause_ + weight);
+  return earlier <= plan_.capacity() / kPartAcceptedAfterPause &&
+         weight < plan_.capacity() / kPartOfALightItem;
+}
+
+bool Tier::is_worth_storing(ItemKey key, Weight weight) {
+  if (watch_.is_in_cycle(key, weight)) {
+    const SlabIndex rival = oldest_protected();
+    return rival == kNoIndex || watch_.has_left_behind(item(rival).used) ||
+           left_behind() != kNoIndex || outruns_the_cycle(key);
+  }
+  // A scan that is faster than its items fill has pinned all that it may evict.
+  const bool would_evict_proven = plan_.in_scan() &&
+                                  protected_weight() <= plan_.protected_limit() &&
+                                  queue(Standing::kNewcomer).is_all_pinned(*items_) &&
+                                  queue(Standing::kLodger).oldest(*items_) == kNoIndex;
+  return !would_evict_proven || ghosts_.find(key).has_value();
+}
+
 // The test of LIRS: it came back sooner than the item that it would displace has.
 bool Tier::has_earned_protection(const Ghost& ghost) {
   const SlabIndex rival = oldest_protected();
   return rival == kNoIndex || ticks_between(item(rival).used, ghost.used) > 0 ||
          shadow_.holds(ghost.used);
+}
+
+// No item of a cycle is used three times while another waits for its turn. The margin allows for
+// readers that do not all end a round at the same moment.
+bool Tier::outruns_the_cycle(ItemKey key) {
+  const auto before_last = returned_.find(key);
+  if (!before_last) return false;
+  const std::int32_t run = ticks_between(before_last->used, shadow_.now());
+  const SlabIndex rival = oldest_protected();
+  return run <= kLongestRunTicks &&
+         (rival == kNoIndex || ticks_between(item(rival).used, before_last->used) > run / 2);
 }
 
 bool Tier::is_older(SlabIndex index, SlabIndex than) const {
@@ -171,6 +261,16 @@ SlabIndex Tier::oldest_protected() {
   const SlabIndex proven = queue(Standing::kProven).oldest(*items_);
   const SlabIndex lodger = queue(Standing::kLodger).oldest(*items_);
   return is_older(proven, lodger) ? proven : lodger;
+}
+
+// An item that is no part of the present cycle. It gives way to any arrival, since ghosts may not
+// reach back as far as a round, but not to a scan.
+SlabIndex Tier::left_behind() {
+  if (!watch_.in_cycle() || !watch_.misses_are_reuses()) return kNoIndex;
+  const SlabIndex newcomer = queue(Standing::kNewcomer).oldest(*items_);
+  const SlabIndex kept = oldest_protected();
+  const SlabIndex oldest = is_older(kept, newcomer) ? kept : newcomer;
+  return oldest != kNoIndex && watch_.has_left_behind(item(oldest).used) ? oldest : kNoIndex;
 }
 
 // `displaced`: an item has proved itself, and the oldest protected one makes way. If only space is
@@ -190,6 +290,7 @@ SlabIndex Tier::protected_victim(bool displaced) {
 }
 
 SlabIndex Tier::victim() {
+  if (const SlabIndex stale = left_behind(); stale != kNoIndex) return stale;
   const SlabIndex newcomer = queue(Standing::kNewcomer).oldest(*items_);
   const bool over_limit = protected_weight() > plan_.protected_limit();
   // Never an item that is newer than the oldest newcomer, so that a limit of 0 gives LRU.

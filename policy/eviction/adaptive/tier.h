@@ -5,7 +5,9 @@
 #include <array>
 #include <cstdint>
 #include <functional>
+#include <optional>
 
+#include "policy/eviction/adaptive/cycle_watch.h"
 #include "policy/eviction/adaptive/ghost_table.h"
 #include "policy/eviction/adaptive/lru_contest.h"
 #include "policy/eviction/eviction_queue.h"
@@ -40,6 +42,8 @@ class Tier {
   // The table is shared with the other tiers, and outlives this one.
   explicit Tier(Table& items) : items_(&items) {}
 
+  // As EvictionPolicy::offer(). An item that is accepted is noted only when it is admitted.
+  bool offer(ItemKey key, Weight weight, Time now);
   // Takes in an item of the table that is in no tier.
   void admit(SlabIndex index);
   // These take an item of this tier.
@@ -55,6 +59,7 @@ class Tier {
   void appraise(const std::function<void(ItemKey, Worth)>& sink) const;
 
  private:
+  using Found = CycleWatch::Found;
   using Queue = EvictionQueue<Item>;
 
   Item& item(SlabIndex index) const { return (*items_)[index]; }
@@ -67,10 +72,17 @@ class Tier {
   void enqueue(SlabIndex index, Standing standing);
   void stamp(SlabIndex index);
   void note_growth(SlabIndex index);
+  void note_use(ItemKey key, Weight weight, Found found);
+  // Returns the item's ghost, which is forgotten.
+  std::optional<Ghost> note_miss(ItemKey key, Weight weight);
+  bool follows_a_pause(Weight weight, Time now);
+  bool is_worth_storing(ItemKey key, Weight weight);
   bool has_earned_protection(const Ghost& ghost);
+  bool outruns_the_cycle(ItemKey key);
   // Either may be kNoIndex, which counts as newer than any item.
   bool is_older(SlabIndex index, SlabIndex than) const;
   SlabIndex oldest_protected();
+  SlabIndex left_behind();
   SlabIndex protected_victim(bool displaced);
   SlabIndex victim();
 
@@ -80,6 +92,11 @@ class Tier {
   SpacePlan plan_;
   LruShadow shadow_;
   GhostTable ghosts_;
+  CycleWatch watch_;
+  // The latest ghosts to come back during a cycle, each with what is now its use before last.
+  GhostTable returned_;
+  Time last_offer_{};
+  std::uint64_t offered_since_pause_ = 0;
 };
 
 }  // namespace nearfs::policy
