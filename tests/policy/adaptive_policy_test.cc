@@ -5,6 +5,7 @@
 #include <random>
 
 #include "model_cache.h"
+#include "policy/eviction/policies.h"
 
 namespace nearfs::policy {
 namespace {
@@ -116,6 +117,55 @@ TEST(Adaptive, WhatItLearntAboutRecencySurvivesARestart) {
   cache.play(Trace(trace.begin(), trace.end() - 2000));
   cache.restart();
   EXPECT_GT(cache.play(Trace(trace.end() - 2000, trace.end())), 0.48);
+}
+
+TEST(Adaptive, KeepsUpWithLruFromTheFirstTurnOfAReaderThatGoesBackAndForth) {
+  for (const std::uint64_t length : {3300U, 10'000U}) {
+    const auto back_and_forth = [&](std::uint64_t i) {
+      return i / length % 2 == 0 ? i % length : length - 1 - i % length;
+    };
+    EXPECT_GT(gain_over_lru(generated(12 * length, back_and_forth)), -0.02) << length;
+  }
+}
+
+TEST(Adaptive, StoresAllThatMissesInAScanAndUnderSkewedPopularity) {
+  ModelCache cache = adaptive();
+  const Trace trace = zipf_trace();
+  const double missed = (1 - cache.play(trace)) * static_cast<double>(trace.size());
+  cache.read({.first = kScanKeys, .count = 5 * kRoom});
+  EXPECT_NEAR(static_cast<double>(cache.stored()), missed + 5 * kRoom, 0.5);
+}
+
+TEST(Adaptive, DeclinesAScanWhileAllItsItemsAreStillFilling) {
+  const auto policy = make_adaptive_policy();
+  const ItemRun working{.first = kWorkingKeys, .count = kRoom};
+  for (std::uint64_t i = 0; i < kRoom; ++i) {
+    policy->admit(ItemKey{working.first + i}, 1, 5, {});
+    policy->favour(ItemKey{working.first + i}, {});
+  }
+  std::size_t filling = 0;
+  for (std::uint64_t number = 0; number < kRoom; ++number) {
+    if (!policy->offer(ItemKey{number}, 1, 5, {})) continue;
+    policy->evict(kMaxPriority, {});
+    policy->admit(ItemKey{number}, 1, 5, {});
+    // From here on, no fill ends.
+    if (number < kRoom / 2) continue;
+    policy->set_pinned(ItemKey{number}, true);
+    ++filling;
+  }
+  EXPECT_LE(filling, kRoom / 100 + 1);
+}
+
+TEST(Adaptive, RecallsTheStatesOfReleasesThatKnewNoCycles) {
+  constexpr std::uint32_t kProven = 0xAD17'8005;
+  constexpr std::uint32_t kNewcomer = 0xAD17'0001;
+  const auto policy = make_adaptive_policy();
+  for (const std::uint64_t number : {1U, 2U, 3U}) policy->admit(ItemKey{number}, 1, 5, {});
+  policy->recall({.key = ItemKey{2}, .state = kNewcomer}, {});
+  policy->recall({.key = ItemKey{3}, .state = kProven}, {});
+  std::vector<ItemKey> order;
+  policy->appraise([&](ItemKey key, Worth) { order.push_back(key); });
+  EXPECT_EQ(order, (std::vector{ItemKey{3}, ItemKey{1}, ItemKey{2}}));
 }
 
 // The weights of the working set's items and of the scan's, and the least that is evicted at once.

@@ -93,7 +93,10 @@ TEST_P(AnyPolicy, HonoursPinsAndPrioritiesThroughRandomOperations) {
     const auto priority = static_cast<Priority>(bits() % 4 == 0 ? bits() % 10 : 5);
     const auto action = bits() % 20;
     if (action < 7) {
-      policy->admit(key, std::max(bits() >> (bits() % 32), 1U), priority, now);
+      const Weight weight = std::max(bits() >> (bits() % 32), 1U);
+      // The owner need not ask, nor abide by the answer.
+      if (action < 3) policy->offer(key, weight, priority, now);
+      policy->admit(key, weight, priority, now);
       items[key].priority = priority;
     } else if (action < 11) {
       policy->touch(key, now);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <chrono>
 #include <cstdint>
 #include <memory>
 #include <unordered_map>
@@ -24,13 +25,16 @@ class ModelCache {
   ModelCache(config::Eviction eviction, std::uint64_t capacity, std::uint64_t burst = 1)
       : eviction_(eviction), capacity_(capacity), burst_(burst) {}
 
-  // True for a hit. An item that misses is pinned while it fills, in up to four steps.
+  // True for a hit. An item that misses and is accepted is pinned while it fills, in up to four
+  // steps.
   bool read_item(std::uint64_t number, Weight weight = 1) {
     const ItemKey key{number};
     if (policy_->contains(key)) {
       policy_->touch(key, {});
       return true;
     }
+    if (used_ + weight > capacity_ && !policy_->offer(key, weight, 5, now_)) return false;
+    stored_ += weight;
     for (Weight filled = 0; filled < weight;) {
       const Weight step = filled == 0 ? 1 : std::min(weight - filled, (weight + 2) / 3);
       make_room(step);
@@ -53,6 +57,12 @@ class ModelCache {
   double resident(const ItemRun& run) const {
     return share(run, [&](std::uint64_t number) { return policy_->contains(ItemKey{number}); });
   }
+
+  // The weight that is resident, and all that was ever admitted.
+  std::uint64_t used() const { return used_; }
+  std::uint64_t stored() const { return stored_; }
+
+  void wait(std::chrono::seconds time) { now_ += time; }
 
   void resize(std::uint64_t capacity) {
     capacity_ = capacity;
@@ -87,6 +97,8 @@ class ModelCache {
   std::unique_ptr<EvictionPolicy> policy_ = make_eviction_policy({.eviction = eviction_});
   std::unordered_map<ItemKey, Weight> weights_;
   std::uint64_t used_ = 0;
+  std::uint64_t stored_ = 0;
+  Time now_{};
 };
 
 }  // namespace nearfs::policy

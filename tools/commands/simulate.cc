@@ -101,7 +101,10 @@ cache::UserResult<Replay> replay_trace(TraceReader& trace, config::Eviction evic
       continue;
     }
     ++replay.misses;
-    if (cached->resident_items() == pages) cached->evict(priority, now);
+    if (cached->resident_items() == pages) {
+      if (!cached->offer(key, 1, priority, now)) continue;
+      cached->evict(priority, now);
+    }
     cached->admit(key, 1, priority, now);
   }
   if (replay.requests == 0) return cache::refuse(trace.name() + " has no page numbers in it");
