@@ -104,6 +104,7 @@ void CycleWatch::note_first_use(const Use& use) {
   sample_.add(use.key, use.weight, use.now);
   const double share = sample_.share(use.weight);
   if (use.found == Found::kMissing) note_miss(share, false);
+  last_use_was_first_ = true;
   new_data_ += share;
   reuse_run_ = std::max(reuse_run_ - kNewDataCost * share, 0.0);
   if (new_data_ > kLongestCycle) add_evidence(-1);
@@ -122,6 +123,7 @@ void CycleWatch::note_reuse(SampledKey& known, const Use& use) {
   const double share = sample_.share(known.weight);
   const double distance = share + sample_.share(sample_.used_after(known));
   const bool in_turn = is_in_turn(known, distance);
+  last_use_was_first_ = false;
   if (!hit) note_miss(share, true);
   reuse_run_ = history == kRecalled ? 0 : reuse_run_ + share;
 
@@ -182,7 +184,8 @@ bool CycleWatch::is_in_turn(const SampledKey& known, double distance) const {
   // The distances from before a restart are not known.
   if (known.history == kRecalled || known.history == kRecalledAndUsed) return true;
   // Amid new data, a second use that LRU would hit is mere recency.
-  if (known.history == kUsedOnce) return distance > (misses_are_reuses_ ? kLeastSecondDistance : 1);
+  if (known.history == kUsedOnce)
+    return distance > (last_use_was_first_ ? 1 : kLeastSecondDistance);
   // A cycle is longer than the cache, and than any distance within it.
   return known.distance + distance > kLeastSpanInTurn * std::max(usual_distance_, 1.0);
 }

@@ -65,6 +65,7 @@ class CycleWatch {
   double new_data_ = 0;    // since the last reuse in turn
   double reuse_run_ = 0;   // reuse that no new data or recalled item has interrupted
   unsigned receding_ = 0;  // second uses in a row that each reached further back
+  bool last_use_was_first_ = false;
   bool misses_are_reuses_ = false;
   // A key that the sample does not know may be old all the same, as after a restart.
   bool has_forgotten_ = false;
