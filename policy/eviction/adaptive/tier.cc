@@ -81,7 +81,8 @@ void Tier::touch(SlabIndex index, bool is_proof) {
            before == Standing::kNewcomer ? Found::kNewcomer : Found::kProtected);
   const bool same_visit = !is_proof && ticks_between(used.used, shadow_.now()) <= kSameVisitTicks;
   if (shadow_.has_lost(used.used)) plan_.note_lru_would_miss(used.weight);
-  if (before == Standing::kProven) used.second_chance = true;
+  // In a cycle, being used again says nothing of popularity.
+  if (before == Standing::kProven && !watch_.in_cycle()) used.second_chance = true;
   queue_of(index).remove(*items_, index);
   enqueue(index, same_visit ? before : Standing::kProven);
   shadow_.remove(used.used, used.weight);
