@@ -21,7 +21,7 @@ constexpr std::uint64_t kWindowStep = kMiB;
 // A page whose pieces are all read in turn takes three fetches: 4 KiB, 16 KiB, and the rest.
 constexpr std::uint64_t kWideningFactor = 4;
 // So that a long run of hits does not pay for a flood of wide misses.
-constexpr std::uint64_t kLargestWideningAllowance = 4 * kMiB;
+constexpr std::uint64_t kLargestFetchAllowance = 4 * kMiB;
 
 }  // namespace
 
@@ -72,7 +72,8 @@ AccessPattern::Advice AccessPattern::on_request(std::uint64_t offset, std::uint6
   stream.requests = std::min(stream.requests + 1, kRequestsOfAStream);
   if (stream.begin == 0) head_bytes_ = std::max(head_bytes_, stream.end);
   total_bytes_ += size;
-  widening_allowance_ = std::min(widening_allowance_ + size, kLargestWideningAllowance);
+  if (stream.requests == 1)
+ fetch_allowance_ = std::min(fetch_allowance_ + (2 * size), kLargestFetchAllowance);
 
   Advice advice = latest_advice(scale);
   advice.forgotten = forgotten;
@@ -100,10 +101,14 @@ std::uint64_t AccessPattern::ahead_target(const Stream& stream, PrefetchScale sc
   return window > kWindowStep ? target - (target % kWindowStep) : target;  // few, whole requests
 }
 
-std::uint64_t AccessPattern::widen(std::uint64_t cached, std::uint64_t page_size) {
-  const std::uint64_t width =
-      std::bit_floor(std::min({kWideningFactor * cached, page_size, widening_allowance_}));
-  widening_allowance_ -= width;
+std::uint64_t AccessPattern::widen(std::uint64_t missing, std::uint64_t cached,
+                                   std::uint64_t page_size) {
+  fetch_allowance_ -= std::min(fetch_allowance_, missing);
+  const std::uint64_t width = std::bit_floor(std::min(kWideningFactor * cached, page_size));
+  // The piece has at least a sector of the miss in it.
+  const std::uint64_t added = width - std::min(width, config::kMinPageSize.bytes);
+  if (added > fetch_allowance_) return 0;
+  fetch_allowance_ -= added;
   return width;
 }
 

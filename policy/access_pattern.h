@@ -57,10 +57,10 @@ class AccessPattern {
   // Reading a page piece by piece is one use of it.
   bool is_new_use(std::uint64_t page, bool from_its_start);
 
-  // For a read that is part of no stream and misses in a page, of which `cached` bytes are there:
-  // the size of the aligned piece to fetch around it, a power of two. It is 0 unless neighbours
-  // have been read. What it adds never comes to more than the reads themselves have asked for.
-  std::uint64_t widen(std::uint64_t cached, std::uint64_t page_size);
+  // For a read that is part of no stream and lacks `missing` bytes, from a page of which `cached` are
+  // there: the size of the aligned piece to fetch around it, a power of two. It is 0 unless
+  // neighbours have been read, or if such reads would then have fetched over twice their size.
+  std::uint64_t widen(std::uint64_t missing, std::uint64_t cached, std::uint64_t page_size);
 
   std::span<const Stream> streams() const { return streams_; }
   // How far it has been read from its very start, and how much in all.
@@ -78,7 +78,7 @@ class AccessPattern {
   bool said_read_whole_ = false;
   std::uint64_t head_bytes_ = 0;
   std::uint64_t total_bytes_ = 0;
-  std::uint64_t widening_allowance_ = 0;
+  std::uint64_t fetch_allowance_ = 0;  // for reads that are part of no stream
   // Both have the most recent first. Threads that share a descriptor each have a stream.
   std::array<Stream, 8> streams_{};
   std::array<std::optional<std::uint64_t>, 8> pages_{};

@@ -119,7 +119,7 @@ ByteRange FileFetcher::widen(Handle& handle, Content& content, const EffectivePo
                                pages_.missing(content, page).size();
   reading.unlock();
   const MutexLock lock(handle.mutex);
-  const std::uint64_t width = handle.reads.widen(cached, format.page_size);
+  const std::uint64_t width = handle.reads.widen(missing.size(), cached, format.page_size);
   if (width == 0) return missing;
   const ByteRange around = round_out(ByteRange::at(missing.begin, 1), width);
   return {around.begin, std::max(around.end, missing.end)};

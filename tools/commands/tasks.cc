@@ -13,6 +13,7 @@
 #include "tools/control/requests.h"
 #include "tools/mounts/mount_table.h"
 #include "tools/working_set/set_file.h"
+#include "tools/reports/wording.h"
 
 namespace nearfs::tools {
 namespace {
@@ -125,15 +126,21 @@ cache::UserResult<> run_task(Task task, const Arguments& arguments, const Consol
   return run_on_daemons(task, groups, {}, arguments, console);
 }
 
+// Offsets come from other programs' output, so here a bare number is of bytes.
+std::expected<config::ByteSize, std::string> parse_byte_count(std::string_view text) {
+  if (const auto bytes = whole_number<std::uint64_t>(text)) return config::ByteSize{*bytes};
+  return config::parse_size(text);
+}
+
 cache::UserResult<ShownRange> parse_pin_range(const std::string& text) {
   const auto refuse = [&](const std::string& cause) {
     return cache::refuse_usage("--range " + quote(text) + ": " + cause);
   };
   const std::size_t colon = text.find(':');
   if (colon == std::string::npos) return refuse("give OFFSET:LENGTH, such as 0:16MiB");
-  const auto offset = config::parse_size(text.substr(0, colon));
+  const auto offset = parse_byte_count(text.substr(0, colon));
   if (!offset) return refuse("the offset " + printable_pattern(offset.error()));
-  const auto length = config::parse_size(text.substr(colon + 1));
+  const auto length = parse_byte_count(text.substr(colon + 1));
   if (!length) return refuse("the length " + printable_pattern(length.error()));
   if (length->bytes == 0) return refuse("the length must be above 0");
   return ShownRange{offset->bytes, length->bytes};

@@ -16,12 +16,12 @@ class PartPins : public MountTest {
     mount({.size = "32MiB", .revalidate = revalidate, .config = config});
   }
 
-  // More than the cache holds at each level, with each file read twice.
+  // More than the cache holds at each level.
+  void seed_flood() {
+    seed_folder("flood/small", 20, kMiB);
+    seed_folder("flood/large", 1, 40 * kMiB);
+  }
   void flood() {
-    if (!fs::exists(real("flood"))) {
-      seed_folder("flood/small", 20, kMiB);
-      seed_folder("flood/large", 1, 40 * kMiB);
-    }
     for (const char* size : {"small", "small", "large", "large"})
       cost_of_folder(fs::path("flood") / size);
   }
@@ -58,6 +58,7 @@ class PartPins : public MountTest {
 };
 
 TEST_F(PartPins, EndsAreFetchedInTheBackgroundAndLastThroughCrashesAndFloods) {
+  seed_flood();
   seed("a.mkv", kFilm);
   mount_small(rule(kEnds));
   ASSERT_TRUE(holds_pinned("a.mkv", kHead + kTail));
@@ -81,6 +82,7 @@ TEST_F(PartPins, EndsAreFetchedInTheBackgroundAndLastThroughCrashesAndFloods) {
 }
 
 TEST_F(PartPins, ACopyGivesUpAllButItsPinnedRange) {
+  seed_flood();
   seed("file", 4 * kMiB);
   mount_small();
   warm("file");
@@ -132,6 +134,7 @@ TEST_F(PartPins, TheTailFollowsAChangeAtTheOriginAndThroughTheMount) {
 }
 
 TEST_F(PartPins, ARuleForAProgramPinsTheEndsOfWhatItOpens) {
+  seed_flood();
   seed("a.mkv", kFilm);
   seed("b.mkv", kFilm);
   mount_small(rule("match: {app: head}, pin_tail: 1MiB"));
