@@ -125,6 +125,7 @@ void UseSampler::note(const Use& use) {
   const std::uint64_t stands_for = std::max(use.bytes, grain_.load());
   const std::optional<TagStack::Found> found = stack_.take(use.key);
   if (use.kind != Use::Kind::kStore) count(use, found, stands_for);
+  add_to_record(use, found && found->tag.is_changed);
   stack_.push({.key = use.key,
                .bytes = stands_for,
                .grain_limit = grain_limit_of(use.key, use.bytes),
@@ -154,6 +155,20 @@ void UseSampler::count(const Use& use, const std::optional<TagStack::Found>& fou
   }
 }
 
+void UseSampler::add_to_record(const Use& use, bool is_changed) {
+  using enum RecordedUse::Kind;
+  const std::uint64_t blocks = std::clamp<std::uint64_t>(use.bytes / kRecordedBlock, 1, UINT16_MAX);
+  const std::uint64_t read = read_bytes_.load(std::memory_order_relaxed);
+  const RecordedUse::Kind kind_of_read = is_changed ? kReadOfChanged : kRead;
+  // The low bits of the hash, as the high ones are small for every key that is sampled.
+  record_.add({.key = static_cast<std::uint32_t>(sampling_hash(std::to_underlying(use.key))),
+               .grain_limit = grain_limit_of(use.key, use.bytes),
+               .read_bytes = static_cast<float>(read - std::exchange(recorded_bytes_, read)),
+               .second = static_cast<std::uint32_t>(now_.time_since_epoch().count()),
+               .blocks = static_cast<std::uint16_t>(blocks),
+               .kind = use.kind == Use::Kind::kStore ? kStore : kind_of_read});
+}
+
 void UseSampler::keep_bounds() {
   while (stack_.bytes() > epoch_.curve.horizon()) {
     faded_.resize(kFadedForEachTag * most_tags_);
@@ -174,6 +189,7 @@ void UseSampler::coarsen() {
   std::ranges::nth_element(limits, last_dropped);
   const std::uint64_t grain = static_cast<std::uint64_t>(*last_dropped) + 1;
   grain_ = grain;
+  record_.raise_grain(grain);
   stack_.filter([&](TagStack::Tag& tag) {
     tag.bytes = std::max(tag.bytes, grain);
     return tag.grain_limit > *last_dropped;
@@ -200,7 +216,9 @@ Sample UseSampler::so_far() const {
 }
 
 Sample UseSampler::close_epoch() {
-  epoch_.curve.add_reads(read_bytes_.exchange(0));
+  const std::uint64_t read = read_bytes_.exchange(0);
+  recorded_bytes_ -= read;
+  epoch_.curve.add_reads(read);
   return std::exchange(epoch_, {.curve = MissRatioCurve(epoch_.curve.horizon())});
 }
 
@@ -211,8 +229,10 @@ void UseSampler::resize(std::uint64_t cache_bytes) {
   if (horizon < epoch_.curve.horizon() / 2) {
     stack_ = {};
     grain_ = 1;
+    record_.clear();
   }
-  read_bytes_ = 0;
+  record_.set_horizon(horizon);
+  recorded_bytes_ -= read_bytes_.exchange(0);
   epoch_ = {.curve = MissRatioCurve(horizon)};
 }
 

@@ -1,5 +1,6 @@
-// Follows a sample of one tenant's items, cached or not, to draw its miss-ratio curve and to say
-// why it misses. is_sampled() may be called at any time from any thread; the rest needs a lock.
+// Follows a sample of one tenant's items, cached or not, to draw LRU's miss-ratio curve, to say why
+// it misses, and to record its uses for a replay. is_sampled() may be called at any time from any
+// thread; the rest needs a lock.
 //
 // As in SHARDS, a hash of the key decides, so an item is followed on every use or on none. The
 // chance is the item's size over the *grain*, and a sampled item stands for a grain of bytes, or
@@ -15,6 +16,7 @@
 #include "policy/eviction/item_table.h"
 #include "policy/monitoring/activity.h"
 #include "policy/monitoring/miss_ratio_curve.h"
+#include "policy/monitoring/use_record.h"
 #include "policy/placement.h"
 
 namespace nearfs::policy {
@@ -116,8 +118,15 @@ class UseSampler {
   void resize(std::uint64_t cache_bytes);
   std::size_t tags() const { return stack_.size(); }
 
+  const UseRecord& record() const { return record_; }
+  void set_most_recorded(std::size_t uses) { record_.set_most_uses(uses); }
+  // The time that is recorded with the uses to come. It need not be exact: only `clock` looks at
+  // it.
+  void set_time(Time now) { now_ = now; }
+
  private:
   void count(const Use& use, const std::optional<TagStack::Found>& found, std::uint64_t stands_for);
+  void add_to_record(const Use& use, bool is_changed);
   void keep_bounds();
   void coarsen();
 
@@ -128,6 +137,11 @@ class UseSampler {
   // Fingerprints of tags that passed the horizon, so that their return is not a first touch.
   std::vector<std::uint16_t> faded_;
   Sample epoch_;
+  UseRecord record_;
+  Time now_;
+  // The record has been told of the reads up to this value of read_bytes_. It wraps below 0 when
+  // that starts anew.
+  std::uint64_t recorded_bytes_ = 0;
 };
 
 }  // namespace nearfs::policy
