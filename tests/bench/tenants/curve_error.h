@@ -1,4 +1,4 @@
-// Holds the sampled miss-ratio curve against the real eviction policies.
+// Holds the sampled miss-ratio curves against the real eviction policies.
 #pragma once
 
 #include <cstdint>
@@ -19,7 +19,19 @@ struct Trace {
 
 std::vector<Trace> made_up_traces(std::uint64_t cache_pages);
 
-// The mean absolute difference in miss ratio, over eight even steps to four times the cache.
-double curve_error(const Trace& trace, config::Eviction eviction);
+// Absolute differences in miss ratio from a replay of the whole trace, over sixteen even steps to
+// four times the cache.
+struct CurveError {
+  double mean = 0;
+  double most = 0;
+};
+struct CurveErrors {
+  CurveError planned;   // of LRU's curve, by which shares are planned
+  CurveError reported;  // of the forecast, counting the reads that its record goes back to
+};
+CurveErrors curve_errors(const Trace& trace, config::Eviction eviction);
+
+// Every one of `pages` once in each epoch, in a new order.
+std::vector<std::uint64_t> shuffled_epochs(std::uint64_t pages, int epochs);
 
 }  // namespace nearfs::simulation

@@ -18,10 +18,11 @@ void print_tally(const char* name, const Tally& tally) {
               percent(tally.shared_lru));
 }
 
-void print_targets(std::uint64_t first_seed, std::uint64_t last_seed, std::uint64_t reads) {
+void print_targets(std::uint64_t first_seed, std::uint64_t last_seed, std::uint64_t reads,
+                   PlannedBy planned_by) {
   Score score;
   for (std::uint64_t seed = first_seed; seed <= last_seed; ++seed) {
-    play(with_random_tenants({.reads_per_epoch = reads}, seed), score);
+    play(with_random_tenants({.reads_per_epoch = reads}, seed), score, planned_by);
   }
   print_tally("possible", score.possible);
   print_tally("fitting", score.fitting);
@@ -31,14 +32,20 @@ void print_targets(std::uint64_t first_seed, std::uint64_t last_seed, std::uint6
 }
 
 void print_curve_error(const Trace& trace) {
-  std::printf("%-16s lru %.4f  adaptive %.4f\n", std::string(trace.name).c_str(),
-              curve_error(trace, config::Eviction::kLru),
-              curve_error(trace, config::Eviction::kAdaptive));
+  std::printf("%-16s", std::string(trace.name).c_str());
+  for (const auto& [name, eviction] : {std::pair("adaptive", config::Eviction::kAdaptive),
+                                       std::pair("lru", config::Eviction::kLru)}) {
+    const auto [planned, reported] = curve_errors(trace, eviction);
+    std::printf("  %s: reported %.3f (most %.3f), planned %.3f (%.3f)", name, reported.mean,
+                reported.most, planned.mean, planned.most);
+  }
+  std::printf("\n");
 }
 
 int run(const std::vector<std::string>& words) {
-  if (words.size() == 4 && words[0] == "targets") {
-    print_targets(std::stoul(words[1]), std::stoul(words[2]), std::stoul(words[3]));
+  if (words.size() == 4 && (words[0] == "targets" || words[0] == "targets-by-forecast")) {
+    print_targets(std::stoul(words[1]), std::stoul(words[2]), std::stoul(words[3]),
+                  words[0] == "targets" ? PlannedBy::kLruCurve : PlannedBy::kForecast);
   } else if (words.size() == 2 && words[0] == "curves") {
     for (const Trace& trace : made_up_traces(std::stoul(words[1]))) print_curve_error(trace);
   } else if (words.size() == 2 && words[0] == "trace") {
@@ -46,9 +53,11 @@ int run(const std::vector<std::string>& words) {
     for (std::uint64_t page = 0; std::cin >> page;) trace.pages.push_back(page);
     print_curve_error(trace);
   } else {
-    std::cerr << "usage: nearfs_bench_tenants targets FIRST_SEED LAST_SEED READS_PER_EPOCH\n"
-                 "       nearfs_bench_tenants curves CACHE_PAGES\n"
-                 "       nearfs_bench_tenants trace CACHE_PAGES < PAGE_NUMBERS\n";
+    std::cerr
+        << "usage: nearfs_bench_tenants targets FIRST_SEED LAST_SEED READS_PER_EPOCH\n"
+           "       nearfs_bench_tenants targets-by-forecast FIRST_SEED LAST_SEED READS_PER_EPOCH\n"
+           "       nearfs_bench_tenants curves CACHE_PAGES\n"
+           "       nearfs_bench_tenants trace CACHE_PAGES < PAGE_NUMBERS\n";
     return 2;
   }
   return 0;

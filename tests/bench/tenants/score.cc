@@ -56,10 +56,11 @@ std::vector<policy::TenantOptions> terms_of(const Scenario& scenario, bool with_
 
 class Contest {
  public:
-  Contest(const Scenario& scenario, Score& score)
+  Contest(const Scenario& scenario, Score& score, PlannedBy planned_by)
       : scenario_(scenario),
         score_(score),
-        controlled_(scenario.cache_pages, terms_of(scenario, true)),
+        controlled_(scenario.cache_pages, terms_of(scenario, true), config::Eviction::kAdaptive,
+                    planned_by),
         fixed_(scenario.cache_pages, terms_of(scenario, false)),
         oracle_(scenario.cache_pages, terms_of(scenario, false)),
         shared_(scenario.cache_pages, std::array{policy::TenantOptions()}, config::Eviction::kLru),
@@ -163,8 +164,8 @@ class Contest {
 
 }  // namespace
 
-void play(const Scenario& scenario, Score& score) {
-  Contest contest(scenario, score);
+void play(const Scenario& scenario, Score& score, PlannedBy planned_by) {
+  Contest contest(scenario, score, planned_by);
   for (std::uint64_t epoch = 0; epoch < scenario.epochs; ++epoch) contest.play_epoch();
 }
 

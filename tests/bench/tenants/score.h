@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #include "scenario.h"
+#include "simulated_cache.h"
 
 namespace nearfs::simulation {
 
@@ -38,6 +39,6 @@ struct Score {
 };
 
 // Adds to `score`.
-void play(const Scenario& scenario, Score& score);
+void play(const Scenario& scenario, Score& score, PlannedBy planned_by = PlannedBy::kLruCurve);
 
 }  // namespace nearfs::simulation

@@ -1,10 +1,14 @@
 #include "simulated_cache.h"
 
+#include "policy/monitoring/forecast.h"
+
 namespace nearfs::simulation {
 
 SimulatedCache::SimulatedCache(std::uint64_t pages, std::span<const policy::TenantOptions> tenants,
-                               config::Eviction eviction)
-    : capacity_(pages * kPageBytes),
+                               config::Eviction eviction, PlannedBy planned_by)
+    : eviction_(eviction),
+      planned_by_(planned_by),
+      capacity_(pages * kPageBytes),
       free_pages_(pages),
       holdings_(tenants.size()),
       is_sampling_(tenants.front().target_hit_ratio) {
@@ -69,6 +73,9 @@ void SimulatedCache::close_epoch() {
   for (Tenant& tenant : tenants_) {
     policy::Observation seen{.activity = std::exchange(tenant.activity, {}),
                              .sample = tenant.sampler.close_epoch()};
+    if (planned_by_ == PlannedBy::kForecast) {
+      seen.sample.curve = forecast_of_epoch(tenant, seen.activity.cacheable_bytes());
+    }
     for (auto& level : tenant.levels) {
       seen.resident += level->resident_usage().times(kPageBytes);
       seen.activity.departures.evicted += level->take_departures().evicted.times(kPageBytes);
@@ -78,6 +85,34 @@ void SimulatedCache::close_epoch() {
   }
   planner_.close_epoch(std::chrono::seconds(10), capacity_, observations);
   take_claims();
+}
+
+// Only the epoch's own reads count, as in the curve that this replaces. Those before it fill the
+// miniature caches.
+policy::MissRatioCurve SimulatedCache::forecast_of_epoch(const Tenant& tenant,
+                                                         std::uint64_t read_bytes) const {
+  const policy::UseRecord& record = tenant.sampler.record();
+  const std::vector<policy::ScaledUse> uses = record.uses();
+  std::size_t warm_up = uses.size();
+  for (double bytes = 0; warm_up > 0 && bytes < static_cast<double>(read_bytes);) {
+    bytes += uses[--warm_up].read_bytes;
+  }
+  const policy::Forecast forecast =
+      policy::forecast_from(uses, record.horizon(), {.eviction = eviction_}, warm_up);
+
+  constexpr int kSteps = 1024;
+  policy::MissRatioCurve curve(record.horizon());
+  curve.add_reads(read_bytes);
+  double missing = 1;
+  for (int step = 1; step <= kSteps; ++step) {
+    const std::uint64_t size = record.horizon() / kSteps * static_cast<std::uint64_t>(step);
+    const double before = std::exchange(missing, policy::miss_ratio_at(forecast.curve, size));
+    curve.add_sample(size, policy::scale_bytes(read_bytes, std::max(before - missing, 0.0)));
+  }
+  curve.add_sample(std::nullopt, policy::scale_bytes(read_bytes, missing));
+  // The planner weighs a curve by its samples. Fading changes no ratio.
+  curve.fade(static_cast<double>(forecast.samples) / curve.samples());
+  return curve;
 }
 
 void SimulatedCache::review_levels() {

@@ -15,10 +15,14 @@ namespace nearfs::simulation {
 
 inline constexpr std::uint64_t kPageBytes = 64 * config::kKiB;
 
+// The curve that the share planner is given. The cache gives it LRU's; the other is for comparison.
+enum class PlannedBy : std::uint8_t { kLruCurve, kForecast };
+
 class SimulatedCache {
  public:
   SimulatedCache(std::uint64_t pages, std::span<const policy::TenantOptions> tenants,
-                 config::Eviction eviction = config::Eviction::kAdaptive);
+                 config::Eviction eviction = config::Eviction::kAdaptive,
+                 PlannedBy planned_by = PlannedBy::kLruCurve);
 
   // True for a hit.
   bool read(std::size_t tenant, std::uint64_t page, double file_level_part = 0);
@@ -44,7 +48,10 @@ class SimulatedCache {
 
   bool make_room(std::size_t tenant);
   void take_claims();
+  policy::MissRatioCurve forecast_of_epoch(const Tenant& tenant, std::uint64_t read_bytes) const;
 
+  config::Eviction eviction_;
+  PlannedBy planned_by_;
   std::uint64_t capacity_;
   std::uint64_t free_pages_;
   std::deque<Tenant> tenants_;

@@ -20,7 +20,8 @@ void use_pages(UseSampler& sampler, std::uint64_t first, std::uint64_t count,
 
 TEST(UseSampler, TheCurveIsWithinTwoHundredthsOfLru) {
   for (const simulation::Trace& trace : simulation::made_up_traces(20000)) {
-    EXPECT_LT(simulation::curve_error(trace, config::Eviction::kLru), 0.02) << trace.name;
+    EXPECT_LT(simulation::curve_errors(trace, config::Eviction::kLru).planned.mean, 0.02)
+        << trace.name;
   }
 }
 
