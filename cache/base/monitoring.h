@@ -8,9 +8,13 @@
 
 #include "cache/base/fields.h"
 #include "config/config.h"
+#include "policy/monitoring/forecast.h"
 #include "policy/tenants/share_planner.h"
 
 namespace nearfs::cache {
+
+// A forecast takes a replay of the tenant's recorded uses, which a live view does without.
+enum class Forecasts : std::uint8_t { kWithout, kWith };
 
 struct TenantReport {
   config::Tenant terms;  // in the sum over all tenants, these are the defaults
@@ -20,8 +24,8 @@ struct TenantReport {
   policy::Period epoch;   // the latest that has ended
   policy::Period window;  // the latest six
   policy::Period total;   // from the mount until now; `used_bytes` and `resident` are as of now
-  // For an LRU cache, to four times the cache's size. Older reads fade, over some hundred epochs.
-  policy::MissRatioCurve curve;
+  // To four times the cache's size. Empty under Forecasts::kWithout.
+  policy::Forecast forecast;
 };
 
 // What an application or a file has read and written since the mount.
@@ -96,10 +100,11 @@ struct EpochPoint {
 struct Monitoring {
   std::uint64_t capacity_bytes = 0;
   std::uint64_t room_bytes = 0;  // of that, for the tenants' data
+  config::Eviction eviction = config::Eviction::kAdaptive;
   config::Duration epoch_length{};
   std::uint64_t epochs = 0;           // that have ended
   std::vector<TenantReport> tenants;  // `default` first
-  TenantReport all;                   // without a curve, since theirs do not add up
+  TenantReport all;                   // without a forecast, since theirs do not add up
   std::vector<AppReport> apps;        // the busiest first
   // The hottest first, and after those the ones that have missed or rewritten most.
   std::vector<HotFile> files;

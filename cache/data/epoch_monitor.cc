@@ -9,7 +9,6 @@ constexpr std::chrono::milliseconds kShortestMonitorPause{25};
 constexpr int kPlansPerEpoch = 10;
 constexpr std::size_t kEpochsKept = 360;
 constexpr std::size_t kTenantsInHistory = 12;
-constexpr double kCurveFade = 0.99;
 
 }  // namespace
 
@@ -20,6 +19,8 @@ void EpochMonitor::configure(const config::Config& config) {
   for (const config::Tenant& tenant : config.tenants) table.of(config::tenant_key(tenant.name));
 
   const MutexLock lock(mutex_);
+  // Only the first counts, since the eviction policy lasts as long as the mount.
+  if (tenants_.empty()) settings_ = config.cache;
   epoch_length_ = config.monitoring.epoch;
   tenants_.resize(table.size());
   for (TenantState& state : tenants_) state.terms = {};
@@ -34,6 +35,8 @@ void EpochMonitor::configure(const config::Config& config) {
     tenant.is_in_config = !tenants_[id].terms.name.empty();
     tenant.shares = tenants_[id].terms.shares;
     tenant.set_cap(tenants_[id].terms.max_iops);
+    tenant.set_most_recorded(policy::UseRecord::uses_for_each_of(tenants_.size()));
+    tenant.set_time(clock_.wall_seconds());
   }
   replan();
   task_.run_within();
@@ -159,8 +162,7 @@ void EpochMonitor::close_epoch() {
   for (std::size_t id = 0; id < tenants_.size(); ++id) {
     TenantState& state = tenants_[id];
     state.total.extend(planner_.window(static_cast<TenantId>(id)).latest());
-    if (seen[id].activity.cacheable_bytes() > 0) state.curve.fade(kCurveFade);
-    state.curve += seen[id].sample.curve;
+    qos_.tenants.at(static_cast<TenantId>(id)).set_time(clock_.wall_seconds());
     if (id >= points.size()) continue;
     points[id] = {seen[id].used_bytes, planner_.allotments()[id].claim.entitlement,
                   seen[id].activity.hit_ratio()};
@@ -169,10 +171,26 @@ void EpochMonitor::close_epoch() {
   publish();
 }
 
-Monitoring EpochMonitor::snapshot() {
-  const MutexLock lock(mutex_);
+Monitoring EpochMonitor::snapshot(Forecasts forecasts) {
+  MutexLock lock(mutex_);
+  Monitoring report = counts();
+  if (forecasts == Forecasts::kWithout) return report;
+  std::vector<TenantId> shown;
+  for (std::size_t id = 0; id < tenants_.size(); ++id) {
+    if (is_shown(id)) shown.push_back(static_cast<TenantId>(id));
+  }
+  const config::CacheSettings settings = settings_;
+  lock.unlock();  // whoever needs room waits for it
+  for (std::size_t place = 0; place < shown.size(); ++place) {
+    report.tenants[place].forecast = qos_.tenants.at(shown[place]).forecast(settings);
+  }
+  return report;
+}
+
+Monitoring EpochMonitor::counts() {
   Monitoring report{.capacity_bytes = space_.capacity(),
                     .room_bytes = room(),
+                    .eviction = settings_.eviction,
                     .epoch_length = epoch_length_,
                     .epochs = epochs_};
   report.all.epoch = planner_.total_window().latest();
@@ -184,12 +202,11 @@ Monitoring EpochMonitor::snapshot() {
   for (std::size_t id = 0; id < tenants_.size(); ++id) {
     const policy::SlidingWindow& window = planner_.window(static_cast<TenantId>(id));
     const TenantState& state = tenants_[id];
-    TenantReport tenant{state.terms,     copies[id],     pages[id],   planner_.allotments()[id],
-                        window.latest(), window.whole(), state.total, state.curve};
+    TenantReport tenant{state.terms,     copies[id],     pages[id],  planner_.allotments()[id],
+                        window.latest(), window.whole(), state.total};
     const policy::Observation now = observe(static_cast<TenantId>(id), false);
     tenant.total.extend({clock_.steady() - epoch_began_, now.activity, policy::split_misses(now),
                          now.used_bytes, now.resident});
-    tenant.curve += now.sample.curve;
     report.all.total.add_tenant(tenant.total);
     if (is_shown(id)) report.tenants.push_back(std::move(tenant));
   }

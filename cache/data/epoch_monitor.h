@@ -38,7 +38,7 @@ class EpochMonitor {
   // on.
   std::shared_ptr<const Plan> plan_for(std::optional<TenantId> asker);
   // Leaves out the applications and the files.
-  Monitoring snapshot();
+  Monitoring snapshot(Forecasts forecasts);
   void describe(Status& status);
   std::string name_of(TenantId tenant);
 
@@ -46,7 +46,6 @@ class EpochMonitor {
   struct TenantState {
     config::Tenant terms;
     policy::Period total;
-    policy::MissRatioCurve curve;
   };
 
   TimedTask::Again run();
@@ -56,6 +55,7 @@ class EpochMonitor {
   // Makes a plan for all the tenants that there are now.
   void replan() REQUIRES(mutex_);
   void close_epoch() REQUIRES(mutex_);
+  Monitoring counts() REQUIRES(mutex_);
   void publish() REQUIRES(mutex_);
   bool is_shown(std::size_t id) const REQUIRES(mutex_) { return !tenants_[id].terms.name.empty(); }
   policy::Observation observe(TenantId tenant, bool ends_epoch);
@@ -71,6 +71,7 @@ class EpochMonitor {
   Mutex mutex_{LockRank::kEpochMonitor};
   policy::SharePlanner planner_ GUARDED_BY(mutex_);
   std::vector<TenantState> tenants_ GUARDED_BY(mutex_);  // by id; nameless if not in the config
+  config::CacheSettings settings_ GUARDED_BY(mutex_);
   config::Duration epoch_length_ GUARDED_BY(mutex_){};
   SteadyTime epoch_began_ GUARDED_BY(mutex_) = clock_.steady();
   std::uint64_t epochs_ GUARDED_BY(mutex_) = 0;

@@ -79,6 +79,37 @@ void Tenant::resize(std::uint64_t cache_bytes) {
   sampler_.resize(cache_bytes);
 }
 
+void Tenant::set_most_recorded(std::size_t uses) {
+  const MutexLock lock(mutex_);
+  sampler_.set_most_recorded(uses);
+}
+
+void Tenant::set_time(policy::Time now) {
+  const MutexLock lock(mutex_);
+  sampler_.set_time(now);
+}
+
+policy::Forecast Tenant::forecast(const config::CacheSettings& settings) {
+  // Metrics are scraped every few seconds, and so small a change hardly moves a curve.
+  constexpr std::size_t kUsesForEachChangeIgnored = 100;
+  MutexLock lock(mutex_);
+  const policy::UseRecord& record = sampler_.record();
+  const std::uint64_t changes = record.changes();
+  const std::uint64_t horizon = record.horizon();
+  if (horizon == forecast_horizon_ &&
+      changes - forecast_changes_ <= record.size() / kUsesForEachChangeIgnored) {
+    return forecast_;
+  }
+  const std::vector<policy::ScaledUse> uses = record.uses();
+  lock.unlock();
+  policy::Forecast made = policy::forecast_from(uses, horizon, settings);
+  lock.lock();
+  forecast_ = made;
+  forecast_changes_ = changes;
+  forecast_horizon_ = horizon;
+  return made;
+}
+
 Tenant& TenantTable::of(config::TenantKey key) {
   if (key == config::TenantKey{}) return *tenants_.front();
   if (const ReaderLock lock(mutex_); by_key_.contains(key)) return *by_key_.at(key);

@@ -9,6 +9,7 @@
 #include "cache/base/ids.h"
 #include "cache/base/mutex.h"
 #include "cache/base/result.h"
+#include "policy/monitoring/forecast.h"
 #include "policy/tenants/share_planner.h"
 #include "policy/tenants/token_bucket.h"
 
@@ -45,6 +46,12 @@ class Tenant {
   config::LevelShares level_shares(std::uint64_t bytes);
   void resize(std::uint64_t cache_bytes);
 
+  void set_most_recorded(std::size_t uses);
+  void set_time(policy::Time now);
+  // Replays its recorded uses, unless they are nearly those of the last call. That is slow, so hold
+  // no lock. The eviction policy in `settings` must be the same each time.
+  policy::Forecast forecast(const config::CacheSettings& settings);
+
   const TenantId id;
   const config::TenantKey key;
   std::atomic<std::uint32_t> shares = config::Tenant().shares;
@@ -66,6 +73,10 @@ class Tenant {
   Mutex mutex_;
   policy::TokenBucket bucket_ GUARDED_BY(mutex_);
   policy::UseSampler sampler_ GUARDED_BY(mutex_);
+  // The last forecast, and the record's changes() and horizon() when it was made.
+  policy::Forecast forecast_ GUARDED_BY(mutex_);
+  std::uint64_t forecast_changes_ GUARDED_BY(mutex_) = 0;
+  std::uint64_t forecast_horizon_ GUARDED_BY(mutex_) = 0;
 };
 
 // The tenants, by the key that names them in rules and in a ContentTag. A tenant is never removed,

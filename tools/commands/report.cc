@@ -17,16 +17,30 @@ cache::UserResult<> write_report_page(const std::string& file, const std::string
                        "; name another file, or - for standard output");
 }
 
-Json findings_json(const std::vector<Finding>& findings) {
+Json curves_json(const Snapshot& snapshot) {
+  Json curves = Json::array();
+  for (const TenantSnapshot& tenant : snapshot.tenants) {
+    if (tenant.curve.empty()) continue;
+    Json points = Json::array();
+    for (const auto& [size, ratio] : tenant.curve) {
+      points.push_back({{"size_bytes", size}, {"miss_ratio", ratio}});
+    }
+    curves.push_back({{"tenant", tenant.name}, {"curve", points}});
+  }
+  return curves;
+}
+
+Json report_json(const Snapshot& snapshot, const std::vector<Finding>& findings) {
   Json list = Json::array();
   for (const Finding& finding : findings) {
     list.push_back({{"kind", finding.kind},
                     {"title", finding.title},
                     {"text", finding.text},
                     {"config", text_or_null(finding.config)},
-                    {"bytes", finding.bytes}});
+                    {"bytes", finding.bytes},
+                    {"pattern", text_or_null(finding.pattern)}});
   }
-  return {{"findings", list}};
+  return {{"findings", list}, {"eviction", snapshot.eviction}, {"curves", curves_json(snapshot)}};
 }
 
 cache::UserResult<> run_report(const Arguments& arguments, const Console& console) {
@@ -42,7 +56,7 @@ cache::UserResult<> run_report(const Arguments& arguments, const Console& consol
     return {};
   }
   if (!page_file.empty()) NEARFS_TRY(write_report_page(page_file, report_page(snapshot, findings)));
-  console.results << (arguments.has("--json") ? json_text(findings_json(findings)) + "\n"
+  console.results << (arguments.has("--json") ? json_text(report_json(snapshot, findings)) + "\n"
                                               : findings_screen(findings));
   return {};
 }

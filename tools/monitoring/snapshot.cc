@@ -1,8 +1,5 @@
 #include "tools/monitoring/snapshot.h"
 
-#include <algorithm>
-#include <cmath>
-
 #include "tools/reports/wording.h"
 
 namespace nearfs::tools {
@@ -45,18 +42,6 @@ PeriodStats period_stats(const policy::Period& period) {
           .miss_latency = latencies_of(done.miss_latency)};
 }
 
-// Samples the curve, more densely at small sizes, where its own resolution is finer.
-std::vector<CurvePoint> points_of(const policy::MissRatioCurve& curve) {
-  constexpr int kSteps = 128;
-  std::vector<CurvePoint> points;
-  for (int step = 0; curve.samples() > 0 && step <= kSteps; ++step) {
-    const std::uint64_t size =
-        policy::scale_bytes(curve.horizon(), static_cast<double>(step * step) / (kSteps * kSteps));
-    points.push_back({.size_bytes = size, .miss_ratio = curve.miss_ratio(size)});
-  }
-  return points;
-}
-
 TenantSnapshot tenant_snapshot(const cache::TenantReport& report) {
   return {.name = report.terms.name,
           .shares = report.terms.shares,
@@ -72,23 +57,20 @@ TenantSnapshot tenant_snapshot(const cache::TenantReport& report) {
           .epoch = period_stats(report.epoch),
           .window = period_stats(report.window),
           .total = period_stats(report.total),
-          .curve_samples = report.curve.samples()};
+          .curve_samples = static_cast<double>(report.forecast.samples),
+          .curve = report.forecast.curve,
+          .read_in_epochs = report.forecast.epochs};
 }
 
 }  // namespace
 
 double TenantSnapshot::estimated_hit_ratio(std::uint64_t size) const {
-  if (curve.empty()) return 0;
-  const auto above = std::ranges::upper_bound(curve, size, {}, &CurvePoint::size_bytes);
-  if (above == curve.begin()) return 0;
-  const CurvePoint& below = *std::prev(above);
-  if (above == curve.end()) return 1 - below.miss_ratio;
-  const auto part = policy::ratio_of(size - below.size_bytes, above->size_bytes - below.size_bytes);
-  return 1 - std::lerp(below.miss_ratio, above->miss_ratio, part.value_or(0));
+  return 1 - policy::miss_ratio_at(curve, size);
 }
 
 Snapshot snapshot_of(cache::Monitoring monitoring, const cache::Status& status, Detail detail) {
-  Snapshot snapshot{.capacity_bytes = monitoring.capacity_bytes,
+  Snapshot snapshot{.eviction = std::string(name_of(monitoring.eviction)),
+                    .capacity_bytes = monitoring.capacity_bytes,
                     .room_bytes = monitoring.room_bytes,
                     .used_bytes = status.used_bytes,
                     .pinned_bytes = status.pinned_bytes,
@@ -106,12 +88,16 @@ Snapshot snapshot_of(cache::Monitoring monitoring, const cache::Status& status, 
   for (std::size_t i = 0; i < monitoring.tenants.size(); ++i) {
     TenantSnapshot& tenant = snapshot.tenants.emplace_back(tenant_snapshot(monitoring.tenants[i]));
     if (detail == Detail::kCounts) continue;
-    tenant.curve = points_of(monitoring.tenants[i].curve);
     for (const std::vector<cache::EpochPoint>& epoch : monitoring.history) {
       tenant.history.push_back(i < epoch.size() ? epoch[i] : cache::EpochPoint());
     }
   }
   return snapshot;
+}
+
+std::string_view name_of(config::Eviction eviction) {
+  if (eviction == config::Eviction::kAdaptive) return "adaptive";
+  return eviction == config::Eviction::kClock ? "clock" : "lru";
 }
 
 std::string_view name_of(policy::TargetState state) {

@@ -43,6 +43,7 @@ struct PeriodStats {
   Latencies miss_latency;
 
   std::uint64_t hit_bytes() const { return file_hit_bytes + block_hit_bytes; }
+  std::uint64_t cacheable_bytes() const { return hit_bytes() + miss_bytes; }
   std::uint64_t read_bytes() const { return hit_bytes() + miss_bytes + excluded_bytes; }
 };
 
@@ -78,10 +79,7 @@ inline constexpr std::tuple kPeriodFields{
     cache::Field{&PeriodStats::miss_latency, "miss_latency"},
 };
 
-struct CurvePoint {
-  std::uint64_t size_bytes = 0;
-  double miss_ratio = 1;
-};
+using policy::CurvePoint;
 
 struct TenantSnapshot {
   std::string name;
@@ -101,15 +99,18 @@ struct TenantSnapshot {
   double curve_samples = 0;
   std::vector<CurvePoint> curve;           // by size, from 0; empty without samples
   std::vector<cache::EpochPoint> history;  // up to the latest epoch
+  std::optional<policy::EpochPattern> read_in_epochs;
 
   std::uint64_t used_bytes() const { return file_level_bytes + block_level_bytes; }
-  // Interpolates between the curve's points. 0 without a curve.
+  // Under the eviction policy in force. Interpolates between the curve's points. 0 without a curve.
   double estimated_hit_ratio(std::uint64_t size) const;
 };
 
 // Of the whole cache.
 struct Snapshot {
   std::vector<std::string> mountpoints;  // by HotFile::origin
+  // The policy that the curves are of. The default is right for a daemon of an earlier release.
+  std::string eviction = "lru";
   std::uint64_t capacity_bytes = 0;
   std::uint64_t room_bytes = 0;
   std::uint64_t used_bytes = 0;
@@ -134,6 +135,8 @@ enum class Detail : std::uint8_t { kCounts, kEverything };
 // Leaves out what neither argument knows: `mountpoints` and `staging_memory_bytes`.
 Snapshot snapshot_of(cache::Monitoring monitoring, const cache::Status& status, Detail detail);
 
+// As in a config.
+std::string_view name_of(config::Eviction eviction);
 // "none", "met", "growing" or "cannot_be_met"
 std::string_view name_of(policy::TargetState state);
 // "95% met", and "-" without a target.

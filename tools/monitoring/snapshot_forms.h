@@ -8,6 +8,8 @@
 namespace nearfs::policy {
 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(MissCauses, first_touch, capacity, changed, excluded)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(CurvePoint, size_bytes, miss_ratio)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(EpochPattern, data_bytes, share_of_reads, hotter_bytes)
 
 inline void to_json(nlohmann::json& form, TargetState state) { form = tools::name_of(state); }
 
@@ -52,16 +54,16 @@ namespace nearfs::tools {
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Latencies, count, sum_seconds, p50_seconds, p90_seconds,
                                    p99_seconds)
 NEARFS_JSON_FROM_TABLE(PeriodStats, kPeriodFields)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(CurvePoint, size_bytes, miss_ratio)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(TenantSnapshot, name, shares, target_hit_ratio, max_iops, active,
-                                   file_level_bytes, block_level_bytes, share_bytes, entitled_bytes,
-                                   target, needed_bytes, epoch, window, total, curve_samples, curve,
-                                   history)
-// With defaults, for what a daemon of an earlier release leaves out.
+// The next two have defaults, for what a daemon of an earlier release leaves out.
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(TenantSnapshot, name, shares, target_hit_ratio,
+                                                max_iops, active, file_level_bytes,
+                                                block_level_bytes, share_bytes, entitled_bytes,
+                                                target, needed_bytes, epoch, window, total,
+                                                curve_samples, curve, history, read_in_epochs)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Snapshot, waited_changes, waited_change_seconds,
-                                                mountpoints, capacity_bytes, room_bytes, used_bytes,
-                                                pinned_bytes, pinnable_bytes, staging_memory_bytes,
-                                                epoch_seconds, epochs, epoch, window, total,
-                                                tenants, apps, files)
+                                                mountpoints, eviction, capacity_bytes, room_bytes,
+                                                used_bytes, pinned_bytes, pinnable_bytes,
+                                                staging_memory_bytes, epoch_seconds, epochs, epoch,
+                                                window, total, tenants, apps, files)
 
 }  // namespace nearfs::tools

@@ -94,8 +94,8 @@ std::string curves_section(const Snapshot& snapshot) {
   }
   constexpr std::array<LegendEntry, 2> kKey{
       {{"misses with that much space", kMeasuredColour}, {"what it holds now", kAimColour}}};
-  return R"(<h2>Miss-ratio curves</h2><p class="note">An estimate for LRU, from a sample of the )"
-         "reads. The default eviction misses less where there are loops and scans.</p>" +
+  return R"(<h2>Miss-ratio curves</h2><p class="note">Estimated for the )" +
+         html_text(snapshot.eviction) + " eviction policy, from a sample of the reads.</p>" +
          chart_legend(kKey) + R"(<div class="charts">)" + or_nothing_yet(charts) + "</div>\n";
 }
 
