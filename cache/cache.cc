@@ -72,10 +72,10 @@ PendingReport Cache::pending(OriginIndex origin, std::size_t at_most) {
   return parts_->origins.at(origin)->reporter.report(at_most);
 }
 
-Monitoring Cache::monitoring(std::size_t files) {
+Monitoring Cache::monitoring(std::size_t files, Forecasts forecasts) {
   EpochMonitor& monitor = parts_->data->monitor;
   UsageTracker& usage = parts_->data->qos.usage;
-  Monitoring report = monitor.snapshot();
+  Monitoring report = monitor.snapshot(forecasts);
   report.apps = usage.apps();
   for (const UsageTracker::File& file : usage.files(files)) {
     const auto owner =

@@ -56,8 +56,8 @@ class Cache {
   WriteBackStatus write_back_status(OriginIndex origin = 0);
   // What the origin has yet to get, and why.
   PendingReport pending(OriginIndex origin, std::size_t at_most);
-  // Finding the paths of `files` hot files is most of its cost.
-  Monitoring monitoring(std::size_t files);
+  // Finding the paths of `files` hot files, and any forecasts, are most of its cost.
+  Monitoring monitoring(std::size_t files, Forecasts forecasts = Forecasts::kWithout);
   // Returns once what was dirty or deferred before the call is at the origin, or each file that is
   // left has failed anew: status() says which. Fails with Abort::kStopped once `goes_on`, which is
   // asked about ten times a second, returns false.

@@ -32,7 +32,9 @@ void StatsExporter::remove_mount(std::size_t index) {
 }
 
 Snapshot StatsExporter::snapshot(std::size_t files, Detail detail) {
-  Snapshot made = snapshot_of(cache_.monitoring(files), cache_.status(), detail);
+  using enum cache::Forecasts;
+  const cache::Forecasts forecasts = detail == Detail::kEverything ? kWith : kWithout;
+  Snapshot made = snapshot_of(cache_.monitoring(files, forecasts), cache_.status(), detail);
   for (const PlannedMount& mount : plan_.mounts) made.mountpoints.push_back(mount.mountpoint);
   made.staging_memory_bytes = cache_.manager().rules()->config().cache.staging_memory.bytes;
   return made;

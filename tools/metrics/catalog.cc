@@ -96,7 +96,7 @@ void add_curve_metrics(const MetricWriter& out, const TenantSnapshot& tenant, st
        {std::pair("0.25", 0.25), std::pair("0.5", 0.5), std::pair("1", 1.0), std::pair("2", 2.0),
         std::pair("4", 4.0)}) {
     out.with("scale", label)
-        .add("tenant_estimated_hit_ratio", "With LRU, and this multiple of the cache to itself.",
+        .add("tenant_estimated_hit_ratio", "With this multiple of the cache to itself.",
              tenant.estimated_hit_ratio(policy::scale_bytes(room, times)));
   }
 }

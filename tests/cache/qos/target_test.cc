@@ -9,6 +9,7 @@ TEST_F(TenantTest, TheCurveIsWithinTwoHundredthsOfASimulatedLru) {
   constexpr std::uint64_t kSmallPage = 4 * kKiB;
   constexpr std::uint64_t kCachePages = 4096;  // four times as many need sampling
   config_.cache.size = config::ByteSize{kCachePages * kSmallPage};
+  config_.cache.eviction = config::Eviction::kLru;
   add_tenant({.name = "a"}).options.page_size = config::ByteSize{kSmallPage};
   const simulation::Phase phase{.shape = simulation::Shape::kSkewed, .pages = 6 * kCachePages};
   std::vector<std::uint64_t> trace(30'000);
@@ -18,7 +19,7 @@ TEST_F(TenantTest, TheCurveIsWithinTwoHundredthsOfASimulatedLru) {
   const std::unique_ptr<OpenFile> file = open("a/file");
   for (const std::uint64_t page : trace) read(*file, page * kSmallPage, kSmallPage);
 
-  const policy::MissRatioCurve curve = report("a").curve;
+  const std::vector<policy::CurvePoint> curve = report("a").forecast.curve;
   double error = 0;
   for (std::uint64_t step = 1; step <= 8; ++step) {
     const std::uint64_t pages = step * kCachePages / 2;
@@ -26,7 +27,7 @@ TEST_F(TenantTest, TheCurveIsWithinTwoHundredthsOfASimulatedLru) {
                                    config::Eviction::kLru);
     double misses = 0;
     for (const std::uint64_t page : trace) misses += lru.read(0, page) ? 0 : 1;
-    error += std::abs(curve.miss_ratio(pages * kSmallPage) -
+    error += std::abs(policy::miss_ratio_at(curve, pages * kSmallPage) -
                       (misses / static_cast<double>(trace.size())));
   }
   RecordProperty("mean_error", std::to_string(error / 8));
