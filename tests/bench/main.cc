@@ -21,8 +21,9 @@ constexpr std::string_view kUsage = R"(usage: nearfs_bench [OPTION...] [WORKLOAD
 
   --rounds N              how often each measurement is repeated
   --data FOLDER           speed, growth: keep the generated files here, on the disk of $TMPDIR
-  --rows GLOB,...         speed: only these rows
+  --rows GLOB,...         speed, eviction: only these rows
   --contestants NAME,...  speed: only these of nearfs, rclone, origin and disk
+                          eviction: only these of nearfs, nearfs-lru and rclone
   --large-mib N           speed: the size of the large file
   --plot FILE             speed: also draw the results as SVG
   --files N               mount-time, node-memory, growth: the most files
@@ -40,6 +41,10 @@ struct Workload {
 
 constexpr std::array kWorkloads{
     Workload{"speed", "nearfs, rclone, the bare origin and the cache's disk", speed_side_by_side},
+    Workload{"eviction", "bytes fetched for epochs, a loop, a build, a Zipf mix and a scan",
+             eviction_side_by_side},
+    Workload{"small-reads", "scattered reads of 4 KiB: the time of hits, and what misses fetch",
+             small_reads},
     Workload{"programs", "a compiler, Python, tar, rm and git at 2 ms a call", programs_near},
     Workload{"programs-far", "the same at 30 ms", programs_far},
     Workload{"node-memory", "the daemon's memory for each file that the kernel remembers",

@@ -30,6 +30,12 @@ double cpu_milliseconds_of(pid_t process) {
   return (static_cast<double>(used.tv_sec) * 1e3) + (static_cast<double>(used.tv_nsec) / 1e6);
 }
 
+std::uint64_t disk_bytes_written_by(pid_t process) {
+  constexpr std::string_view kField = "\nwrite_bytes:";
+  const std::string counts = test::read_file("/proc/" + std::to_string(process) + "/io");
+  return std::stoull(counts.substr(counts.find(kField) + kField.size()));
+}
+
 std::map<pid_t, std::uint64_t> sleeps_by_thread(pid_t process) {
   std::map<pid_t, std::uint64_t> sleeps;
   for (const auto& thread :

@@ -14,13 +14,15 @@ struct Settings {
   std::uint64_t files = 1'000'000;       // of mount-time and node-memory, and the most of growth
   std::uint64_t folder_files = 100'000;  // the most that growth puts in one folder
   std::uint64_t large_mib = 512;         // the large file of speed, which writes a quarter as much
-  std::vector<std::string> rows;         // globs that choose among those of speed; none means all
+  std::vector<std::string> rows;         // globs that choose among those of speed or eviction
   std::vector<std::string> contestants;  // likewise
   std::filesystem::path data;            // keeps the generated files between runs
   std::filesystem::path plot;            // an SVG file for the results of speed
 };
 
 bool speed_side_by_side(const Settings& settings);
+bool eviction_side_by_side(const Settings& settings);
+bool small_reads(const Settings& settings);
 bool programs_near(const Settings& settings);
 bool programs_far(const Settings& settings);
 bool memory_per_node(const Settings& settings);

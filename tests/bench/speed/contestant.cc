@@ -39,6 +39,8 @@ class Nearfs : public Contestant {
     }
   }
 
+  test::MountOptions& options() { return options_; }
+
   std::filesystem::path root() const override { return mount_->path(); }
   void start() override {
     if (mount_) {
@@ -49,8 +51,9 @@ class Nearfs : public Contestant {
     mount_->flush();  // waits for the load
     if (unprivileged_) restore_read_ahead();
   }
+  void settle() override { mount_->flush(std::chrono::minutes(5)); }
   void stop() override {
-    mount_->flush(std::chrono::minutes(5));
+    settle();
     mount_->unmount();
   }
   std::optional<pid_t> daemon() const override { return mount_->pid(); }
@@ -74,7 +77,8 @@ class Nearfs : public Contestant {
 
 class Rclone : public Contestant {
  public:
-  explicit Rclone(std::filesystem::path origin) : origin_(std::move(origin)) {
+  explicit Rclone(std::filesystem::path origin, test::Command options = {})
+      : origin_(std::move(origin)), options_(std::move(options)) {
     if (!test::is_installed("rclone"))
       throw std::runtime_error("install rclone, or choose --contestants");
     std::filesystem::create_directory(folder_.path() / "mount");
@@ -87,17 +91,28 @@ class Rclone : public Contestant {
 
   std::filesystem::path root() const override { return folder_.path() / "mount"; }
   void start() override {
-    process_.emplace(test::Command{"rclone", "mount", origin_, root(), "--vfs-cache-mode", "full",
-                                   "--vfs-fast-fingerprint", "--cache-dir", *cache(), "--config",
-                                   folder_.path() / "config"});
+    test::Command command{"rclone",
+                          "mount",
+                          origin_,
+                          root(),
+                          "--vfs-cache-mode",
+                          "full",
+                          "--vfs-fast-fingerprint",
+                          "--cache-dir",
+                          *cache(),
+                          "--config",
+                          folder_.path() / "config"};
+    command.insert(command.end(), options_.begin(), options_.end());
+    process_.emplace(command);
     test::eventually([&] { return test::is_mounted(root()) || !process_->running(); });
     if (!test::is_mounted(root()) || !std::filesystem::exists(root())) {
       throw std::runtime_error("rclone did not mount: " + process_->errors_so_far());
     }
   }
+  // It saves what it knows of a file after close(2) has returned.
+  void settle() override { std::this_thread::sleep_for(std::chrono::milliseconds(200)); }
   void stop() override {
-    // It saves what it knows of a file after close(2) has returned.
-    std::this_thread::sleep_for(std::chrono::milliseconds(200));
+    settle();
     test::run_checked({"fusermount3", "-u", root()});
     process_->wait();
   }
@@ -107,6 +122,7 @@ class Rclone : public Contestant {
  private:
   test::TempDir folder_;
   std::filesystem::path origin_;
+  test::Command options_;
   std::optional<test::Process> process_;
 };
 
@@ -117,6 +133,22 @@ std::unique_ptr<Contestant> make_contestant(std::string_view name, const Row& ro
   if (name == "nearfs") return std::make_unique<Nearfs>(origin.path(), row);
   if (name == "rclone") return std::make_unique<Rclone>(origin.path());
   return std::make_unique<PlainFolder>(name == "origin" ? origin.path() : origin.backing());
+}
+
+std::unique_ptr<Contestant> make_bounded_contestant(std::string_view name,
+                                                    std::uint64_t cache_bytes,
+                                                    const test::SlowOrigin& origin) {
+  const std::string kib = std::to_string(cache_bytes / test::kKiB);
+  if (name == "rclone") {
+    // It evicts only when it polls, by default once a minute, and until then its size has no limit.
+    return std::make_unique<Rclone>(
+        origin.path(),
+        test::Command{"--vfs-cache-max-size", kib + "K", "--vfs-cache-poll-interval", "20ms"});
+  }
+  auto nearfs = std::make_unique<Nearfs>(origin.path(), Row());
+  nearfs->options().size = kib + "KiB";
+  if (name == "nearfs-lru") nearfs->options().cache_keys = "eviction: lru";
+  return nearfs;
 }
 
 }  // namespace nearfs::bench

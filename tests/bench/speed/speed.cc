@@ -1,38 +1,18 @@
 // Runs the chosen rows with the chosen contestants.
 
 #include <fcntl.h>
-#include <fnmatch.h>
 
 #include <algorithm>
 #include <iostream>
 #include <stdexcept>
 
+#include "../choice.h"
 #include "../workloads.h"
 #include "contestant.h"
 #include "report.h"
 
 namespace nearfs::bench {
 namespace {
-
-// In the order of the globs, each of which must match.
-std::vector<std::string> choose_among(const std::vector<std::string>& names,
-                                      const std::vector<std::string>& globs) {
-  if (globs.empty()) return names;
-  std::vector<std::string> chosen;
-  for (const std::string& glob : globs) {
-    bool matched = false;
-    std::string known;
-    for (const std::string& name : names) {
-      known.append(" ").append(name);
-      if (::fnmatch(glob.c_str(), name.c_str(), 0) != 0) continue;
-      matched = true;
-      if (std::ranges::count(chosen, name) == 0) chosen.push_back(name);
-    }
-    if (!matched)
-      throw std::invalid_argument(std::string(glob).append(" is none of:").append(known));
-  }
-  return chosen;
-}
 
 dev_t device_of(const std::filesystem::path& path) {
   return test::OpenFile(path, O_PATH).stat().st_dev;
