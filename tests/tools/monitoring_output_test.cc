@@ -32,6 +32,7 @@ TEST(MonitoringOutputTest, TheLargestAnswersPassThroughTheSocketUnchanged) {
   Snapshot sent = crowded_snapshot(config::kMaxTenants);
   for (TenantSnapshot& tenant : sent.tenants) {
     tenant.curve.resize(129, {UINT64_MAX, 1.0 / 3});
+    tenant.read_in_epochs = {.data_bytes = UINT64_MAX, .share_of_reads = 2.0 / 3};
     tenant.history.resize(360, {UINT64_MAX, UINT64_MAX, 1e-5 / 3});
   }
   for (cache::HotFile& file : sent.files) file.path.resize(4096, '\xff');
@@ -49,6 +50,14 @@ TEST(MonitoringOutputTest, TheLargestAnswersPassThroughTheSocketUnchanged) {
   EXPECT_TRUE(json_text(received) == json_text(sent));
   EXPECT_EQ(received.files.back().path, sent.files.back().path);
   EXPECT_TRUE(ask_for_metrics(client).value() == metrics);
+}
+
+TEST(MonitoringOutputTest, TheCurvesOfAnEarlierDaemonAreTakenForLrus) {
+  Json form = healthy_snapshot();
+  EXPECT_THAT(page_of(form.get<Snapshot>()), HasSubstr("for the adaptive eviction"));
+  form.erase("eviction");
+  form["tenants"][0].erase("read_in_epochs");
+  EXPECT_THAT(page_of(form.get<Snapshot>()), HasSubstr("for the lru eviction"));
 }
 
 TEST(MonitoringOutputTest, ATenantThatCameLateHasAHistoryOfFullLength) {

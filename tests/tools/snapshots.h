@@ -20,6 +20,7 @@ inline Snapshot healthy_snapshot() {
                     .hit_latency = {.count = 5, .sum_seconds = 1, .p99_seconds = 0.25}};
   total.resident[policy::Usage::kHit] = kGiB;
   return {.mountpoints = {"/data"},
+          .eviction = "adaptive",
           .capacity_bytes = kGiB,
           .room_bytes = kGiB,
           .used_bytes = kGiB,

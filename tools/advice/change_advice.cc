@@ -11,10 +11,15 @@ void advise_on_changes(const Snapshot& snapshot, std::vector<Finding>& findings)
   constexpr double kLeastSecondsInAll = 2;
   // An origin that is quicker than this is as good as the cache disk.
   constexpr double kLeastSecondsEach = 0.001;
+  constexpr double kLeastPartOfWaiting = 0.1;
+  const double all_waiting = snapshot.waited_change_seconds +
+                             snapshot.total.hit_latency.sum_seconds +
+                             snapshot.total.miss_latency.sum_seconds;
   const double each = snapshot.waited_change_seconds /
                       static_cast<double>(std::max<std::uint64_t>(snapshot.waited_changes, 1));
   if (snapshot.waited_changes < kLeastChanges ||
-      snapshot.waited_change_seconds < kLeastSecondsInAll || each < kLeastSecondsEach) {
+      snapshot.waited_change_seconds < kLeastSecondsInAll || each < kLeastSecondsEach ||
+      snapshot.waited_change_seconds < kLeastPartOfWaiting * all_waiting) {
     return;
   }
   findings.push_back(

@@ -14,7 +14,12 @@ namespace {
 using HotFiles = std::vector<const cache::HotFile*>;
 
 constexpr std::size_t kMostFilesAdvised = 10;
+// A file that saves less than this part of what the best one does only lengthens the rule.
+constexpr double kLeastPartOfBestFile = 0.02;
 constexpr std::uint64_t kLeastFetchesToPin = 3;
+// Of many files that are read alike, some miss more than others by chance. So a file must stand out
+// by this factor from what else could be in its place.
+constexpr double kLeastLeadToPin = 2;
 constexpr std::uint64_t kLeastRefetchedBytes = config::kMiB;
 constexpr std::uint64_t kLeastPageWrites = 256;
 constexpr std::uint64_t kLeastWritesPerPage = 3;
@@ -32,6 +37,10 @@ HotFiles files_by_benefit(const Snapshot& snapshot,
   }
   std::ranges::stable_sort(files, std::greater(), [&](const auto* file) { return benefit(*file); });
   files.resize(std::min(files.size(), kMostFilesAdvised));
+  while (files.size() > 1 && benefit(*files.back()) < policy::scale_bytes(benefit(*files.front()),
+                                                                          kLeastPartOfBestFile)) {
+    files.pop_back();
+  }
   return files;
 }
 
@@ -54,11 +63,44 @@ std::string files_subject(const HotFiles& files) {
   return files.size() == 1 ? first : first + " and " + count_text(files.size() - 1, "other file");
 }
 
-// Pinning helps only against misses for lack of room, not against changes at the origin.
-bool misses_for_capacity(const Snapshot& snapshot, const std::string& name) {
-  const auto tenant = std::ranges::find(snapshot.tenants, name, &TenantSnapshot::name);
-  return tenant != snapshot.tenants.end() &&
-         tenant->total.misses.capacity > tenant->total.misses.changed;
+const TenantSnapshot* tenant_of(const Snapshot& snapshot, const cache::HotFile& file) {
+  const auto tenant = std::ranges::find(snapshot.tenants, file.tenant, &TenantSnapshot::name);
+  return tenant == snapshot.tenants.end() ? nullptr : &*tenant;
+}
+
+// The hits that the tenant's other data would have lost, had a pin taken `size` from it.
+std::uint64_t displaced_hits(const TenantSnapshot& tenant, std::uint64_t size) {
+  const std::uint64_t held = tenant.used_bytes();
+  // A shorter stretch of the curve is mostly noise.
+  const std::uint64_t stretch = std::max(size, held / 4);
+  const double lost =
+      tenant.estimated_hit_ratio(held) - tenant.estimated_hit_ratio(held - std::min(held, stretch));
+  return policy::scale_bytes(tenant.total.cacheable_bytes(),
+                             std::max(lost, 0.0) * policy::ratio_of(size, stretch).value_or(0));
+}
+
+// Any file of a data set is as good to hold as any other, so none deserves a pin.
+bool is_read_once_an_epoch(const TenantSnapshot& tenant, const cache::HotFile& file) {
+  if (!tenant.read_in_epochs) return false;
+  const auto& [data_bytes, share_of_reads, hotter_bytes] = *tenant.read_in_epochs;
+  const double epochs =
+      share_of_reads * policy::ratio_of(tenant.total.cacheable_bytes(), data_bytes).value_or(0);
+  return file.counts.hit_bytes + file.counts.miss_bytes <
+         policy::scale_bytes(file.size, kLeastLeadToPin * epochs);
+}
+
+// What a pin would have saved, less what it would have cost other data. 0 unless that is clear.
+std::uint64_t saved_by_pin(const Snapshot& snapshot, const cache::HotFile& file) {
+  const TenantSnapshot* const tenant = tenant_of(snapshot, file);
+  // Pinning helps only against misses for lack of room, not against changes at the origin.
+  if (tenant == nullptr || tenant->total.misses.capacity <= tenant->total.misses.changed ||
+      file.is_pinned || file.size == 0 || file.counts.miss_bytes < kLeastFetchesToPin * file.size ||
+      is_read_once_an_epoch(*tenant, file)) {
+    return 0;
+  }
+  const std::uint64_t refetched = file.counts.miss_bytes - file.size;
+  const std::uint64_t cost = displaced_hits(*tenant, file.size);
+  return refetched >= policy::scale_bytes(cost, kLeastLeadToPin) ? refetched - cost : 0;
 }
 
 std::uint64_t rewritten_pages(const cache::HotFile& file) {
@@ -74,27 +116,26 @@ void advise_on_pins(const Snapshot& snapshot, std::vector<Finding>& findings) {
   // Pins that took most of the cache would only move the misses to other files.
   const std::uint64_t most = std::min(snapshot.pinnable_bytes, snapshot.room_bytes / 2);
   const std::uint64_t room = most - std::min(most, snapshot.pinned_bytes);
-  const auto refetched = [&](const cache::HotFile& file) -> std::uint64_t {
-    const bool is_worth_it = !file.is_pinned && file.size > 0 && file.size <= room &&
-                             file.counts.miss_bytes >= kLeastFetchesToPin * file.size &&
-                             misses_for_capacity(snapshot, file.tenant);
-    return is_worth_it ? file.counts.miss_bytes - file.size : 0;
+  const auto saving = [&](const cache::HotFile& file) {
+    return file.size <= room ? saved_by_pin(snapshot, file) : 0;
   };
   HotFiles files;
   std::uint64_t size = 0;
   std::uint64_t saved = 0;
-  for (const cache::HotFile* file : files_by_benefit(snapshot, refetched)) {
+  for (const cache::HotFile* file : files_by_benefit(snapshot, saving)) {
     if (size + file->size > room) continue;
     files.push_back(file);
     size += file->size;
-    saved += refetched(*file);
+    saved += saving(*file);
   }
   if (saved < kLeastRefetchedBytes) return;
   findings.push_back(
       {.kind = "pin",
        .title = files_subject(files) + " had to be fetched again and again.",
-       .text = fmt::format("Pinning {} would have saved {} of reading from the origin. {}",
-                           size_text(size), size_text(saved), kAboutRuleOrder),
+       .text = fmt::format("Pinning {} would have saved {} of reading from the origin, which is {} "
+                           "of the traffic with it. {}",
+                           size_text(size), size_text(saved),
+                           percent_text(saved, origin_traffic(snapshot)), kAboutRuleOrder),
        .config = rule_lines(files, "pin: true"),
        .bytes = saved});
 }

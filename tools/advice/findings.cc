@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <iterator>
 #include <sstream>
 
 #include "tools/reports/wording.h"
@@ -11,6 +12,7 @@ namespace nearfs::tools {
 namespace {
 
 constexpr std::uint64_t kLeastTrafficToJudge = 16 * config::kMiB;
+constexpr double kLeastPartOfTraffic = 0.05;
 
 void explain_misses(const policy::MissCauses& misses, std::vector<Finding>& findings) {
   const std::uint64_t all = misses.first_touch + misses.capacity + misses.changed + misses.excluded;
@@ -24,7 +26,7 @@ void explain_misses(const policy::MissCauses& misses, std::vector<Finding>& find
   std::ranges::stable_sort(causes, std::greater(), [](const auto& cause) { return cause.first; });
   std::string text;
   for (const auto& [bytes, cause] : causes) {
-    if (bytes == 0) continue;
+    if (bytes == 0 || bytes < all / 100) continue;
     text += fmt::format("{}{} ({}) {}.", text.empty() ? "" : " ", size_text(bytes),
                         percent_text(bytes, all), cause);
   }
@@ -63,6 +65,13 @@ std::string wrapped_paragraph(const std::string& text, const std::string& indent
 
 }  // namespace
 
+std::uint64_t origin_traffic(const Snapshot& snapshot) {
+  const PeriodStats& total = snapshot.total;
+  // A miss that the pool has answered is not among the origins' bytes, and is still worth sparing.
+  return std::max(total.origin_read_bytes, total.miss_bytes + total.excluded_bytes) +
+         total.origin_written_bytes;
+}
+
 std::vector<Finding> findings_of(const Snapshot& snapshot) {
   const PeriodStats& total = snapshot.total;
   std::vector<Finding> findings;
@@ -75,10 +84,16 @@ std::vector<Finding> findings_of(const Snapshot& snapshot) {
                                  "and ask again.",
                                  size_text(total.read_bytes()))}};
   }
-  for (const auto advise : {advise_on_targets, advise_on_apps, advise_on_space, advise_on_pins,
-                            advise_on_rewrites, advise_on_prefetch, advise_on_staging}) {
-    advise(snapshot, findings);
+  advise_on_targets(snapshot, findings);
+  std::vector<Finding> savings;
+  for (const auto advise : {advise_on_apps, advise_on_space, advise_on_pins, advise_on_rewrites,
+                            advise_on_prefetch, advise_on_staging}) {
+    advise(snapshot, savings);
   }
+  const std::uint64_t least = policy::scale_bytes(origin_traffic(snapshot), kLeastPartOfTraffic);
+  std::ranges::copy_if(savings, std::back_inserter(findings), [&](const Finding& finding) {
+    return finding.bytes > 0 && finding.bytes >= least;
+  });
   // Missed targets come first, since the user has set those explicitly.
   std::ranges::stable_sort(findings, std::greater(), [](const Finding& finding) {
     return std::pair(finding.kind == "target", finding.bytes);

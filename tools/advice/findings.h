@@ -13,11 +13,12 @@ struct Finding {
   std::string title;        // one sentence; names in it and in `text` are printable
   std::string text;         // why, and what to do
   std::string config;       // lines that are a valid config by themselves; may be empty
-  std::uint64_t bytes = 0;  // roughly how much traffic it concerns
+  std::uint64_t bytes = 0;  // roughly how much traffic with the origins it concerns
+  std::string pattern;      // "epochs", if it is about data that is read so; scripts depend on it
 };
 
 // Never empty. Missed targets come first, then the findings with the most bytes, and last the
-// causes of the misses.
+// causes of the misses. It leaves out what concerns only a small part of the traffic.
 std::vector<Finding> findings_of(const Snapshot& snapshot);
 
 // Wrapped for a terminal.
@@ -25,6 +26,9 @@ std::string findings_screen(const std::vector<Finding>& findings);
 
 // The analyses behind findings_of(). Each looks for one kind of problem, and appends what it finds.
 // docs/monitoring.md lists their thresholds.
+
+// What has crossed to and from the origins, against which findings are weighed.
+std::uint64_t origin_traffic(const Snapshot& snapshot);
 
 // space_advice.cc
 void advise_on_targets(const Snapshot& snapshot, std::vector<Finding>& findings);

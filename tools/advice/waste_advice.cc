@@ -15,7 +15,15 @@ constexpr double kLeastUnreadPartOfRoom = 0.1;
 constexpr double kMostRereadPart = 0.1;
 constexpr double kLeastPrefetchHitRate = 0.5;
 constexpr std::uint64_t kLeastSkippedPages = 256;
-constexpr double kLeastSkippedPartOfMisses = 0.05;
+
+// Reads for the first time, but for those of data that is known to come round again.
+std::uint64_t one_off_bytes(const Snapshot& snapshot) {
+  std::uint64_t bytes = snapshot.total.misses.first_touch;
+  for (const TenantSnapshot& tenant : snapshot.tenants) {
+    if (tenant.read_in_epochs) bytes -= std::min(bytes, tenant.read_in_epochs->data_bytes);
+  }
+  return bytes;
+}
 
 bool admits_unread_data(const Snapshot& snapshot, const cache::AppReport& app) {
   const std::uint64_t unread = app.admitted_bytes - std::min(app.admitted_bytes, app.reread_bytes);
@@ -23,8 +31,7 @@ bool admits_unread_data(const Snapshot& snapshot, const cache::AppReport& app) {
       std::max(kLeastWaste, policy::scale_bytes(snapshot.room_bytes, kLeastUnreadPartOfRoom));
   // A program that loops over more data than fits has no rereads from the cache either. It differs
   // from a one-off scan in that its misses are not first reads.
-  const bool is_mostly_new =
-      unread <= 2 * (snapshot.total.misses.first_touch + app.counts.written_bytes);
+  const bool is_mostly_new = unread <= 2 * (one_off_bytes(snapshot) + app.counts.written_bytes);
   // An application that mostly hits benefits from the cache, and should not be excluded.
   const bool mostly_hits = app.counts.hit_bytes > app.admitted_bytes;
   return !app.name.empty() && unread >= least && is_mostly_new && !mostly_hits &&
@@ -92,12 +99,11 @@ void advise_on_prefetch(const Snapshot& snapshot, std::vector<Finding>& findings
 
 void advise_on_staging(const Snapshot& snapshot, std::vector<Finding>& findings) {
   const std::uint64_t pages = snapshot.total.skipped_promotions;
-  // The sizes of skipped pages are not recorded, so this assumes the default.
-  const std::uint64_t bytes = pages * config::kDefaultPageSize.bytes;
-  if (pages < kLeastSkippedPages ||
-      bytes < policy::scale_bytes(snapshot.total.miss_bytes, kLeastSkippedPartOfMisses)) {
-    return;
-  }
+  if (pages < kLeastSkippedPages) return;
+  // The sizes of skipped pages are not recorded, so this assumes the default. A skip has cost
+  // nothing unless the page was wanted again.
+  const std::uint64_t bytes =
+      std::min(pages * config::kDefaultPageSize.bytes, snapshot.total.misses.capacity);
   findings.push_back(
       {.kind = "skipped_promotions",
        .title = count_text(pages, "page") + " should have been cached, and were skipped.",
@@ -106,7 +112,7 @@ void advise_on_staging(const Snapshot& snapshot, std::vector<Finding>& findings)
        .config = fmt::format(
            "cache:\n  staging_memory: {}\n",
            yaml_size(2 * std::max(snapshot.staging_memory_bytes, config::kMinStagingMemory.bytes))),
-       .bytes = std::min(bytes, snapshot.total.miss_bytes)});
+       .bytes = bytes});
 }
 
 }  // namespace nearfs::tools
