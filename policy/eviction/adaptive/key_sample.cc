@@ -62,8 +62,10 @@ void KeySample::add(ItemKey key, Weight weight, Tick now) {
 
 void KeySample::make_latest(SampledKey& known, Tick now) {
   known.used = now;
-  const auto place = keys_.begin() + (&known - keys_.data());
-  std::rotate(place, place + 1, keys_.end());
+  // These are one memmove, where std::rotate would swap key by key.
+  const SampledKey latest = known;
+  keys_.erase(keys_.begin() + (&known - keys_.data()));
+  keys_.push_back(latest);
 }
 
 std::span<const SampledKey> KeySample::used_after(const SampledKey& known) const {
