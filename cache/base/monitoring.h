@@ -13,8 +13,13 @@
 
 namespace nearfs::cache {
 
-// A forecast takes a replay of the tenant's recorded uses, which a live view does without.
-enum class Forecasts : std::uint8_t { kWithout, kWith };
+// A forecast takes a replay of the tenant's recorded uses, so the last one serves while it is near
+// enough.
+enum class Forecasts : std::uint8_t {
+  kWithout,
+  kRough,  // for those who ask every few seconds: a quarter of the uses may be new
+  kFresh,  // a hundredth may
+};
 
 struct TenantReport {
   config::Tenant terms;  // in the sum over all tenants, these are the defaults

@@ -1,5 +1,6 @@
 #include "cache/data/epoch_monitor.h"
 
+#include <algorithm>
 #include <numeric>
 
 namespace nearfs::cache {
@@ -9,6 +10,21 @@ constexpr std::chrono::milliseconds kShortestMonitorPause{25};
 constexpr int kPlansPerEpoch = 10;
 constexpr std::size_t kEpochsKept = 360;
 constexpr std::size_t kTenantsInHistory = 12;
+
+// Whoever asks waits only a few seconds, and there may be hundreds of tenants. So the most outdated
+// go first, and those for which there is no time are left for the next call.
+void renew_forecasts(const std::vector<Tenant*>& tenants, const config::CacheSettings& settings,
+                     Forecasts forecasts) {
+  const SteadyTime deadline = steady_now() + std::chrono::milliseconds(1500);
+  std::vector<std::pair<std::uint64_t, Tenant*>> by_age;
+  by_age.reserve(tenants.size());
+  for (Tenant* const tenant : tenants) by_age.emplace_back(tenant->age_of_forecast(), tenant);
+  std::ranges::stable_sort(by_age, std::greater(), [](const auto& aged) { return aged.first; });
+  for (const auto& [age, tenant] : by_age) {
+    if (steady_now() >= deadline) return;
+    tenant->renew_forecast(settings, forecasts == Forecasts::kFresh ? 0.01 : 0.25);
+  }
+}
 
 }  // namespace
 
@@ -175,14 +191,15 @@ Monitoring EpochMonitor::snapshot(Forecasts forecasts) {
   MutexLock lock(mutex_);
   Monitoring report = counts();
   if (forecasts == Forecasts::kWithout) return report;
-  std::vector<TenantId> shown;
+  std::vector<Tenant*> shown;
   for (std::size_t id = 0; id < tenants_.size(); ++id) {
-    if (is_shown(id)) shown.push_back(static_cast<TenantId>(id));
+    if (is_shown(id)) shown.push_back(&qos_.tenants.at(static_cast<TenantId>(id)));
   }
   const config::CacheSettings settings = settings_;
   lock.unlock();  // whoever needs room waits for it
+  renew_forecasts(shown, settings, forecasts);
   for (std::size_t place = 0; place < shown.size(); ++place) {
-    report.tenants[place].forecast = qos_.tenants.at(shown[place]).forecast(settings);
+    report.tenants[place].forecast = shown[place]->forecast();
   }
   return report;
 }

@@ -89,25 +89,32 @@ void Tenant::set_time(policy::Time now) {
   sampler_.set_time(now);
 }
 
-policy::Forecast Tenant::forecast(const config::CacheSettings& settings) {
-  // Metrics are scraped every few seconds, and so small a change hardly moves a curve.
-  constexpr std::size_t kUsesForEachChangeIgnored = 100;
+void Tenant::renew_forecast(const config::CacheSettings& settings, double new_part) {
   MutexLock lock(mutex_);
   const policy::UseRecord& record = sampler_.record();
   const std::uint64_t changes = record.changes();
   const std::uint64_t horizon = record.horizon();
   if (horizon == forecast_horizon_ &&
-      changes - forecast_changes_ <= record.size() / kUsesForEachChangeIgnored) {
-    return forecast_;
+      changes - forecast_changes_ <= policy::scale_bytes(record.size(), new_part)) {
+    return;
   }
   const std::vector<policy::ScaledUse> uses = record.uses();
   lock.unlock();
   policy::Forecast made = policy::forecast_from(uses, horizon, settings);
   lock.lock();
-  forecast_ = made;
+  forecast_ = std::move(made);
   forecast_changes_ = changes;
   forecast_horizon_ = horizon;
-  return made;
+}
+
+policy::Forecast Tenant::forecast() {
+  const MutexLock lock(mutex_);
+  return forecast_;
+}
+
+std::uint64_t Tenant::age_of_forecast() {
+  const MutexLock lock(mutex_);
+  return sampler_.record().changes() - forecast_changes_;
 }
 
 Tenant& TenantTable::of(config::TenantKey key) {

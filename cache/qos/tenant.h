@@ -48,9 +48,13 @@ class Tenant {
 
   void set_most_recorded(std::size_t uses);
   void set_time(policy::Time now);
-  // Replays its recorded uses, unless they are nearly those of the last call. That is slow, so hold
-  // no lock. The eviction policy in `settings` must be the same each time.
-  policy::Forecast forecast(const config::CacheSettings& settings);
+  // Replays its recorded uses, unless no more than `new_part` of them have come since the last
+  // time. That is slow, so hold no lock. The eviction policy in `settings` must be the same each
+  // time.
+  void renew_forecast(const config::CacheSettings& settings, double new_part);
+  policy::Forecast forecast();
+  // Grows with each recorded use that forecast() knows nothing of.
+  std::uint64_t age_of_forecast();
 
   const TenantId id;
   const config::TenantKey key;

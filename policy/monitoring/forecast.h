@@ -30,7 +30,7 @@ struct Forecast {
   std::optional<EpochPattern> epochs;
 };
 
-// Takes some tens of milliseconds for a full record, so hold no lock. The first `warm_up` uses only
+// Takes some tenths of a second for a full record, so hold no lock. The first `warm_up` uses only
 // fill the caches.
 Forecast forecast_from(std::span<const ScaledUse> uses, std::uint64_t horizon,
                        const config::CacheSettings& settings, std::size_t warm_up = 0);

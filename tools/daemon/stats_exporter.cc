@@ -17,7 +17,10 @@ cache::UserResult<> StatsExporter::start_listener() {
 
 void StatsExporter::add_handlers(ControlServer::Options& options) {
   constexpr std::size_t kHotFiles = 100;
-  add_snapshot_handler(options, [this](Detail detail) { return snapshot(kHotFiles, detail); });
+  add_snapshot_handler(options, [this](Detail detail) {
+    using enum cache::Forecasts;
+    return snapshot(kHotFiles, detail == Detail::kEverything ? kFresh : kWithout);
+  });
   add_metrics_handler(options, [this] { return metrics_text(metrics()); });
 }
 
@@ -31,9 +34,9 @@ void StatsExporter::remove_mount(std::size_t index) {
   mounts_.erase(index);
 }
 
-Snapshot StatsExporter::snapshot(std::size_t files, Detail detail) {
-  using enum cache::Forecasts;
-  const cache::Forecasts forecasts = detail == Detail::kEverything ? kWith : kWithout;
+Snapshot StatsExporter::snapshot(std::size_t files, cache::Forecasts forecasts) {
+  const Detail detail =
+      forecasts == cache::Forecasts::kWithout ? Detail::kCounts : Detail::kEverything;
   Snapshot made = snapshot_of(cache_.monitoring(files, forecasts), cache_.status(), detail);
   for (const PlannedMount& mount : plan_.mounts) made.mountpoints.push_back(mount.mountpoint);
   made.staging_memory_bytes = cache_.manager().rules()->config().cache.staging_memory.bytes;
@@ -48,7 +51,7 @@ Metrics StatsExporter::metrics() {
   }
   Metrics all;
   add_status_metrics(all, mounts);
-  add_snapshot_metrics(all, snapshot(0, Detail::kEverything));
+  add_snapshot_metrics(all, snapshot(0, cache::Forecasts::kRough));
   return all;
 }
 

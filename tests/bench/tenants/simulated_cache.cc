@@ -16,6 +16,8 @@ SimulatedCache::SimulatedCache(std::uint64_t pages, std::span<const policy::Tena
     for (auto& level : tenants_.emplace_back(capacity_).levels) {
       level = policy::make_eviction_policy({.eviction = eviction});
     }
+    // Replaying a whole record in every epoch would take too long.
+    if (planned_by == PlannedBy::kForecast) tenants_.back().sampler.set_most_recorded(16384);
   }
   planner_.configure(tenants, capacity_);
 }

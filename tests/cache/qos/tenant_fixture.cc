@@ -82,7 +82,7 @@ void TenantTest::read_folder(const std::filesystem::path& folder, std::uint64_t 
 
 Monitoring TenantTest::monitoring() {
   must(cache().flush());
-  return cache().monitoring(100, Forecasts::kWith);
+  return cache().monitoring(100, Forecasts::kFresh);
 }
 
 TenantReport TenantTest::report(const std::string& tenant) {
