@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cache/base/text.h"
+#include "config/reading/words.h"
 #include "tools/advice/findings.h"
 #include "tools/advice/yaml_text.h"
 #include "tools/mounts/paths.h"
@@ -220,7 +221,7 @@ void advise_on_targets(const Snapshot& snapshot, std::vector<Finding>& findings)
 }
 
 void advise_on_space(const Snapshot& snapshot, std::vector<Finding>& findings) {
-  const bool is_adaptive = snapshot.eviction == name_of(config::Eviction::kAdaptive);
+  const bool is_adaptive = snapshot.eviction == config::name_of(config::Eviction::kAdaptive);
   const auto add = [&](std::optional<Finding> finding) {
     if (finding) findings.push_back(std::move(*finding));
   };

@@ -1,5 +1,6 @@
 #include "tools/monitoring/snapshot.h"
 
+#include "config/reading/words.h"
 #include "tools/reports/wording.h"
 
 namespace nearfs::tools {
@@ -69,7 +70,7 @@ double TenantSnapshot::estimated_hit_ratio(std::uint64_t size) const {
 }
 
 Snapshot snapshot_of(cache::Monitoring monitoring, const cache::Status& status, Detail detail) {
-  Snapshot snapshot{.eviction = std::string(name_of(monitoring.eviction)),
+  Snapshot snapshot{.eviction = std::string(config::name_of(monitoring.eviction)),
                     .capacity_bytes = monitoring.capacity_bytes,
                     .room_bytes = monitoring.room_bytes,
                     .used_bytes = status.used_bytes,
@@ -93,11 +94,6 @@ Snapshot snapshot_of(cache::Monitoring monitoring, const cache::Status& status, 
     }
   }
   return snapshot;
-}
-
-std::string_view name_of(config::Eviction eviction) {
-  if (eviction == config::Eviction::kAdaptive) return "adaptive";
-  return eviction == config::Eviction::kClock ? "clock" : "lru";
 }
 
 std::string_view name_of(policy::TargetState state) {

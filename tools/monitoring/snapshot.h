@@ -135,8 +135,6 @@ enum class Detail : std::uint8_t { kCounts, kEverything };
 // Leaves out what neither argument knows: `mountpoints` and `staging_memory_bytes`.
 Snapshot snapshot_of(cache::Monitoring monitoring, const cache::Status& status, Detail detail);
 
-// As in a config.
-std::string_view name_of(config::Eviction eviction);
 // "none", "met", "growing" or "cannot_be_met"
 std::string_view name_of(policy::TargetState state);
 // "95% met", and "-" without a target.

@@ -118,11 +118,11 @@ CurveErrors curve_errors(const Trace& trace, config::Eviction eviction) {
   };
   CurveErrors errors;
   for (std::uint64_t step = 1; step <= kSteps; ++step) {
-    const std::uint64_t pages = trace.cache_pages * step / 4;
-    const ReplayedMisses real = replayed_miss_ratios(trace, eviction, pages, recorded_pages);
-    add(errors.planned, curve.miss_ratio(pages * kPageBytes) - real.of_all);
+    const std::uint64_t capacity = trace.cache_pages * step / 4;
+    const ReplayedMisses real = replayed_miss_ratios(trace, eviction, capacity, recorded_pages);
+    add(errors.planned, curve.miss_ratio(capacity * kPageBytes) - real.of_all);
     add(errors.reported,
-        policy::miss_ratio_at(forecast.curve, pages * kPageBytes) - real.of_latest);
+        policy::miss_ratio_at(forecast.curve, capacity * kPageBytes) - real.of_latest);
   }
   return errors;
 }
