@@ -133,6 +133,7 @@ struct Content {
   bool favoured GUARDED_BY(mutex) = false;
   bool verifying GUARDED_BY(mutex) = false;        // its copy is being checked for passthrough
   bool moving GUARDED_BY(mutex) = false;           // its pages are moving to the file level
+  bool moves_down_soon GUARDED_BY(mutex) = false;  // its pinned parts are to leave the copy
   bool filling GUARDED_BY(mutex) = false;          // being prefetched whole
   std::uint32_t tamperings GUARDED_BY(mutex) = 0;  // changes to the copy by others
 };

@@ -159,6 +159,21 @@ struct AgeLimit {
   static auto fields(auto& self, auto& visit) { return visit(self.seconds, self.used_at); }
 };
 
+// How much of the start and of the end of a file is pinned.
+struct PinnedEnds {
+  std::uint64_t head = 0;
+  std::uint64_t tail = 0;
+
+  RangeSet of(std::uint64_t size) const {
+    RangeSet ranges({0, std::min(size, head)});
+    ranges.add({size - std::min(size, tail), size});
+    return ranges;
+  }
+  bool operator==(const PinnedEnds&) const = default;
+
+  static auto fields(auto& self, auto& visit) { return visit(self.head, self.tail); }
+};
+
 struct ContentTag {
   ContentId id{};
   FileId file{};
@@ -189,6 +204,8 @@ struct ContentTag {
   // so a content that has any is kept at the block level.
   RangeSet pinned_parts;
   std::optional<AgeLimit> age_limit;
+  // By rules that ask about the opener, which cannot be decided again without that program.
+  PinnedEnds openers_ends;
 
   // All of it.
   bool is_pinned() const { return pinned_size.has_value(); }
@@ -215,7 +232,7 @@ struct ContentTag {
                  self.ranks_are_stale, self.opens, self.version, self.size, self.valid_bytes,
                  self.block_bytes, self.chunk_bytes, self.plain_bytes, self.copy,
                  Added{self.tenant}, Added{self.admitted_by}, Added{self.pinned_parts},
-                 Added{self.age_limit});
+                 Added{self.age_limit}, Added{self.openers_ends});
   }
 };
 

@@ -108,7 +108,7 @@ void ContentReader::copy_cached(const ContentRef& content, PageIndex page, Progr
 Result<> ContentReader::fetch_missing(const ContentRef& content, const FetchSource& source,
                                       const ReadRequest& request, Progress& progress) {
   const PageFormat format = content->format;
-  std::vector<FetchRef> fetches;
+  FetchParts fetches;
   if (request.admit) {
     RangeSet wanted;
     for (const ByteRange range : progress.missing.ranges()) {
@@ -121,20 +121,20 @@ Result<> ContentReader::fetch_missing(const ContentRef& content, const FetchSour
   }
   // What no fetch brings has been cached since it was looked for, if it is admitted.
   RangeSet unfetched = progress.missing;
-  for (const FetchRef& fetch : fetches) unfetched.remove(fetch->range);
+  for (const FetchPart& part : fetches) unfetched.remove(part.bytes);
   for (const ByteRange range : unfetched.ranges()) {
     const PageSpan pages = format.pages_of(range);
     for (PageIndex page = pages.first; page < pages.end; ++page)
       copy_cached(content, page, progress);
   }
-  for (const FetchRef& fetch : fetches) {
-    const RangeSet needed = progress.missing.within(fetch->range);
+  for (const auto& [fetch, bytes] : fetches) {
+    RangeSet needed;
+    for (const ByteRange range : bytes.ranges()) needed.add(progress.missing.within(range));
     if (needed.empty()) continue;
     const Result<> outcome = fetch->wait();
     // A prefetch may have failed beyond this reader's bytes, so it then reads those by itself.
     if (!outcome && fetch->kind != FetchKind::kDemand && !failed_with(outcome, EINTR)) continue;
     NEARFS_TRY(outcome);
-    // Only what is needed: a write may have overtaken the rest of the fetch.
     for (const ByteRange range : needed.ranges()) {
       const PageSpan pages = format.pages_of(range);
       for (PageIndex page = pages.first; page < pages.end; ++page) {

@@ -74,16 +74,16 @@ bool DataCache::has_data(FileId file) {
          !content->fetches.empty();
 }
 
-bool DataCache::has_stored(Content& content, const RangeSet& ranges) {
-  if (content.is_complete()) return true;
+bool DataCache::has_stored(Content& content, const RangeSet& ranges, std::optional<Level> level) {
+  if (!level && content.is_complete()) return true;
   const ByteRange whole{0, content.size()};
-  if (ranges.covers(whole)) return false;
+  if (ranges.covers(whole) && !content.is_complete()) return false;
   for (const ByteRange range : ranges.ranges()) {
     RangeSet missing(range.within(whole));
-    contents_.for_each_page(content, content.format.pages_of(range.within(whole)),
-                            [&](PageIndex page, const PageTag& tag) {
-                              missing.remove(tag.valid_in_file(content.format, page));
-});
+    const auto note_page = [&](PageIndex page, const PageTag& tag) {
+      if (!level || tag.level() == level) missing.remove(tag.valid_in_file(content.format, page));
+    };
+    contents_.for_each_page(content, content.format.pages_of(range.within(whole)), note_page);
     if (!missing.empty()) return false;
   }
   return !content.is_retired();

@@ -56,8 +56,9 @@ class DataCache {
   // Waits until the levels have been loaded, and what is staged is stored.
   std::vector<RankedData> ranked(Partition partition);
 
-  // Whether every byte of those ranges is stored, as far as the file reaches.
-  bool has_stored(Content& content, const RangeSet& ranges);
+  // Whether every byte of those ranges is stored, as far as the file reaches, and at that level
+  // if one is named.
+  bool has_stored(Content& content, const RangeSet& ranges, std::optional<Level> level = {});
   Residency residency_of(Content& content);
   // Drops all but its pinned parts. False if all of it is pinned, or the kernel has it.
   bool evict(const ContentRef& content);

@@ -18,6 +18,11 @@ constexpr std::size_t kFewestPrefetches = 4;
 // disk, where a slow reader finds it.
 constexpr std::chrono::seconds kReaderTimeout{5};
 
+// Prefetches take only half of the staging memory. The rest is for staging them when they come, and
+// for fetches that readers wait for.
+constexpr std::uint64_t kStagingPerPrefetchedByte = 2;
+// Data that is not stored may wait long for its reader, so it takes only a quarter.
+constexpr std::uint64_t kStagingPerWaitingByte = 4;
 // Each holds a descriptor at the origin.
 constexpr std::size_t kMostWaitingFills = 32;
 constexpr std::uint64_t kFillStep = config::kMiB;
@@ -51,13 +56,21 @@ bool unregister_fetch(Map& by_page, PageIndex page, const FetchRef& fetch) {
   return false;
 }
 
-// Calls `visit` with each page that the ranges touch, and the range that does.
-template <typename Visit>
-void for_each_wanted_page(PageFormat format, const RangeSet& ranges, Visit visit) {
+void add_part(FetchParts& parts, const FetchRef& fetch, const RangeSet& bytes) {
+  auto part = std::ranges::find(parts, fetch, &FetchPart::fetch);
+  if (part == parts.end()) part = parts.insert(part, {fetch});
+  part->bytes.add(bytes);
+}
+
+// Splits the ranges at the ends of pages.
+std::vector<std::pair<PageIndex, ByteRange>> cut_into_pages(PageFormat format, const RangeSet& ranges) {
+  std::vector<std::pair<PageIndex, ByteRange>> pieces;
   for (const ByteRange range : ranges.ranges()) {
     const PageSpan pages = format.pages_of(range);
-    for (PageIndex page = pages.first; page < pages.end; ++page) visit(page, range);
+    for (PageIndex page = pages.first; page < pages.end; ++page)
+      pieces.emplace_back(page, range.within(format.bytes_of(page)));
   }
+  return pieces;
 }
 
 }  // namespace
@@ -91,14 +104,11 @@ Fetcher::Fetcher(PageStore& pages, PageWriter& writer, Admitter& admitter, Stage
     lanes_.emplace_back(scheduler.work);
 }
 
-std::optional<std::vector<FetchRef>> Fetcher::prefetch(const ContentRef& content, ByteRange range,
+std::optional<FetchParts> Fetcher::prefetch(const ContentRef& content, ByteRange range,
                                                        const FetchSource& source, FetchKind kind) {
-  // Prefetches take only half of the staging memory. The rest is for staging them when they come,
-  // and for fetches that readers wait for.
-  // Files that nobody has opened may be held for long, so they leave room for streams too.
-  const std::uint64_t limit = stager_.limit_bytes() / (kind == FetchKind::kBeforeOpen ? 4 : 2);
-  const std::uint64_t staged = stager_.used_bytes();
-  if (!may_prefetch(*content) || (staged > 0 && staged + range.size() > limit)) return std::nullopt;
+  const std::uint64_t staging_per_byte =
+      kind == FetchKind::kBeforeOpen ? kStagingPerWaitingByte : kStagingPerPrefetchedByte;
+  if (!may_prefetch(*content) || !has_memory_for(range.size(), staging_per_byte)) return std::nullopt;
   ByteRange wanted = round_out(range, content->format.sector_size());
   // A stream goes on to the rest of its page.
   if (kind == FetchKind::kAhead || kind == FetchKind::kAheadUncached)
@@ -122,7 +132,7 @@ Result<> Fetcher::fill(const ContentRef& content, const RangeSet& ranges, const 
                        const std::stop_token& stop, const FillProgress& progress) {
   struct Step {
     ByteRange range;
-    std::vector<FetchRef> fetches;
+    FetchParts fetches;
   };
   std::deque<Step> in_flight;
   std::span<const ByteRange> left = ranges.ranges();
@@ -136,7 +146,7 @@ Result<> Fetcher::fill(const ContentRef& content, const RangeSet& ranges, const 
     ByteRange range = left.empty() ? ByteRange() : left.front().within({offset, size});
     range = range.within({0, round_up(range.begin + 1, kFillStep)});
 
-    std::optional<std::vector<FetchRef>> started;
+    std::optional<FetchParts> started;
     if (!range.empty() && in_flight.size() < kStepsInFlight) {
       started = prefetch(content, range, source, FetchKind::kFill);
     }
@@ -146,9 +156,9 @@ Result<> Fetcher::fill(const ContentRef& content, const RangeSet& ranges, const 
     } else if (!in_flight.empty()) {
       const Step& step = in_flight.front();
       std::uint64_t fetched = 0;
-      for (const FetchRef& fetch : step.fetches) {
+      for (const auto& [fetch, bytes] : step.fetches) {
         NEARFS_TRY(fetch->outcome.get());
-        fetched += fetch->range.within(step.range).size();
+        fetched += bytes.size();
       }
       progress(step.range.size(), std::min(step.range.size(), fetched));
       in_flight.pop_front();
@@ -168,6 +178,11 @@ IoGate::Turn Fetcher::take_turn(Content& content, std::uint64_t bytes) {
   return {qos_.origin_gate(content.file), tenant, level, bytes};
 }
 
+bool Fetcher::has_memory_for(std::uint64_t bytes, std::uint64_t staging_per_byte) const {
+  const std::uint64_t staged = stager_.used_bytes();
+  return staged == 0 || (staged + bytes) * staging_per_byte <= stager_.limit_bytes();
+}
+
 bool Fetcher::may_prefetch(Content& content) {
   ReaderLock reading(content.mutex);
   const TenantId tenant = qos_.tenants.of(content.tag.tenant).id;
@@ -180,13 +195,13 @@ bool Fetcher::may_prefetch(Content& content) {
 }
 
 RangeSet Fetcher::unfetched(const Content& content, PageIndex page, ByteRange wanted,
-                            FetchKind kind, std::vector<FetchRef>& found) {
+                            FetchKind kind, FetchParts& found) {
   if (content.retired) return {};
   RangeSet missing = pages_.missing(content, page).within(wanted);
   const auto rely_on = [&](const FetchRef& fetch) {
     if (!missing.overlaps(fetch->range)) return;
+    add_part(found, fetch, missing.within(fetch->range));
     missing.remove(fetch->range);
-    if (std::ranges::find(found, fetch) == found.end()) found.push_back(fetch);
   };
   // A fill cannot rely on a fetch that will not store the page, or that has already ended.
   for (auto [listed, end] = content.fetches.equal_range(page); listed != end; ++listed) {
@@ -200,18 +215,16 @@ RangeSet Fetcher::unfetched(const Content& content, PageIndex page, ByteRange wa
   return missing;
 }
 
-std::vector<FetchRef> Fetcher::join(Content& content, const RangeSet& wanted) {
-  std::vector<FetchRef> found;
+FetchParts Fetcher::join(Content& content, const RangeSet& wanted) {
+  FetchParts found;
   const ReaderLock lock(content.mutex);
-  for_each_wanted_page(content.format, wanted,
-                       [&](PageIndex page, ByteRange range) REQUIRES_SHARED(content.mutex) {
-                         unfetched(content, page, range, FetchKind::kDemand, found);
-                       });
+  for (const auto& [page, range] : cut_into_pages(content.format, wanted))
+    unfetched(content, page, range, FetchKind::kDemand, found);
   return found;
 }
 
 bool Fetcher::lacks(Content& content, ByteRange range) {
-  std::vector<FetchRef> found;
+  FetchParts found;
   const PageSpan pages = content.format.pages_of(range);
   const ReaderLock lock(content.mutex);
   for (PageIndex page = pages.first; page < pages.end; ++page) {
@@ -220,31 +233,30 @@ bool Fetcher::lacks(Content& content, ByteRange range) {
   return false;
 }
 
-std::vector<FetchRef> Fetcher::fetch(const ContentRef& content, const RangeSet& wanted,
+FetchParts Fetcher::fetch(const ContentRef& content, const RangeSet& wanted,
                                      const FetchSource& source, FetchKind kind,
                                      std::uint64_t asked_until) {
-  std::vector<FetchRef> found;
+  FetchParts found;
   std::vector<FetchRef> started;
-  const auto fetch_page = [&](PageIndex page, ByteRange part) REQUIRES(content->mutex) {
+  MutexLock lock(content->mutex);
+  for (const auto& [page, part] : cut_into_pages(content->format, wanted)) {
     const ByteRange range = unfetched(*content, page, part, kind, found).hull();
-    if (range.empty()) return;
-    if (started.empty() || started.back()->range.end != range.begin ||
+    if (range.empty()) continue;
+ if (started.empty() || started.back()->range.end != range.begin ||
         started.back()->range.size() + range.size() > kLargestFetch) {
       started.push_back(std::make_shared<Fetch>(
           ByteRange::at(range.begin, 0), page, kind, &qos_.tenants.of(content->tag.tenant),
-          content->tag.level, source.is_streamed, asked_until));
-      found.push_back(started.back());
+          content->tag.level, source.is_streamed, source.is_always_stored || kind == FetchKind::kFill, asked_until));
     }
     started.back()->range.end = range.end;
+    add_part(found, started.back(), RangeSet(range));
     content->fetches.emplace(page, started.back());
-    if (!awaits_reader(kind)) return;
+    if (!awaits_reader(kind)) continue;
     content->awaiting_reader[page] = started.back();
     content->read_ahead.add(range);
     content->was_fetched_at_open = kind == FetchKind::kAtOpen;
     if (kind == FetchKind::kAtOpen || kind == FetchKind::kBeforeOpen) content->is_unread = true;
-  };
-  MutexLock lock(content->mutex);
-  for_each_wanted_page(content->format, wanted, fetch_page);
+  }
   lock.unlock();
   Lane& lane = lane_of(*content);
   for (const FetchRef& fetch : started) {
@@ -296,7 +308,7 @@ bool Fetcher::hold_for_first_reader(Content& content, const FetchRef& fetch) {
       admitter_.has_idle_room(fetch->range.size(), content.format))
     return false;
   const MutexLock lock(content.mutex);
-  if (!content.is_unread || content.held || content.retired || content.favoured ||
+  if (!content.is_unread || fetch->is_always_stored || content.held || content.retired || content.favoured ||
       content.tag.has_pin())
     return false;
   content.held = fetch;
@@ -315,14 +327,14 @@ void Fetcher::finish(const ContentRef& content, const FetchRef& fetch, bool is_g
   const PageFormat format = content->format;
   const PageSpan pages = format.pages_of(fetch->range);
   RangeSet kept;
-  if (is_good && fetch->kind == FetchKind::kFill) {
-    kept.add(fetch->range);
-  } else if (is_good && fetch->kind != FetchKind::kAheadUncached) {
-    kept = admitter_.select(*content, fetch->range, fetch->is_streamed);
+  if (is_good && fetch->kind != FetchKind::kAheadUncached) {
+    kept = fetch->is_always_stored ? RangeSet(fetch->range)
+                                   : admitter_.select(*content, fetch->range, fetch->is_streamed);
   }
   std::optional<Stager::Charge> charge;
   if (!kept.empty())
     charge = pages_.reserve(*content, format.pages_of(kept.hull()), fetch->range.end);
+  const bool may_wait = has_memory_for(fetch->range.size(), kStagingPerWaitingByte);
   MutexLock lock(content->mutex);
   bool awaits = false;
   for (PageIndex page = pages.first; page < pages.end; ++page) {
@@ -333,7 +345,7 @@ void Fetcher::finish(const ContentRef& content, const FetchRef& fetch, bool is_g
     if (charge && kept.overlaps(bytes)) {
       PageStore::stage(*content, page, fetch->images[page - pages.first], *charge,
                        usage_on_arrival(*content, *fetch, page));
-    } else if (!unasked.empty() && content->awaiting_reader.emplace(page, fetch).second) {
+    } else if (may_wait && !unasked.empty() && content->awaiting_reader.emplace(page, fetch).second) {
       content->read_ahead.add(unasked);  // or the next read would fetch it again
       awaits = true;
     }
@@ -341,7 +353,9 @@ void Fetcher::finish(const ContentRef& content, const FetchRef& fetch, bool is_g
   if (charge && !content->retired) qos_.usage.note_admitted(content->tag.admitted_by, kept.size());
   writer_.enqueue(content, pages);
   lock.unlock();
-  if (awaits) await_reader(content, pages);
+  if (!awaits) return;
+  fetch->charge = stager_.overdraw(fetch->range.size());
+  await_reader(content, pages);
 }
 
 void Fetcher::await_reader(const ContentRef& content, PageSpan pages) {
@@ -358,8 +372,7 @@ void Fetcher::await_reader(const ContentRef& content, PageSpan pages) {
 bool Fetcher::keep_if_still_expected(Content& content, const Unclaimed& unclaimed) {
   const MutexLock lock(content.mutex);
   const bool is_expected =
-      content.is_unread ||
-      (content.claimed_until != unclaimed.claimed_until &&
+      content.held || (content.claimed_until != unclaimed.claimed_until &&
        content.claimed_until < content.format.bytes_of(unclaimed.pages.end).begin);
   bool keeps_any = false;
   for (auto ahead = content.awaiting_reader.lower_bound(unclaimed.pages.first);

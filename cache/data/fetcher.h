@@ -22,6 +22,8 @@ struct FetchSource {
   std::function<bool()> is_right_file;
   // Whether its reader is expected to go through the file from its start.
   bool is_streamed = false;
+  // Its rule asks for all of the file, so a full cache may not decline it.
+  bool is_always_stored = false;
   // Null if the file is not to be shared.
   SharedLevel* shared_level = nullptr;
   // Returns nothing while the version may not identify the bytes, so that they must not be shared.
@@ -45,6 +47,7 @@ struct Fetch {
   Tenant* tenant = nullptr;
   Level level = Level::kFile;
   bool is_streamed = false;
+  bool is_always_stored = false;
   std::uint64_t asked_until = UINT64_MAX;  // what lies beyond was added to a reader's miss
   Stager::Charge charge;                   // for a prefetch's buffers
   std::promise<Result<>> arrived;
@@ -60,6 +63,13 @@ struct Fetch {
 
 using FetchRef = std::shared_ptr<Fetch>;
 
+// A fetch, and the bytes that may be taken from it. A write may have overtaken the rest.
+struct FetchPart {
+  FetchRef fetch;
+  RangeSet bytes;
+};
+using FetchParts = std::vector<FetchPart>;
+
 // Told of each stretch that is done, and of how much of it had to be fetched.
 using FillProgress = std::function<void(std::uint64_t bytes, std::uint64_t fetched)>;
 
@@ -70,18 +80,18 @@ class Fetcher {
 
   // For a reader whose request ends at `asked_until`: the fetches that bring what the content lacks
   // of `wanted`. They are started unless they are under way.
-  std::vector<FetchRef> fetch(const ContentRef& content, const RangeSet& wanted,
+  FetchParts fetch(const ContentRef& content, const RangeSet& wanted,
                               const FetchSource& source, FetchKind kind,
                               std::uint64_t asked_until = UINT64_MAX);
   // Only those that are under way.
-  std::vector<FetchRef> join(Content& content, const RangeSet& wanted);
+  FetchParts join(Content& content, const RangeSet& wanted);
   // Whether fetch() would start any.
   bool lacks(Content& content, ByteRange range);
   // A reader has come to a content that awaits_first_reader().
   void note_first_reader(const ContentRef& content);
   // Starts the fetches that the range needs. Returns nothing, and starts none, while staging memory
   // is short or the tenant has too many prefetches.
-  std::optional<std::vector<FetchRef>> prefetch(const ContentRef& content, ByteRange range,
+  std::optional<FetchParts> prefetch(const ContentRef& content, ByteRange range,
                                                 const FetchSource& source, FetchKind kind);
   // Fetches all of it, unless that is under way or too many files are waiting their turn.
   void fill_in_background(const ContentRef& content, const FetchSource& source);
@@ -118,10 +128,11 @@ class Fetcher {
     return lanes_[std::to_underlying(partition_of(content.file))];
   }
   bool may_prefetch(Content& content);
+  bool has_memory_for(std::uint64_t bytes, std::uint64_t staging_per_byte) const;
   // Returns what the content lacks of `wanted` in that page, and no fetch brings. Adds the fetches
   // that bring the rest to `found`.
   RangeSet unfetched(const Content& content, PageIndex page, ByteRange wanted, FetchKind kind,
-                     std::vector<FetchRef>& found) REQUIRES_SHARED(content.mutex);
+                     FetchParts& found) REQUIRES_SHARED(content.mutex);
   void run(const ContentRef& content, const FetchRef& running, const FetchSource& source);
   bool hold_for_first_reader(Content& content, const FetchRef& fetch);
   void finish(const ContentRef& content, const FetchRef& fetch, bool is_good);

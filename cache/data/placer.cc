@@ -17,8 +17,13 @@ policy::Tenancy tenancy_of(const ContentTag& tag, bool wanted_whole) {
 // Returns whether that changes anything.
 bool copy_rule(ContentTag& tag, const policy::Decision& decision) {
   const config::RuleOptions& options = decision.options;
-  const auto rule = std::tie(options.cache, options.priority, options.compress, decision.by_caller);
-  auto held = std::tie(tag.mode, tag.priority, tag.compression, tag.by_caller);
+  PinnedEnds ends;
+  if (decision.by_caller) {
+    ends = {std::max(tag.openers_ends.head, options.pin_head.bytes),
+            std::max(tag.openers_ends.tail, options.pin_tail.bytes)};
+  }
+  const auto rule = std::tie(options.cache, options.priority, options.compress, decision.by_caller, std::as_const(ends));
+  auto held = std::tie(tag.mode, tag.priority, tag.compression, tag.by_caller, tag.openers_ends);
   const bool differs = held != rule;
   held = rule;
   return differs;
@@ -101,6 +106,11 @@ void Placer::note_age(Content& content) {
   contents_.save(content);
 }
 
+void Placer::forget_openers_ends(Content& content) {
+  const MutexLock lock(content.mutex);
+  if (std::exchange(content.tag.openers_ends, {}) != PinnedEnds()) contents_.save(content);
+}
+
 void Placer::reset_age(Content& content) {
   const MutexLock lock(content.mutex);
   note_age(content);
@@ -130,20 +140,21 @@ void Placer::set_pin(Content& content, std::optional<std::uint64_t> size) {
   save_and_readmit(content);
 }
 
-void Placer::refresh_slots(Content& content, RangeSet changed) {
-  const auto rank = [&content]() REQUIRES_SHARED(content.mutex) {
-    return std::tuple(content.tag.priority, content.tag.is_pinned(), content.tag.pinned_parts,
-                      content.tag.tenant);
-  };
+Placer::Rank Placer::rank_of(const ContentTag& tag) {
+  return {tag.priority, tag.is_pinned(), tag.pinned_parts, tag.tenant};
+}
+
+void Placer::refresh_slots(Content& content, RangeSet changed, const Rank& changed_to) {
   MutexLock lock(content.mutex);
   while (content.tag.ranks_are_stale && !content.retired) {
-    const auto wanted = rank();
+    const Rank wanted = rank_of(content.tag);
+ if (wanted != changed_to) changed = {};
     lock.unlock();
     space_.wait_until_open();  // or loading could put the older slots back
     bool is_uniform = true;
     const auto refresh = [&](PageIndex page, const PageTag& seen) {
       const ReaderLock ranking(content.mutex);
-      is_uniform = is_uniform && rank() == wanted;
+      is_uniform = is_uniform && rank_of(content.tag) == wanted;
       if (!content.retired && contents_.page_tag(content, page) == seen)
         block_level_.refresh_slot(content, page, seen);
     };
@@ -152,43 +163,49 @@ void Placer::refresh_slots(Content& content, RangeSet changed) {
       contents_.for_each_page(content, content.format.pages_of(range), refresh);
     changed = {};
     lock.lock();
-    if (is_uniform && rank() == wanted) content.tag.ranks_are_stale = false;
+    if (is_uniform && rank_of(content.tag) == wanted) content.tag.ranks_are_stale = false;
     contents_.save(content);
   }
 }
 
 bool Placer::pin_parts(const ContentRef& content, const RangeSet& ranges) {
-  if (ranges.empty() && !content->has_pinned_parts()) return false;
-  space_.wait_until_open();
-  const bool is_overdrawn = space_.pins().is_overdrawn;
-  MutexLock lock(content->mutex);
+  const ContentTag before = content->current_tag();
+  if (before.is_pinned()) return false;
+  RangeSet parts = before.format.whole_pages(ranges, before.size);
+  // Most calls change nothing, and must not wait for the levels to be loaded.
+  if (parts != before.pinned_parts) space_.wait_until_open();
+  if (!parts.empty() && space_.pins().is_overdrawn) parts = {};
+  const bool differs = parts != before.pinned_parts && set_pinned_parts(*content, parts);
+  const MutexLock lock(content->mutex);
   ContentTag& tag = content->tag;
-  if (content->retired || tag.is_pinned()) return false;
-  const RangeSet parts = is_overdrawn ? RangeSet() : tag.format.whole_pages(ranges, tag.size);
-  const bool differs =
-      parts != tag.pinned_parts &&
-      space_.repin(tag.pinned_bytes(), parts.empty() ? std::nullopt : std::optional(parts.size()));
-  // The tail of a growing file moves with each write, so only those slots are rewritten.
-  RangeSet changed;
-  if (differs) {
-    RangeSet dropped = std::exchange(tag.pinned_parts, parts);
-    changed = parts;
-    changed.remove(dropped);
-    dropped.remove(parts);
-    changed.add(dropped);
-    if (tag.block_bytes > 0 && std::exchange(tag.ranks_are_stale, true)) changed = {};
-    contents_.save(*content);
+  // A copy that the kernel reads cannot be evicted anyway. A later call finds it free, and likewise
+  // takes up a move that was cut short.
+  if (!tag.pinned_parts.empty() && !content->handed_out && (tag.level == Level::kFile || tag.copy)) {
+    if (std::exchange(tag.level, Level::kBlock) != Level::kBlock) contents_.save(*content);
+    if (!std::exchange(content->moves_down_soon, true))
+      movers_.submit(std::bind_front(&Placer::move_pinned_parts_down, this, content));
   }
-  // A copy that the kernel reads cannot be evicted anyway. A later call finds it free.
-  if (!tag.pinned_parts.empty() && !content->handed_out &&
-      (tag.level == Level::kFile || (differs && tag.copy))) {
-    tag.level = Level::kBlock;
-    contents_.save(*content);
-    movers_.submit(std::bind_front(&Placer::move_pinned_parts_down, this, content));
-  }
-  lock.unlock();
-  if (differs) refresh_slots(*content, std::move(changed));
   return differs;
+}
+
+bool Placer::set_pinned_parts(Content& content, const RangeSet& parts) {
+  MutexLock lock(content.mutex);
+  ContentTag& tag = content.tag;
+  if (content.retired || tag.is_pinned() || parts == tag.pinned_parts ||
+      !space_.repin(tag.pinned_bytes(), parts.empty() ? std::nullopt : std::optional(parts.size())))
+    return false;
+  // The tail of a growing file moves with each write, so only those slots are rewritten.
+  RangeSet dropped = std::exchange(tag.pinned_parts, parts);
+  RangeSet changed = parts;
+  changed.remove(dropped);
+  dropped.remove(parts);
+  changed.add(dropped);
+  if (tag.block_bytes > 0 && std::exchange(tag.ranks_are_stale, true)) changed = {};
+  contents_.save(content);
+  const Rank rank = rank_of(tag);
+  lock.unlock();
+  refresh_slots(content, std::move(changed), rank);
+  return true;
 }
 
 void Placer::set_pinned(const ContentRef& content, bool is_pinned) {
@@ -338,8 +355,11 @@ bool Placer::move_pages(const ContentRef& content, PageSpan pages, Level to,
 
 // The rest stays in the copy until that is evicted.
 void Placer::move_pinned_parts_down(const ContentRef& content, const std::stop_token& stop) {
-  const RangeSet parts = content->current_tag().pinned_parts;
-  for (const ByteRange part : parts.ranges()) {
+  MutexLock lock(content->mutex);
+ content->moves_down_soon = false;
+ const RangeSet parts = content->tag.pinned_parts;
+ lock.unlock();
+ for (const ByteRange part : parts.ranges()) {
     if (!move_pages(content, content->format.pages_of(part), Level::kBlock, stop)) return;
   }
 }

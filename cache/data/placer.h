@@ -45,6 +45,7 @@ class Placer {
   // Makes the pages of those ranges its pinned parts, unless all of it is pinned or there is no
   // room. Returns whether they have changed.
   bool pin_parts(const ContentRef& content, const RangeSet& ranges);
+  void forget_openers_ends(Content& content);
   // For `max_age`: it is being used now.
   void reset_age(Content& content);
   // A user has asked for all of it.
@@ -62,6 +63,10 @@ class Placer {
   void stop() { movers_.stop(); }
 
  private:
+  // What the slots of a content's pages repeat of its tag: priority, pin, pinned parts and tenant.
+  using Rank = std::tuple<policy::Priority, bool, RangeSet, config::TenantKey>;
+
+  static Rank rank_of(const ContentTag& tag);
   // Starts moving it up to the file level, if it belongs there.
   void review(const ContentRef& content, bool read_whole) REQUIRES(content->mutex);
   void give_to(Content& content, config::TenantKey tenant) REQUIRES(content.mutex);
@@ -74,8 +79,9 @@ class Placer {
   void save_and_readmit(Content& content) REQUIRES(content.mutex);
 
   // Gives its pages at the block level its present priority, pin and tenant, if those have changed.
-  // `changed` may name the only pages that differ.
-  void refresh_slots(Content& content, RangeSet changed = {});
+  // If `changed` is not empty, only those pages differ from the rank `changed_to`.
+  void refresh_slots(Content& content, RangeSet changed = {}, const Rank& changed_to = {});
+  bool set_pinned_parts(Content& content, const RangeSet& parts);
   // Returns false if it was cut short.
   bool move_pages(const ContentRef& content, PageSpan pages, Level to, const std::stop_token& stop);
   void move_pinned_parts_down(const ContentRef& content, const std::stop_token& stop);

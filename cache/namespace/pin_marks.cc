@@ -113,7 +113,14 @@ void PinMarks::note_move(const std::string& from, const std::string& to) {
   if (empty()) return;
   const MutexLock lock(mutex_);
   for (const auto& [path, mark] : take_at_and_below(from)) {
-    put(to + path.substr(from.size()), mark);
+    const std::string target = to + path.substr(from.size());
+    Mark moved = mark;
+    // Ranges do not end the pin that the name had.
+    if (const auto known = marks_.find(target); known != marks_.end() && mark.only_adds_ranges) {
+      moved = with_left_at(known->second, mark.left_at);
+      moved.ranges.add(mark.ranges);
+    }
+    put(target, moved);
     put(path, with_left_at(mark, clock_.wall()));
   }
 }

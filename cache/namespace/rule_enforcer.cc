@@ -36,7 +36,7 @@ void RuleEnforcer::apply_rule(Inode& inode, bool overrule) {
     if (follows_opener) {
       const bool may_stay = tag.has_pin() && verdict.rules->some_caller_could_pin(subject);
       placer_.set_pinned(content, pins || (may_stay && tag.is_pinned()));
-      if (may_stay) parts.add(tag.pinned_parts);
+      may_stay ? parts.add(tag.openers_ends.of(subject.size)) : placer_.forget_openers_ends(*content);
     } else {
       placer_.apply(content, verdict.decision);
     }

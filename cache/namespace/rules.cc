@@ -1,13 +1,14 @@
 #include "cache/namespace/rules.h"
 
+#include "cache/content/data_tags.h"
+
 namespace nearfs::cache {
 
 RangeSet Verdict::pinned_parts(std::uint64_t size) const {
   const config::RuleOptions& options = decision.options;
   if (options.pin) return {};
   RangeSet parts = marked_ranges.within({0, size});
-  parts.add({0, std::min(size, options.pin_head.bytes)});
-  parts.add({size - std::min(size, options.pin_tail.bytes), size});
+  parts.add(PinnedEnds{options.pin_head.bytes, options.pin_tail.bytes}.of(size));
   return parts;
 }
 

@@ -9,6 +9,7 @@ FetchSource FileFetcher::source_for(const InodeRef& inode, OriginFileRef opened,
   FetchSource source{.file = std::move(opened), .check_version = [this, inode](OriginFile& file) {
                        return versions_.check(*inode, file).has_value();
                      }};
+  source.is_always_stored = in_force.decision.options.prefetch.mode == config::PrefetchMode::kWhole;
   if (shared_level_ != nullptr && in_force.admits && in_force.decision.options.shared &&
       in_force.write_mode != config::WriteMode::kLocal) {
     source.shared_level = shared_level_;
@@ -222,12 +223,10 @@ Result<FileFetcher::Prefetched> FileFetcher::prefetch(const InodeRef& inode,
              .expected_head(std::min(inode->size(), policy::kLargestPrefetchedFile))};
   ContentRef admitted = handles_.content_for(*handle, in_force);
   if (!admitted) return Prefetched();
-  const std::optional<std::vector<FetchRef>> fetches = fetcher_.prefetch(
+  const std::optional<FetchParts> fetches = fetcher_.prefetch(
       admitted, range, source_for(inode, source, in_force), FetchKind::kBeforeOpen);
   // Meanwhile the reader may come, and shares this descriptor.
-  for (const FetchRef& fetch : fetches.value_or(std::vector<FetchRef>())) {
-    NEARFS_TRY(fetch->wait());
-  }
+  for (const FetchPart& part : fetches.value_or(FetchParts())) NEARFS_TRY(part.fetch->wait());
   return Prefetched{.content = std::move(admitted),
                     .cost_the_origin = fetches.has_value(),
                     .fetched_bytes = fetches ? range.size() : 0};

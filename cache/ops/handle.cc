@@ -7,6 +7,7 @@ Result<HandleRef> Handles::open(const InodeRef& inode, int flags,
   if (!inode->is_regular()) return fail(inode->is_folder() ? EISDIR : EINVAL);
   HandleRef handle = open_quietly(inode, flags, std::move(caller));
   const EffectivePolicy in_force = policy_of(*handle);
+  handle->is_quiet = false;
   handle->meter.note_open(*in_force.tenant);
   handle->origin.note_write_mode(in_force.write_mode);
   if (created) {
@@ -49,8 +50,7 @@ void Handles::close(Handle& handle) {
   MutexLock lock(handle.mutex);
   if (handle.caller && handle.reads.total_bytes() > 0)
     habits_.note_file(handle.meter.app(), handle.reads, handle.inode->size());
-  const bool has_max_age =
-      handle.verdict.admits() && handle.verdict.decision.options.max_age != config::kNever;
+  const bool has_max_age = !handle.is_quiet && handle.verdict.admits() && handle.verdict.decision.options.max_age != config::kNever;
   lock.unlock();
   if (const ContentRef cached = has_max_age ? versions_.content_of(*handle.inode) : nullptr)
     placer_.reset_age(*cached);
@@ -98,8 +98,8 @@ Result<> Handles::prepare_to_read(Handle& handle, const EffectivePolicy& in_forc
   if (!is_whole && in_force.decision.options.pin && handle.caller) reviews_.add(inode->id);
   if ((is_whole && size > 0) || inode->is_dirty()) return {};
 
-  // A sleeping origin is left asleep until something is missing. The price: if the file is replaced
-  // there before that, the miss fails with ESTALE.
+  // A sleeping origin is left asleep until something is missing. The price: if the file has been
+  // replaced there since it was last checked, that miss fails with ESTALE.
   const config::RuleOptions& options = in_force.decision.options;
   const bool can_wait = cached && !in_force.bypasses && freshness.oldest_served().count() > 0 &&
                         inode->link_state() == LinkState::kLinked && !handle.origin.is_writable() &&
@@ -128,7 +128,7 @@ void Handles::pin_parts(Handle& handle) {
   const ContentRef cached = in_force.admits ? content_for(handle, in_force) : nullptr;
   if (!cached) return;
   // What another program's rule has pinned stays.
-  if (const ContentTag tag = cached->current_tag(); tag.by_caller) parts.add(tag.pinned_parts);
+  parts.add(cached->current_tag().openers_ends.of(size));
   if (!placer_.pin_parts(cached, parts)) return;
   // An unpin or a reload may have overtaken this open.
   if (generation != rules_.generation()) enforcer_.reconsider(*handle.inode);

@@ -42,6 +42,7 @@ struct Handle {
   policy::AccessPattern writes GUARDED_BY(mutex);
   bool asked_for_whole GUARDED_BY(mutex) = false;
   bool is_opening_behind GUARDED_BY(mutex) = false;  // or has failed to
+  bool is_quiet = true;  // opened only to prefetch
   std::weak_ptr<Handle> self;                        // for work that outlasts a request
 };
 

@@ -153,14 +153,14 @@ void PinService::consider(const std::string& path, Inode& inode, Wanted& wanted)
   if (ranges.empty() && !verdict.rules->some_caller_could_pin({.path = path, .size = size})) return;
   const ContentRef content = versions_.peek_content(inode);
   const ContentTag tag = content ? content->current_tag() : ContentTag();
-  if (tag.by_caller) ranges.add(tag.pinned_parts);
+  ranges.add(tag.openers_ends.of(size));
   const RangeSet pages = tag.format.whole_pages(ranges, size);
   if (pages.empty()) return;
 
   const bool is_pinned = tag.is_pinned() || (!is_whole && tag.pinned_parts == pages);
   // Parts that still lie in a copy would be evicted with it. Fetching them moves them out.
-  const bool is_safe = tag.is_pinned() || tag.level == Level::kBlock;
-  if (is_pinned && is_safe && data_.has_stored(*content, pages)) return;
+  const auto level = tag.is_pinned() ? std::nullopt : std::optional(Level::kBlock);
+  if (is_pinned && data_.has_stored(*content, pages, level)) return;
 
   const std::uint64_t cost = is_pinned ? 0 : added_pin_cost(tag.pinned_bytes(), pages.size());
   const std::uint64_t free = data_.pins().free();

@@ -147,6 +147,27 @@ TEST_F(PartPins, ARuleForAProgramPinsTheEndsOfWhatItOpens) {
   EXPECT_EQ(reported("pinned_bytes"), kTail);
 }
 
+TEST_F(PartPins, AProgramsTailMovesOnAsTheFileGrows) {
+  seed("log", kMiB);
+  mount_small(rule("match: {app: head}, pin_tail: 64KiB"));
+  for (std::uint64_t round = 0; round < 3; ++round) {
+    run_checked({"head", "-c1", view("log")});
+    OpenFile(view("log"), O_WRONLY | O_APPEND).write(seeded_bytes(kMiB, round));
+  }
+  run_checked({"head", "-c1", view("log")});
+  EXPECT_EQ(reported("pinned_bytes"), kPage);
+}
+
+TEST_F(PartPins, ANameKeepsItsWholePinWhenAFileWithARangeTakesIt) {
+  seed("whole", kMiB);
+  seed("part", 2 * kMiB);
+  mount_small();
+  run_checked({nearfs_program(), "pin", view("whole")});
+  run_checked({nearfs_program(), "pin", "--range", "0:1", view("part")});
+  fs::rename(view("part"), view("whole"));
+  EXPECT_TRUE(holds_pinned("whole", 2 * kMiB));
+}
+
 TEST_F(PartPins, ARuleThatGoesTakesItsPinAlong) {
   seed("a.mkv", kFilm);
   mount_small(rule(kEnds));
@@ -195,6 +216,17 @@ TEST_F(PartPins, ReadingWhatIsCachedOfAFileLeavesTheOriginAsleep) {
   EXPECT_EQ(cost_of_ends("a.mkv"), 0);
   EXPECT_EQ(reported("origin_calls"), calls);
   EXPECT_EQ(cost_of_range("a.mkv", 6 * kMiB, kPage), kPage);
+}
+
+TEST_F(PartPins, AFileThatWasReplacedUnseenIsNeverMixedWithItsSuccessor) {
+  seed("file", kFilm);
+  mount_over(origin().backing());
+  EXPECT_EQ(open_for_random_reads(view("file")).read_at(0, kPage).size(), kPage);
+  nearfs().remount();
+  const std::string bytes = seed("new", kFilm);
+  fs::rename(real("new"), real("file"));
+  EXPECT_EQ(error_from([&] { read_file(view("file")); }), ESTALE);
+  EXPECT_TRUE(holds(view("file"), bytes));
 }
 
 TEST_F(PartPins, PlayingThroughTheHeadWakesTheOriginWithoutWaitingForIt) {
