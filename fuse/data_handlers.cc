@@ -55,7 +55,13 @@ Result<> read_through(const Request& request, const FileHandle& handle, std::siz
 
 Result<> on_read(const Request& request, fuse_ino_t /*id*/, std::size_t size, off_t offset,
                  fuse_file_info* file) {
-  return read_through(request, request.mount().files.get(*file), size, offset, file);
+  // Beyond this, the read itself takes longer than waking for it, or is the kernel's read-ahead.
+  constexpr std::size_t kLargestPolledRead = 16 * 1024UL;
+  const FileHandle& handle = request.mount().files.get(*file);
+  const bool is_scattered = offset > 0 && size <= kLargestPolledRead;
+  NEARFS_TRY(read_through(request, handle, size, offset, file));
+  if (is_scattered) request.mount().poller.await_next();
+  return {};
 }
 
 Result<> on_openless_read(const Request& request, fuse_ino_t id, std::size_t size, off_t offset,

@@ -15,6 +15,7 @@
 #include "fuse/libfuse.h"
 #include "fuse/lock_table.h"
 #include "fuse/process_caller.h"
+#include "fuse/request_poller.h"
 
 namespace nearfs::fuse {
 
@@ -34,6 +35,7 @@ struct MountState {
   Invalidator invalidator{fs.scheduler.work, skips_opens};
   KernelListings listings{fs, invalidator};
   LockTable locks;
+  RequestPoller poller;
   HandleTable<FileHandle> files;
   HandleTable<FolderHandle> folders;
   ImplicitHandles implicit_handles{fs.scheduler};

@@ -261,6 +261,7 @@ cache::UserResult<std::unique_ptr<Session>> Session::mount(cache::FileSystem& fi
       NEARFS_TRY(Connection::mount(all_operations(options.skips_opens), &mount, options));
 
   mount.passthrough.attach(parts->connection->session());
+  mount.poller.attach(fuse_session_fd(parts->connection->session()));
   mount.invalidator.start(parts->connection->session());
   file_system.invalidations().set_listener(listener_for(mount));
   const std::future<void> initialised = mount.initialised.get_future();
