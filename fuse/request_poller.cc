@@ -30,8 +30,10 @@ void RequestPoller::await_next() {
     std::this_thread::yield();
     has_come = has_request(device_);
   }
-  // Another thread may have taken the request before this one saw it.
-  if (has_come || answers_ != answers) {
+  // Another thread may have taken the request before this one saw it. If a yield has taken long,
+  // the core has other work, and so has no need to be kept awake.
+  const bool is_core_idle = cache::steady_now() < until + kLongestPoll;
+  if (is_core_idle && (has_come || answers_ != answers)) {
     pause_ = 0;
   } else {
     pause_ = std::min((2 * pause_) + 1, kLongestPollPause);
