@@ -73,7 +73,7 @@ AccessPattern::Advice AccessPattern::on_request(std::uint64_t offset, std::uint6
   if (stream.begin == 0) head_bytes_ = std::max(head_bytes_, stream.end);
   total_bytes_ += size;
   if (stream.requests == 1)
- fetch_allowance_ = std::min(fetch_allowance_ + (2 * size), kLargestFetchAllowance);
+    fetch_allowance_ = std::min(fetch_allowance_ + (2 * size), kLargestFetchAllowance);
 
   Advice advice = latest_advice(scale);
   advice.forgotten = forgotten;

@@ -57,8 +57,8 @@ class AccessPattern {
   // Reading a page piece by piece is one use of it.
   bool is_new_use(std::uint64_t page, bool from_its_start);
 
-  // For a read that is part of no stream and lacks `missing` bytes, from a page of which `cached` are
-  // there: the size of the aligned piece to fetch around it, a power of two. It is 0 unless
+  // For a read that is part of no stream and lacks `missing` bytes, from a page of which `cached`
+  // are there: the size of the aligned piece to fetch around it, a power of two. It is 0 unless
   // neighbours have been read, or if such reads would then have fetched over twice their size.
   std::uint64_t widen(std::uint64_t missing, std::uint64_t cached, std::uint64_t page_size);
 

@@ -48,7 +48,21 @@ bool Admitter::wants_copy(Content& content, ByteRange fetched) {
   return content.is_copy_wanted;
 }
 
-RangeSet Admitter::select(Content& content, ByteRange fetched, bool is_streamed) {
+// A loader often opens a file for its header, and at once again for the rest. If the content lasts
+// until then, with its answer and its unread bytes, that is one use and one fetch.
+void Admitter::keep_in_memory(const ContentRef& declined) {
+  constexpr std::size_t kMostKept = 32;
+  ContentRef oldest;  // destroyed after the unlock
+  const MutexLock lock(mutex_);
+  if (std::ranges::find(latest_declined_, declined) != latest_declined_.end()) return;
+  latest_declined_.push_back(declined);
+  if (latest_declined_.size() <= kMostKept) return;
+  oldest = std::move(latest_declined_.front());
+  latest_declined_.pop_front();
+}
+
+RangeSet Admitter::select(const ContentRef& candidate, ByteRange fetched, bool is_streamed) {
+  Content& content = *candidate;
   RangeSet kept(fetched);
   ReaderLock lock(content.mutex);
   if (content.favoured || content.tag.is_pinned() || content.retired) return kept;
@@ -58,6 +72,7 @@ RangeSet Admitter::select(Content& content, ByteRange fetched, bool is_streamed)
   // file level decides for those too, or they would evict a copy to make room for a declined one.
   if (tag.level == Level::kFile || (is_streamed && placer_.moves_up_if_streamed(content))) {
     if (!wants_copy(content, fetched)) kept = {};
+    if (kept.empty() && tag.level == Level::kFile) keep_in_memory(candidate);
   } else if (displaces_its_own(tag, Level::kBlock, fetched.size())) {
     const PageSpan pages = tag.format.pages_of(fetched);
     for (PageIndex page = pages.first; page < pages.end; ++page) {

@@ -3,7 +3,7 @@
 // the cache disk is spared the write. Thread-safe; callers hold no lock.
 #pragma once
 
-#include <vector>
+#include <deque>
 
 #include "cache/content/content.h"
 #include "cache/content/space_ledger.h"
@@ -36,7 +36,7 @@ class Admitter {
   bool has_idle_room(std::uint64_t bytes, PageFormat format);
   // Returns the part of a range, just fetched for a reader, that is to be stored. `is_streamed`:
   // the reader is expected to go through the file from its start.
-  RangeSet select(Content& content, ByteRange fetched, bool is_streamed);
+  RangeSet select(const ContentRef& candidate, ByteRange fetched, bool is_streamed);
   // For a content at the block level whose reader turns out to do so: whether it may move up.
   bool allows_move_up(Content& content);
 
@@ -47,6 +47,7 @@ class Admitter {
   // The policy that would get the data then has nothing to lose by it, and is not asked.
   bool displaces_its_own(const ContentTag& tag, Level level, std::uint64_t bytes);
   bool wants_copy(Content& content, ByteRange fetched);
+  void keep_in_memory(const ContentRef& declined);
 
   ContentTable& contents_;
   const Levels& levels_;
@@ -59,6 +60,9 @@ class Admitter {
   EpochMonitor& monitor_;
   TenantTable& tenants_;
   Counters& counters_;
+
+  Mutex mutex_;
+  std::deque<ContentRef> latest_declined_ GUARDED_BY(mutex_);  // small files, the oldest first
 };
 
 }  // namespace nearfs::cache

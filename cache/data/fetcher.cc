@@ -63,7 +63,8 @@ void add_part(FetchParts& parts, const FetchRef& fetch, const RangeSet& bytes) {
 }
 
 // Splits the ranges at the ends of pages.
-std::vector<std::pair<PageIndex, ByteRange>> cut_into_pages(PageFormat format, const RangeSet& ranges) {
+std::vector<std::pair<PageIndex, ByteRange>> cut_into_pages(PageFormat format,
+                                                            const RangeSet& ranges) {
   std::vector<std::pair<PageIndex, ByteRange>> pieces;
   for (const ByteRange range : ranges.ranges()) {
     const PageSpan pages = format.pages_of(range);
@@ -105,10 +106,11 @@ Fetcher::Fetcher(PageStore& pages, PageWriter& writer, Admitter& admitter, Stage
 }
 
 std::optional<FetchParts> Fetcher::prefetch(const ContentRef& content, ByteRange range,
-                                                       const FetchSource& source, FetchKind kind) {
+                                            const FetchSource& source, FetchKind kind) {
   const std::uint64_t staging_per_byte =
       kind == FetchKind::kBeforeOpen ? kStagingPerWaitingByte : kStagingPerPrefetchedByte;
-  if (!may_prefetch(*content) || !has_memory_for(range.size(), staging_per_byte)) return std::nullopt;
+  if (!may_prefetch(*content) || !has_memory_for(range.size(), staging_per_byte))
+    return std::nullopt;
   ByteRange wanted = round_out(range, content->format.sector_size());
   // A stream goes on to the rest of its page.
   if (kind == FetchKind::kAhead || kind == FetchKind::kAheadUncached)
@@ -234,19 +236,19 @@ bool Fetcher::lacks(Content& content, ByteRange range) {
 }
 
 FetchParts Fetcher::fetch(const ContentRef& content, const RangeSet& wanted,
-                                     const FetchSource& source, FetchKind kind,
-                                     std::uint64_t asked_until) {
+                          const FetchSource& source, FetchKind kind, std::uint64_t asked_until) {
   FetchParts found;
   std::vector<FetchRef> started;
   MutexLock lock(content->mutex);
   for (const auto& [page, part] : cut_into_pages(content->format, wanted)) {
     const ByteRange range = unfetched(*content, page, part, kind, found).hull();
     if (range.empty()) continue;
- if (started.empty() || started.back()->range.end != range.begin ||
+    if (started.empty() || started.back()->range.end != range.begin ||
         started.back()->range.size() + range.size() > kLargestFetch) {
       started.push_back(std::make_shared<Fetch>(
           ByteRange::at(range.begin, 0), page, kind, &qos_.tenants.of(content->tag.tenant),
-          content->tag.level, source.is_streamed, source.is_always_stored || kind == FetchKind::kFill, asked_until));
+          content->tag.level, source.is_streamed,
+          source.is_always_stored || kind == FetchKind::kFill, asked_until));
     }
     started.back()->range.end = range.end;
     add_part(found, started.back(), RangeSet(range));
@@ -308,8 +310,8 @@ bool Fetcher::hold_for_first_reader(Content& content, const FetchRef& fetch) {
       admitter_.has_idle_room(fetch->range.size(), content.format))
     return false;
   const MutexLock lock(content.mutex);
-  if (!content.is_unread || fetch->is_always_stored || content.held || content.retired || content.favoured ||
-      content.tag.has_pin())
+  if (!content.is_unread || fetch->is_always_stored || content.held || content.retired ||
+      content.favoured || content.tag.has_pin())
     return false;
   content.held = fetch;
   return true;
@@ -329,7 +331,7 @@ void Fetcher::finish(const ContentRef& content, const FetchRef& fetch, bool is_g
   RangeSet kept;
   if (is_good && fetch->kind != FetchKind::kAheadUncached) {
     kept = fetch->is_always_stored ? RangeSet(fetch->range)
-                                   : admitter_.select(*content, fetch->range, fetch->is_streamed);
+                                   : admitter_.select(content, fetch->range, fetch->is_streamed);
   }
   std::optional<Stager::Charge> charge;
   if (!kept.empty())
@@ -345,7 +347,8 @@ void Fetcher::finish(const ContentRef& content, const FetchRef& fetch, bool is_g
     if (charge && kept.overlaps(bytes)) {
       PageStore::stage(*content, page, fetch->images[page - pages.first], *charge,
                        usage_on_arrival(*content, *fetch, page));
-    } else if (may_wait && !unasked.empty() && content->awaiting_reader.emplace(page, fetch).second) {
+    } else if (may_wait && !unasked.empty() &&
+               content->awaiting_reader.emplace(page, fetch).second) {
       content->read_ahead.add(unasked);  // or the next read would fetch it again
       awaits = true;
     }
@@ -373,7 +376,7 @@ bool Fetcher::keep_if_still_expected(Content& content, const Unclaimed& unclaime
   const MutexLock lock(content.mutex);
   const bool is_expected =
       content.held || (content.claimed_until != unclaimed.claimed_until &&
-       content.claimed_until < content.format.bytes_of(unclaimed.pages.end).begin);
+                       content.claimed_until < content.format.bytes_of(unclaimed.pages.end).begin);
   bool keeps_any = false;
   for (auto ahead = content.awaiting_reader.lower_bound(unclaimed.pages.first);
        ahead != content.awaiting_reader.end() && ahead->first < unclaimed.pages.end;) {

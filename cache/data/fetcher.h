@@ -80,9 +80,8 @@ class Fetcher {
 
   // For a reader whose request ends at `asked_until`: the fetches that bring what the content lacks
   // of `wanted`. They are started unless they are under way.
-  FetchParts fetch(const ContentRef& content, const RangeSet& wanted,
-                              const FetchSource& source, FetchKind kind,
-                              std::uint64_t asked_until = UINT64_MAX);
+  FetchParts fetch(const ContentRef& content, const RangeSet& wanted, const FetchSource& source,
+                   FetchKind kind, std::uint64_t asked_until = UINT64_MAX);
   // Only those that are under way.
   FetchParts join(Content& content, const RangeSet& wanted);
   // Whether fetch() would start any.
@@ -92,7 +91,7 @@ class Fetcher {
   // Starts the fetches that the range needs. Returns nothing, and starts none, while staging memory
   // is short or the tenant has too many prefetches.
   std::optional<FetchParts> prefetch(const ContentRef& content, ByteRange range,
-                                                const FetchSource& source, FetchKind kind);
+                                     const FetchSource& source, FetchKind kind);
   // Fetches all of it, unless that is under way or too many files are waiting their turn.
   void fill_in_background(const ContentRef& content, const FetchSource& source);
   // Fetches the ranges as fast as staging takes them, and returns once every byte has arrived. May

@@ -22,7 +22,8 @@ bool copy_rule(ContentTag& tag, const policy::Decision& decision) {
     ends = {std::max(tag.openers_ends.head, options.pin_head.bytes),
             std::max(tag.openers_ends.tail, options.pin_tail.bytes)};
   }
-  const auto rule = std::tie(options.cache, options.priority, options.compress, decision.by_caller, std::as_const(ends));
+  const auto rule = std::tie(options.cache, options.priority, options.compress, decision.by_caller,
+                             std::as_const(ends));
   auto held = std::tie(tag.mode, tag.priority, tag.compression, tag.by_caller, tag.openers_ends);
   const bool differs = held != rule;
   held = rule;
@@ -148,7 +149,7 @@ void Placer::refresh_slots(Content& content, RangeSet changed, const Rank& chang
   MutexLock lock(content.mutex);
   while (content.tag.ranks_are_stale && !content.retired) {
     const Rank wanted = rank_of(content.tag);
- if (wanted != changed_to) changed = {};
+    if (wanted != changed_to) changed = {};
     lock.unlock();
     space_.wait_until_open();  // or loading could put the older slots back
     bool is_uniform = true;
@@ -180,7 +181,8 @@ bool Placer::pin_parts(const ContentRef& content, const RangeSet& ranges) {
   ContentTag& tag = content->tag;
   // A copy that the kernel reads cannot be evicted anyway. A later call finds it free, and likewise
   // takes up a move that was cut short.
-  if (!tag.pinned_parts.empty() && !content->handed_out && (tag.level == Level::kFile || tag.copy)) {
+  if (!tag.pinned_parts.empty() && !content->handed_out &&
+      (tag.level == Level::kFile || tag.copy)) {
     if (std::exchange(tag.level, Level::kBlock) != Level::kBlock) contents_.save(*content);
     if (!std::exchange(content->moves_down_soon, true))
       movers_.submit(std::bind_front(&Placer::move_pinned_parts_down, this, content));
@@ -356,10 +358,10 @@ bool Placer::move_pages(const ContentRef& content, PageSpan pages, Level to,
 // The rest stays in the copy until that is evicted.
 void Placer::move_pinned_parts_down(const ContentRef& content, const std::stop_token& stop) {
   MutexLock lock(content->mutex);
- content->moves_down_soon = false;
- const RangeSet parts = content->tag.pinned_parts;
- lock.unlock();
- for (const ByteRange part : parts.ranges()) {
+  content->moves_down_soon = false;
+  const RangeSet parts = content->tag.pinned_parts;
+  lock.unlock();
+  for (const ByteRange part : parts.ranges()) {
     if (!move_pages(content, content->format.pages_of(part), Level::kBlock, stop)) return;
   }
 }

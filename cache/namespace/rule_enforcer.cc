@@ -28,6 +28,7 @@ void RuleEnforcer::apply_rule(Inode& inode, bool overrule) {
   const bool pins = verdict.decision.options.pin;
   const ContentRef content = versions_.peek_content(inode);
   RangeSet parts = verdict.pinned_parts(subject.size);
+  parts.add(rules_.parts_pinned_by_links(inode));
   bool has_new_parts = !parts.empty();
   if (content) {
     const ContentTag tag = content->current_tag();
@@ -36,7 +37,8 @@ void RuleEnforcer::apply_rule(Inode& inode, bool overrule) {
     if (follows_opener) {
       const bool may_stay = tag.has_pin() && verdict.rules->some_caller_could_pin(subject);
       placer_.set_pinned(content, pins || (may_stay && tag.is_pinned()));
-      may_stay ? parts.add(tag.openers_ends.of(subject.size)) : placer_.forget_openers_ends(*content);
+      may_stay ? parts.add(tag.openers_ends.of(subject.size))
+               : placer_.forget_openers_ends(*content);
     } else {
       placer_.apply(content, verdict.decision);
     }

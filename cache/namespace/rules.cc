@@ -54,6 +54,17 @@ std::string Rules::deciding_path(const Inode& inode) {
   return best;
 }
 
+RangeSet Rules::parts_pinned_by_links(const Inode& inode) {
+  RangeSet parts;
+  if (inode.attributes().links < 2) return parts;
+  const std::uint64_t size = inode.size();
+  for (const Link& link : inode.shown_links()) {
+    if (const Result<std::string> path = paths_.shown(link))
+      parts.add(decide({.path = *path, .size = size}).pinned_parts(size));
+  }
+  return parts;
+}
+
 Verdict Rules::decide(const Inode& inode, policy::Caller* caller) {
   // Read before the path is, so that a rename in between outdates the verdict.
   const std::uint64_t generation = generation_;

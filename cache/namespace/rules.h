@@ -73,6 +73,8 @@ class Rules {
 
   // Of a file's names, one that pins it, or else one that lets it be cached. "" if it has none.
   std::string deciding_path(const Inode& inode);
+  // What all of its names pin of it in part, if it has several.
+  RangeSet parts_pinned_by_links(const Inode& inode);
   Verdict decide(const Inode& inode, policy::Caller* caller);
   Verdict decide(const policy::Subject& subject);
   bool still_holds(const Verdict& verdict, std::uint64_t size) const;

@@ -53,6 +53,10 @@ Result<std::size_t> FileReader::read_clean(Read& read, std::span<char> into, std
   Inode& inode = *read.handle.inode;
   const OriginHandle& origin = read.handle.origin;
   const Result<std::size_t> count = read_content(read, into, offset);
+  if (count) {
+    NEARFS_TRY(Handles::check_single_version(read.handle, ByteRange::at(offset, into.size()),
+                                             read.metered.hit_bytes > 0));
+  }
   // A short read means that the file has shrunk at the origin. The reply needs its new size.
   if (count && *count < into.size() && offset + *count < inode.attributes().version.size) {
     if (const OriginFileRef file = origin.held_reader())
@@ -95,8 +99,9 @@ Result<std::size_t> FileReader::read_content(Read& read, std::span<char> into,
     read.metered.miss_bytes += outcome->size - outcome->hits.size();
     read.metered.passed_bytes += outcome->passed_bytes;
     if (admit) {
- note_hits(read, cached, ByteRange::at(offset, outcome->size), outcome->hits, fetcher_.goes_by_sectors(handle, in_force, advice));
-}
+      note_hits(read, cached, ByteRange::at(offset, outcome->size), outcome->hits,
+                fetcher_.goes_by_sectors(handle, in_force, advice));
+    }
     return outcome->size;
   }
   const std::size_t count = NEARFS_TRY(read_uncached(read, into, offset));
@@ -129,14 +134,16 @@ void FileReader::note_hits(Read& read, const ContentRef& content, ByteRange rang
   MutexLock lock(handle.mutex);
   for (PageIndex page = pages.first; page < pages.end; ++page) {
     const ByteRange part = format.bytes_of(page).within(range);
-    const bool is_new_use = handle.reads.is_new_use(page, part.begin == format.bytes_of(page).begin);
+    const bool is_new_use =
+        handle.reads.is_new_use(page, part.begin == format.bytes_of(page).begin);
     const bool is_hit = hits.covers(part);
     if (is_new_use && is_hit) uses.push_back(page);
     const auto kind = is_hit ? policy::Use::Kind::kHit : policy::Use::Kind::kMiss;
     if (by_sectors && part != format.bytes_of(page).within({0, size})) {
       handle.meter.note_sectors(*read.policy.tenant, part, format, kind, read.metered.level);
     } else if (is_new_use) {
-      handle.meter.note_pages(*read.policy.tenant, {page, page + 1}, size, format, kind, read.metered.level);
+      handle.meter.note_pages(*read.policy.tenant, {page, page + 1}, size, format, kind,
+                              read.metered.level);
     }
   }
   const bool is_copy_used_again = hits.covers(range) && clock_.steady() - handle.used_at >= kOneUse;

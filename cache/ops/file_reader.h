@@ -46,7 +46,8 @@ class FileReader {
   Result<std::size_t> read_clean(Read& read, std::span<char> into, std::uint64_t offset);
   Result<std::size_t> read_content(Read& read, std::span<char> into, std::uint64_t offset);
   Result<std::size_t> read_uncached(Read& read, std::span<char> into, std::uint64_t offset);
-  void note_hits(Read& read, const ContentRef& content, ByteRange range, const RangeSet& hits, bool by_sectors);
+  void note_hits(Read& read, const ContentRef& content, ByteRange range, const RangeSet& hits,
+                 bool by_sectors);
 
   Handles& handles_;
   FileFetcher& fetcher_;

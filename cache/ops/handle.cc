@@ -50,7 +50,8 @@ void Handles::close(Handle& handle) {
   MutexLock lock(handle.mutex);
   if (handle.caller && handle.reads.total_bytes() > 0)
     habits_.note_file(handle.meter.app(), handle.reads, handle.inode->size());
-  const bool has_max_age = !handle.is_quiet && handle.verdict.admits() && handle.verdict.decision.options.max_age != config::kNever;
+  const bool has_max_age = !handle.is_quiet && handle.verdict.admits() &&
+                           handle.verdict.decision.options.max_age != config::kNever;
   lock.unlock();
   if (const ContentRef cached = has_max_age ? versions_.content_of(*handle.inode) : nullptr)
     placer_.reset_age(*cached);
@@ -83,6 +84,7 @@ Result<> Handles::prepare_to_read(Handle& handle, const EffectivePolicy& in_forc
     freshness.serve_stale = in_force.decision.serve_stale;
   const std::uint64_t size =
       NEARFS_TRY(revalidator_.attributes(inode, freshness)).attributes.version.size;
+  const std::uint32_t changes = inode->discards().at_last_change;
   const ContentRef cached = versions_.content_of(*inode);
   const bool is_whole = inode->link_state() == LinkState::kLinked &&
                         (size == 0 || (cached && !in_force.bypasses && cached->is_complete()));
@@ -98,13 +100,12 @@ Result<> Handles::prepare_to_read(Handle& handle, const EffectivePolicy& in_forc
   if (!is_whole && in_force.decision.options.pin && handle.caller) reviews_.add(inode->id);
   if ((is_whole && size > 0) || inode->is_dirty()) return {};
 
-  // A sleeping origin is left asleep until something is missing. The price: if the file has been
-  // replaced there since it was last checked, that miss fails with ESTALE.
-  const config::RuleOptions& options = in_force.decision.options;
-  const bool can_wait = cached && !in_force.bypasses && freshness.oldest_served().count() > 0 &&
-                        inode->link_state() == LinkState::kLinked && !handle.origin.is_writable() &&
-                        !options.pin && options.prefetch.mode != config::PrefetchMode::kWhole;
-  if (can_wait && cached->has_bytes()) return {};
+  if (cached && can_open_later(handle, in_force, *cached)) {
+    const UncheckedOpen open{.at = clock_.wall(), .changes = changes};
+    const MutexLock lock(handle.mutex);
+    handle.unchecked = open;
+    return {};
+  }
   if (!is_whole) {
     // Opened now, so that the handle keeps this very file if it is replaced at the origin.
     const Result<OriginFileRef> opened = open_reader_(handle, in_force);
@@ -114,6 +115,40 @@ Result<> Handles::prepare_to_read(Handle& handle, const EffectivePolicy& in_forc
   }
   if (in_force.admits) xattrs_.remember_acls(inode);
   if (!is_whole) versions_.prepare_to_fetch(*inode);
+  return {};
+}
+
+// A sleeping origin is left asleep until something is missing. The price is that this miss fails if
+// the file has changed unseen, so a file that is still being written, such as a log, is not risked.
+bool Handles::can_open_later(Handle& handle, const EffectivePolicy& in_force, Content& cached) {
+  constexpr std::chrono::minutes kLongestWritingPause{1};
+  const config::RuleOptions& options = in_force.decision.options;
+  const Freshness freshness{in_force.decision.revalidate, in_force.decision.serve_stale};
+  const Inode& inode = *handle.inode;
+  const bool is_at_rest =
+      clock_.wall() - to_wall_time(inode.attributes().version.modified) > kLongestWritingPause;
+  return !in_force.bypasses && !handle.origin.is_writable() && !options.pin &&
+         options.prefetch.mode != config::PrefetchMode::kWhole &&
+         freshness.oldest_served().count() > 0 && inode.link_state() == LinkState::kLinked &&
+         (is_at_rest || cached.has_pinned_parts()) && cached.has_bytes();
+}
+
+Result<> Handles::check_single_version(Handle& handle, ByteRange read, bool has_hit) {
+  const MutexLock lock(handle.mutex);
+  std::optional<UncheckedOpen>& open = handle.unchecked;
+  if (!open) return {};
+  // First, since opening the file at the origin is what finds a change.
+  const bool is_checked = handle.origin.held_reader() != nullptr;
+  const bool has_changed = handle.inode->discards().at_last_change != open->changes;
+  // Otherwise it has had old bytes, or may have had them from the kernel's page cache.
+  const bool has_had_nothing =
+      read.begin == 0 && handle.reads.total_bytes() == read.size() && !has_hit;
+  // A change after the open would show in the midst of the file on the bare origin too.
+  if (has_changed && !has_had_nothing &&
+      to_wall_time(handle.inode->attributes().version.changed) <= open->at)
+    open->is_outdated = true;
+  if (open->is_outdated) return fail(ESTALE);
+  if (is_checked || has_changed) open.reset();
   return {};
 }
 
@@ -127,7 +162,8 @@ void Handles::pin_parts(Handle& handle) {
   const EffectivePolicy in_force = policy_of(handle);
   const ContentRef cached = in_force.admits ? content_for(handle, in_force) : nullptr;
   if (!cached) return;
-  // What another program's rule has pinned stays.
+  // What another name, or another program's rule, has pinned stays.
+  parts.add(rules_.parts_pinned_by_links(*handle.inode));
   parts.add(cached->current_tag().openers_ends.of(size));
   if (!placer_.pin_parts(cached, parts)) return;
   // An unpin or a reload may have overtaken this open.

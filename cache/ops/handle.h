@@ -27,6 +27,13 @@ struct EffectivePolicy {
   Tenant* tenant = nullptr;
 };
 
+// An open of a partly cached file that has not asked the origin, and so may be of an old version.
+struct UncheckedOpen {
+  WallTime at;
+  std::uint32_t changes = 0;  // DiscardCounts::at_last_change
+  bool is_outdated = false;   // the file had changed before it, and old bytes may have been read
+};
+
 struct Handle {
   const InodeRef inode;
   const int flags;
@@ -42,8 +49,9 @@ struct Handle {
   policy::AccessPattern writes GUARDED_BY(mutex);
   bool asked_for_whole GUARDED_BY(mutex) = false;
   bool is_opening_behind GUARDED_BY(mutex) = false;  // or has failed to
-  bool is_quiet = true;  // opened only to prefetch
-  std::weak_ptr<Handle> self;                        // for work that outlasts a request
+  std::optional<UncheckedOpen> unchecked GUARDED_BY(mutex);
+  bool is_quiet = true;        // opened only to prefetch
+  std::weak_ptr<Handle> self;  // for work that outlasts a request
 };
 
 // It is closed when the last reference goes.
@@ -87,6 +95,9 @@ class Handles {
 
   // Decided anew after a rename, a reload, or growth past a rule's bound.
   EffectivePolicy policy_of(Handle& handle);
+  // After a read. Fails with ESTALE if the handle would otherwise join two versions that were never
+  // there together while it was open.
+  static Result<> check_single_version(Handle& handle, ByteRange read, bool has_hit);
   // The file's content, which is made if there is none and the policy admits it.
   ContentRef content_for(Handle& handle, const EffectivePolicy& in_force);
 
@@ -94,6 +105,7 @@ class Handles {
   void close(Handle& handle);
   Result<> prepare_to_write(Handle& handle, config::WriteMode mode);
   Result<> prepare_to_read(Handle& handle, const EffectivePolicy& in_force);
+  bool can_open_later(Handle& handle, const EffectivePolicy& in_force, Content& cached);
   void pin_parts(Handle& handle);
 
   Paths& paths_;

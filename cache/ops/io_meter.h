@@ -32,7 +32,7 @@ class IoMeter {
   void note_pages(Tenant& tenant, PageSpan pages, std::uint64_t size, PageFormat format,
                   policy::Use::Kind kind, Level level) const;
 
- // The same for a read that takes room only for the sectors that it touches.
+  // The same for a read that takes room only for the sectors that it touches.
   void note_sectors(Tenant& tenant, ByteRange range, PageFormat format, policy::Use::Kind kind,
                     Level level) const;
 

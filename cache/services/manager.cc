@@ -23,11 +23,10 @@ std::unexpected<UserError> refuse_for_room(std::string_view verb, std::uint64_t 
 
 UserResult<> check_ranges(const std::string& path, Inode& inode, const RangeSet& ranges) {
   const std::string name = path.empty() ? "." : printable(path);
-  if (!inode.is_regular())
-    return refuse(name + " is not a regular file; --range is for those");
+  if (!inode.is_regular()) return refuse(name + " is not a regular file; --range is for those");
   if (ranges.empty() || ranges.ranges().back().begin >= inode.size()) {
     return refuse("a range begins beyond the end of " + name + ", which has " +
-                        std::to_string(inode.size()) + " bytes");
+                  std::to_string(inode.size()) + " bytes");
   }
   return {};
 }
@@ -35,7 +34,8 @@ UserResult<> check_ranges(const std::string& path, Inode& inode, const RangeSet&
 // The file's tag, or as much of one as it would get. `content` may be null.
 ContentTag tag_for_pinning(const ContentRef& content, const Verdict& verdict) {
   if (content) return content->current_tag();
-  const config::ByteSize page = verdict.decision.options.page_size.value_or(config::kDefaultPageSize);
+  const config::ByteSize page =
+      verdict.decision.options.page_size.value_or(config::kDefaultPageSize);
   return {.format = {static_cast<std::uint32_t>(page.bytes)}};
 }
 
@@ -132,7 +132,9 @@ UserResult<Manager::Survey> Manager::survey(const Paths& paths, SharedTally& tal
     tally.add(&Tally::total_bytes, size);
     const ContentRef content = versions_.peek_content(*inode);
     const std::uint64_t bytes =
-        size == 0 ? 0 : added_pin_cost(content ? content->current_tag().pinned_bytes() : std::nullopt, size);
+        size == 0
+            ? 0
+            : added_pin_cost(content ? content->current_tag().pinned_bytes() : std::nullopt, size);
     found.unpinned_bytes += bytes;
     if (verdict.decision.options.compress.codec == config::Codec::kNone) found.plain_bytes += bytes;
     return !stop.stop_requested();
@@ -283,14 +285,15 @@ UserResult<Tally> Manager::pin_ranges(const Paths& paths, const RangeSet& ranges
             continue;
           }
           const ContentTag tag = tag_for_pinning(versions_.peek_content(inode), verdict);
-      RangeSet parts = verdict.pinned_parts(inode.size());
-      parts.add(ranges);
-      needed += added_pin_cost(tag.pinned_bytes(), tag.format.whole_pages(parts, inode.size()).size());
-      files.push_back({path, tag.format.whole_pages(ranges, inode.size())});
-      tally.add(&Tally::total_files);
-      tally.add(&Tally::total_bytes, files.back().ranges.size());
-    }
-    const std::uint64_t free = data_.pins().free();
+          RangeSet parts = verdict.pinned_parts(inode.size());
+          parts.add(ranges);
+          needed += added_pin_cost(tag.pinned_bytes(),
+                                   tag.format.whole_pages(parts, inode.size()).size());
+          files.push_back({path, tag.format.whole_pages(ranges, inode.size())});
+          tally.add(&Tally::total_files);
+          tally.add(&Tally::total_bytes, files.back().ranges.size());
+        }
+        const std::uint64_t free = data_.pins().free();
         if (needed > free) return refuse_for_room("pin", needed, free);
         for (const FilePart& file : files) rules_.marks().pin_ranges(file.path, ranges);
         NEARFS_TRY(save_marks());

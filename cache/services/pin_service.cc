@@ -154,6 +154,7 @@ void PinService::consider(const std::string& path, Inode& inode, Wanted& wanted)
   const ContentRef content = versions_.peek_content(inode);
   const ContentTag tag = content ? content->current_tag() : ContentTag();
   ranges.add(tag.openers_ends.of(size));
+  ranges.add(rules_.parts_pinned_by_links(inode));
   const RangeSet pages = tag.format.whole_pages(ranges, size);
   if (pages.empty()) return;
 

@@ -12,8 +12,8 @@
 #include "tools/control/client.h"
 #include "tools/control/requests.h"
 #include "tools/mounts/mount_table.h"
-#include "tools/working_set/set_file.h"
 #include "tools/reports/wording.h"
+#include "tools/working_set/set_file.h"
 
 namespace nearfs::tools {
 namespace {

@@ -26,8 +26,8 @@ TEST_F(Fetching, AReadTakesNothingFromAFetchForAPageThatAWriteHasOvertaken) {
                              checked->wait();
                              return true;
                            }};
-  const FetchParts first =
-      parts().data.fetcher.fetch(content, RangeSet({0, 2 * kPageBytes}), source, FetchKind::kDemand);
+  const FetchParts first = parts().data.fetcher.fetch(content, RangeSet({0, 2 * kPageBytes}),
+                                                      source, FetchKind::kDemand);
   must(first.at(0).fetch->wait());
 
   bytes.replace(kPageBytes, 3, "new");

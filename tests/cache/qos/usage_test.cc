@@ -107,7 +107,7 @@ TEST_P(Usage, ShrinksThePrefetchWindowWhenItIsWastedAndGrowsItWhenItIsUsed) {
   const auto abandon_stream = [&](const std::string& path, std::uint64_t window) {
     seed(path, 4 * kMiB);
     // A program of its own, since one that leaves its streams gets no more prefetch.
- stream(path, kRead, {.app = path.substr(2)});
+    stream(path, kRead, {.app = path.substr(2)});
     fetched += kRead + window;
     ASSERT_TRUE(test::eventually([&] { return held("a") >= fetched; }));
     EXPECT_EQ(report("a").total.activity.origin_read_bytes, fetched);

@@ -50,14 +50,14 @@ class Levels : public MountTest {
 
 TEST_F(Levels, ASmallFileGoesToTheFileLevelHoweverItIsRead) {
   seed("file", kLarge);
-  mount();
+  mount({.config = rule("prefetch: none")});
   read_scattered("file", 16);
   expect_held(16 * kPage, 0);
 }
 
 TEST_F(Levels, ALargeFileReadAtRandomGoesToTheBlockLevel) {
   seed("file", 16 * kMiB);
-  mount();
+  mount({.config = rule("prefetch: none")});
   for (int i = 0; i < 4; ++i) read_scattered("file", 64);
   expect_held(0, 64 * kPage);
 }

@@ -229,6 +229,40 @@ TEST_F(PartPins, AFileThatWasReplacedUnseenIsNeverMixedWithItsSuccessor) {
   EXPECT_TRUE(holds(view("file"), bytes));
 }
 
+TEST_F(PartPins, NorIsOneThatWasRewrittenUnseen) {
+  seed("file", kFilm);
+  mount_over(origin().backing());
+  const std::string head = open_for_random_reads(view("file")).read_at(0, kPage);
+  nearfs().remount();
+  const std::string bytes = seed("file", kFilm);
+  const OpenFile file = open_for_random_reads(view("file"));
+  EXPECT_TRUE(same_bytes(file.read_at(0, kPage), head));
+  EXPECT_EQ(error_from([&] { file.read_at(kMiB, kPage); }), ESTALE);
+  EXPECT_TRUE(holds(view("file"), bytes));
+}
+
+TEST_F(PartPins, AFileThatIsStillBeingWrittenIsCheckedAtItsOpen) {
+  write_file(real("log"), seeded_bytes(kFilm, 1));
+  mount_over(origin().backing());
+  open_for_random_reads(view("log")).read_at(0, kPage);
+  nearfs().remount();
+  const std::string bytes = seeded_bytes(kFilm, 2);
+  write_file(real("log"), bytes);
+  const OpenFile file = open_for_random_reads(view("log"));
+  EXPECT_TRUE(same_bytes(file.read_at(0, kPage), bytes.substr(0, kPage)));
+}
+
+TEST_F(PartPins, TheRangesOfHardLinksAddUp) {
+  seed("one", 4 * kMiB);
+  mount_small();
+  fs::create_hard_link(view("one"), view("other"));
+  run_checked({nearfs_program(), "pin", "--range", "0:1MiB", view("one")});
+  run_checked({nearfs_program(), "pin", "--range", "2MiB:512KiB", view("other")});
+  run_checked({nearfs_program(), "evict", view("one")});
+  EXPECT_EQ(reported("pinned_bytes"), 1536 * kKiB);
+  EXPECT_EQ(listing("one").number("0.cached_bytes"), 1536 * kKiB);
+}
+
 TEST_F(PartPins, PlayingThroughTheHeadWakesTheOriginWithoutWaitingForIt) {
   const std::string bytes = seed("a.mkv", kFilm);
   mount_small(rule(kEnds));
