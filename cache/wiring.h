@@ -195,6 +195,7 @@ struct OriginWiring {
                       data.placer,
                       data.admitter,
                       data.fetcher,
+                      data.filler,
                       habits,
                       cache.shared_level.get(),
                       options.shared_namespace,

@@ -31,6 +31,7 @@ DataWiring::DataWiring(const CacheFolder& folder, MetadataStore& store,
       admitter(contents, levels, copy_index, block_level, placer, writer, space, stager, monitor,
                qos.tenants, counters),
       fetcher(pages, writer, admitter, stager, qos, scheduler),
+      filler(fetcher, scheduler.work),
       reader(contents, pages, fetcher, counters),
       cache(folder, store, contents, levels, file_level, pages, placer, fetcher, stager, space,
             garbage_collector, qos.tenants) {
@@ -42,6 +43,7 @@ DataWiring::DataWiring(const CacheFolder& folder, MetadataStore& store,
 }
 
 void DataWiring::stop() {
+  filler.stop();
   fetcher.stop();
   placer.stop();
   cache.drain();

@@ -6,6 +6,7 @@
 #include "cache/data/content_reader.h"
 #include "cache/data/content_updater.h"
 #include "cache/data/data_cache.h"
+#include "cache/data/filler.h"
 #include "cache/data/garbage_collector.h"
 #include "cache/data/passthrough_lease.h"
 
@@ -55,6 +56,7 @@ struct DataWiring {
   ContentUpdater updater;
   Admitter admitter;
   Fetcher fetcher;
+  Filler filler;
   ContentReader reader;
   DataCache cache;
 };

@@ -1,8 +1,5 @@
 #include "cache/data/fetcher.h"
 
-#include <thread>
-
-#include "cache/base/requester.h"
 #include "cache/data/transfer.h"
 #include "config/units.h"
 
@@ -14,20 +11,12 @@ constexpr std::uint64_t kLargestFetch = config::kMiB;
 constexpr std::size_t kMostPrefetches = 48;
 // The tenants divide those, but each may have this many.
 constexpr std::size_t kFewestPrefetches = 4;
-// How long a prefetched page stays in memory for its reader. By then it is mostly on the cache
-// disk, where a slow reader finds it.
-constexpr std::chrono::seconds kReaderTimeout{5};
 
 // Prefetches take only half of the staging memory. The rest is for staging them when they come, and
 // for fetches that readers wait for.
 constexpr std::uint64_t kStagingPerPrefetchedByte = 2;
 // Data that is not stored may wait long for its reader, so it takes only a quarter.
 constexpr std::uint64_t kStagingPerWaitingByte = 4;
-// Each holds a descriptor at the origin.
-constexpr std::size_t kMostWaitingFills = 32;
-constexpr std::uint64_t kFillStep = config::kMiB;
-constexpr std::size_t kStepsInFlight = 16;
-constexpr std::chrono::milliseconds kStagingPause{2};
 
 bool awaits_reader(FetchKind kind) {
   return kind == FetchKind::kAhead || kind == FetchKind::kAtOpen ||
@@ -76,21 +65,6 @@ std::vector<std::pair<PageIndex, ByteRange>> cut_into_pages(PageFormat format,
 
 }  // namespace
 
-Result<> Fetch::wait() const {
-  constexpr std::chrono::milliseconds kPause{50};
-  const Requester& requester = Requester::current();
-  const SteadyTime began = steady_now();
-  while (requester.gives_up && outcome.wait_for(kPause) != std::future_status::ready) {
-    if (requester.has_given_up(steady_now() - began)) return fail(EINTR);
-  }
-  return outcome.get();
-}
-
-PageImageRef Fetch::image_of(PageIndex page) const {
-  const bool has_come = outcome.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
-  return has_come && !images.empty() ? images[page - first_page] : nullptr;
-}
-
 Fetcher::Fetcher(PageStore& pages, PageWriter& writer, Admitter& admitter, Stager& stager, Qos& qos,
                  Scheduler& scheduler)
     : pages_(pages),
@@ -98,9 +72,7 @@ Fetcher::Fetcher(PageStore& pages, PageWriter& writer, Admitter& admitter, Stage
       admitter_(admitter),
       stager_(stager),
       qos_(qos),
-      clock_(scheduler.clock),
-      expiry_(scheduler, [this](const std::stop_token&) { return stop_awaiting_readers(); }),
-      fills_(scheduler.work, 4) {
+      timeouts_(pages, scheduler) {
   while (lanes_.size() <= std::numeric_limits<std::underlying_type_t<Partition>>::max())
     lanes_.emplace_back(scheduler.work);
 }
@@ -116,60 +88,6 @@ std::optional<FetchParts> Fetcher::prefetch(const ContentRef& content, ByteRange
   if (kind == FetchKind::kAhead || kind == FetchKind::kAheadUncached)
     wanted.end = round_up(wanted.end, content->format.page_size);
   return fetch(content, RangeSet(wanted), source, kind);
-}
-
-void Fetcher::fill_in_background(const ContentRef& content, const FetchSource& source) {
-  if (fills_.unfinished() >= kMostWaitingFills) return;
-  if (const MutexLock lock(content->mutex); std::exchange(content->filling, true)) return;
-  fills_.submit([this, content, source](const std::stop_token& stop) {
-    // Whoever reads the part that failed gets the error.
-    std::ignore =
-        fill(content, RangeSet(kWholeFile), source, stop, [](std::uint64_t, std::uint64_t) {});
-    const MutexLock lock(content->mutex);
-    content->filling = false;
-  });
-}
-
-Result<> Fetcher::fill(const ContentRef& content, const RangeSet& ranges, const FetchSource& source,
-                       const std::stop_token& stop, const FillProgress& progress) {
-  struct Step {
-    ByteRange range;
-    FetchParts fetches;
-  };
-  std::deque<Step> in_flight;
-  std::span<const ByteRange> left = ranges.ranges();
-  for (std::uint64_t offset = 0;;) {
-    ReaderLock lock(content->mutex);
-    if (stop.stop_requested()) return fail(Abort::kStopped);
-    if (content->retired) return fail(Abort::kContentRetired);
-    const std::uint64_t size = content->tag.size;
-    lock.unlock();
-    if (!left.empty() && offset >= left.front().end) left = left.subspan(1);
-    ByteRange range = left.empty() ? ByteRange() : left.front().within({offset, size});
-    range = range.within({0, round_up(range.begin + 1, kFillStep)});
-
-    std::optional<FetchParts> started;
-    if (!range.empty() && in_flight.size() < kStepsInFlight) {
-      started = prefetch(content, range, source, FetchKind::kFill);
-    }
-    if (started) {
-      in_flight.push_back({range, std::move(*started)});
-      offset = range.end;
-    } else if (!in_flight.empty()) {
-      const Step& step = in_flight.front();
-      std::uint64_t fetched = 0;
-      for (const auto& [fetch, bytes] : step.fetches) {
-        NEARFS_TRY(fetch->outcome.get());
-        fetched += bytes.size();
-      }
-      progress(step.range.size(), std::min(step.range.size(), fetched));
-      in_flight.pop_front();
-    } else if (range.empty()) {
-      return {};
-    } else {
-      std::this_thread::sleep_for(kStagingPause);
-    }
-  }
 }
 
 IoGate::Turn Fetcher::take_turn(Content& content, std::uint64_t bytes) {
@@ -282,7 +200,7 @@ void Fetcher::run(const ContentRef& content, const FetchRef& running, const Fetc
   const std::uint64_t arrival = next_arrival_++;
   arrived_.insert(arrival);
   lock.unlock();
-  if (awaits_reader(fetch.kind)) await_reader(content, content->format.pages_of(fetch.range));
+  if (awaits_reader(fetch.kind)) timeouts_.start(content, content->format.pages_of(fetch.range));
   // Before anyone hears of a failure, or their next attempt would join this one.
   if (!is_whole) finish(content, running, false);
   // Readers go on now. The check decides only whether the bytes may be kept.
@@ -358,55 +276,10 @@ void Fetcher::finish(const ContentRef& content, const FetchRef& fetch, bool is_g
   lock.unlock();
   if (!awaits) return;
   fetch->charge = stager_.overdraw(fetch->range.size());
-  await_reader(content, pages);
-}
-
-void Fetcher::await_reader(const ContentRef& content, PageSpan pages) {
-  ReaderLock reading(content->mutex);
-  const std::uint64_t claimed_until = content->claimed_until;
-  reading.unlock();
-  const MutexLock lock(mutex_);
-  unclaimed_.push_back({content, pages, clock_.steady(), claimed_until});
-  expiry_.run_within(kReaderTimeout);
-}
-
-// A page that the cache disk lacks would have to be fetched again. So it waits for a slow reader
-// that is still drawing nearer, and for one that has yet to come while the content is held for it.
-bool Fetcher::keep_if_still_expected(Content& content, const Unclaimed& unclaimed) {
-  const MutexLock lock(content.mutex);
-  const bool is_expected =
-      content.held || (content.claimed_until != unclaimed.claimed_until &&
-                       content.claimed_until < content.format.bytes_of(unclaimed.pages.end).begin);
-  bool keeps_any = false;
-  for (auto ahead = content.awaiting_reader.lower_bound(unclaimed.pages.first);
-       ahead != content.awaiting_reader.end() && ahead->first < unclaimed.pages.end;) {
-    const bool keeps =
-        is_expected && pages_.missing(content, ahead->first).overlaps(ahead->second->range);
-    keeps_any = keeps_any || keeps;
-    ahead = keeps ? std::next(ahead) : content.awaiting_reader.erase(ahead);
-  }
-  return keeps_any;
-}
-
-TimedTask::Again Fetcher::stop_awaiting_readers() {
-  const SteadyTime fetched_before = clock_.steady() - kReaderTimeout;
-  MutexLock lock(mutex_);
-  while (!unclaimed_.empty() && unclaimed_.front().since <= fetched_before) {
-    const Unclaimed oldest = std::move(unclaimed_.front());
-    unclaimed_.pop_front();
-    lock.unlock();
-    if (const ContentRef content = oldest.content.lock();
-        content && keep_if_still_expected(*content, oldest))
-      await_reader(content, oldest.pages);
-    lock.lock();
-  }
-  if (unclaimed_.empty()) return std::nullopt;
-  // At most once a second, however many fetches expire.
-  return std::max<Duration>(unclaimed_.front().since - fetched_before, std::chrono::seconds(1));
+  timeouts_.start(content, pages);
 }
 
 void Fetcher::stop() {
-  fills_.stop();
   for (Lane& lane : lanes_) lane.fetches.stop();
 }
 

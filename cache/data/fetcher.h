@@ -2,12 +2,13 @@
 // what is to be kept. Thread-safe.
 #pragma once
 
-#include <future>
 #include <set>
 
 #include "cache/base/scheduler.h"
 #include "cache/data/admitter.h"
+#include "cache/data/fetch.h"
 #include "cache/data/page_writer.h"
+#include "cache/data/reader_timeouts.h"
 #include "cache/levels/shared/shared_level.h"
 #include "cache/origin/origin.h"
 
@@ -30,49 +31,6 @@ struct FetchSource {
   std::function<std::optional<FileInPool>()> file_in_pool;
 };
 
-enum class FetchKind : std::uint8_t {
-  kDemand,         // a reader waits for it
-  kAhead,          // a reader is expected
-  kAtOpen,         // the same, by one that has the file open, so that it counts as a demand
-  kBeforeOpen,     // a program is expected to open the file
-  kAheadUncached,  // as kAhead, and it is not to be cached
-  kFill,           // for the cache alone
-};
-
-// One request to the origin.
-struct Fetch {
-  ByteRange range;
-  PageIndex first_page = 0;
-  FetchKind kind = FetchKind::kDemand;
-  Tenant* tenant = nullptr;
-  Level level = Level::kFile;
-  bool is_streamed = false;
-  bool is_always_stored = false;
-  std::uint64_t asked_until = UINT64_MAX;  // what lies beyond was added to a reader's miss
-  Stager::Charge charge;                   // for a prefetch's buffers
-  std::promise<Result<>> arrived;
-  // `images` may be read once this is ready. They know less than `range` if the file ended early.
-  std::shared_future<Result<>> outcome = arrived.get_future();
-  std::vector<PageImageRef> images;  // one for each page of the range
-
-  // Fails with EINTR if the thread's requester gives up.
-  Result<> wait() const;
-  // Null until the fetch has succeeded.
-  PageImageRef image_of(PageIndex page) const;
-};
-
-using FetchRef = std::shared_ptr<Fetch>;
-
-// A fetch, and the bytes that may be taken from it. A write may have overtaken the rest.
-struct FetchPart {
-  FetchRef fetch;
-  RangeSet bytes;
-};
-using FetchParts = std::vector<FetchPart>;
-
-// Told of each stretch that is done, and of how much of it had to be fetched.
-using FillProgress = std::function<void(std::uint64_t bytes, std::uint64_t fetched)>;
-
 class Fetcher {
  public:
   Fetcher(PageStore& pages, PageWriter& writer, Admitter& admitter, Stager& stager, Qos& qos,
@@ -92,17 +50,11 @@ class Fetcher {
   // is short or the tenant has too many prefetches.
   std::optional<FetchParts> prefetch(const ContentRef& content, ByteRange range,
                                      const FetchSource& source, FetchKind kind);
-  // Fetches all of it, unless that is under way or too many files are waiting their turn.
-  void fill_in_background(const ContentRef& content, const FetchSource& source);
-  // Fetches the ranges as fast as staging takes them, and returns once every byte has arrived. May
-  // fail with Abort::kStopped or Abort::kContentRetired.
-  Result<> fill(const ContentRef& content, const RangeSet& ranges, const FetchSource& source,
-                const std::stop_token& stop, const FillProgress& progress);
   // Waits for the tenant's turn at the origin, for a read that bypasses the fetcher.
   IoGate::Turn take_turn(Content& content, std::uint64_t bytes);
   // Returns once what readers have been given so far is staged.
   void drain();
-  // Stops the fills, and waits for every fetch. No other may start.
+  // Waits for every fetch. No other may start.
   void stop();
 
  private:
@@ -115,12 +67,6 @@ class Fetcher {
     // descriptor open at the origin after its reader has gone.
     std::map<TenantId, std::size_t> prefetches GUARDED_BY(mutex);
     TaskGroup fetches;
-  };
-  struct Unclaimed {
-    std::weak_ptr<Content> content;
-    PageSpan pages;
-    SteadyTime since;
-    std::uint64_t claimed_until = 0;  // the content's, at that time
   };
 
   Lane& lane_of(const Content& content) {
@@ -135,28 +81,20 @@ class Fetcher {
   void run(const ContentRef& content, const FetchRef& running, const FetchSource& source);
   bool hold_for_first_reader(Content& content, const FetchRef& fetch);
   void finish(const ContentRef& content, const FetchRef& fetch, bool is_good);
-  void await_reader(const ContentRef& content, PageSpan pages);
-  // Returns whether any of the pages stays in memory.
-  bool keep_if_still_expected(Content& content, const Unclaimed& unclaimed);
-  // Frees the memory of pages whose reader has not come.
-  TimedTask::Again stop_awaiting_readers();
 
   PageStore& pages_;
   PageWriter& writer_;
   Admitter& admitter_;
   Stager& stager_;
   Qos& qos_;
-  const Clock& clock_;
+  ReaderTimeouts timeouts_;
 
   Mutex mutex_;
   std::uint64_t next_arrival_ GUARDED_BY(mutex_) = 0;
   std::set<std::uint64_t> arrived_ GUARDED_BY(mutex_);  // and not yet staged
-  std::deque<Unclaimed> unclaimed_ GUARDED_BY(mutex_);  // the oldest first
   CondVar staged_;
 
   std::deque<Lane> lanes_;  // by partition
-  TimedTask expiry_;
-  TaskGroup fills_;
 };
 
 }  // namespace nearfs::cache

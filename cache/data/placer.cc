@@ -68,16 +68,11 @@ ContentRef Placer::create(const Admission& admission) {
   return content;
 }
 
-void Placer::save_and_readmit(Content& content) {
-  contents_.save(content);
-  if (content.tag.copy) copy_index_.admit(content.tag);
-}
-
 void Placer::give_to(Content& content, config::TenantKey tenant) {
   ContentTag& tag = content.tag;
   if (std::exchange(tag.tenant, tenant) == tenant) return;
   if (tag.block_bytes > 0) tag.ranks_are_stale = true;
-  save_and_readmit(content);
+  pinner_.save_and_readmit(content);
 }
 
 // A file that two tenants use stays with the first, or a scan would take over every file that it
@@ -123,50 +118,7 @@ void Placer::take_rule(Content& content, const policy::Decision& decision) {
   if (copy_age_limit(tag, decision.options.max_age, clock_.wall())) contents_.save(content);
   if (!copy_rule(tag, decision)) return;
   if (tag.priority != old_priority && tag.block_bytes > 0) tag.ranks_are_stale = true;
-  save_and_readmit(content);
-}
-
-void Placer::set_pin(Content& content, std::optional<std::uint64_t> size) {
-  ContentTag& tag = content.tag;
-  if (content.retired || size == tag.pinned_size) return;
-  if (space_.repin(tag.pinned_bytes(), size)) {
-    tag.pinned_parts = {};
-  } else {
-    // There is no room for the pin, so one from when the file was smaller ends too.
-    size.reset();
-    space_.repin(tag.pinned_size, size);
-  }
-  if (size.has_value() != tag.is_pinned() && tag.block_bytes > 0) tag.ranks_are_stale = true;
-  tag.pinned_size = size;
-  save_and_readmit(content);
-}
-
-Placer::Rank Placer::rank_of(const ContentTag& tag) {
-  return {tag.priority, tag.is_pinned(), tag.pinned_parts, tag.tenant};
-}
-
-void Placer::refresh_slots(Content& content, RangeSet changed, const Rank& changed_to) {
-  MutexLock lock(content.mutex);
-  while (content.tag.ranks_are_stale && !content.retired) {
-    const Rank wanted = rank_of(content.tag);
-    if (wanted != changed_to) changed = {};
-    lock.unlock();
-    space_.wait_until_open();  // or loading could put the older slots back
-    bool is_uniform = true;
-    const auto refresh = [&](PageIndex page, const PageTag& seen) {
-      const ReaderLock ranking(content.mutex);
-      is_uniform = is_uniform && rank_of(content.tag) == wanted;
-      if (!content.retired && contents_.page_tag(content, page) == seen)
-        block_level_.refresh_slot(content, page, seen);
-    };
-    if (changed.empty()) contents_.for_each_page(content, kAllPages, refresh);
-    for (const ByteRange range : changed.ranges())
-      contents_.for_each_page(content, content.format.pages_of(range), refresh);
-    changed = {};
-    lock.lock();
-    if (is_uniform && rank_of(content.tag) == wanted) content.tag.ranks_are_stale = false;
-    contents_.save(content);
-  }
+  pinner_.save_and_readmit(content);
 }
 
 bool Placer::pin_parts(const ContentRef& content, const RangeSet& ranges) {
@@ -176,7 +128,7 @@ bool Placer::pin_parts(const ContentRef& content, const RangeSet& ranges) {
   // Most calls change nothing, and must not wait for the levels to be loaded.
   if (parts != before.pinned_parts) space_.wait_until_open();
   if (!parts.empty() && space_.pins().is_overdrawn) parts = {};
-  const bool differs = parts != before.pinned_parts && set_pinned_parts(*content, parts);
+  const bool differs = parts != before.pinned_parts && pinner_.set_pinned_parts(*content, parts);
   const MutexLock lock(content->mutex);
   ContentTag& tag = content->tag;
   // A copy that the kernel reads cannot be evicted anyway. A later call finds it free, and likewise
@@ -188,33 +140,6 @@ bool Placer::pin_parts(const ContentRef& content, const RangeSet& ranges) {
       movers_.submit(std::bind_front(&Placer::move_pinned_parts_down, this, content));
   }
   return differs;
-}
-
-bool Placer::set_pinned_parts(Content& content, const RangeSet& parts) {
-  MutexLock lock(content.mutex);
-  ContentTag& tag = content.tag;
-  if (content.retired || tag.is_pinned() || parts == tag.pinned_parts ||
-      !space_.repin(tag.pinned_bytes(), parts.empty() ? std::nullopt : std::optional(parts.size())))
-    return false;
-  // The tail of a growing file moves with each write, so only those slots are rewritten.
-  RangeSet dropped = std::exchange(tag.pinned_parts, parts);
-  RangeSet changed = parts;
-  changed.remove(dropped);
-  dropped.remove(parts);
-  changed.add(dropped);
-  if (tag.block_bytes > 0 && std::exchange(tag.ranks_are_stale, true)) changed = {};
-  contents_.save(content);
-  const Rank rank = rank_of(tag);
-  lock.unlock();
-  refresh_slots(content, std::move(changed), rank);
-  return true;
-}
-
-void Placer::set_pinned(const ContentRef& content, bool is_pinned) {
-  MutexLock lock(content->mutex);
-  set_pin(*content, is_pinned ? std::optional(content->tag.size) : std::nullopt);
-  lock.unlock();
-  refresh_slots(*content);
 }
 
 void Placer::note_open(const ContentRef& content, const policy::Decision& decision) {
@@ -233,7 +158,7 @@ void Placer::note_open(const ContentRef& content, const policy::Decision& decisi
   note_age(*content);
   note_reread(*content);
   if (tag.ranks_are_stale && !was_stale) {
-    movers_.submit([this, content](const std::stop_token&) { refresh_slots(*content); });
+    movers_.submit([this, content](const std::stop_token&) { pinner_.refresh_slots(*content); });
   }
   if (tag.level == Level::kBlock && tag.opens < kMostOpensCounted) {
     ++tag.opens;
@@ -249,10 +174,10 @@ void Placer::apply(const ContentRef& content, const policy::Decision& decision) 
   if (content->retired) return;
   take_rule(*content, decision);
   give_to(*content, decision.options.tenant);
-  set_pin(*content, pins ? std::optional(content->tag.size) : std::nullopt);
+  pinner_.set_pin(*content, pins ? std::optional(content->tag.size) : std::nullopt);
   if (content->tag.mode == config::CacheMode::kFile) review(content, false);
   lock.unlock();
-  refresh_slots(*content);
+  pinner_.refresh_slots(*content);
 }
 
 void Placer::favour(const ContentRef& content) {
@@ -310,7 +235,7 @@ void Placer::note_growth(const ContentRef& content, std::uint64_t size) {
   }
   MutexLock lock(content->mutex);
   const bool was_pinned = content->tag.is_pinned();
-  if (was_pinned) set_pin(*content, size);
+  if (was_pinned) pinner_.set_pin(*content, size);
   policy::Tenancy grown = tenancy_of(content->tag, content->favoured);
   // What is staged or was skipped counts too: only a jump in size leaves the file sparse.
   grown.resident_bytes = std::exchange(grown.size, size);
@@ -319,7 +244,7 @@ void Placer::note_growth(const ContentRef& content, std::uint64_t size) {
     content->tag.level = Level::kBlock;
   }
   lock.unlock();
-  if (was_pinned) refresh_slots(*content);
+  if (was_pinned) pinner_.refresh_slots(*content);
 }
 
 void Placer::review(const ContentRef& content, bool read_whole) {

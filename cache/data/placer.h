@@ -5,6 +5,7 @@
 #pragma once
 
 #include "cache/base/scheduler.h"
+#include "cache/data/content_pinner.h"
 #include "cache/data/page_writer.h"
 #include "policy/rule_set.h"
 
@@ -31,6 +32,7 @@ class Placer {
         counters_(counters),
         qos_(qos),
         clock_(scheduler.clock),
+        pinner_(contents, copy_index, block_level, space),
         movers_(scheduler.work, 1) {}
 
   // The file must have no content. Null if there is no room for it at either level.
@@ -41,7 +43,9 @@ class Placer {
   // Applies the rule to all of it: it may unpin it too, and changes the priority of every page.
   void apply(const ContentRef& content, const policy::Decision& decision);
   // Pinning does nothing if there is no room for the pin.
-  void set_pinned(const ContentRef& content, bool is_pinned);
+  void set_pinned(const ContentRef& content, bool is_pinned) {
+    pinner_.set_pinned(content, is_pinned);
+  }
   // Makes the pages of those ranges its pinned parts, unless all of it is pinned or there is no
   // room. Returns whether they have changed.
   bool pin_parts(const ContentRef& content, const RangeSet& ranges);
@@ -63,10 +67,6 @@ class Placer {
   void stop() { movers_.stop(); }
 
  private:
-  // What the slots of a content's pages repeat of its tag: priority, pin, pinned parts and tenant.
-  using Rank = std::tuple<policy::Priority, bool, RangeSet, config::TenantKey>;
-
-  static Rank rank_of(const ContentTag& tag);
   // Starts moving it up to the file level, if it belongs there.
   void review(const ContentRef& content, bool read_whole) REQUIRES(content->mutex);
   void give_to(Content& content, config::TenantKey tenant) REQUIRES(content.mutex);
@@ -74,14 +74,7 @@ class Placer {
   void note_reread(Content& content) REQUIRES(content.mutex);
   void note_age(Content& content) REQUIRES(content.mutex);
   void take_rule(Content& content, const policy::Decision& decision) REQUIRES(content.mutex);
-  void set_pin(Content& content, std::optional<std::uint64_t> size) REQUIRES(content.mutex);
-  // Saves the tag after a change that eviction must know of.
-  void save_and_readmit(Content& content) REQUIRES(content.mutex);
 
-  // Gives its pages at the block level its present priority, pin and tenant, if those have changed.
-  // If `changed` is not empty, only those pages differ from the rank `changed_to`.
-  void refresh_slots(Content& content, RangeSet changed = {}, const Rank& changed_to = {});
-  bool set_pinned_parts(Content& content, const RangeSet& parts);
   // Returns false if it was cut short.
   bool move_pages(const ContentRef& content, PageSpan pages, Level to, const std::stop_token& stop);
   void move_pinned_parts_down(const ContentRef& content, const std::stop_token& stop);
@@ -95,6 +88,7 @@ class Placer {
   Counters& counters_;
   Qos& qos_;
   const Clock& clock_;
+  ContentPinner pinner_;
   TaskGroup movers_;
 };
 

@@ -146,7 +146,7 @@ FileFetcher::Advice FileFetcher::read_ahead(Handle& handle, const ContentRef& co
        (in_force.decision.by_caller && content->is_pinned())) &&
       !std::exchange(handle.asked_for_whole, true) && size <= space_.room().total) {
     placer_.note_read_whole(content);
-    fetcher_.fill_in_background(content, source_for(handle.inode, file, in_force));
+    filler_.fill_in_background(content, source_for(handle.inode, file, in_force));
   }
   follow(handle, content, in_force, advice, file);
   return advice;
@@ -256,7 +256,7 @@ Result<> FileFetcher::fetch(const InodeRef& inode, const RangeSet& ranges,
     return {};
   }
   const OriginFileRef source = NEARFS_TRY(handle->origin.reader());
-  return fetcher_.fill(cached, wanted, source_for(inode, source, in_force), stop, progress);
+  return filler_.fill(cached, wanted, source_for(inode, source, in_force), stop, progress);
 }
 
 }  // namespace nearfs::cache

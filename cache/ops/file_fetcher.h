@@ -2,7 +2,7 @@
 // expected, or on command. Thread-safe; callers hold no lock.
 #pragma once
 
-#include "cache/data/fetcher.h"
+#include "cache/data/filler.h"
 #include "cache/ops/handle.h"
 
 namespace nearfs::cache {
@@ -19,7 +19,7 @@ class FileFetcher {
   // `shared_level` is null if there is none.
   FileFetcher(Handles& handles, Paths& paths, Versions& versions, Names& names, Xattrs& xattrs,
               SpaceLedger& space, PageStore& pages, Placer& placer, Admitter& admitter,
-              Fetcher& fetcher, ProgramHabits& habits, SharedLevel* shared_level,
+              Fetcher& fetcher, Filler& filler, ProgramHabits& habits, SharedLevel* shared_level,
               std::string shared_namespace, Executor& executor)
       : handles_(handles),
         paths_(paths),
@@ -31,6 +31,7 @@ class FileFetcher {
         placer_(placer),
         admitter_(admitter),
         fetcher_(fetcher),
+        filler_(filler),
         habits_(habits),
         shared_level_(shared_level),
         shared_namespace_(std::move(shared_namespace)),
@@ -91,6 +92,7 @@ class FileFetcher {
   Placer& placer_;
   Admitter& admitter_;
   Fetcher& fetcher_;
+  Filler& filler_;
   ProgramHabits& habits_;
   SharedLevel* const shared_level_;
   const std::string shared_namespace_;
