@@ -67,7 +67,7 @@ struct Tally {
   std::uint64_t changed_files = 0;   // refresh: of those done, what was out of date
                                      // Left as they were, and in none of the above.
   std::uint64_t excluded_files = 0;  // warm and pin: by `exclude` or `cache: none`
-  std::uint64_t pinned_files = 0;    // evict: pinned. unpin: pinned by a rule.
+  std::uint64_t pinned_files = 0;    // evict: pinned. unpin: pinned by a rule or a hard link.
   std::uint64_t busy_files = 0;      // evict: the kernel is reading the copy
   // Of a working set: entries that are gone, and what did not fit. The first is of refresh too.
   std::uint64_t missing_files = 0;

@@ -49,8 +49,9 @@ std::optional<std::string> why_left_alone(Task task, const cache::FileReport& fi
     return "it is excluded by " + rule + ", which says 'cache: none'" + edit;
   }
   if ((file.pinned || (task == Task::kUnpin && file.pinned_bytes > 0)) && tally.pinned_files > 0) {
-    if (task == Task::kUnpin || file.decision.options.pins_anything())
-      return rule + " keeps it pinned" + edit;
+    if (file.decision.options.pins_anything()) return rule + " keeps it pinned" + edit;
+    if (task == Task::kUnpin)
+      return "it is pinned through another hard link to it; run 'nearfs unpin' on that one";
     return "it is pinned; run 'nearfs unpin' on it first";
   }
   if (task == Task::kEvict && tally.busy_files > 0 && file.cached_bytes > 0) {
@@ -72,7 +73,7 @@ std::string task_summary(Task task, const cache::Tally& tally) {
       left += (left.empty() ? "; left alone " : ", ") + count_text(files, "file") + why;
   };
   note(tally.excluded_files, " excluded by the config");
-  note(tally.pinned_files, task == Task::kUnpin ? " pinned by a rule" : " pinned");
+  note(tally.pinned_files, task == Task::kUnpin ? " pinned by a rule or a hard link" : " pinned");
   note(tally.busy_files, " in use");
   if (tally.missing_files > 0)
     left += task == Task::kRefresh ? "; found no file at " + count_text(tally.missing_files, "path")

@@ -263,6 +263,21 @@ TEST_F(PartPins, TheRangesOfHardLinksAddUp) {
   EXPECT_EQ(listing("one").number("0.cached_bytes"), 1536 * kKiB);
 }
 
+TEST_F(PartPins, UnpinSaysWhenAnotherHardLinkHasThePin) {
+  seed("one", 4 * kMiB);
+  mount_small();
+  fs::create_hard_link(view("one"), view("other"));
+  for (const Command& pin : {Command{nearfs_program(), "pin", view("one")},
+                             Command{nearfs_program(), "pin", "--range", "0:1MiB", view("one")}}) {
+    run_checked(pin);
+    const Outcome refused = run_nearfs({"unpin", view("other")});
+    EXPECT_EQ(refused.status, 1);
+    EXPECT_THAT(refused.err, testing::HasSubstr("another hard link"));
+    run_checked({nearfs_program(), "unpin", view("one")});
+    EXPECT_EQ(reported("pinned_bytes"), 0);
+  }
+}
+
 TEST_F(PartPins, PlayingThroughTheHeadWakesTheOriginWithoutWaitingForIt) {
   const std::string bytes = seed("a.mkv", kFilm);
   mount_small(rule(kEnds));
