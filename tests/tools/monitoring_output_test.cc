@@ -52,6 +52,22 @@ TEST(MonitoringOutputTest, TheLargestAnswersPassThroughTheSocketUnchanged) {
   EXPECT_TRUE(ask_for_metrics(client).value() == metrics);
 }
 
+TEST(MonitoringOutputTest, TheDaemonHearsWhichDetailIsWanted) {
+  const test::TempDir temp;
+  ControlServer::Options options{.socket = temp.path() / "s", .admits = [](uid_t) { return true; }};
+  std::atomic<Detail> heard = Detail::kEverything;
+  add_snapshot_handler(options, [&](Detail detail) {
+    heard = detail;
+    return healthy_snapshot();
+  });
+  const auto server = ControlServer::start(options).value();
+  ControlClient client = ControlClient::connect(options.socket, ::geteuid()).value();
+  for (const Detail detail : {Detail::kCounts, Detail::kRoughCurves, Detail::kEverything}) {
+    ASSERT_TRUE(ask_for_snapshot(client, detail));
+    EXPECT_EQ(heard, detail);
+  }
+}
+
 TEST(MonitoringOutputTest, TheCurvesOfAnEarlierDaemonAreTakenForLrus) {
   Json form = healthy_snapshot();
   EXPECT_THAT(page_of(form.get<Snapshot>()), HasSubstr("for the adaptive eviction"));

@@ -81,7 +81,7 @@ cache::UserResult<> run_top(const Arguments& arguments, const Console& console) 
   ControlClient daemon = NEARFS_TRY(daemon_from(arguments));
   const bool is_once = arguments.has("--once");
   if (arguments.has("--json") || (!is_once && ::isatty(STDOUT_FILENO) == 0)) {
-    const Snapshot snapshot = NEARFS_TRY(ask_for_snapshot(daemon, Detail::kEverything));
+    const Snapshot snapshot = NEARFS_TRY(ask_for_snapshot(daemon, Detail::kRoughCurves));
     console.results << json_text(snapshot) << '\n';
     return {};
   }

@@ -9,9 +9,15 @@ namespace nearfs::tools {
 namespace {
 
 struct SnapshotQuery {
-  bool everything = false;  // Detail::kEverything
+  bool everything = false;  // more than Detail::kCounts
+  bool rough = false;       // earlier releases do not send it
+
+  Detail detail() const {
+    if (!everything) return Detail::kCounts;
+    return rough ? Detail::kRoughCurves : Detail::kEverything;
+  }
 };
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(SnapshotQuery, everything)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(SnapshotQuery, everything, rough)
 // The snapshot's long lists come as progress, each piece as {NAME: [some items]}. The result is the
 // snapshot with those lists empty.
 const Request<SnapshotQuery, Json> kSnapshotRequest{"snapshot", kQuickTimeout};
@@ -42,7 +48,7 @@ void send_list(Reply<Json>& reply, const char* name, auto& list) {
 
 void add_snapshot_handler(ControlServer::Options& options, std::function<Snapshot(Detail)> take) {
   options.serve(kSnapshotRequest, [take](SnapshotQuery query, Reply<Json>& reply) {
-    Snapshot snapshot = take(query.everything ? Detail::kEverything : Detail::kCounts);
+    Snapshot snapshot = take(query.detail());
     send_list(reply, "tenants", snapshot.tenants);
     send_list(reply, "apps", snapshot.apps);
     send_list(reply, "files", snapshot.files);
@@ -57,7 +63,9 @@ cache::UserResult<Snapshot> ask_for_snapshot(ControlClient& daemon, Detail detai
       for (const Json& item : items) lists[name].push_back(item);
     }
   };
-  Json whole = NEARFS_TRY(daemon.ask(kSnapshotRequest, {detail == Detail::kEverything}, take));
+  const SnapshotQuery query{.everything = detail != Detail::kCounts,
+                            .rough = detail == Detail::kRoughCurves};
+  Json whole = NEARFS_TRY(daemon.ask(kSnapshotRequest, query, take));
   for (const auto& [name, items] : lists.items()) whole[name] = std::move(items);
   return whole.get<Snapshot>();
 }

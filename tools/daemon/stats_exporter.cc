@@ -19,7 +19,8 @@ void StatsExporter::add_handlers(ControlServer::Options& options) {
   constexpr std::size_t kHotFiles = 100;
   add_snapshot_handler(options, [this](Detail detail) {
     using enum cache::Forecasts;
-    return snapshot(kHotFiles, detail == Detail::kEverything ? kFresh : kWithout);
+    if (detail == Detail::kCounts) return snapshot(kHotFiles, kWithout);
+    return snapshot(kHotFiles, detail == Detail::kRoughCurves ? kRough : kFresh);
   });
   add_metrics_handler(options, [this] { return metrics_text(metrics()); });
 }

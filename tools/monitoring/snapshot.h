@@ -130,7 +130,11 @@ struct Snapshot {
 };
 
 // With 256 tenants the curves and the history are most of a snapshot, so a live view goes without.
-enum class Detail : std::uint8_t { kCounts, kEverything };
+enum class Detail : std::uint8_t {
+  kCounts,
+  kRoughCurves,  // everything, with curves that may be a little old, so that polling is cheap
+  kEverything,
+};
 
 // Leaves out what neither argument knows: `mountpoints` and `staging_memory_bytes`.
 Snapshot snapshot_of(cache::Monitoring monitoring, const cache::Status& status, Detail detail);
