@@ -88,8 +88,7 @@ bool time_small_hits(const Data& data, test::SlowOrigin& origin, int rounds) {
               << (is_from_ssd ? "on the disk\n" : "in memory\n");
     std::vector<Contender> contenders{contender("rclone", *contestants[0], is_from_ssd),
                                       contender("nearfs", *contestants[1], is_from_ssd)};
-    // From the disk, both wait for the same device.
-    if (!is_from_ssd) contenders.back().target = 0.5;
+    contenders.back().target = 0.5;
     all_met = compare(contenders, rounds) && all_met;
   }
   if (origin.counters().bytes_read > 0) throw std::runtime_error("some of the reads missed");

@@ -45,14 +45,15 @@ bool SimulatedCache::read(std::size_t tenant, std::uint64_t page, double file_le
     planner_.wake(static_cast<policy::TenantId>(tenant));
     take_claims();
   }
-  if (make_room(tenant)) {
+  if (make_room(tenant, level, key)) {
     level.admit(key, 1, 0, {});
     holdings_[tenant].used_bytes += kPageBytes;
   }
   return false;
 }
 
-bool SimulatedCache::make_room(std::size_t tenant) {
+bool SimulatedCache::make_room(std::size_t tenant, policy::EvictionPolicy& level,
+                               policy::ItemKey key) {
   if (free_pages_ > 0) {
     --free_pages_;
     return true;
@@ -65,6 +66,8 @@ bool SimulatedCache::make_room(std::size_t tenant) {
   auto& levels = tenants_[id].levels;
   const std::size_t first = std::to_underlying(policy::level_over_its_share(
       levels[0]->resident_items(), levels[1]->resident_items(), tenants_[id].level_shares));
+  // As on a mount, a policy may decline a page that would displace one of its own.
+  if (levels.at(first).get() == &level && !level.offer(key, 1, 0, {})) return false;
   if (!levels.at(first)->evict(0, {})) levels.at(1 - first)->evict(0, {});
   holdings_[id].used_bytes -= kPageBytes;
   return true;

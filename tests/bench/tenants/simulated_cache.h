@@ -46,7 +46,7 @@ class SimulatedCache {
     config::LevelShares level_shares;
   };
 
-  bool make_room(std::size_t tenant);
+  bool make_room(std::size_t tenant, policy::EvictionPolicy& level, policy::ItemKey key);
   void take_claims();
   policy::MissRatioCurve forecast_of_epoch(const Tenant& tenant, std::uint64_t read_bytes) const;
 
