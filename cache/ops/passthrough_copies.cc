@@ -97,9 +97,11 @@ std::unique_ptr<PassthroughLease> PassthroughCopies::lend(const InodeRef& inode)
   return lease;
 }
 
+// An open can overtake the kernel's word of a close, so a copy that seems to be in use may hold the
+// last stores of a mapping that has ended.
 void PassthroughCopies::note_open(Inode& inode) {
   for (const TrackedRef& one : copies_of(inode)) {
-    if (one->copy->may_be_stored_into()) end_if_unused(one);
+    if (one->copy->may_be_stored_into() && !end_if_unused(one)) std::ignore = send_stores(one);
   }
 }
 

@@ -97,6 +97,18 @@ TEST_P(SameNode, StoresAreFoundAtCloseAndWhenTheMappingEnds) {
   EXPECT_TRUE(origin_gets_bytes());
 }
 
+// An open can overtake the kernel's word that the mapping's file is closed.
+TEST_P(SameNode, StoresAreFoundAtAnOpenWhileTheCopySeemsInUse) {
+  if (GetParam() == "back") GTEST_SKIP() << "the origin would not show when they are found";
+  const OpenFile reader = open_passed_through();
+  const OpenFile writer = reopen(reader, O_RDWR);
+  Mapping mapping(writer, kLarge, kReadWrite);
+  writer.sync();  // so that no search for stores is due
+  store(mapping, kMiB, "stored");
+  const OpenFile later(view("file"), O_RDONLY);
+  EXPECT_TRUE(holds(real("file"), bytes()));
+}
+
 TEST_P(SameNode, AStoreOutlivesAChangeAtTheOriginThatAPollFinds) {
   if (GetParam() == "back") GTEST_SKIP() << "that is a conflict";
   const OpenFile reader = open_passed_through();
