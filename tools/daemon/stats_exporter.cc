@@ -6,6 +6,15 @@
 #include "tools/metrics/catalog.h"
 
 namespace nearfs::tools {
+namespace {
+
+cache::Forecasts forecasts_for(Detail detail) {
+  using enum cache::Forecasts;
+  if (detail == Detail::kCounts) return kWithout;
+  return detail == Detail::kRoughCurves ? kRough : kFresh;
+}
+
+}  // namespace
 
 cache::UserResult<> StatsExporter::start_listener() {
   const std::optional<std::string>& address = plan_.config.monitoring.listen;
@@ -17,11 +26,7 @@ cache::UserResult<> StatsExporter::start_listener() {
 
 void StatsExporter::add_handlers(ControlServer::Options& options) {
   constexpr std::size_t kHotFiles = 100;
-  add_snapshot_handler(options, [this](Detail detail) {
-    using enum cache::Forecasts;
-    if (detail == Detail::kCounts) return snapshot(kHotFiles, kWithout);
-    return snapshot(kHotFiles, detail == Detail::kRoughCurves ? kRough : kFresh);
-  });
+  add_snapshot_handler(options, [this](Detail detail) { return snapshot(kHotFiles, detail); });
   add_metrics_handler(options, [this] { return metrics_text(metrics()); });
 }
 
@@ -35,10 +40,9 @@ void StatsExporter::remove_mount(std::size_t index) {
   mounts_.erase(index);
 }
 
-Snapshot StatsExporter::snapshot(std::size_t files, cache::Forecasts forecasts) {
-  const Detail detail =
-      forecasts == cache::Forecasts::kWithout ? Detail::kCounts : Detail::kEverything;
-  Snapshot made = snapshot_of(cache_.monitoring(files, forecasts), cache_.status(), detail);
+Snapshot StatsExporter::snapshot(std::size_t files, Detail detail) {
+  Snapshot made =
+      snapshot_of(cache_.monitoring(files, forecasts_for(detail)), cache_.status(), detail);
   for (const PlannedMount& mount : plan_.mounts) made.mountpoints.push_back(mount.mountpoint);
   made.staging_memory_bytes = cache_.manager().rules()->config().cache.staging_memory.bytes;
   return made;
@@ -52,7 +56,7 @@ Metrics StatsExporter::metrics() {
   }
   Metrics all;
   add_status_metrics(all, mounts);
-  add_snapshot_metrics(all, snapshot(0, cache::Forecasts::kRough));
+  add_snapshot_metrics(all, snapshot(0, Detail::kRoughCurves));
   return all;
 }
 

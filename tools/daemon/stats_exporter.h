@@ -28,7 +28,7 @@ class StatsExporter {
   void remove_mount(std::size_t index);
 
  private:
-  Snapshot snapshot(std::size_t files, cache::Forecasts forecasts);
+  Snapshot snapshot(std::size_t files, Detail detail);
   Metrics metrics();
 
   const MountPlan& plan_;

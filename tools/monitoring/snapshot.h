@@ -132,7 +132,7 @@ struct Snapshot {
 // With 256 tenants the curves and the history are most of a snapshot, so a live view goes without.
 enum class Detail : std::uint8_t {
   kCounts,
-  kRoughCurves,  // everything, with curves that may be a little old, so that polling is cheap
+  kRoughCurves,  // everything, with curves that may be a little old, so that polling costs less
   kEverything,
 };
 
