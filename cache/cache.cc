@@ -26,6 +26,12 @@ Result<> scrub_journals(OriginWiring& one, ScrubTally& tally,
 }  // namespace
 
 UserResult<std::unique_ptr<Cache>> Cache::open(const CacheOptions& options) {
+  std::unique_ptr<Cache> cache = NEARFS_TRY(load(options));
+  cache->start();
+  return cache;
+}
+
+UserResult<std::unique_ptr<Cache>> Cache::load(const CacheOptions& options) {
   const auto rules = policy::RuleSet::compile(options.config);
   if (!rules) return refuse_usage(rules.error());
   std::vector<std::filesystem::path> origins;
@@ -33,14 +39,34 @@ UserResult<std::unique_ptr<Cache>> Cache::open(const CacheOptions& options) {
   for (const OriginOptions& origin : options.origins) origins.push_back(origin.path);
   auto parts = std::make_unique<CacheWiring>(
       NEARFS_TRY(CacheFolder::open(options.dir, origins, options.takes_new_origins)),
-      *options.clock);
-  NEARFS_TRY(parts->open(options, *rules));
+      *options.clock, options.handover);
+  NEARFS_TRY(parts->load(options, *rules));
   return std::unique_ptr<Cache>(new Cache(std::move(parts)));
 }
 
 Cache::Cache(std::unique_ptr<CacheWiring> parts) : parts_(std::move(parts)) {}
 
 Cache::~Cache() = default;
+
+void Cache::start() { parts_->start(); }
+
+bool Cache::has_stuck_change() {
+  return std::ranges::any_of(parts_->origins,
+                             [](const auto& one) { return one->origin.has_stuck_change(); });
+}
+
+bool Cache::has_stuck_call() {
+  return std::ranges::any_of(parts_->origins,
+                             [](const auto& one) { return one->origin.awaits_returns(); });
+}
+
+void Cache::prepare_to_hand_over() {
+  parts_->data->garbage_collector.wait_until_loaded();
+  parts_->data->stager.drain();
+  parts_->store->flush();
+}
+
+void Cache::hand_over() { parts_->hand_over(); }
 
 FileSystem& Cache::file_system(OriginIndex origin) {
   return parts_->origins.at(origin)->file_system;

@@ -17,6 +17,7 @@ namespace nearfs::cache {
 
 class Disk;
 class FileSystem;
+class Handover;
 struct CacheWiring;
 
 struct OriginOptions {
@@ -33,6 +34,10 @@ struct CacheOptions {
   config::Config config;
   // Whether a cache that has other origins may be given these too.
   bool takes_new_origins = false;
+  // Where it finds the last daemon's notes and keeps its own. It may be null.
+  std::shared_ptr<Handover> handover;
+  // The files that a crashed daemon had open at the origins without a note.
+  std::vector<std::filesystem::path> left_open;
   // Stand-ins for tests. A null disk means the real one, and the clock outlives the cache.
   std::shared_ptr<Disk> disk_override;
   const Clock* clock = &kSystemClock;
@@ -46,6 +51,10 @@ class Cache {
   // Refuses a folder that is in use, belongs to another origin, has an unknown format or holds
   // other files. Starts threads, so call it after any fork.
   static UserResult<std::unique_ptr<Cache>> open(const CacheOptions& options);
+  // The same in two steps. Between them, fuse/ takes over what the kernel holds: nothing changes
+  // the tree yet, and the journals of deleted files wait to see whether those are open.
+  static UserResult<std::unique_ptr<Cache>> load(const CacheOptions& options);
+  void start();
   // Writes what is staged, and marks the folder as cleanly closed. Dirty data stays in it.
   ~Cache();
 
@@ -70,6 +79,15 @@ class Cache {
   // For when its mount ends: from now on nothing waits long for that origin, or for room to write,
   // and its pins are no longer followed.
   void hurry(OriginIndex origin = 0);
+  // Whether a call that was given up on has yet to return: a change, or any.
+  bool has_stuck_change();
+  bool has_stuck_call();
+  // Does beforehand what would make hand_over() slow.
+  void prepare_to_hand_over();
+  // Ends all background work, and leaves the folder to the next daemon. No request may be under
+  // way. The cache is then neither used nor destroyed, so that its notes and descriptors stay.
+  void hand_over();
+
   // Applies all of the config but `mounts`, cache.dir, cache.mirror_dir, cache.eviction,
   // cache.clock_hands and cache.passthrough, and of `shared` only the servers and the timeout.
   // Returns once the cache is within its new size. A refusal changes nothing.

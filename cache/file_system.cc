@@ -6,7 +6,7 @@ namespace nearfs::cache {
 
 Result<InodeRef> FileSystem::root() { return parts_.resolver.root(); }
 InodeRef FileSystem::find(FileId file) { return parts_.inodes.find(file); }
-InodeHold FileSystem::hold(const Inode& inode) { return parts_.inodes.hold(inode); }
+InodeHold FileSystem::hold(FileId file, mode_t type) { return {parts_.inodes, file, type}; }
 Result<Entry> FileSystem::lookup(Place place) { return parts_.router.lookup(place); }
 Entry FileSystem::peek(Place place) { return parts_.resolver.peek(place); }
 
@@ -42,6 +42,10 @@ Duration FileSystem::revalidate(const Inode& folder) { return parts_.rules.reval
 
 Result<std::vector<DirectoryEntry>> FileSystem::list(Inode& folder) {
   return parts_.revalidator.list(folder);
+}
+
+std::optional<std::string> FileSystem::removed_name(Cookie cookie) {
+  return parts_.names.removed().find(cookie);
 }
 
 Duration FileSystem::trust_in_listing(Inode& folder) {
@@ -96,6 +100,33 @@ Result<std::unique_ptr<OpenFile>> FileSystem::open(const InodeRef& inode, int fl
   return std::make_unique<OpenFile>(
       parts_.handles, parts_.reader, parts_.writer, parts_.copies, parts_.resolver,
       NEARFS_TRY(parts_.handles.open(inode, flags, std::move(caller), std::move(created))));
+}
+
+std::unique_ptr<OpenFile> FileSystem::reopen(const InodeRef& inode, int flags,
+                                             std::unique_ptr<policy::Caller> caller, HandleId id) {
+  return std::make_unique<OpenFile>(
+      parts_.handles, parts_.reader, parts_.writer, parts_.copies, parts_.resolver,
+      parts_.inherited_opens.reopen(inode, flags, std::move(caller), id));
+}
+
+std::vector<std::unique_ptr<PassthroughLease>> FileSystem::inherit_copies() {
+  std::vector<std::unique_ptr<PassthroughLease>> leases;
+  for (Inherited<LentCopyNote>& one : notes.take<LentCopyNote>()) {
+    const InodeRef inode = find(one.value.file);
+    if (!inode) continue;
+    leases.push_back(parts_.copies.inherit(inode, std::move(one), [&] {
+      return parts_.handles.open_quietly(inode, O_WRONLY, nullptr);
+    }));
+  }
+  return leases;
+}
+
+void FileSystem::follow_interrupted(const NameChange& change) {
+  parts_.interrupted.follow_rename(change);
+}
+
+Progress FileSystem::progress_of(const NameChange& change) {
+  return parts_.interrupted.progress_of(change);
 }
 
 Result<> FileSystem::allow_stores(const InodeRef& inode, const PassthroughLease& copy,

@@ -6,6 +6,8 @@
 #include "cache/base/scheduler.h"
 #include "cache/namespace/inode_hold.h"
 #include "cache/namespace/notices.h"
+#include "cache/namespace/removed_names.h"
+#include "cache/ops/name_change.h"
 #include "cache/ops/open_file.h"
 #include "policy/caller.h"
 
@@ -15,14 +17,18 @@ struct OriginWiring;
 
 class FileSystem {
  public:
-  FileSystem(OriginWiring& parts, Scheduler& its_scheduler, std::filesystem::path sample)
-      : scheduler(its_scheduler), file_on_cache_disk(std::move(sample)), parts_(parts) {}
+  FileSystem(OriginWiring& parts, Scheduler& its_scheduler, std::filesystem::path sample,
+             Notes its_notes)
+      : scheduler(its_scheduler),
+        file_on_cache_disk(std::move(sample)),
+        notes(std::move(its_notes)),
+        parts_(parts) {}
 
   // Looking. Each answers from the cache while that is trusted or the origin is away.
   Result<InodeRef> root();
   // Null if the cache knows no file of that id.
   InodeRef find(FileId file);
-  InodeHold hold(const Inode& inode);
+  InodeHold hold(FileId file, mode_t type);
   Result<Entry> lookup(Place place);
   // What the cache knows, trusted or not.
   Entry peek(Place place);
@@ -41,8 +47,10 @@ class FileSystem {
   // Folders. The first two say that a program has opened one, and is about to read it.
   void note_folder_open(const InodeRef& folder);
   void note_listing(Inode& folder);
-  // Without "." and "..".
+  // Without "." and "..", in the order of their names.
   Result<std::vector<DirectoryEntry>> list(Inode& folder);
+  // The name that a cookie stands for, if that has gone from some folder lately.
+  std::optional<std::string> removed_name(Cookie cookie);
   // The `revalidate` of its rule, and how much of that is left for its listing.
   Duration revalidate(const Inode& folder);
   Duration trust_in_listing(Inode& folder);
@@ -82,11 +90,21 @@ class FileSystem {
   Result<> send_stores(Inode& inode);
   void await_catch_up(Inode& inode);
 
+  // Taking over from the last daemon. The first three are for before Cache::start(), and the last
+  // for just after it. InheritedOpens and InterruptedChanges say more.
+  std::unique_ptr<OpenFile> reopen(const InodeRef& inode, int flags,
+                                   std::unique_ptr<policy::Caller> caller, HandleId id);
+  // Each copy that the kernel may still have open or mapped.
+  std::vector<std::unique_ptr<PassthroughLease>> inherit_copies();
+  void follow_interrupted(const NameChange& change);
+  Progress progress_of(const NameChange& change);
+
   Invalidations& invalidations();
 
   Scheduler& scheduler;
   // For trying out whether the kernel can read copies by itself.
   const std::filesystem::path file_on_cache_disk;
+  const Notes notes;
 
  private:
   OriginWiring& parts_;

@@ -1,9 +1,13 @@
 #include "cache/wiring.h"
 
+#include <sys/file.h>
+
+#include "cache/base/mount_info.h"
 #include "cache/base/parallel.h"
 #include "cache/base/text.h"
 #include "cache/journal/pending_tree.h"
 #include "cache/store/keys.h"
+#include "cache/writeback/inherited_journals.h"
 
 namespace nearfs::cache {
 namespace {
@@ -17,10 +21,24 @@ std::string submounts_key(Partition partition) {
   return state_key("origin-submounts") + partition_suffix(partition);
 }
 
+// The last daemon has handed over, with all that it had written. The run goes on, and the store
+// still says so, since none of that was synced.
+using CleanCloseNote = BareNote<NoteKind::kCleanClose>;
+
+std::set<std::string> paths_below(const std::filesystem::path& root,
+                                  const std::vector<std::filesystem::path>& paths) {
+  std::set<std::string> below;
+  for (const std::filesystem::path& path : paths) {
+    if (is_within(path, root)) below.insert(path.lexically_relative(root));
+  }
+  return below;
+}
+
 }  // namespace
 
-CacheWiring::CacheWiring(CacheFolder opened, const Clock& clock)
-    : folder(std::move(opened)), scheduler(clock) {}
+CacheWiring::CacheWiring(CacheFolder opened, const Clock& clock,
+                         std::shared_ptr<Handover> its_handover)
+    : handover(std::move(its_handover)), folder(std::move(opened)), scheduler(clock) {}
 
 UserResult<DataWiring::Options> CacheWiring::data_options(const config::Config& config) const {
   const config::ByteSize total{disk->space(folder.path()).value_or(DiskSpace{}).total_bytes};
@@ -33,7 +51,7 @@ UserResult<DataWiring::Options> CacheWiring::data_options(const config::Config& 
   return DataWiring::Options{config, capacity, config::resolve(config.cache.min_free, total)};
 }
 
-UserResult<> CacheWiring::open(const CacheOptions& options, const RuleSetRef& rules) {
+UserResult<> CacheWiring::load(const CacheOptions& options, const RuleSetRef& rules) {
   const config::CacheSettings& settings = options.config.cache;
   disk = options.disk_override ? options.disk_override : std::make_shared<Disk>();
   DataWiring::Options for_data = NEARFS_TRY(data_options(options.config));
@@ -48,12 +66,13 @@ UserResult<> CacheWiring::open(const CacheOptions& options, const RuleSetRef& ru
   journal_folders = cache::journal_folders(folder.path(), mirror_dir, disk);
   FoundWork work = NEARFS_TRY(find_work(journal_folders, scheduler.clock, true));
   logs = std::move(work.logs);
+  found_journals_ = std::move(work.journals);
 
   OpenedDatabase opened = NEARFS_TRY(open_database_in(folder, for_data.capacity.bytes));
   if (!opened.damage.empty())
     MetadataRecovery::report(*counters, opened.damage, opened.database != nullptr);
-  store =
-      std::make_unique<MetadataStore>(std::move(opened.database), folder.kept_tags(), scheduler);
+  store = std::make_unique<MetadataStore>(std::move(opened.database), folder.kept_tags(), scheduler,
+                                          Notes(handover));
   for_data.after_crash = begin_run();
   for_data.era = run.era;
   data = std::make_unique<DataWiring>(folder, *store, disk, *counters, scheduler, for_data);
@@ -61,19 +80,30 @@ UserResult<> CacheWiring::open(const CacheOptions& options, const RuleSetRef& ru
   write_space->configure(settings);
 
   const config::ByteSize each{for_data.capacity.bytes / options.origins.size()};
-  for (const OriginOptions& origin : options.origins)
-    origins.emplace_back(new OriginWiring{*this, origin, rules, each, log_of(origin.path)})
+  for (const OriginOptions& origin : options.origins) {
+    origins
+        .emplace_back(new OriginWiring{*this, origin, rules, each, log_of(origin.path),
+                                       paths_below(origin.path, options.left_open)})
         ->connect();
-  take_in(std::move(work.journals));
+  }
+  for (const auto& one : origins) {
+    one->pending_restorer.restore_records();
+    one->inherited_opens.load();
+  }
+  return {};
+}
+
+void CacheWiring::start() {
+  take_in(std::exchange(found_journals_, {}));
   count_stranded_logs();
   for (const auto& one : origins) one->start();
   start_recovery();
-  return {};
 }
 
 bool CacheWiring::begin_run() {
   const std::optional<RunState> last_run = store->get<RunState>(run_key());
   run = last_run.value_or(RunState{});
+  if (Notes(handover).take_one<CleanCloseNote>() && last_run) return false;
   const bool after_crash = std::exchange(run.running, true);
   if (after_crash) {
     log_warning("the cache was not closed cleanly; its contents are checked as they are used");
@@ -107,14 +137,17 @@ void CacheWiring::count_stranded_logs() {
 }
 
 void CacheWiring::take_in(std::vector<FoundJournal> journals) {
-  for (const auto& one : origins) one->pending_restorer.restore_records();
+  std::vector<std::unique_ptr<InheritedJournals>> inherited;
+  inherited.reserve(origins.size());
+  for (const auto& one : origins)
+    inherited.push_back(std::make_unique<InheritedJournals>(one->notes, one->inodes, journals));
   // First those that a record names. The others go by their paths, for which the order matters.
   std::vector<std::atomic<bool>> has_owner(journals.size());
   for_each_in_parallel(journals.size(), [&](std::size_t index) {
     FoundJournal& found = journals[index];
     has_owner[index] = found.journal && std::ranges::any_of(origins, [&](const auto& one) {
                          const InodeRef inode = one->pending_restorer.owner_of(found.id);
-                         if (inode) one->restorer.take_in(found, inode);
+                         if (inode) one->restorer.take_in_pending(found, inode);
                          return inode != nullptr;
                        });
   });
@@ -124,7 +157,12 @@ void CacheWiring::take_in(std::vector<FoundJournal> journals) {
     const JournalHeader header = found.journal ? found.journal->header() : JournalHeader{};
     const auto owner = std::ranges::find(
         origins, header.origin, [](const auto& one) { return one->options.path.native(); });
-    if (owner != origins.end() && (*owner)->restorer.take_in(found)) continue;
+    if (owner != origins.end()) {
+      const InodeRef open =
+          inherited[static_cast<std::size_t>(owner - origins.begin())]->open_file_of(found.id);
+      if (open && open->is_new()) (*owner)->restorer.take_in_pending(found, open);
+      if ((open && open->is_new()) || (*owner)->restorer.take_in(found, open)) continue;
+    }
     ++stranded_files;
     write_space->recharge({}, {}, {WriteSpace::Use::kLocal, {.disk_bytes = found.data_bytes()}});
     log_error(
@@ -133,7 +171,13 @@ void CacheWiring::take_in(std::vector<FoundJournal> journals) {
                               : printable(header.origin + "/" + header.paths.front())) +
         " cannot be destaged from this mount; it is kept, and 'nearfs recover' copies it out");
   }
-  for (const auto& one : origins) one->pending_restorer.finish();
+  for (std::size_t index = 0; index < origins.size(); ++index) {
+    OriginWiring& one = *origins[index];
+    for (const FileId file : inherited[index]->with_lost_writes())
+      one.inherited_opens.note_lost_writes(file);
+    one.pending_restorer.finish();
+    one.inherited_opens.finish();
+  }
   // A local file whose journal was discarded or lost would still have its name in the store.
   const std::uint64_t left = store->get<std::uint64_t>(journals_key()).value_or(0);
   if (journals.size() - stranded_files >= left) return;
@@ -156,16 +200,15 @@ void CacheWiring::start_recovery() {
                                            fill_new_store, fetch_pins_again});
 }
 
-CacheWiring::~CacheWiring() {
-  if (!data) return;
+void CacheWiring::end_run(bool hands_over) {
   for (const auto& one : origins) one->origin.hurry();
   recovery.reset();
   std::uint64_t left = 0;
   for (const auto& one : origins) {
-    one->stop();
+    one->stop(hands_over);
     left += one->dirty.all().size();
   }
-  store->put(journals_key(), left);
+  store->put(journals_key(), left + found_journals_.size());
   data->stop();
   for (const auto& one : origins) {
     one->origin.set_listener({});
@@ -173,6 +216,23 @@ CacheWiring::~CacheWiring() {
     run.era_began = std::max(run.era_began, one->rules.trusted_after());
     one->save_fingerprints(one->origin.fingerprints());
   }
+}
+
+void CacheWiring::hand_over() {
+  end_run(true);
+  store->put(run_key(), run);
+  if (store->close()) {
+    Note note;
+    Notes(handover).put(note, CleanCloseNote());
+    note.leave();
+  }
+  folder.unlock();
+  if (mirror_lock) ::flock(mirror_lock.get(), LOCK_UN);
+}
+
+CacheWiring::~CacheWiring() {
+  if (!data) return;
+  end_run(false);
   origins.clear();
   data.reset();
 
@@ -229,8 +289,8 @@ void OriginWiring::set_delay(Duration delay) {
   replayer.set_delay(delay);
 }
 
-void OriginWiring::stop() {
-  copies.stop();
+void OriginWiring::stop(bool hands_over) {
+  hands_over ? copies.hand_over() : copies.stop();
   prefetcher.stop();
   refresher.stop();
   check_ahead.stop();
@@ -245,6 +305,7 @@ void OriginWiring::stop() {
   replayer.stop();
   compactor.stop();
   moved.stop();
+  if (hands_over) return;
   dirty.sync_all();
   compactor.tidy_log(false);
 }

@@ -8,6 +8,8 @@
 #include "cache/levels/shared/shared_level.h"
 #include "cache/ops/attribute_editor.h"
 #include "cache/ops/folder_syncer.h"
+#include "cache/ops/inherited_opens.h"
+#include "cache/ops/interrupted_changes.h"
 #include "cache/ops/name_creator.h"
 #include "cache/ops/renamer.h"
 #include "cache/ops/space_reporter.h"
@@ -37,13 +39,16 @@ struct RunState {
 
 // The parts that all origins share.
 struct CacheWiring {
-  CacheWiring(CacheFolder opened, const Clock& clock);
+  CacheWiring(CacheFolder opened, const Clock& clock, std::shared_ptr<Handover> its_handover);
   ~CacheWiring();
 
-  UserResult<> open(const CacheOptions& options, const RuleSetRef& rules);
+  UserResult<> load(const CacheOptions& options, const RuleSetRef& rules);
+  void start();
+  void hand_over();
   // With the size and min_free that the config gives on this disk.
   UserResult<DataWiring::Options> data_options(const config::Config& config) const;
 
+  const std::shared_ptr<Handover> handover;  // first, since it outlives every note
   CacheFolder folder;
   Descriptor mirror_lock;
   Scheduler scheduler;
@@ -69,6 +74,10 @@ struct CacheWiring {
   void take_in(std::vector<FoundJournal> journals);
   void count_stranded_logs();
   void start_recovery();
+  // Ends the background work, and stores what the next run must know of this one.
+  void end_run(bool hands_over);
+
+  std::vector<FoundJournal> found_journals_;  // from load() until start()
 };
 
 // The parts of one origin, layer by layer.
@@ -76,7 +85,7 @@ struct OriginWiring {
   // In this order. It starts once the journals of an earlier mount have been taken in.
   void connect();
   void start();
-  void stop();
+  void stop(bool hands_over);
   void set_delay(Duration delay);
 
   CacheWiring& cache;
@@ -84,7 +93,9 @@ struct OriginWiring {
   const RuleSetRef first_rules;
   const config::ByteSize capacity;  // its part of the cache's
   ChangeLog& log;
+  const std::set<std::string> left_open;  // as in CacheOptions, from its root
   const Partition partition = cache.folder.partition_of(options.path);
+  const Notes notes{cache.handover, partition};
   Scheduler& scheduler = cache.scheduler;
   const Clock& clock = scheduler.clock;
   MetadataStore& store = *cache.store;
@@ -96,7 +107,7 @@ struct OriginWiring {
   // namespace/
   Invalidations invalidations;
   ReviewQueue reviews;
-  InodeTable inodes{store, partition};
+  InodeTable inodes{store, partition, notes};
   Paths paths{origin, inodes};
   Anchors anchors{inodes};
   PendingNames pending_names;
@@ -128,7 +139,7 @@ struct OriginWiring {
   DeferredStat deferred_stat{versions, scheduler};
 
   // writeback/
-  DirtyTable dirty{paths, anchors, dirty_inodes, log, write_space, clock, partition};
+  DirtyTable dirty{paths, anchors, dirty_inodes, log, write_space, clock, partition, notes};
   PendingTable pending{log,   inodes,      anchors, pending_names, pending_inodes,
                        dirty, write_space, clock};
   DirtyFileRestorer restorer{origin,  inodes,   paths,         versions,     names, renames,
@@ -249,6 +260,9 @@ struct OriginWiring {
       inodes,        paths,      rules,          resolver,       revalidator,         aliases,
       pending_names, pending,    replayer,       deferred_names, deferred_attributes, creator,
       renamer,       attributes, *cache.counters};
+  InheritedOpens inherited_opens{notes, origin, inodes, versions, handles};
+  InterruptedChanges interrupted{origin, inodes, paths,    names,   pending_names, resolver,
+                                 rules,  marks,  enforcer, pending, left_open};
   FolderSyncer folder_syncer{anchors, resolver, dirty, pending, replayer, router};
   SpaceReporter space_reporter{origin, paths, rules, dirty, router, scheduler.work};
 
@@ -268,7 +282,7 @@ struct OriginWiring {
   Manager manager{walker, warmer,   sets,       refresher, pins,          versions,
                   rules,  enforcer, data.cache, store,     scheduler.work};
 
-  FileSystem file_system{*this, scheduler, cache.folder.marker()};
+  FileSystem file_system{*this, scheduler, cache.folder.marker(), notes};
 
   OriginFingerprints known_fingerprints() const;
   void save_fingerprints(const OriginFingerprints& seen) const;

@@ -35,9 +35,10 @@ YamlNodePtr keys_of_places(const YamlNodePtr& root) {
   return places;
 }
 
-std::expected<Document, std::vector<Problem>> read_document(const std::filesystem::path& file,
-                                                            decltype(&all_keys) select = all_keys) {
-  const auto bytes = read_source(file);
+std::expected<Document, std::vector<Problem>> read_document(
+    const std::filesystem::path& file, decltype(&all_keys) select = all_keys,
+    const std::optional<std::string>& known = std::nullopt) {
+  const auto bytes = known ? *known : read_source(file);
   if (!bytes) return std::unexpected(std::vector<Problem>{{.file = file, .cause = bytes.error()}});
 
   ProblemLog log;
@@ -73,12 +74,12 @@ std::expected<Config, std::vector<Problem>> load_places(const std::filesystem::p
 }
 
 std::expected<Loaded, std::vector<Problem>> load_config_with_warnings(
-    const std::filesystem::path& file) {
-  auto document = read_document(file);
+    const std::filesystem::path& file, const std::optional<std::string>& text) {
+  auto document = read_document(file, all_keys, text);
   if (!document) return std::unexpected(std::move(document.error()));
   ProblemLog log;
   find_warnings(document->config, *document->root, document->text, log);
-  return Loaded{std::move(document->config), log.locate(file, document->text)};
+  return Loaded{std::move(document->config), log.locate(file, document->text), document->text};
 }
 
 }  // namespace nearfs::config

@@ -3,6 +3,7 @@
 
 #include <expected>
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -32,9 +33,11 @@ struct Loaded {
   Config config;
   // What is valid but plainly not meant, in the order of their positions.
   std::vector<Problem> warnings;
+  std::string text;  // as it was read
 };
 
+// With `text`, that stands in for what the file holds.
 std::expected<Loaded, std::vector<Problem>> load_config_with_warnings(
-    const std::filesystem::path& file);
+    const std::filesystem::path& file, const std::optional<std::string>& text = std::nullopt);
 
 }  // namespace nearfs::config

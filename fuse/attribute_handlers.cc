@@ -1,4 +1,6 @@
 // Attributes, extended attributes, and the size of the file system.
+#include <sys/xattr.h>
+
 #include "fuse/request.h"
 
 namespace nearfs::fuse {
@@ -32,7 +34,7 @@ Result<> on_setattr(const Request& request, fuse_ino_t id, struct stat* wanted, 
                     fuse_file_info* file) {
   Node& node = request.node(id);
   cache::OriginFileRef writer;
-  if (file != nullptr && S_ISREG(node.type))
+  if (file != nullptr && S_ISREG(node.type()))
     writer = request.mount().files.get(*file).file->truncator();
   request.tell_other_nodes(node);
   const cache::Entry entry =
@@ -61,6 +63,10 @@ Result<> on_listxattr(const Request& request, fuse_ino_t id, std::size_t room) {
 
 Result<> on_setxattr(const Request& request, fuse_ino_t id, const char* name, const char* value,
                      std::size_t size, int flags) {
+  // The last daemon may have set it.
+  if (CurrentRequest::is_resent() &&
+      request.fs().get_xattr(request.inode(id), name) == std::string(value, size))
+    flags &= ~XATTR_CREATE;
   NEARFS_TRY(request.fs().set_xattr(request.inode(id), name, {value, size}, flags));
   // Setting an ACL changes the mode too, which the kernel would not fetch again by itself.
   request.mount().invalidator.invalidate_attributes(request.node(id));
@@ -68,7 +74,8 @@ Result<> on_setxattr(const Request& request, fuse_ino_t id, const char* name, co
 }
 
 Result<> on_removexattr(const Request& request, fuse_ino_t id, const char* name) {
-  NEARFS_TRY(request.fs().remove_xattr(request.inode(id), name));
+  const Result<> removed = request.fs().remove_xattr(request.inode(id), name);
+  if (!cache::failed_with(removed, ENODATA) || !CurrentRequest::is_resent()) NEARFS_TRY(removed);
   return request.reply_done();
 }
 

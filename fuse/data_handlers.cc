@@ -73,7 +73,7 @@ Result<> on_openless_read(const Request& request, fuse_ino_t id, std::size_t siz
   if (!handle) {
     auto opened =
         NEARFS_TRY(request.open_for_caller(node.inode(), O_RDONLY | (file->flags & O_DIRECT)));
-    handle = std::make_shared<FileHandle>(node.shared_from_this(), std::move(opened));
+    handle = std::make_shared<FileHandle>(OpenTerms(), node.shared_from_this(), std::move(opened));
     const bool is_only_read = offset == 0 && size >= node.inode()->size();
     if (!is_only_read && !is_direct) handles.keep(handle);
   }
@@ -86,10 +86,12 @@ Result<> on_openless_read(const Request& request, fuse_ino_t id, std::size_t siz
 
 // The kernel clears set-id bits itself, except before a write that bypasses its page cache.
 Result<> clear_set_id_bits(const Request& request, const FileHandle& handle) {
-  if (!handle.bypasses_pages() || request.caller().uid == 0) return {};
+  const fuse_ctx& caller = request.caller();
+  if (!handle.bypasses_pages() || caller.uid == 0) return {};
   const mode_t mode = handle.node->inode()->shown_attributes().mode;
   const mode_t cleared = S_ISUID | ((mode & S_IXGRP) != 0 ? S_ISGID : 0);
-  if ((mode & cleared) == 0) return {};
+  if ((mode & cleared) == 0 || ProcessCaller(caller.pid, caller.uid, caller.gid).user() == 0)
+    return {};
   NEARFS_TRY(
       request.fs().change_attributes(handle.node->inode(), {.mode = mode & ~cleared}, nullptr));
   request.mount().invalidator.invalidate_attributes(*handle.node);
@@ -121,7 +123,12 @@ Result<> on_write(const Request& request, fuse_ino_t /*id*/, const char* bytes, 
   const std::span<const char> all(bytes, size);
   // A mapping's pages are written through whichever handle the kernel finds.
   const bool appends = (file->flags & O_APPEND) != 0 && file->writepage == 0;
-  std::size_t done = NEARFS_TRY(handle.file->write(all, unsigned_offset(offset), appends));
+  Attempts::Attempt attempt;
+  if (appends) attempt = request.mount().attempts.begin_append(*handle.file->inode());
+  std::size_t done =
+      attempt.old_size ? NEARFS_TRY(handle.file->count_appended(all, *attempt.old_size)) : 0;
+  done +=
+      NEARFS_TRY(handle.file->write(all.subspan(done), unsigned_offset(offset) + done, appends));
   // The kernel takes a mapping's pages for written whatever count we answer, and only an error
   // reaches msync. So a short write is continued here.
   while (file->writepage != 0 && done < size) {

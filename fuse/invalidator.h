@@ -10,14 +10,35 @@
 
 namespace nearfs::fuse {
 
+struct NameNotice {
+  static constexpr cache::NoteKind kKind = cache::NoteKind::kNameNotice;
+
+  fuse_ino_t folder = 0;
+  std::string name;
+
+  static auto fields(auto& self, auto& visit) { return visit(self.folder, self.name); }
+};
+
 class Invalidator {
  public:
-  Invalidator(cache::Executor& executor, bool skips_opens)
-      : skips_opens_(skips_opens), pages_(executor, 1), names_(executor, 1) {}
+  // It begins with all notices held.
+  Invalidator(cache::Executor& executor, cache::Notes notes, bool skips_opens)
+      : notes_(std::move(notes)),
+        skips_opens_(skips_opens),
+        pages_(executor, 1),
+        names_(executor, 1) {}
 
-  void start(fuse_session* session) { session_ = session; }
+  void attach(fuse_session* session) { session_ = session; }
+  // Queues the notices about names that the last daemon has not sent.
+  void inherit();
+  // While no request is answered, a notice could wait in the kernel for ever. So those about names,
+  // and perhaps those about pages, can be held back. The second says whether any is in the kernel.
+  void hold(bool pages_too);
+  std::optional<cache::SteadyTime> sending_since();
+  void release();
   // Call it while requests are still being answered, since an invalidation may wait for one.
   void stop() {
+    release();
     pages_.stop();
     names_.drain();
   }
@@ -47,10 +68,23 @@ class Invalidator {
   static void wait_until_noticed(const Node& node);
 
  private:
+  // The notices of one kind, which go one at a time.
+  struct Line {
+    bool is_held = true;
+    std::optional<cache::SteadyTime> sending_since;
+  };
+
+  void send(Line& line, const std::function<void()>& notice);
+  void submit(cache::Inherited<NameNotice> notice);
+
+  const cache::Notes notes_;
   const bool skips_opens_;
   fuse_session* session_ = nullptr;
-  Mutex mutex_;  // only so that a waiter cannot miss a change of Node::cleaned
+  Mutex mutex_;  // guards both lines, and keeps a waiter from missing a change of Node::cleaned
   CondVar cleaned_;
+  CondVar released_;
+  Line page_line_;
+  Line name_line_;
   cache::TaskGroup pages_;
   // Apart from `pages_`, since dropping a name waits for whatever is being done in its folder.
   cache::TaskGroup names_;

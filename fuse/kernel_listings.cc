@@ -23,6 +23,10 @@ cache::Result<Listing> take_listing(cache::FileSystem& fs, cache::Inode& folder)
   listing.entries = NEARFS_TRY(fs.list(folder));
   listing.entries.insert(listing.entries.begin(),
                          {{".", folder.id, S_IFDIR}, {"..", listing.stamp.parent, S_IFDIR}});
+  listing.cookies = {cache::Cookie::kAfterDot, cache::Cookie::kAfterDotDot};
+  for (const cache::DirectoryEntry& entry :
+       std::span(listing.entries).subspan(Listing::kDotEntries))
+    listing.cookies.push_back(cache::cookie_after(entry.name));
   return listing;
 }
 
@@ -51,11 +55,42 @@ void KernelListings::open(FolderHandle& handle, fuse_file_info& file) {
   }
 }
 
-cache::Result<> KernelListings::prepare_read(FolderHandle& handle, bool from_the_start) {
-  if (from_the_start || !handle.listing) NEARFS_TRY(rewind(handle));
+cache::Result<std::size_t> KernelListings::prepare_read(FolderHandle& handle,
+                                                        cache::Cookie cookie) {
+  if (cookie == cache::Cookie::kStart || !handle.listing) NEARFS_TRY(rewind(handle));
   // At every read, for the copy may still be filling after it has been withdrawn.
   if (handle.is_through_kernel) give_to_kernel(handle);
-  return {};
+  return handle.last_place = place_of(handle, cookie);
+}
+
+std::size_t KernelListings::place_of(const FolderHandle& handle, cache::Cookie cookie) {
+  if (cookie == cache::Cookie::kStart) return 0;
+  const std::vector<cache::Cookie>& cookies = handle.listing->cookies;
+  // Most often it lies a little after the last.
+  const auto last =
+      cookies.begin() + static_cast<std::ptrdiff_t>(std::min(handle.last_place, cookies.size()));
+  auto found = std::find(last, cookies.end(), cookie);
+  if (found == cookies.end()) found = std::ranges::find(cookies, cookie);
+  if (found != cookies.end()) return static_cast<std::size_t>(found - cookies.begin()) + 1;
+
+  // If its name has been forgotten, some names come twice, which is better than never.
+  const std::span names = std::span(handle.listing->entries).subspan(Listing::kDotEntries);
+  const auto next = std::ranges::upper_bound(names, fs_.removed_name(cookie).value_or(""), {},
+                                             &cache::DirectoryEntry::name);
+  return Listing::kDotEntries + static_cast<std::size_t>(next - names.begin());
+}
+
+void KernelListings::inherit(Node& folder) {
+  static const ListingRef never_current = std::make_shared<const Listing>();
+  const MutexLock lock(mutex_);
+  folder.listing = never_current;
+}
+
+void KernelListings::inherit(const FolderHandle& handle) {
+  if (!handle.is_through_kernel) return;
+  const MutexLock lock(mutex_);
+  open_.try_emplace(handle.node.get(), handle.node);
+  invalidator_.invalidate(handle.node);
 }
 
 void KernelListings::give_to_kernel(const FolderHandle& handle) {

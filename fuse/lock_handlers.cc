@@ -40,7 +40,11 @@ Result<> take_lock(const Request& request, fuse_ino_t id, Lock wanted,
   const WaiterId waiter = locks.new_waiter();
   // NOLINTNEXTLINE(performance-no-int-to-ptr): libfuse only hands it back.
   fuse_req_interrupt_func(request.raw(), on_lock_interrupted, reinterpret_cast<void*>(waiter));
-  locks.lock(waiter, file, wanted, [request](Result<> result) {
+  // A restart leaves the request to the next daemon, which queues it again.
+  const auto note = std::make_shared<cache::Note>();
+  request.fs().notes.put_bytes(*note, cache::NoteKind::kRequest, CurrentRequest::bytes());
+  locks.lock(waiter, file, wanted, [request, note](Result<> result) {
+    *note = {};
     request.reply_error(result ? cache::Errno{0} : result.error());
   });
   return {};

@@ -79,6 +79,13 @@ void LockSet::apply(const Lock& wanted) {
   }
 }
 
+std::vector<Lock> LockSet::all() const {
+  std::vector<Lock> locks;
+  locks.reserve(held_.size());
+  for (const Held& held : held_) locks.push_back(held.lock);
+  return locks;
+}
+
 void LockSet::begin_conversion(const Lock& wanted) {
   if (wanted.family != LockFamily::kFlock) return;
   std::erase_if(held_, [&](const Held& held) {

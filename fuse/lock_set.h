@@ -8,10 +8,12 @@
 #include <optional>
 #include <vector>
 
+#include "cache/base/ids.h"
+
 namespace nearfs::fuse {
 
 enum class LockOwner : std::uint64_t {};
-enum class HandleId : std::uint64_t {};
+using cache::HandleId;
 
 // Locks of different families never conflict.
 enum class LockFamily : std::uint8_t { kRecord, kFlock };
@@ -29,6 +31,11 @@ struct Lock {
   pid_t pid = 0;
   // The kernel sends no FLUSH for its handle, so that may have been closed at any time.
   bool closes_unheard = false;
+
+  static auto fields(auto& self, auto& visit) {
+    return visit(self.family, self.type, self.first, self.last, self.owner, self.handle, self.pid,
+                 self.closes_unheard);
+  }
 };
 
 class LockSet {
@@ -37,6 +44,7 @@ class LockSet {
   using CloseSerial = std::uint64_t;
 
   bool empty() const { return held_.empty(); }
+  std::vector<Lock> all() const;
 
   // The lowest lock that stands in the way, at its full extent.
   std::optional<Lock> find_conflict(const Lock& wanted) const;

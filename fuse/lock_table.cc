@@ -8,6 +8,15 @@ namespace {
 // The kernel sends RELEASE after close() has returned, so the next request can overtake it.
 constexpr std::chrono::milliseconds kReleaseGrace{80};
 
+struct LocksNote {
+  static constexpr cache::NoteKind kKind = cache::NoteKind::kLocks;
+
+  cache::FileId file{};
+  std::vector<Lock> held;
+
+  static auto fields(auto& self, auto& visit) { return visit(self.file, self.held); }
+};
+
 bool take_if_free(LockSet& held, const Lock& wanted) {
   held.begin_conversion(wanted);
   if (held.find_conflict(wanted)) return false;
@@ -73,6 +82,8 @@ void LockTable::settle(cache::FileId file, LockedFile& entry, Outcomes& outcomes
   if (entry.held.empty()) {
     files_.erase(file);
     --occupancy_[slot_of(file)];
+  } else {
+    notes_.put(entry.note, LocksNote{file, entry.held.all()});
   }
   changed_.notify_all();
 }
@@ -111,8 +122,27 @@ bool LockTable::would_deadlock(const LockedFile& entry, const Lock& wanted) cons
   return false;
 }
 
-LockTable::~LockTable() {
+bool LockTable::inherit(const std::function<bool(HandleId)>& is_open) {
+  bool has_unheard_closes = false;
+  Outcomes none;
+  const MutexLock guard(mutex_);
+  for (cache::Inherited<LocksNote>& one : notes_.take<LocksNote>()) {
+    LockedFile& entry = find_or_add(one.value.file);
+    entry.note = std::move(one.note);
+    for (const Lock& lock : one.value.held) {
+      if (!is_open(lock.handle)) continue;
+      entry.held.apply(lock);
+      entry.held.doubt(lock.handle, ++last_close_);  // its RELEASE may be on its way
+      has_unheard_closes = has_unheard_closes || lock.closes_unheard;
+    }
+    settle(one.value.file, entry, none);
+  }
+  return has_unheard_closes;
+}
+
+void LockTable::interrupt_all() {
   Outcomes outcomes;
+  const MutexLock guard(mutex_);
   for (auto& [file, entry] : files_) {
     interrupt_if(entry, outcomes, [](const Waiter&) { return true; });
   }

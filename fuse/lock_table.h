@@ -9,7 +9,7 @@
 #include <unordered_map>
 #include <utility>
 
-#include "cache/base/ids.h"
+#include "cache/base/handover.h"
 #include "cache/base/mutex.h"
 #include "cache/base/result.h"
 #include "fuse/lock_set.h"
@@ -23,7 +23,13 @@ class LockTable {
   // Called exactly once, on any thread, with no lock of the table held.
   using Completion = std::function<void(cache::Result<>)>;
 
-  ~LockTable();
+  explicit LockTable(cache::Notes notes = {}) : notes_(std::move(notes)) {}
+  ~LockTable() { interrupt_all(); }
+
+  // Takes on the last daemon's locks, but for those of handles that it had released. Returns
+  // whether any is of a handle that gets no FLUSH.
+  bool inherit(const std::function<bool(HandleId)>& is_open);
+  void interrupt_all();
 
   bool may_have_locks(cache::FileId file) const { return occupancy_[slot_of(file)] > 0; }
   std::optional<Lock> find_conflict(cache::FileId file, const Lock& wanted);
@@ -51,6 +57,7 @@ class LockTable {
   struct LockedFile {
     LockSet held;
     std::list<Waiter> waiters;  // oldest first; each is blocked by something in `held`
+    cache::Note note;           // of `held`; it changes before a program is told
   };
   struct Ticket {
     bool cancelled = false;
@@ -69,6 +76,7 @@ class LockTable {
       REQUIRES(mutex_);
   bool would_deadlock(const LockedFile& entry, const Lock& wanted) const REQUIRES(mutex_);
 
+  const cache::Notes notes_;
   // How many entries of `files_` fall in each slot, so that closing a file without locks takes no
   // mutex. Written under `mutex_`.
   std::array<std::atomic<std::uint32_t>, kSlots> occupancy_{};

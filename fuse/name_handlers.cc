@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include <array>
+#include <cstdio>
 #include <fstream>
 #include <optional>
 #include <string>
@@ -131,9 +132,13 @@ Result<> on_forget_many(const Request& request, std::size_t count, fuse_forget_d
 
 Result<> make_node(const Request& request, fuse_ino_t folder, const char* name,
                    const cache::NewNode& node) {
-  return request.reply_entry(
-      request.inode(folder),
-      NEARFS_TRY(request.fs().make({request.inode(folder), name}, node, request.creator())));
+  const std::string spelt = name;
+  const cache::Place place{request.inode(folder), spelt};
+  const auto attempt = request.mount().attempts.begin_making(place, node.link_target);
+  return request.reply_entry(place.folder,
+                             NEARFS_TRY(NEARFS_TRY(attempt.was_made())
+                                            ? request.entry_made_earlier(place)
+                                            : request.fs().make(place, node, request.creator())));
 }
 
 Result<> on_mknod(const Request& request, fuse_ino_t folder, const char* name, mode_t mode,
@@ -155,26 +160,40 @@ Result<> on_readlink(const Request& request, fuse_ino_t id) {
 }
 
 Result<> on_link(const Request& request, fuse_ino_t id, fuse_ino_t folder, const char* name) {
+  const std::string spelt = name;
+  const cache::Place place{request.inode(folder), spelt};
+  const cache::InodeRef inode = request.node(id).inode();
+  const auto attempt = request.mount().attempts.begin_link(*inode, place);
   return request.reply_entry(
-      request.inode(folder),
-      NEARFS_TRY(request.fs().link(request.node(id).inode(), {request.inode(folder), name})));
+      place.folder, NEARFS_TRY(NEARFS_TRY(attempt.was_made()) ? request.entry_made_earlier(place)
+                                                              : request.fs().link(inode, place)));
 }
 
-Result<> on_unlink(const Request& request, fuse_ino_t folder, const char* name) {
-  NEARFS_TRY(request.fs().remove({request.inode(folder), name}, false));
+Result<> remove_name(const Request& request, cache::Place place, bool is_folder) {
+  const auto attempt = request.mount().attempts.begin_removal(place);
+  if (!NEARFS_TRY(attempt.was_made())) NEARFS_TRY(request.fs().remove(place, is_folder));
   return request.reply_done();
 }
 
+Result<> on_unlink(const Request& request, fuse_ino_t folder, const char* name) {
+  return remove_name(request, {request.inode(folder), name}, false);
+}
+
 Result<> on_rmdir(const Request& request, fuse_ino_t folder, const char* name) {
-  NEARFS_TRY(request.fs().remove({request.inode(folder), name}, true));
+  return remove_name(request, {request.inode(folder), name}, true);
+}
+
+Result<> rename_name(const Request& request, cache::Place from, cache::Place to, unsigned flags) {
+  const auto attempt =
+      request.mount().attempts.begin_rename(from, to, (flags & RENAME_EXCHANGE) != 0);
+  if (!NEARFS_TRY(attempt.was_made())) NEARFS_TRY(request.fs().rename(from, to, flags));
   return request.reply_done();
 }
 
 Result<> on_rename(const Request& request, fuse_ino_t folder, const char* name,
                    fuse_ino_t new_folder, const char* new_name, unsigned flags) {
-  NEARFS_TRY(request.fs().rename({request.inode(folder), name},
-                                 {request.inode(new_folder), new_name}, flags));
-  return request.reply_done();
+  return rename_name(request, {request.inode(folder), name}, {request.inode(new_folder), new_name},
+                     flags);
 }
 
 }  // namespace

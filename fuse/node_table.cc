@@ -1,5 +1,7 @@
 #include "fuse/node_table.h"
 
+#include "fuse/process_caller.h"
+
 namespace nearfs::fuse {
 namespace {
 
@@ -8,6 +10,29 @@ constexpr std::chrono::seconds kOpenerPatience{10};
 constexpr unsigned kSerialCount = 1U << (64 - cache::kInodeNumberBits);
 
 static_assert(cache::kRootNumber == FUSE_ROOT_ID);
+
+struct NodeNote {
+  static constexpr cache::NoteKind kKind = cache::NoteKind::kNode;
+
+  fuse_ino_t id = 0;
+  mode_t type = 0;
+  std::uint64_t lookups = 0;
+  bool is_retired = false;
+  bool is_stale = false;
+
+  static auto fields(auto& self, auto& visit) {
+    return visit(self.id, self.type, self.lookups, self.is_retired, self.is_stale);
+  }
+};
+
+struct SentBackNote {
+  static constexpr cache::NoteKind kKind = cache::NoteKind::kSentBack;
+
+  cache::FileId file{};
+  pid_t thread = 0;
+
+  static auto fields(auto& self, auto& visit) { return visit(self.file, self.thread); }
+};
 
 std::uint16_t serial_of(fuse_ino_t id) {
   return static_cast<std::uint16_t>(id >> cache::kInodeNumberBits);
@@ -24,7 +49,7 @@ fuse_ino_t Node::id() const {
 }
 
 NodeTable::NodeTable(cache::FileSystem& fs, const cache::Inode& root)
-    : fs_(fs), root_(std::make_shared<Node>(fs, root, 0)) {}
+    : fs_(fs), root_(std::make_shared<Node>(fs.hold(root.id, root.type), 0)) {}
 
 cache::FileId NodeTable::file_of(fuse_ino_t id) const {
   return cache::file_id(cache::partition_of(root_->file()),
@@ -43,15 +68,27 @@ Node& NodeTable::get(fuse_ino_t id) {
   return *find(files_.at(file_of(id)), serial_of(id));
 }
 
-NodeRef NodeTable::add(File& file, const cache::InodeRef& inode, std::uint16_t serial) {
-  NodeRef node = std::make_shared<Node>(fs_, *inode, serial);
-  node->retired = file.present != nullptr;
-  if (file.present) {
+NodeRef NodeTable::find(fuse_ino_t id) {
+  if (id == FUSE_ROOT_ID) return root_;
+  const MutexLock lock(mutex_);
+  const auto file = files_.find(file_of(id));
+  return file == files_.end() ? nullptr : find(file->second, serial_of(id));
+}
+
+void NodeTable::update_note(Node& node, bool is_stale) {
+  fs_.notes.put(node.note, NodeNote{node.id(), node.type(), node.lookups, node.retired, is_stale});
+}
+
+NodeRef NodeTable::add(File& file, cache::InodeHold hold, std::uint16_t serial, bool is_retired) {
+  NodeRef node = std::make_shared<Node>(std::move(hold), serial);
+  node->retired = is_retired || file.present != nullptr;
+  if (node->retired) {
     file.retired.push_back(node);
   } else {
     file.present = node;
   }
-  if (!file.retired.empty()) file.present->has_siblings = true;
+  if (file.retired.empty()) return node;
+  if (file.present) file.present->has_siblings = true;
   for (const NodeRef& sibling : file.retired) sibling->has_siblings = true;
   return node;
 }
@@ -64,9 +101,10 @@ NodeRef NodeTable::look_up(const cache::InodeRef& inode) {
   // With every serial number in use, an old node has to do.
   if (!file.present && file.retired.size() == kSerialCount) reinstate(file, *file.retired.back());
   for (std::uint16_t serial = 0; !file.present; ++serial) {
-    if (!find(file, serial)) add(file, inode, serial);
+    if (!find(file, serial)) add(file, fs_.hold(inode->id, inode->type), serial, false);
   }
   ++file.present->lookups;
+  update_note(*file.present);
   return file.present;
 }
 
@@ -75,8 +113,9 @@ NodeRef NodeTable::look_up(const cache::InodeRef& inode, fuse_ino_t id) {
   const MutexLock lock(mutex_);
   File& file = files_[inode->id];
   NodeRef node = find(file, serial_of(id));
-  if (!node) node = add(file, inode, serial_of(id));
+  if (!node) node = add(file, fs_.hold(inode->id, inode->type), serial_of(id), false);
   ++node->lookups;
+  update_note(*node);
   return node;
 }
 
@@ -85,7 +124,11 @@ void NodeTable::forget(Node& node, std::uint64_t lookups) {
   const NodeRef last_reference = node.shared_from_this();  // goes after the lock
   const MutexLock lock(mutex_);
   node.lookups -= lookups;
-  if (node.lookups > 0) return;
+  if (node.lookups > 0) {
+    update_note(node);
+    return;
+  }
+  node.note = {};
   const auto file = files_.find(node.file());
   if (file->second.present == last_reference) file->second.present.reset();
   std::erase(file->second.retired, last_reference);
@@ -112,19 +155,22 @@ std::vector<NodeRef> NodeTable::present_nodes() {
 }
 
 void NodeTable::retire(File& file, Node& node) {
-  if (!node.retired.exchange(true)) file.retired.push_back(std::move(file.present));
+  if (node.retired.exchange(true)) return;
+  file.retired.push_back(std::move(file.present));
+  update_note(node);
 }
 
 void NodeTable::reinstate(File& file, Node& node) {
   file.present = node.shared_from_this();
   std::erase(file.retired, file.present);
   node.retired = false;
+  update_note(node);
 }
 
 bool NodeTable::awaits_opener(cache::FileId file) {
   if (sent_back_.empty()) return false;
   const cache::SteadyTime long_ago = cache::steady_now() - kOpenerPatience;
-  std::erase_if(sent_back_, [&](const auto& opener) { return opener.second < long_ago; });
+  std::erase_if(sent_back_, [&](const auto& opener) { return opener.second.at < long_ago; });
   const auto first = sent_back_.lower_bound({file, 0});
   return first != sent_back_.end() && first->first.first == file;
 }
@@ -149,12 +195,15 @@ cache::Result<OpenGrant> NodeTable::open(Node& node, const Opener& opener,
 
   const bool conflicts =
       node.retired || has_outdated_backing(node) || (node.backing && opener.reads_and_writes);
-  if (conflicts && !has_been_sent_back) {
+  // The kernel's NFS server opens by handle, and would pass ESTALE on to its client.
+  if (conflicts && !has_been_sent_back && !is_kernel_thread(opener.thread)) {
     retire(file, node);
     // Another name can lead to a retired node, and the one retry then meets the present one.
     if (opener.reads_and_writes && file.present && file.present->backing)
       retire(file, *file.present);
-    sent_back_[{node.file(), opener.thread}] = cache::steady_now();
+    SentBack& sent = sent_back_[{node.file(), opener.thread}];
+    sent.at = cache::steady_now();
+    fs_.notes.put(sent.note, SentBackNote{node.file(), opener.thread});
     return cache::fail(ESTALE);
   }
   if (offer && !conflicts && !node.backing && node.page_cache_opens == 0 &&
@@ -189,6 +238,60 @@ bool NodeTable::release(Node& node, IoMode mode) {
       node.perhaps_mapped, [&](const auto& kept) { return kept->content() == copy->content(); });
   if (!is_kept) node.perhaps_mapped.push_back(copy);
   return true;
+}
+
+std::vector<std::pair<NodeRef, bool>> NodeTable::inherit() {
+  std::vector<cache::Inherited<NodeNote>> notes = fs_.notes.take<NodeNote>();
+  std::vector<std::pair<NodeRef, bool>> nodes{{root_, true}};
+  nodes.reserve(notes.size() + 1);
+  const MutexLock lock(mutex_);
+  files_.reserve(notes.size());
+  for (cache::Inherited<NodeNote>& one : notes) {
+    const NodeNote& noted = one.value;
+    const cache::FileId file = file_of(noted.id);
+    NodeRef node =
+        add(files_[file], fs_.hold(file, noted.type), serial_of(noted.id), noted.is_retired);
+    node->lookups = noted.lookups;
+    node->note = std::move(one.note);
+    node->may_have_pages = node->may_have_unfilled_pages = true;
+    nodes.emplace_back(std::move(node), noted.is_stale);
+  }
+  for (cache::Inherited<SentBackNote>& one : fs_.notes.take<SentBackNote>())
+    sent_back_[{one.value.file, one.value.thread}] = {cache::steady_now(), std::move(one.note)};
+  return nodes;
+}
+
+IoMode NodeTable::reopen(Node& node, IoMode mode,
+                         const std::function<std::unique_ptr<Backing>()>& backing) {
+  const MutexLock lock(mutex_);
+  if (mode != IoMode::kPageCache && !node.backing) node.backing = backing();
+  if (mode != IoMode::kPageCache && node.backing) {
+    node.is_passed_through = true;
+    ++node.backing_opens;
+    return mode;
+  }
+  // Without its copy, no further open can join those that the kernel passes through.
+  if (mode != IoMode::kPageCache) retire(files_.at(node.file()), node);
+  ++node.page_cache_opens;
+  return IoMode::kPageCache;
+}
+
+void NodeTable::keep_until_forgotten(const std::shared_ptr<const cache::PassthroughLease>& copy) {
+  for (const NodeRef& node : nodes_of(copy->file_id())) {
+    const MutexLock lock(mutex_);
+    node->perhaps_mapped.push_back(copy);
+  }
+}
+
+void NodeTable::note_stale_nodes() {
+  const MutexLock lock(mutex_);
+  const auto note_if_stale = [this](const NodeRef& node) REQUIRES(mutex_) {
+    if (node && node->is_stale()) update_note(*node, true);
+  };
+  for (const auto& [id, file] : files_) {
+    note_if_stale(file.present);
+    std::ranges::for_each(file.retired, note_if_stale);
+  }
 }
 
 }  // namespace nearfs::fuse

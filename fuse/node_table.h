@@ -23,6 +23,7 @@ namespace nearfs::fuse {
 
 // A folder's entries at one moment, "." and ".." first. Immutable once shared.
 struct Listing {
+  static constexpr std::size_t kDotEntries = 2;
   // The entries are current for as long as the folder's stamp equals this one.
   struct Stamp {
     std::uint32_t entry_changes = 0;
@@ -34,22 +35,24 @@ struct Listing {
 
   Stamp stamp;
   std::vector<cache::DirectoryEntry> entries;
+  std::vector<cache::Cookie> cookies;  // for each entry, of the place after it
 };
 
 using ListingRef = std::shared_ptr<const Listing>;
 
 struct Node : std::enable_shared_from_this<Node> {
-  Node(cache::FileSystem& fs, const cache::Inode& inode, std::uint16_t its_serial)
-      : hold(fs.hold(inode)), type(inode.type), serial(its_serial) {}
+  Node(cache::InodeHold its_hold, std::uint16_t its_serial)
+      : hold(std::move(its_hold)), serial(its_serial) {}
 
   fuse_ino_t id() const;
   cache::FileId file() const { return hold.id(); }
+  mode_t type() const { return hold.type(); }
   cache::InodeRef inode() const { return hold.get(); }
   // Whether the kernel's pages and attributes may be out of date.
   bool is_stale() const { return cleaned != outdated; }
 
   const cache::InodeHold hold;
-  const mode_t type;
+
   const std::uint16_t serial;
   std::atomic<bool> retired = false;
   std::atomic<bool> has_siblings = false;  // other nodes of its file, now or earlier
@@ -74,6 +77,7 @@ struct Node : std::enable_shared_from_this<Node> {
   // Guarded by NodeTable::mutex_, which GUARDED_BY cannot name from here. An open counts from
   // before its answer until its RELEASE.
   std::uint64_t lookups = 0;
+  cache::Note note;  // it never counts fewer lookups than the kernel does
   int backing_opens = 0;
   std::unique_ptr<Backing> backing;  // while backing_opens > 0
   // Copies of which we cannot tell whether they are still mapped. A mapping keeps its node, so they
@@ -126,14 +130,34 @@ class NodeTable {
   // Returns whether a copy now stays until the kernel forgets the node.
   bool release(Node& node, IoMode mode);
 
+  // The nodes of the last daemon, the root among them, each with whether its pages were out of
+  // date.
+  std::vector<std::pair<NodeRef, bool>> inherit();
+  // Null if the kernel does not hold it.
+  NodeRef find(fuse_ino_t id);
+  // Counts an open that the last daemon has granted. `backing` is asked for if the node has none,
+  // and may give null. Returns the mode that the open has now.
+  IoMode reopen(Node& node, IoMode mode, const std::function<std::unique_ptr<Backing>()>& backing);
+  // For a copy that the last daemon lent, on a disk that does not tell when a mapping ends.
+  void keep_until_forgotten(const std::shared_ptr<const cache::PassthroughLease>& copy);
+  // At a restart. After a crash, every node counts as stale.
+  void note_stale_nodes();
+
  private:
   struct File {
     NodeRef present;  // the node that a lookup gives
     std::vector<NodeRef> retired;
   };
 
+  struct SentBack {
+    cache::SteadyTime at;
+    cache::Note note;
+  };
+
   NodeRef find(const File& file, std::uint16_t serial) REQUIRES(mutex_);
-  NodeRef add(File& file, const cache::InodeRef& inode, std::uint16_t serial) REQUIRES(mutex_);
+  NodeRef add(File& file, cache::InodeHold hold, std::uint16_t serial, bool is_retired)
+      REQUIRES(mutex_);
+  void update_note(Node& node, bool is_stale = false) REQUIRES(mutex_);
   void retire(File& file, Node& node) REQUIRES(mutex_);
   void reinstate(File& file, Node& node) REQUIRES(mutex_);
   bool awaits_opener(cache::FileId file) REQUIRES(mutex_);
@@ -145,7 +169,7 @@ class NodeTable {
   std::unordered_map<cache::FileId, File> files_ GUARDED_BY(mutex_);
   // The threads that got ESTALE for a file, and when. The kernel retries an open only once, so
   // until they are back the file's present node starts no passthrough.
-  std::map<std::pair<cache::FileId, pid_t>, cache::SteadyTime> sent_back_ GUARDED_BY(mutex_);
+  std::map<std::pair<cache::FileId, pid_t>, SentBack> sent_back_ GUARDED_BY(mutex_);
 };
 
 }  // namespace nearfs::fuse

@@ -31,6 +31,24 @@ Result<> allow_stores(const Request& request, Node& node, const OpenGrant& grant
   return allowed;
 }
 
+// Gives it an id, and notes it for the next daemon.
+void keep_handle(MountState& mount, std::unique_ptr<FileHandle> handle, int backing_id,
+                 fuse_file_info& file) {
+  FileHandleNote noted{.id = mount.files.new_id(),
+                       .opened_by = CurrentRequest::id(),
+                       .node = handle->node->id(),
+                       .flags = file.flags,
+                       .terms = static_cast<const OpenTerms&>(*handle),
+                       .backing_id = backing_id};
+  if (handle->copy != nullptr) noted.copy = handle->copy->content_id();
+  handle->file->visit_caller(
+      [&](policy::Caller& caller) { noted.caller = dynamic_cast<ProcessCaller&>(caller).known(); });
+  handle->file->keep(noted.id);
+  mount.fs.notes.put(handle->note, noted);
+  file.fh = std::to_underlying(noted.id);
+  mount.files.add(noted.id, std::move(handle));
+}
+
 // Fills in `file` for the answer.
 Result<OpenGrant> add_handle(const Request& request, Node& node,
                              std::unique_ptr<cache::OpenFile> opened, fuse_file_info& file,
@@ -75,17 +93,21 @@ Result<OpenGrant> add_handle(const Request& request, Node& node,
   file.direct_io = mode == IoMode::kDirectBesidePassthrough || writes_round_pages ? 1 : 0;
   const bool hears_closes = needs_flush(mount, *node.inode(), file.flags);
   file.noflush = hears_closes ? 0 : 1;
-  mount.files.add(std::make_unique<FileHandle>(node.shared_from_this(), std::move(opened), mode,
-                                               leaves_uncached_pages, writes_round_pages,
-                                               hears_closes, grant->copy, may_store_into_copy),
-                  file);
+  const OpenTerms terms{mode, leaves_uncached_pages, writes_round_pages, hears_closes,
+                        may_store_into_copy};
+  keep_handle(
+      mount,
+      std::make_unique<FileHandle>(terms, node.shared_from_this(), std::move(opened), grant->copy),
+      grant->backing_id, file);
   return grant;
 }
 
-void drop_handle(MountState& mount, const fuse_file_info& file) {
+void drop_handle(MountState& mount, HandleId id) {
   const cache::Requester::Scope nobody_waits(cache::Requester::daemon());
-  const std::unique_ptr<FileHandle> handle = mount.files.take(file);
-  mount.locks.handle_released(handle->node->file(), HandleId{file.fh});
+  const std::unique_ptr<FileHandle> handle = mount.files.take(id);
+  if (!handle) return;
+  handle->note = {};  // before its backing copy goes
+  mount.locks.handle_released(handle->node->file(), id);
   if (handle->leaves_uncached_pages) --handle->node->excluded_opens;
   release_node(mount, *handle->node, handle->mode);
 }
@@ -93,6 +115,7 @@ void drop_handle(MountState& mount, const fuse_file_info& file) {
 Result<> on_open(const Request& request, fuse_ino_t id, fuse_file_info* file) {
   MountState& mount = request.mount();
   Node& node = request.node(id);
+  if (const std::optional<HandleId> orphan = mount.files.orphan()) drop_handle(mount, *orphan);
   mount.fs.note_open(*node.inode());
   const OpenGrant grant = NEARFS_TRY(add_handle(
       request, node, NEARFS_TRY(request.open_for_caller(node.inode(), file->flags)), *file));
@@ -104,27 +127,40 @@ Result<> on_open(const Request& request, fuse_ino_t id, fuse_file_info* file) {
   const int sent = grant.backing_id != 0
                        ? Passthrough::reply_open(request.raw(), *file, grant.backing_id)
                        : fuse_reply_open(request.raw(), file);
-  if (sent != 0) drop_handle(mount, *file);
+  if (sent != 0) drop_handle(mount, HandleId{file->fh});
   if (finish_counting) finish_counting();
   return {};
+}
+
+Result<cache::CreatedFile> create_file(const Request& request, cache::Place place, mode_t mode,
+                                       int flags, Attempts::Attempt& attempt) {
+  ProcessCaller caller(request.caller().pid, request.caller().uid, request.caller().gid);
+  cache::FileSystem& fs = request.fs();
+  if ((flags & O_TMPFILE) == O_TMPFILE)
+    return fs.create_nameless(place.folder, flags, mode, request.creator(), &caller);
+  attempt = request.mount().attempts.begin_making(place);
+  const Result<bool> was_made = attempt.was_made();
+  if (was_made == true) return cache::CreatedFile{NEARFS_TRY(request.entry_made_earlier(place))};
+  const bool is_exclusive = (flags & O_EXCL) != 0;
+  if (is_exclusive) NEARFS_TRY(was_made);
+  Result<cache::CreatedFile> created = fs.create(place, flags, mode, request.creator(), &caller);
+  // It was made at the origin since we last looked. The kernel now looks again, and opens it with
+  // the checks that an existing file needs.
+  return cache::failed_with(created, EEXIST) && !is_exclusive ? fail(ESTALE) : created;
 }
 
 Result<> on_create(const Request& request, fuse_ino_t folder, const char* name, mode_t mode,
                    fuse_file_info* file) {
   MountState& mount = request.mount();
-  ProcessCaller caller(request.caller().pid, request.caller().uid, request.caller().gid);
   cache::Inode& parent = request.inode(folder);
-  const int flags = file->flags;
-  Result<cache::CreatedFile> attempt =
-      (file->flags & O_TMPFILE) == O_TMPFILE
-          ? mount.fs.create_nameless(parent, flags, mode & ALLPERMS, request.creator(), &caller)
-          : mount.fs.create({parent, name}, flags, mode & ALLPERMS, request.creator(), &caller);
-  // It was made at the origin since we last looked. The kernel now looks again, and opens it with
-  // the checks that an existing file needs.
-  if (cache::failed_with(attempt, EEXIST) && (file->flags & O_EXCL) == 0) return fail(ESTALE);
-  const cache::CreatedFile created = NEARFS_TRY(std::move(attempt));
-  std::unique_ptr<cache::OpenFile> opened =
-      NEARFS_TRY(request.open_for_caller(created.entry.inode, file->flags, created.file));
+  if (const std::optional<HandleId> orphan = mount.files.orphan()) drop_handle(mount, *orphan);
+  Attempts::Attempt attempt;
+  const cache::CreatedFile created =
+      NEARFS_TRY(create_file(request, {parent, name}, mode & ALLPERMS, file->flags, attempt));
+  auto open = request.open_for_caller(created.entry.inode, file->flags, created.file);
+  // Its mode may forbid a second open, and the program must not think that nothing was made.
+  if (!open && attempt.was_made() == true) return fail(EIO);
+  std::unique_ptr<cache::OpenFile> opened = NEARFS_TRY(std::move(open));
 
   const NodeRef node = mount.nodes.look_up(created.entry.inode);
   if (const Result<OpenGrant> grant =
@@ -136,17 +172,11 @@ Result<> on_create(const Request& request, fuse_ino_t folder, const char* name, 
   const fuse_entry_param answer =
       to_entry_param(mount.fs.for_kernel(parent, created.entry), node.get());
   if (fuse_reply_create(request.raw(), &answer, file) != 0) {
-    drop_handle(mount, *file);
+    drop_handle(mount, HandleId{file->fh});
     mount.nodes.forget(*node, 1);
   }
   return {};
 }
-
-#if FUSE_VERSION >= FUSE_MAKE_VERSION(3, 17)
-Result<> on_tmpfile(const Request& request, fuse_ino_t folder, mode_t mode, fuse_file_info* file) {
-  return on_create(request, folder, "/", mode, file);
-}
-#endif
 
 Result<> on_flush(const Request& request, fuse_ino_t id, fuse_file_info* file) {
   // The locks go second, so that whoever gets them next finds the data at the origin.
@@ -161,7 +191,7 @@ Result<> on_flush(const Request& request, fuse_ino_t id, fuse_file_info* file) {
 }
 
 Result<> on_release(const Request& request, fuse_ino_t /*id*/, fuse_file_info* file) {
-  drop_handle(request.mount(), *file);
+  drop_handle(request.mount(), HandleId{file->fh});
   return request.reply_done();
 }
 
@@ -170,9 +200,6 @@ Result<> on_release(const Request& request, fuse_ino_t /*id*/, fuse_file_info* f
 void add_open_handlers(fuse_lowlevel_ops& operations) {
   operations.open = serve<on_open>;
   operations.create = serve<on_create>;
-#if FUSE_VERSION >= FUSE_MAKE_VERSION(3, 17)
-  operations.tmpfile = serve<on_tmpfile>;
-#endif
   operations.flush = serve<on_flush>;
   operations.release = serve<on_release>;
 }

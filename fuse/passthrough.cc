@@ -7,14 +7,9 @@
 #include <sys/ioctl.h>
 #include <sys/statfs.h>
 #include <sys/syscall.h>
-#include <sys/uio.h>
 #include <unistd.h>
 
 #include <array>
-#include <cstring>
-#include <thread>
-
-#include "fuse/request.h"
 
 namespace nearfs::fuse {
 namespace {
@@ -35,23 +30,12 @@ bool has_sys_admin() {
          (capabilities[0].effective & (1U << CAP_SYS_ADMIN)) != 0;
 }
 
-// The kernel stacks two file systems at most. This leaves room for an overlay on top of the mount.
-constexpr std::uint32_t kStackDepth = 1;
-
 // On a stacked file system, a mapping is of the file beneath, and neither a lease nor anything else
 // tells when it has ended. A write under `write: back` would then not reach the mapping.
 bool is_on_stacked_disk(const std::filesystem::path& sample) {
   struct statfs found{};
   ::statfs(sample.c_str(), &found);
   return found.f_type == OVERLAYFS_SUPER_MAGIC || found.f_type == ECRYPTFS_SUPER_MAGIC;
-}
-
-std::string obstacle_before_mounting(bool wanted, const std::filesystem::path& sample) {
-  if (!wanted) return "cache.passthrough is off in the config";
-  if (!has_sys_admin()) return "it needs CAP_SYS_ADMIN; mount as root to get it";
-  if (is_on_stacked_disk(sample))
-    return "the cache lies on overlayfs or eCryptfs; put it on a disk or a volume to get it";
-  return "";
 }
 
 cache::Result<int> open_backing(int device, const cache::Descriptor& file) {
@@ -65,82 +49,15 @@ cache::Result<int> open_backing(int device, const cache::Descriptor& file) {
 
 Backing::~Backing() { ::ioctl(device_, kCloseBacking, &id_); }
 
-Passthrough::Passthrough(bool wanted, bool skips_opens, std::filesystem::path sample)
-    : sample_(std::move(sample)),
-      obstacle_(skips_opens ? "cache.skip_opens is set, and a copy is handed over at an open"
-                            : obstacle_before_mounting(wanted, sample_)),
-      wanted_(obstacle_.empty()) {}
-
-#if FUSE_VERSION >= FUSE_MAKE_VERSION(3, 17)
-
-void Passthrough::attach(fuse_session* session) { device_ = fuse_session_fd(session); }
-
-void Passthrough::negotiate(fuse_conn_info& connection) {
-  offered_ = (connection.capable & FUSE_CAP_PASSTHROUGH) != 0;
-  if (!wanted_ || !offered_) return;
-  connection.want |= FUSE_CAP_PASSTHROUGH;
-  connection.max_backing_stack_depth = kStackDepth - 1;
+std::string Passthrough::obstacle(bool wanted, bool skips_opens,
+                                  const std::filesystem::path& sample) {
+  if (skips_opens) return "cache.skip_opens is set, and a copy is handed over at an open";
+  if (!wanted) return "cache.passthrough is off in the config";
+  if (!has_sys_admin()) return "it needs CAP_SYS_ADMIN; mount as root to get it";
+  if (is_on_stacked_disk(sample))
+    return "the cache lies on overlayfs or eCryptfs; put it on a disk or a volume to get it";
+  return "";
 }
-
-int Passthrough::reply_open(fuse_req_t request, const fuse_file_info& file, int backing_id) {
-  fuse_file_info passed = file;
-  passed.backing_id = backing_id;
-  return fuse_reply_open(request, &passed);
-}
-
-#else
-
-// libfuse 3.14 cannot negotiate passthrough, so these hooks note the INIT request and amend its
-// answer. They also turn TMPFILE, which it does not know, into a CREATE of the name "/".
-struct InitHooks {
-  static constexpr std::uint32_t kPassthroughInFlags2 = 1U << 5;
-
-  static ssize_t read(int device, void* buffer, std::size_t size, void* mount) {
-    const ssize_t count = ::read(device, buffer, size);
-    if (count < static_cast<ssize_t>(sizeof(fuse_in_header))) return count;
-    auto* const header = static_cast<fuse_in_header*>(buffer);
-    if (header->opcode == FUSE_TMPFILE) header->opcode = FUSE_CREATE;
-    if (header->opcode == FUSE_INIT) {
-      fuse_init_in request{};
-      std::memcpy(&request, header + 1,
-                  std::min(sizeof(request), static_cast<std::size_t>(count) - sizeof(*header)));
-      Passthrough& passthrough = static_cast<MountState*>(mount)->passthrough;
-      passthrough.offered_ =
-          (request.flags & FUSE_INIT_EXT) != 0 && (request.flags2 & kPassthroughInFlags2) != 0;
-      passthrough.init_request_ = header->unique;
-    }
-    return count;
-  }
-
-  static ssize_t write(int device, iovec* parts, int count, void* mount) {
-    Passthrough& passthrough = static_cast<MountState*>(mount)->passthrough;
-    const std::uint64_t unique = static_cast<const fuse_out_header*>(parts[0].iov_base)->unique;
-    if (unique != 0 && unique == passthrough.init_request_ && count == 2 &&
-        parts[1].iov_len == sizeof(fuse_init_out)) {
-      passthrough.init_request_ = 0;
-      auto& answer = *static_cast<fuse_init_out*>(parts[1].iov_base);
-      // Without this, lookups in one folder wait for each other. libfuse 3.14 forgets to send it.
-      answer.flags |= FUSE_PARALLEL_DIROPS;
-      if (passthrough.wanted_ && passthrough.offered_) {
-        answer.flags |= FUSE_INIT_EXT;
-        answer.flags2 |= kPassthroughInFlags2;
-        // max_stack_depth is the word after flags2.
-        std::memcpy(reinterpret_cast<char*>(&answer) + offsetof(fuse_init_out, flags2) +
-                        sizeof(answer.flags2),
-                    &kStackDepth, sizeof(kStackDepth));
-      }
-    }
-    return ::writev(device, parts, count);
-  }
-};
-
-void Passthrough::attach(fuse_session* session) {
-  device_ = fuse_session_fd(session);
-  const fuse_custom_io hooks{.writev = InitHooks::write, .read = InitHooks::read};
-  fuse_session_custom_io(session, &hooks, device_);
-}
-
-void Passthrough::negotiate(fuse_conn_info& /*connection*/) {}
 
 int Passthrough::reply_open(fuse_req_t request, const fuse_file_info& file, int backing_id) {
   constexpr std::uint32_t kOpenPassthrough = 1U << 7;
@@ -156,21 +73,19 @@ int Passthrough::reply_open(fuse_req_t request, const fuse_file_info& file, int 
   return fuse_reply_buf(request, reinterpret_cast<const char*>(&answer), sizeof(answer));
 }
 
-#endif
-
-void Passthrough::probe() {
-  if (!wanted_) return;
-  if (!offered_) {
+void Passthrough::probe(const Handshake& handshake, const std::filesystem::path& sample_path) {
+  if (!obstacle_.empty()) return;
+  if (!handshake.is_offered(Feature::kPassthrough)) {
     obstacle_ = "the kernel does not offer it; it needs Linux 6.9 with CONFIG_FUSE_PASSTHROUGH";
     return;
   }
-  const cache::Descriptor sample(::open(sample_.c_str(), O_RDONLY | O_CLOEXEC));
-  cache::Result<int> id = open_backing(device_, sample);
-  // The answer to INIT may still be on its way.
-  for (int attempt = 0; attempt < 200 && cache::failed_with(id, EPERM); ++attempt) {
-    std::this_thread::sleep_for(std::chrono::milliseconds(1));
-    id = open_backing(device_, sample);
+  needs_remount_ = !handshake.is_agreed(Feature::kPassthrough);
+  if (needs_remount_) {
+    obstacle_ = "it was off when the view was mounted; unmount and mount again to get it";
+    return;
   }
+  const cache::Descriptor sample(::open(sample_path.c_str(), O_RDONLY | O_CLOEXEC));
+  const cache::Result<int> id = open_backing(device_, sample);
   if (!id) {
     obstacle_ = "the kernel refuses files of the cache's disk: " + cache::describe(id.error());
     return;

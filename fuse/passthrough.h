@@ -1,5 +1,5 @@
-// Kernel passthrough: reads of a complete copy that never reach the daemon. All that differs
-// between libfuse 3.14, which knows nothing of it, and 3.17 is here. Thread-safe.
+// Kernel passthrough: reads of a complete copy that never reach the daemon. libfuse 3.14
+// knows nothing of it, so this speaks the protocol itself. Thread-safe.
 #pragma once
 
 #include <atomic>
@@ -7,7 +7,7 @@
 #include <memory>
 
 #include "cache/file_system.h"
-#include "fuse/libfuse.h"
+#include "fuse/handshake.h"
 #include "fuse/session.h"
 
 namespace nearfs::fuse {
@@ -18,7 +18,7 @@ inline constexpr std::uint64_t kSmallestPassthrough = 1024UL * 1024;
 // A copy that is registered with the kernel.
 class Backing {
  public:
-  Backing(int device, int id, std::unique_ptr<cache::PassthroughLease> copy)
+  Backing(int device, int id, std::shared_ptr<const cache::PassthroughLease> copy)
       : device_(device), id_(id), copy_(std::move(copy)) {}
   Backing(const Backing&) = delete;
   Backing& operator=(const Backing&) = delete;
@@ -35,15 +35,22 @@ class Backing {
 
 class Passthrough {
  public:
-  // `sample` is any file on the cache's disk.
-  Passthrough(bool wanted, bool skips_opens, std::filesystem::path sample);
+  // Why it cannot be had, as far as that is known before mounting, or else "". `sample` is any file
+  // on the cache's disk.
+  static std::string obstacle(bool wanted, bool skips_opens, const std::filesystem::path& sample);
+  explicit Passthrough(std::string obstacle) : obstacle_(std::move(obstacle)) {}
 
-  // Setting up, in this order: after mounting, in answer to INIT, and once that has been done.
-  void attach(fuse_session* session);
-  void negotiate(fuse_conn_info& connection);
-  void probe();
+  // Setting up: after mounting, and once INIT has been answered.
+  void attach(int device) { device_ = device; }
+  void probe(const Handshake& handshake, const std::filesystem::path& sample);
 
   bool is_available() const { return available_; }
+  bool needs_remount() const { return needs_remount_; }
+  // For one that the last daemon has registered.
+  std::unique_ptr<Backing> inherit(int id,
+                                   std::shared_ptr<const cache::PassthroughLease> copy) const {
+    return std::make_unique<Backing>(device_, id, std::move(copy));
+  }
   // Null if the kernel refuses it.
   std::unique_ptr<Backing> register_copy(std::unique_ptr<cache::PassthroughLease> copy) const;
   // Answers OPEN. Returns 0, or a negative errno if the kernel did not take the answer.
@@ -53,15 +60,9 @@ class Passthrough {
   PassthroughStatus status() const;
 
  private:
-  friend struct InitHooks;
-
-  const std::filesystem::path sample_;
-
-  std::string obstacle_;  // set before requests are served, or by probe()
-  const bool wanted_;
+  std::string obstacle_;  // these three are set by probe() at the latest
+  bool needs_remount_ = false;
   int device_ = -1;
-  std::atomic<std::uint64_t> init_request_ = 0;  // until it is answered
-  std::atomic<bool> offered_ = false;
   std::atomic<bool> available_ = false;
   std::atomic<std::uint64_t> opens_ = 0;
   std::atomic<std::uint64_t> bytes_ = 0;

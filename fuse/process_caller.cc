@@ -33,8 +33,21 @@ bool sees_every_process() {
   return is_proc_of_own_namespace() && (!has_namespaces || found.st_ino == kFirstPidNamespace);
 }
 
+bool is_kernel_thread(pid_t thread) {
+  constexpr unsigned long kKernelThreadFlag = 0x200000;
+  std::ifstream file("/proc/" + std::to_string(thread_in_proc(thread)) + "/stat");
+  std::string line;
+  std::getline(file, line);
+  // The flags are the seventh field after the name, which may hold anything.
+  std::istringstream fields(line.substr(line.rfind(')') + 1));
+  std::string skipped;
+  for (int field = 0; field < 6; ++field) fields >> skipped;
+  unsigned long flags = 0;
+  return fields >> flags && (flags & kKernelThreadFlag) != 0;
+}
+
 std::string ProcessCaller::proc_path(std::string_view name) const {
-  return "/proc/" + std::to_string(thread_) + "/" + std::string(name);
+  return "/proc/" + std::to_string(known_.thread) + "/" + std::string(name);
 }
 
 std::string ProcessCaller::status_field(std::string_view label) const {
@@ -45,12 +58,40 @@ std::string ProcessCaller::status_field(std::string_view label) const {
   return "";
 }
 
+// A process that cannot be seen, and that the kernel has not named, is nobody.
+void ProcessCaller::read_credentials() {
+  constexpr std::uint32_t kNobody = 65534;
+  uid_t user = kNobody;
+  gid_t group = kNobody;
+  std::vector<gid_t> groups(1);
+  std::ifstream status(proc_path("status"));
+  for (std::string line; std::getline(status, line);) {
+    if (!line.starts_with("Uid:") && !line.starts_with('G')) continue;
+    std::istringstream words(line);
+    std::string label;
+    words >> label;
+    // Of the four users and groups, the last is the one for files.
+    for (std::uint32_t id = 0; words >> id;) {
+      if (label == "Uid:") user = id;
+      if (label == "Gid:") group = id;
+      if (label == "Groups:") groups.push_back(id);
+    }
+    if (label == "Groups:") break;
+  }
+  if (known_.user == kUnknownId) known_.user = user;
+  if (known_.group == kUnknownId) known_.group = group;
+  groups.front() = known_.group;
+  known_.groups = std::move(groups);
+}
+
+uid_t ProcessCaller::user() {
+  if (known_.user == kUnknownId) read_credentials();
+  return known_.user;
+}
+
 const std::vector<gid_t>& ProcessCaller::groups() {
-  if (groups_) return *groups_;
-  std::vector<gid_t> found{group_};
-  std::istringstream listed(status_field("Groups:\t"));
-  for (gid_t group = 0; listed >> group;) found.push_back(group);
-  return groups_.emplace(std::move(found));
+  if (!known_.groups) read_credentials();
+  return *known_.groups;
 }
 
 ProcessCaller::Signals ProcessCaller::signals() const {
@@ -67,7 +108,7 @@ ProcessCaller::Signals ProcessCaller::signals() const {
 }
 
 const std::string& ProcessCaller::executable() {
-  if (executable_) return *executable_;
+  if (known_.executable) return *known_.executable;
   // Not std::filesystem, which would add a stat to every open.
   std::array<char, PATH_MAX> target;  // NOLINT(cppcoreguidelines-pro-type-member-init)
   const ssize_t length = ::readlink(proc_path("exe").c_str(), target.data(), target.size());
@@ -75,27 +116,27 @@ const std::string& ProcessCaller::executable() {
   // A program keeps its rule when its package is upgraded under it.
   constexpr std::string_view kDeleted = " (deleted)";
   if (path.ends_with(kDeleted)) path.resize(path.size() - kDeleted.size());
-  return executable_.emplace(std::move(path));
+  return known_.executable.emplace(std::move(path));
 }
 
 const std::string& ProcessCaller::command() {
-  if (command_) return *command_;
+  if (known_.command) return *known_.command;
   // The process's, not the thread's: programs name their threads as they like.
   const std::string process = status_field("Tgid:\t");
   std::string name;
   if (std::ifstream comm("/proc/" + process + "/comm"); !process.empty()) std::getline(comm, name);
-  return command_.emplace(std::move(name));
+  return known_.command.emplace(std::move(name));
 }
 
 const std::vector<std::string>& ProcessCaller::cgroups() {
-  if (cgroups_) return *cgroups_;
+  if (known_.cgroups) return *known_.cgroups;
   std::vector<std::string> found;
   std::ifstream listed(proc_path("cgroup"));
   // Each line is ID:CONTROLLERS:PATH.
   for (std::string line; std::getline(listed, line);) {
     found.push_back(line.substr(line.find(':', line.find(':') + 1) + 1));
   }
-  return cgroups_.emplace(std::move(found));
+  return known_.cgroups.emplace(std::move(found));
 }
 
 }  // namespace nearfs::fuse

@@ -18,14 +18,38 @@ namespace nearfs::fuse {
 pid_t thread_in_proc(pid_t thread);
 // Whether /proc shows the daemon every process of the machine. Thread-safe.
 bool sees_every_process();
+// Thread-safe.
+bool is_kernel_thread(pid_t thread);
+
+// What the kernel gives for the user and the group of most requests, once a mount may be idmapped.
+inline constexpr std::uint32_t kUnknownId = UINT32_MAX;
+
+// What has been found out about a process so far.
+struct CallerFacts {
+  pid_t thread = 0;
+  uid_t user = kUnknownId;
+  gid_t group = kUnknownId;
+  std::optional<std::vector<gid_t>> groups;
+  std::optional<std::string> executable;
+  std::optional<std::string> command;
+  std::optional<std::vector<std::string>> cgroups;
+
+  static auto fields(auto& self, auto& visit) {
+    return visit(self.thread, self.user, self.group, self.groups, self.executable, self.command,
+                 self.cgroups);
+  }
+};
 
 class ProcessCaller final : public policy::Caller {
  public:
   // `thread` is 0 for a caller in a namespace that we cannot see.
   ProcessCaller(pid_t thread, uid_t user, gid_t group)
-      : thread_(thread_in_proc(thread)), user_(user), group_(group) {}
+      : known_{thread_in_proc(thread), user, group} {}
+  explicit ProcessCaller(CallerFacts known) : known_(std::move(known)) {}
 
-  uid_t user() override { return user_; }
+  const CallerFacts& known() const { return known_; }
+
+  uid_t user() override;
   const std::vector<gid_t>& groups() override;
   const std::string& executable() override;
   const std::string& command() override;
@@ -41,14 +65,9 @@ class ProcessCaller final : public policy::Caller {
  private:
   std::string proc_path(std::string_view name) const;
   std::string status_field(std::string_view label) const;
+  void read_credentials();
 
-  const pid_t thread_;
-  const uid_t user_;
-  const gid_t group_;
-  std::optional<std::vector<gid_t>> groups_;
-  std::optional<std::string> executable_;
-  std::optional<std::string> command_;
-  std::optional<std::vector<std::string>> cgroups_;
+  CallerFacts known_;
 };
 
 }  // namespace nearfs::fuse

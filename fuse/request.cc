@@ -14,9 +14,10 @@ constexpr std::chrono::seconds kQuietBeforeHandlers{2};
 constexpr std::uint64_t bit_of_signal(int number) { return std::uint64_t{1} << (number - 1); }
 
 cache::Identity identity_of(const fuse_ctx& caller) {
-  cache::Identity identity{.user = caller.uid, .group = caller.gid};
-  if (caller.uid != 0)
-    identity.other_groups = ProcessCaller(caller.pid, caller.uid, caller.gid).groups();
+  if (caller.uid == 0) return {.user = caller.uid, .group = caller.gid};
+  ProcessCaller process(caller.pid, caller.uid, caller.gid);
+  cache::Identity identity{.user = process.user(), .group = process.groups().front()};
+  if (identity.user != 0) identity.other_groups = process.groups();
   return identity;
 }
 
@@ -78,7 +79,7 @@ struct stat to_stat(const cache::Entry& entry) {
 
 cache::Requester requester_of(fuse_req_t request, const fuse_ctx& caller, ProcessCaller& process) {
   // RELEASE and the writing back of pages come from no process.
-  if (caller.pid == 0 && caller.uid == 0) return {};
+  if (caller.pid == 0 && (caller.uid == 0 || caller.uid == kUnknownId)) return {};
   return {
       [&caller] { return identity_of(caller); },
       [request, &caller](cache::Duration quiet) { return has_given_up(request, caller, quiet); },
@@ -111,6 +112,11 @@ Result<std::unique_ptr<cache::OpenFile>> Request::open_for_caller(
   return fs().open(inode, flags,
                    std::make_unique<ProcessCaller>(caller().pid, caller().uid, caller().gid),
                    std::move(created));
+}
+
+Result<cache::Entry> Request::entry_made_earlier(cache::Place place) const {
+  Result<cache::Entry> entry = fs().lookup(place);
+  return entry && entry->inode ? entry : fail(EIO);
 }
 
 Result<> Request::reply_done() const {

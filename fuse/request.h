@@ -2,13 +2,14 @@
 #pragma once
 
 #include <exception>
-#include <future>
 #include <new>
 
 #include "cache/base/log.h"
 #include "cache/base/requester.h"
 #include "cache/file_system.h"
+#include "fuse/attempts.h"
 #include "fuse/handles.h"
+#include "fuse/handshake.h"
 #include "fuse/implicit_handles.h"
 #include "fuse/invalidator.h"
 #include "fuse/kernel_listings.h"
@@ -21,27 +22,27 @@ namespace nearfs::fuse {
 
 // What the handlers of one mount share. Each part is thread-safe.
 struct MountState {
-  MountState(cache::FileSystem& file_system, const cache::Inode& root, bool wants_passthrough,
-             bool without_opens)
+  MountState(cache::FileSystem& file_system, const cache::Inode& root, ConnectionNote terms,
+             std::string passthrough_obstacle)
       : fs(file_system),
-        skips_opens(without_opens),
-        passthrough(wants_passthrough, skips_opens, file_system.file_on_cache_disk),
+        handshake(std::move(terms)),
+        passthrough(std::move(passthrough_obstacle)),
         nodes(fs, root) {}
 
   cache::FileSystem& fs;
-  const bool skips_opens;  // the kernel opens files without telling us
+  Handshake handshake;
   Passthrough passthrough;
   NodeTable nodes;
-  Invalidator invalidator{fs.scheduler.work, skips_opens};
+  Invalidator invalidator{fs.scheduler.work, fs.notes, handshake.terms().skips_opens};
   KernelListings listings{fs, invalidator};
-  LockTable locks;
+  LockTable locks{fs.notes};
+  Attempts attempts{fs};
   RequestPoller poller;
   HandleTable<FileHandle> files;
   HandleTable<FolderHandle> folders;
   ImplicitHandles implicit_handles{fs.scheduler};
   // Set once a lock is asked for through a handle that gets no FLUSH. All later opens get FLUSH.
   std::atomic<bool> readers_lock = false;
-  std::promise<void> initialised;
 };
 
 // The process that waits for a request: its credentials, and whether a signal has ended its wait,
@@ -68,6 +69,9 @@ class Request {
   }
   Result<std::unique_ptr<cache::OpenFile>> open_for_caller(
       const cache::InodeRef& inode, int flags, cache::OriginFileRef created = nullptr) const;
+
+  // For a name that the last daemon has made for this very request.
+  Result<cache::Entry> entry_made_earlier(cache::Place place) const;
 
   // Each answers the request, which must not be used again. Its mount() may be.
   Result<> reply_done() const;

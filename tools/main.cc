@@ -9,6 +9,8 @@
 
 #include "tools/cli/command_line.h"
 #include "tools/commands/commands.h"
+#include "tools/daemon/restart_check.h"
+#include "tools/daemon/supervisor.h"
 #include "tools/system/entry_points.h"
 
 namespace {
@@ -35,5 +37,14 @@ int main(int argc, char** argv) {
     return tools::run_umount_helper(arguments, console);
   const std::vector<std::string> words(arguments.begin() + 1, arguments.end());
   if (name == "nearfs-generator") return tools::run_generator(words, console);
+  // These two are how a daemon that restarts runs the installed program.
+  const std::string_view first = words.empty() ? std::string_view() : words.front();
+  if (first == tools::kCheckRestartWord)
+    return static_cast<int>(
+        tools::conclude([&] { return tools::answer_restart_check(console); }, console));
+  if (first == tools::kTakeOverWord) {
+    return static_cast<int>(tools::conclude(
+        [&] { return tools::run_successor(std::span(words).subspan(1)); }, console));
+  }
   return static_cast<int>(tools::run_command_line(program, words, console));
 }

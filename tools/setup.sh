@@ -16,7 +16,7 @@ build_packages=(
 test_packages=(
   libgtest-dev libgmock-dev libbenchmark-dev sshfs openssh-sftp-server sqlite3 git make attr
   e2fsprogs util-linux libvalijson-dev librapidcheck-dev rclone acl prometheus curl tmux
-  memcached systemd lintian zsh man-db
+  memcached systemd lintian zsh man-db bubblewrap
 )
 lint_packages=(clang-format-19 clang-tidy-22 shellcheck)
 

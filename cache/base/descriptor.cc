@@ -42,6 +42,11 @@ Result<> Descriptor::write_at(std::span<const char> bytes, std::uint64_t offset)
   return {};
 }
 
+std::filesystem::path path_of_descriptor(int descriptor) {
+  std::error_code ignored;
+  return std::filesystem::read_symlink("/proc/self/fd/" + std::to_string(descriptor), ignored);
+}
+
 Result<Descriptor> open_directory(const std::filesystem::path& path) {
   return Descriptor::adopt(::open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
 }

@@ -27,6 +27,8 @@ class Descriptor {
   static Result<Descriptor> adopt(long returned);
 
   int get() const { return fd_; }
+  // For whoever closes it from now on.
+  int release() { return std::exchange(fd_, -1); }
   explicit operator bool() const { return fd_ >= 0; }
 
   // Short only at the end of the file.
@@ -38,6 +40,10 @@ class Descriptor {
 };
 
 using SharedFile = std::shared_ptr<const Descriptor>;
+
+// What /proc says that it is of, with " (deleted)" after a name that is gone. It never waits for
+// the file system. Empty if there is no such descriptor.
+std::filesystem::path path_of_descriptor(int descriptor);
 
 // Opens a folder for reading, as a lock or a sync needs it.
 Result<Descriptor> open_directory(const std::filesystem::path& path);

@@ -8,6 +8,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <filesystem>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -33,7 +34,7 @@ inline constexpr std::uint64_t kMoreDigits = 1U << kDigitBits;
 class Encoder {
  public:
   template <typename... Fields>
-  void operator()(const Fields&... fields) {
+  void operator()([[maybe_unused]] const Fields&... fields) {
     (put(fields), ...);
   }
   std::string take() { return std::move(bytes_); }
@@ -49,6 +50,7 @@ class Encoder {
     put_number(text.size());
     bytes_ += text;
   }
+  void put(const std::filesystem::path& path) { put(path.native()); }
   template <typename Clock>
   void put(std::chrono::time_point<Clock, std::chrono::nanoseconds> time) {
     put(time.time_since_epoch().count());
@@ -84,7 +86,7 @@ class Decoder {
   explicit Decoder(std::string_view bytes) : bytes_(bytes) {}
 
   template <typename... Fields>
-  void operator()(Fields&&... fields) {
+  void operator()([[maybe_unused]] Fields&&... fields) {
     (get(fields), ...);
   }
   bool succeeded() const { return !failed_ && bytes_.empty(); }
@@ -112,6 +114,11 @@ class Decoder {
     const std::size_t length = get_length();
     text = bytes_.substr(0, length);
     bytes_.remove_prefix(text.size());
+  }
+  void get(std::filesystem::path& path) {
+    std::string text;
+    get(text);
+    path = std::move(text);
   }
   template <typename Clock>
   void get(std::chrono::time_point<Clock, std::chrono::nanoseconds>& time) {

@@ -34,6 +34,9 @@ enum class ContentId : std::uint64_t {};
 // An application, in this run of the daemon alone. 0 is none.
 enum class AppKey : std::uint32_t {};
 
+// One open of a file or folder by a program. The kernel gives it back, also to a later daemon.
+enum class HandleId : std::uint64_t {};
+
 // Grows with each unclean stop. Data written in an earlier era may not have reached the disk.
 enum class Era : std::uint32_t { kNone = 0 };
 

@@ -54,6 +54,19 @@ std::unique_ptr<PassthroughLease> PassthroughLeases::offer(const ContentRef& con
   return std::make_unique<PassthroughLease>(content, *file, space_);
 }
 
+std::unique_ptr<PassthroughLease> PassthroughLeases::inherit(const ContentTag& tag,
+                                                             ContentRef current, Descriptor file) {
+  const bool is_current = current && current->id == tag.id;
+  const ContentRef content =
+      is_current ? std::move(current)
+                 : std::make_shared<Content>(tag, /*has_row=*/false, /*is_garbage=*/true);
+  const MutexLock disk(content->disk_mutex);
+  const SharedFile copy = copies_.inherit(*content, std::move(file));
+  const MutexLock lock(content->mutex);
+  if (!content->retired) level_.note_handed_out(content);
+  return std::make_unique<PassthroughLease>(content, copy, space_);
+}
+
 void PassthroughLeases::verify(const ContentRef& content, std::uint32_t tamperings,
                                const std::stop_token& stop) {
   std::vector<char> buffer(content->format.page_size);

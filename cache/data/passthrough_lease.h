@@ -24,6 +24,8 @@ class PassthroughLease {
   ~PassthroughLease();
 
   const ContentRef& content() const { return content_; }
+  FileId file_id() const { return content_->file; }
+  ContentId content_id() const { return content_->id; }
   const SharedFile& shared_file() const { return file_; }
   const Descriptor& file() const { return *file_; }
   bool is_current() const { return !content_->is_retired(); }
@@ -53,6 +55,10 @@ class PassthroughLeases {
   // Null unless the copy is complete and known to be undamaged. One that is only complete is
   // verified in the background, for a later open.
   std::unique_ptr<PassthroughLease> offer(const ContentRef& content);
+  // For a copy that the last daemon gave to the kernel. `tag` has its ids. Unless it is of
+  // `current`, which may be null, it has been retired.
+  std::unique_ptr<PassthroughLease> inherit(const ContentTag& tag, ContentRef current,
+                                            Descriptor file);
 
  private:
   void verify(const ContentRef& content, std::uint32_t tamperings, const std::stop_token& stop);

@@ -72,7 +72,7 @@ HeldFile DirtyInodes::relocate(const Inode& inode, const Attributes& base) {
   const LockedInode file(inode);
   versions_.rebase(file, base);
   ++file->version.relocations;
-  return std::exchange(file->open.held, {});
+  return versions_.hold(file, {});
 }
 
 void DirtyInodes::edit_local_attributes(const Inode& inode,

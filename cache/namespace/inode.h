@@ -129,6 +129,7 @@ struct InodeState {
     // open for writing twice. So a truncation borrows this.
     std::weak_ptr<OriginFile> latest_writer;
     std::weak_ptr<const void> at_origin;  // alive while any descriptor from count_as_open() is
+    Note note;                            // InodeTable::note_opens() keeps it
   } open;
 
   struct Folder {

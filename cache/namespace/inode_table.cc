@@ -55,16 +55,20 @@ InodeRef InodeTable::create(FileId file, const Record& record) {
 }
 
 void InodeTable::save(const LockedInode& file) {
-  if (file->link_state != LinkState::kLinked) return;
-  RowChanges changes{{row_key(KeyKind::kRecord, file.inode.id), encode(file->record)}};
-  if (!std::exchange(file->stored.has_row, true)) {
-    changes.emplace(record_count_key(), encode(++stored_records_));
+  if (file->link_state != LinkState::kLinked) {
+    note_unstored(file);
+    return;
   }
+  RowChanges changes{{row_key(KeyKind::kRecord, file.inode.id), encode(file->record)}};
+  const bool is_new = !std::exchange(file->stored.has_row, true);
+  if (is_new) changes.emplace(record_count_key(), encode(++stored_records_));
   reindex(file, number_of(file->record.attributes), changes);
   store_.apply(std::move(changes));
+  if (is_new) live_.edit_note(file.inode.id, [](Note& note) { note = {}; });
 }
 
 void InodeTable::erase(const LockedInode& file) {
+  note_unstored(file);
   if (!std::exchange(file->stored.has_row, false)) return;
   // After a crash the count can be a little low.
   if (stored_records_ > 0) --stored_records_;
@@ -109,6 +113,24 @@ void InodeTable::reindex(const LockedInode& file, std::optional<OriginNumber> nu
 void InodeTable::note_change(const LockedInode& file) {
   file->version.observed = next_ticket();
   changed_at_[std::to_underlying(file.inode.id) % changed_at_.size()] = file->version.observed;
+}
+
+InodeHold::InodeHold(InodeTable& inodes, FileId file, mode_t type)
+    : inodes_(&inodes), file_(file), type_(type) {
+  inodes.live_.add_hold(file_);
+}
+
+InodeHold::~InodeHold() {
+  if (inodes_ != nullptr) inodes_->live_.remove_hold(file_);
+}
+
+InodeRef InodeHold::get() const {
+  return inodes_->live_.find(file_, [this] {
+    if (std::unique_ptr<Inode> stored = inodes_->load(file_)) return stored;
+    // The metadata store has lost it since the last daemon held it.
+    return std::make_unique<Inode>(file_, InodeState{.record = {.attributes = {.mode = type_}},
+                                                     .link_state = LinkState::kVanished});
+  });
 }
 
 Anchors::Hold::Hold(Anchors& anchors, const InodeRef& file) : anchors_(anchors), held_{file} {

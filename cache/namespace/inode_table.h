@@ -15,12 +15,14 @@ class LockedInode;
 
 class InodeTable {
  public:
-  InodeTable(MetadataStore& store, Partition partition)
+  InodeTable(MetadataStore& store, Partition partition, Notes notes)
       : store_(store),
         partition_(partition),
+        notes_(std::move(notes)),
         stored_records_(store.get<std::uint64_t>(record_count_key()).value_or(0)) {}
 
   Partition partition() const { return partition_; }
+  const Notes& notes() const { return notes_; }
   FileId root_id() const { return file_id(partition_, kRootNumber); }
 
   InodeRef find(FileId file);
@@ -32,12 +34,19 @@ class InodeTable {
   // Lets another file have the id of one that has been erased, whoever still holds that.
   void release_id(const Inode& inode) { live_.forget(inode.id); }
 
-  InodeHold hold(const Inode& inode) { return {live_, inode}; }
   bool has_hold(const Inode& inode) { return live_.has_hold(inode.id); }
 
   // Both keep the index by the origin's numbers in step.
   void save(const LockedInode& file);
   void erase(const LockedInode& file);
+
+  // For the next daemon. The first is for an inode that has no row, since it has no name or has
+  // been pruned, and save() and erase() call it. The second follows each change to its held file,
+  // to its first and last handle, and to the counts that handles compare.
+  void note_unstored(const LockedInode& file);
+  void note_opens(const LockedInode& file);
+  // Brings back those of the last daemon. They stay for as long as the result does, or a hold.
+  std::vector<InodeRef> inherit(std::map<int, OriginFileRef>& descriptors);
 
   // Before a journal or the change log lets go of what the origin now has. Otherwise a kill could
   // leave it in neither, and the mount would show an older state while the origin is away.
@@ -54,6 +63,8 @@ class InodeTable {
   void note_change(const LockedInode& file);
 
  private:
+  friend class InodeHold;
+
   std::unique_ptr<Inode> load(FileId file);
   std::string record_count_key() const;
   std::string index_key(OriginNumber number) const;
@@ -61,6 +72,7 @@ class InodeTable {
 
   MetadataStore& store_;
   const Partition partition_;
+  const Notes notes_;
   std::atomic<std::uint64_t> stored_records_;
   std::atomic<std::uint64_t> last_ticket_ = 0;
   // The latest change to any file whose id falls in each slot: what an inode is loaded with, since

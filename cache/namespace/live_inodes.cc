@@ -1,7 +1,5 @@
 #include "cache/namespace/live_inodes.h"
 
-#include "cache/namespace/inode_hold.h"
-
 namespace nearfs::cache {
 
 InodeRef LiveInodes::find(FileId file, const std::function<std::unique_ptr<Inode>()>& load) {
@@ -19,7 +17,7 @@ InodeRef LiveInodes::find(FileId file, const std::function<std::unique_ptr<Inode
   if (inode) return inode;
 
   std::unique_ptr<Inode> made =
-      slot != shard.slots.end() ? slot->second.packed.unpack(file) : load();
+      slot != shard.slots.end() && slot->second.packed ? slot->second.packed.unpack(file) : load();
   if (!made) return nullptr;
   inode = InodeRef(made.release(),
                    [&shard](Inode* last) { release(shard, std::unique_ptr<Inode>(last)); });
@@ -76,7 +74,7 @@ bool LiveInodes::has_hold(FileId file) {
 void LiveInodes::add_hold(FileId file) {
   Shard& shard = shard_of(file);
   const MutexLock lock(shard.mutex);
-  ++shard.slots.at(file).holds;
+  ++shard.slots[file].holds;
 }
 
 void LiveInodes::remove_hold(FileId file) {
@@ -89,16 +87,10 @@ void LiveInodes::remove_hold(FileId file) {
   shard.slots.erase(slot);
 }
 
-InodeHold::InodeHold(LiveInodes& inodes, const Inode& inode) : inodes_(&inodes), file_(inode.id) {
-  inodes.add_hold(file_);
-}
-
-InodeHold::~InodeHold() {
-  if (inodes_ != nullptr) inodes_->remove_hold(file_);
-}
-
-InodeRef InodeHold::get() const {
-  return inodes_->find(file_, [] { return nullptr; });
+void LiveInodes::edit_note(FileId file, const std::function<void(Note&)>& edit) {
+  Shard& shard = shard_of(file);
+  const MutexLock lock(shard.mutex);
+  if (const auto slot = shard.slots.find(file); slot != shard.slots.end()) edit(slot->second.note);
 }
 
 }  // namespace nearfs::cache

@@ -22,12 +22,17 @@ class LiveInodes {
   void forget(FileId file);
   bool has_hold(FileId file);
 
- private:
-  friend class InodeHold;
+  // For InodeHold. An inode that is not in memory stays out of it until find() loads it.
+  void add_hold(FileId file);
+  void remove_hold(FileId file);
+  // Gives `edit` a note that lasts for as long as the inode, which is in memory, stays there.
+  void edit_note(FileId file, const std::function<void(Note&)>& edit);
 
+ private:
   struct Slot {
     std::weak_ptr<Inode> live;
     PackedInode packed;
+    Note note;
     std::uint32_t holds = 0;
     bool is_unpacked = false;  // until the last InodeRef has gone, and that has been dealt with
   };
@@ -39,8 +44,6 @@ class LiveInodes {
 
   Shard& shard_of(FileId file) { return shards_[std::to_underlying(file) % shards_.size()]; }
   static void release(Shard& shard, std::unique_ptr<Inode> inode);
-  void add_hold(FileId file);
-  void remove_hold(FileId file);
 
   std::array<Shard, 64> shards_;
 };

@@ -128,6 +128,7 @@ void Names::set_entry(Place place, std::optional<EntryRow> entry) {
     put_entry(store_, place.folder.id, place.name, *entry);
     absent_.erase(place);
   } else {
+    removed_.add(place.name);
     erase_entry(place.folder.id, place.name);
   }
   ++place.folder.entry_changes;
@@ -194,7 +195,9 @@ InodeRef Names::create_nameless(Inode& folder, const Observation& seen) {
   const MutexLock changing(mutex_);
   // No name has a slash, so this takes no other file's natural id.
   InodeRef inode = create({folder, "/" + std::to_string(random_number())}, seen);
-  LockedInode(*inode)->link_state = LinkState::kNeverLinked;
+  const LockedInode file(*inode);
+  file->link_state = LinkState::kNeverLinked;
+  inodes_.note_unstored(file);
   return inode;
 }
 

@@ -5,6 +5,7 @@
 
 #include "cache/namespace/absent_names.h"
 #include "cache/namespace/inode_table.h"
+#include "cache/namespace/removed_names.h"
 #include "cache/namespace/versions.h"
 
 namespace nearfs::cache {
@@ -50,6 +51,8 @@ class Names {
   // After unbind(), so that the name is remembered as AbsentNames does.
   void note_absent(Place place, QueryStamp asked, std::optional<Version> folder_version);
   const AbsentNames& absent() const { return absent_; }
+  // Each name whose entry goes is added by itself.
+  RemovedNames& removed() { return removed_; }
 
   // For MovedFolders. None touches a folder that is anchored. `successor` is the type of what the
   // origin now has under the folder's old name, if anything; that gets a bare entry.
@@ -133,6 +136,7 @@ class Names {
   Anchors& anchors_;
   const Clock& clock_;
   AbsentNames absent_;
+  RemovedNames removed_{inodes_.notes()};
   // Held while names change. Readers go without, and take a half-done change for a miss.
   Mutex mutex_{LockRank::kNames};
 };

@@ -24,6 +24,7 @@ OriginHandle::OriginHandle(Resolver& resolver, Paths& paths, Versions& versions,
   ++file->open.counts.handles;
   if (is_readable()) ++file->open.counts.readers;
   if (is_writable()) ++file->open.counts.writers;
+  if (file->open.counts.handles == 1) versions_.note_opens(file);
 }
 
 void OriginHandle::release() {
@@ -31,7 +32,7 @@ void OriginHandle::release() {
   const LockedInode file(*inode_);
   if (is_readable()) --file->open.counts.readers;
   if (is_writable()) --file->open.counts.writers;
-  if (--file->open.counts.handles == 0) released_ = std::exchange(file->open.held, {});
+  if (--file->open.counts.handles == 0) released_ = versions_.hold(file, {});
   versions_.release_if_idle(file);
 }
 
@@ -44,6 +45,7 @@ void OriginHandle::hand_over_descriptor() {
   const OriginFileRef read_only = inode_->count_as_open(*reopened);
   const LockedInode file(*inode_);
   if (file->open.held.file == writer_) file->open.held.file = read_only;
+  versions_.note_opens(file);
 }
 
 void OriginHandle::note_write_mode(config::WriteMode mode) {
@@ -52,12 +54,57 @@ void OriginHandle::note_write_mode(config::WriteMode mode) {
 
 void OriginHandle::adopt(OriginFileRef created) {
   const LockedInode file(*inode_);
-  foreign_changes_ = file->version.foreign_changes;
-  relocations_ = file->version.relocations;
+  const std::uint32_t foreign_changes = file->version.foreign_changes;
   // A descriptor is the only way to a file that has no name.
   if (is_readable() || file->link_state == LinkState::kNeverLinked)
-    file->open.held = {created, is_readable(), foreign_changes_};
-  if (is_writable()) file->open.latest_writer = writer_ = std::move(created);
+    std::ignore = versions_.hold(file, {created, is_readable(), foreign_changes});
+  if (is_writable()) set_writer(file, std::move(created), foreign_changes);
+}
+
+OriginFileRef OriginHandle::set_writer(const LockedInode& file, OriginFileRef writer,
+                                       std::uint32_t foreign_changes) {
+  writer_.swap(writer);
+  file->open.latest_writer = writer_;
+  state_.foreign_changes = foreign_changes;
+  state_.relocations = file->version.relocations;
+  update_note(file);
+  return writer;
+}
+
+void OriginHandle::update_note(const LockedInode& /*file*/) {
+  if (state_.handle == HandleId() || (!writer_ && !state_.has_lost_writes && !note_)) return;
+  state_.descriptor = writer_ ? writer_->keep(versions_.notes()) : -1;
+  versions_.notes().put(note_, state_);
+}
+
+void OriginHandle::keep(HandleId id) {
+  if (!is_writable()) return;
+  const LockedInode file(*inode_);
+  state_.handle = id;
+  update_note(file);
+}
+
+void OriginHandle::inherit(Inherited<WriterNote> noted, OriginFileRef writer) {
+  if (writer) writer = inode_->count_as_open(std::move(writer));
+  const LockedInode file(*inode_);
+  file->open.latest_writer = writer_ = std::move(writer);
+  state_ = noted.value;
+  note_ = std::move(noted.note);
+  has_lost_writes_ = state_.has_lost_writes;
+  needs_flush_ = has_unsynced_writes_ = state_.has_written;
+  if (state_.has_written) file->version.has_unsynced_writes = true;
+}
+
+void OriginHandle::note_lost_writes() {
+  if (!is_writable()) return;
+  has_lost_writes_ = true;
+  const LockedInode file(*inode_);
+  state_.has_lost_writes = true;
+  update_note(file);
+}
+
+void OriginHandle::flush_for_handover() {
+  if (!flush()) note_lost_writes();
 }
 
 OriginFileRef OriginHandle::held_reader() const {
@@ -90,8 +137,7 @@ Result<OriginFileRef> OriginHandle::reader(const Resolver::OnOpened& on_opened) 
       return before.file;
     }
     if (!opened) return opened;
-    outdated.push_back(
-        std::exchange(LockedInode(*inode_)->open.held, {*opened, true, foreign_changes}));
+    outdated.push_back(versions_.hold(LockedInode(*inode_), {*opened, true, foreign_changes}));
     if (attempt == kOpenAttempts) return opened;
   }
 }
@@ -109,19 +155,16 @@ Result<> OriginHandle::open_writer() {
         !opened->traits().has_real_inodes) {
       continue;
     }
-    outdated.push_back(std::exchange(writer_, opened));
-    foreign_changes_ = foreign_changes;
-    relocations_ = file->version.relocations;
-    file->open.latest_writer = writer_;
+    outdated.push_back(set_writer(file, opened, foreign_changes));
     if ((flags_ & O_ACCMODE) == O_RDWR && !file->open.held.is_readable)
-      outdated.push_back(std::exchange(file->open.held, {writer_, true, foreign_changes}).file);
+      outdated.push_back(versions_.hold(file, {writer_, true, foreign_changes}).file);
     return {};
   }
 }
 
 OriginFileRef OriginHandle::present_writer() const {
   const LockedInode file(*inode_);
-  return relocations_ == file->version.relocations ? writer_ : nullptr;
+  return state_.relocations == file->version.relocations ? writer_ : nullptr;
 }
 
 Result<> OriginHandle::check_version() {
@@ -146,7 +189,7 @@ Result<OriginFileRef> OriginHandle::writer() {
     if (failed_with(synced, EINTR)) return fail(EINTR);
     has_unsynced_writes_ = false;
     if (!synced) {
-      has_lost_writes_ = true;
+      note_lost_writes();
       discard_cached_data();
     }
   }
@@ -175,6 +218,8 @@ Result<std::optional<std::size_t>> OriginHandle::modify_through(const OriginFile
   if (inode_->attributes().version.size > 0 || (flags_ & O_APPEND) != 0)
     NEARFS_TRY(versions_.check(*inode_, *file));
 
+  if (const LockedInode known(*inode_); !std::exchange(state_.has_written, true))
+    update_note(known);
   std::optional<Versions::Change> change(std::in_place, versions_, *inode_);
   needs_flush_ = has_begun = true;
   const Result<std::size_t> done = edit(*file, *change, inode_->attributes().version.size);
@@ -193,7 +238,7 @@ Result<std::optional<std::size_t>> OriginHandle::modify_through(const OriginFile
 // name.
 bool OriginHandle::may_write_elsewhere(const OriginFile& file) const {
   const LockedInode known(*inode_);
-  return !file.traits().has_real_inodes && foreign_changes_ != known->version.foreign_changes;
+  return !file.traits().has_real_inodes && state_.foreign_changes != known->version.foreign_changes;
 }
 
 Result<> OriginHandle::flush() {
@@ -211,6 +256,10 @@ Result<> OriginHandle::sync(bool data_only) {
 }
 
 Result<> OriginHandle::confirm(const std::function<Result<>(OriginFile&)>& push) {
+  // The program has had the answer to its last call, and so has heard of any loss by now.
+  if (const LockedInode file(*inode_);
+      !has_lost_writes_ && std::exchange(state_.has_lost_writes, false))
+    update_note(file);
   Result<> pushed;
   for (bool is_retry = false;; is_retry = true) {
     const Result<OriginFileRef> file = is_writable() ? writer() : reader();

@@ -12,6 +12,23 @@
 
 namespace nearfs::cache {
 
+// What a program's handle that writes leaves to the next daemon.
+struct WriterNote {
+  static constexpr NoteKind kKind = NoteKind::kWriter;
+
+  HandleId handle{};
+  int descriptor = -1;
+  std::uint32_t foreign_changes = 0;
+  std::uint32_t relocations = 0;
+  bool has_written = false;      // to the origin, ever
+  bool has_lost_writes = false;  // and the program may not have been told
+
+  static auto fields(auto& self, auto& visit) {
+    return visit(self.handle, self.descriptor, self.foreign_changes, self.relocations,
+                 self.has_written, self.has_lost_writes);
+  }
+};
+
 class OriginHandle {
  public:
   // Makes a change to the origin's file, which had `size`, and has the cached data follow.
@@ -53,9 +70,20 @@ class OriginHandle {
   Result<> sync(bool data_only);
   // Writes died with a descriptor, and the next flush() or sync() has yet to say so.
   bool has_lost_writes() const { return has_lost_writes_; }
+  void note_lost_writes();
+
+  // From now on it keeps a note for the next daemon, which gives that to inherit() first.
+  void keep(HandleId id);
+  void inherit(Inherited<WriterNote> noted, OriginFileRef writer);
+  // Before a restart, whose end of this process would flush the writer with nobody to hear of it.
+  void flush_for_handover();
 
  private:
   void hand_over_descriptor();
+  // The caller lets go of the result after the unlock.
+  OriginFileRef set_writer(const LockedInode& file, OriginFileRef writer,
+                           std::uint32_t foreign_changes);
+  void update_note(const LockedInode& file);
   bool may_write_elsewhere(const OriginFile& file) const;
   Result<std::optional<std::size_t>> modify_through(const OriginFileRef& file, const Edit& edit,
                                                     bool& has_begun);
@@ -73,11 +101,10 @@ class OriginHandle {
   std::atomic<bool> has_lost_writes_ = false;
   Mutex reopening_{LockRank::kRetry};  // held while the writer is replaced
 
-  // Guarded by the inode's mutex: the writer, and two counts of VersionState from when it was
-  // opened.
+  // The rest is guarded by the inode's mutex.
   OriginFileRef writer_;
-  std::uint32_t foreign_changes_ = 0;
-  std::uint32_t relocations_ = 0;
+  WriterNote state_;  // its two counts are those of VersionState when the writer was opened
+  Note note_;
   HeldFile released_;
 };
 

@@ -26,7 +26,7 @@ struct PlainState {
 
 bool is_plain(const InodeState& state) {
   return !state.dirty && !state.pending && !state.version.is_in_flux() && !state.open.content &&
-         !state.open.held.file && state.open.latest_writer.expired() &&
+         !state.open.held.file && !state.open.note && state.open.latest_writer.expired() &&
          state.open.at_origin.expired();
 }
 

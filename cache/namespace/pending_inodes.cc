@@ -123,7 +123,8 @@ void PendingInodes::end(const Inode& inode) {
   keep_shown_times(inode);
   const LockedInode file(inode);
   // One that the origin has never had is still known only by its record, while it is open.
-  if (!file->pending || file->pending->new_file) return;
+  if (file->is_new()) inodes_.note_unstored(file);
+  if (!file->pending || file->is_new()) return;
   if (file->record.links.empty()) {
     const Attributes shown = file->shown_attributes();
     file->record.attributes.mode = shown.mode;
@@ -131,6 +132,7 @@ void PendingInodes::end(const Inode& inode) {
     file->record.attributes.group = shown.group;
   }
   file->pending.reset();
+  if (file->link_state != LinkState::kLinked) inodes_.note_unstored(file);
 }
 
 }  // namespace nearfs::cache

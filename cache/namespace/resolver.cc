@@ -302,7 +302,7 @@ void Resolver::hold_open(Inode& inode) {
   if (!is_readable) opened = open_at_origin(inode, O_PATH);
   // Whichever descriptor is left over is closed after the unlock.
   if (const LockedInode file(inode); opened && needs_one(file))
-    *opened = std::exchange(file->open.held, {*opened, is_readable, foreign_changes}).file;
+    *opened = versions_.hold(file, {*opened, is_readable, foreign_changes}).file;
 }
 
 Result<Attributes> Resolver::stat_at_origin(const Inode& inode) {

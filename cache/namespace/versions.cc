@@ -283,6 +283,7 @@ void Versions::discard(const LockedInode& file, bool is_only_doubted) {
   DiscardCounts& discards = file->version.discards;
   ++discards.all;
   if (!is_only_doubted) discards.at_last_change = discards.all;
+  inodes_.note_opens(file);
   drop_content(file);
   invalidations_.invalidate_data(file.inode.id);
 }
@@ -344,6 +345,19 @@ void Versions::distrust(const LockedInode& file) {
   file->record.mark_unchecked();
   file->record.distrust_listing();
   invalidations_.invalidate_attributes(file.inode.id);
+}
+
+HeldFile Versions::hold(const LockedInode& file, HeldFile held) {
+  std::swap(file->open.held, held);
+  inodes_.note_opens(file);
+  return held;
+}
+
+void Versions::release_if_idle(const Inode& inode) {
+  HeldFile released;
+  const LockedInode file(inode);
+  if (file->open.counts.handles == 0) released = hold(file, {});
+  release_if_idle(file);
 }
 
 void Versions::release_if_idle(const LockedInode& file) {

@@ -130,6 +130,13 @@ class Versions {
   void distrust(const LockedInode& file);
   // Releases what only handles and changes need, if there are none.
   void release_if_idle(const LockedInode& file);
+  // The same for an inode that had handles in the last daemon, and may not have got them back.
+  void release_if_idle(const Inode& inode);
+  // Gives it another held file. The caller lets go of the result after the unlock, since closing a
+  // descriptor can take long.
+  [[nodiscard]] HeldFile hold(const LockedInode& file, HeldFile held);
+  void note_opens(const LockedInode& file) { inodes_.note_opens(file); }
+  const Notes& notes() const { return inodes_.notes(); }
 
  private:
   Duration time_left_in_its_tick(const LockedInode& file) const;

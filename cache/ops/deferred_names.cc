@@ -188,6 +188,7 @@ void DeferredNames::take_name_from(Table& table, const NameHolder& name, FileTim
   Inode& inode = *name.inode;
   PendingRecord& record = table.touch(name.inode, now);
   std::erase(record.names, name.name);
+  names_.removed().add(name.name.name);
   record.named_by = author;
   const auto known = static_cast<std::uint32_t>(record.names.size());
   std::uint32_t& links = record.shown->links;
@@ -248,6 +249,7 @@ void DeferredNames::move_name(Table& table, const NameHolder& from, const NameHo
                               FileTime now, const Identity& author) {
   PendingRecord& record = table.touch(from.inode, now);
   std::ranges::replace(record.names, from.name, to.name);
+  names_.removed().add(from.name.name);
   record.named_by = author;
   if (record.new_file) record.new_file->is_published = true;
   // The one way to be rid of them, short of deleting the file.

@@ -143,6 +143,11 @@ Result<> DetachedCopy::watch_for_stores() {
   return {};
 }
 
+void DetachedCopy::watch_for_stores(std::vector<std::uint64_t> checksums) {
+  checksums_ = std::move(checksums);
+  set_size(size_);
+}
+
 // What is sent is the very bytes that were summed. A store that comes later is found next time.
 Result<bool> DetachedCopy::collect_stores(ByteRange range, const Send& send) {
   if (!checksums_) return false;

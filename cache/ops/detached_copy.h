@@ -37,6 +37,11 @@ class DetachedCopy {
 
   // Reads all of it, unless that has been done.
   Result<> watch_for_stores();
+  // Null unless it watches for them. The second takes up the watch where another daemon left it.
+  const std::vector<std::uint64_t>* checksums() const {
+    return checksums_ ? &*checksums_ : nullptr;
+  }
+  void watch_for_stores(std::vector<std::uint64_t> checksums);
   // Calls `send` with each run of pages that have been stored into, until it fails. Returns whether
   // there was any. `range` begins where a page does.
   using Send = std::function<Result<>(std::span<const char> bytes, std::uint64_t offset)>;

@@ -54,7 +54,7 @@ Result<std::size_t> FileReader::read_clean(Read& read, std::span<char> into, std
   const OriginHandle& origin = read.handle.origin;
   const Result<std::size_t> count = read_content(read, into, offset);
   if (count) {
-    NEARFS_TRY(Handles::check_single_version(read.handle, ByteRange::at(offset, into.size()),
+    NEARFS_TRY(handles_.check_single_version(read.handle, ByteRange::at(offset, into.size()),
                                              read.metered.hit_bytes > 0));
   }
   // A short read means that the file has shrunk at the origin. The reply needs its new size.

@@ -138,6 +138,7 @@ Result<> FileWriter::sync(Handle& handle, bool data_only) {
   // Any other version may have been written through before a restart, and never synced.
   const bool is_kept = was_dirty || (writes_to_cache && inode.has_own_version());
   const bool origin_has_unsynced = inode.set_unsynced_writes(false);
+  if (inode.is_local() && handle.origin.has_lost_writes()) return fail(EIO);
   if (inode.is_local() || (is_kept && !origin_has_unsynced && !handle.origin.has_lost_writes()))
     return {};
   // Only an earlier mount can have left something to sync, and that must not stop work offline.

@@ -41,6 +41,14 @@ HandleRef Handles::open_quietly(const InodeRef& inode, int flags,
   return handle;
 }
 
+void Handles::keep(Handle& handle, HandleId id) {
+  handle.origin.keep(id);
+  const MutexLock lock(handle.mutex);
+  if (!handle.unchecked) return;
+  handle.unchecked->handle = id;
+  versions_.notes().put(handle.unchecked_note, *handle.unchecked);
+}
+
 void Handles::close(Handle& handle) {
   // Pages of a shared mapping are written after the last close, when no one is left to be told.
   if (const Result<> flushed = handle.origin.flush(); !flushed) {
@@ -145,10 +153,14 @@ Result<> Handles::check_single_version(Handle& handle, ByteRange read, bool has_
       read.begin == 0 && handle.reads.total_bytes() == read.size() && !has_hit;
   // A change after the open would show in the midst of the file on the bare origin too.
   if (has_changed && !has_had_nothing &&
-      to_wall_time(handle.inode->attributes().version.changed) <= open->at)
+      to_wall_time(handle.inode->attributes().version.changed) <= open->at) {
     open->is_outdated = true;
+    versions_.notes().put(handle.unchecked_note, *open);
+  }
   if (open->is_outdated) return fail(ESTALE);
-  if (is_checked || has_changed) open.reset();
+  if (!is_checked && !has_changed) return {};
+  open.reset();
+  handle.unchecked_note = {};
   return {};
 }
 

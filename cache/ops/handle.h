@@ -29,9 +29,16 @@ struct EffectivePolicy {
 
 // An open of a partly cached file that has not asked the origin, and so may be of an old version.
 struct UncheckedOpen {
+  static constexpr NoteKind kKind = NoteKind::kUncheckedOpen;
+
   WallTime at;
   std::uint32_t changes = 0;  // DiscardCounts::at_last_change
   bool is_outdated = false;   // the file had changed before it, and old bytes may have been read
+  HandleId handle{};
+
+  static auto fields(auto& self, auto& visit) {
+    return visit(self.at, self.changes, self.is_outdated, self.handle);
+  }
 };
 
 struct Handle {
@@ -50,6 +57,7 @@ struct Handle {
   bool asked_for_whole GUARDED_BY(mutex) = false;
   bool is_opening_behind GUARDED_BY(mutex) = false;  // or has failed to
   std::optional<UncheckedOpen> unchecked GUARDED_BY(mutex);
+  Note unchecked_note GUARDED_BY(mutex);
   bool is_quiet = true;        // opened only to prefetch
   std::weak_ptr<Handle> self;  // for work that outlasts a request
 };
@@ -93,11 +101,14 @@ class Handles {
   // For a prefetch: this asks the origin nothing, and counts as neither an open nor a use.
   HandleRef open_quietly(const InodeRef& inode, int flags, std::unique_ptr<policy::Caller> caller);
 
+  // A program's handle keeps notes, by which InheritedOpens makes it again in the next daemon.
+  void keep(Handle& handle, HandleId id);
+
   // Decided anew after a rename, a reload, or growth past a rule's bound.
   EffectivePolicy policy_of(Handle& handle);
   // After a read. Fails with ESTALE if the handle would otherwise join two versions that were never
   // there together while it was open.
-  static Result<> check_single_version(Handle& handle, ByteRange read, bool has_hit);
+  Result<> check_single_version(Handle& handle, ByteRange read, bool has_hit);
   // The file's content, which is made if there is none and the policy admits it.
   ContentRef content_for(Handle& handle, const EffectivePolicy& in_force);
 

@@ -76,6 +76,30 @@ Result<> OpenFile::sync(bool data_only) {
   return writer_.sync(*handle_, data_only);
 }
 
+void OpenFile::keep(HandleId id) { handles_.keep(*handle_, id); }
+void OpenFile::visit_caller(const std::function<void(policy::Caller&)>& visit) {
+  const MutexLock lock(handle_->mutex);
+  visit(*handle_->caller);
+}
+
+void OpenFile::flush_for_handover() { handle_->origin.flush_for_handover(); }
+
+Result<std::size_t> OpenFile::count_appended(std::span<const char> bytes, std::uint64_t old_size) {
+  // While the origin is away, a write that would have made the file dirty cannot have gone there.
+  if (!inode()->is_dirty() && !handle_->origin.check_version() && !writes_to_journal())
+    return fail(EIO);
+  const std::uint64_t size = inode()->size();
+  if (size == old_size) return 0;
+  if (size < old_size) return fail(EIO);
+  std::vector<char> found(std::min<std::uint64_t>(bytes.size(), size - old_size));
+  const HandleRef reader = handles_.open_quietly(inode(), O_RDONLY, nullptr);
+  const bool is_ours = reader_.read(*reader, found, old_size) == found.size() &&
+                       std::ranges::equal(found, bytes.first(found.size()));
+  if (!is_ours) return fail(EIO);
+
+  return found.size();
+}
+
 bool OpenFile::allows_passthrough() {
   if (handle_->origin.is_writable() || (handle_->flags & O_DIRECT) != 0) return false;
   const EffectivePolicy in_force = handles_.policy_of(*handle_);

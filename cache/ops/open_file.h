@@ -51,6 +51,16 @@ class OpenFile {
   Result<> flush();
   Result<> sync(bool data_only);
 
+  // From now on it can be handed to the next daemon, where FileSystem::reopen() gives it back.
+  void keep(HandleId id);
+  // Nothing else asks its caller anything meanwhile.
+  void visit_caller(const std::function<void(policy::Caller&)>& visit);
+  // Before a restart. An error is kept for the program's next flush or sync.
+  void flush_for_handover();
+  // How many of `bytes` an append has added that the last daemon began when the file had
+  // `old_size`. Fails with EIO if there is no telling.
+  Result<std::size_t> count_appended(std::span<const char> bytes, std::uint64_t old_size);
+
   // Whether its rule and its flags let the kernel serve it.
   bool allows_passthrough();
   // Null unless, besides that, there is a complete copy.

@@ -80,21 +80,52 @@ std::unique_ptr<PassthroughLease> PassthroughCopies::lend(const InodeRef& inode)
   std::unique_ptr<PassthroughLease> lease = cached ? leases_.offer(cached) : nullptr;
   if (!lease) return nullptr;
 
-  std::shared_ptr<Mutex> changes;
   const MutexLock lock(mutex_);
   for (auto [one, end] = tracked_.equal_range(inode->id); one != end; ++one) {
-    changes = one->second->copy->changes();
     if (!one->second->copy->is_of(*lease)) continue;
     ++one->second->hand_outs;
     return lease;
   }
-  if (!changes) changes = std::make_shared<Mutex>(LockRank::kCopyChanges);
-  const auto added = std::make_shared<Tracked>(make_copy_(inode, *lease, std::move(changes)));
+  std::unique_ptr<PassthroughCopy> copy = new_copy(inode, *lease);
+  copy->keep();
+  track(std::move(copy));
+  return lease;
+}
+
+std::unique_ptr<PassthroughLease> PassthroughCopies::inherit(
+    const InodeRef& inode, Inherited<LentCopyNote> noted,
+    const std::function<HandleRef()>& open_writer) {
+  std::unique_ptr<PassthroughLease> lease =
+      leases_.inherit({.id = noted.value.content, .file = inode->id},
+                      versions_.peek_content(*inode), std::move(noted.descriptor));
+  HandleRef writer;
+  if (noted.value.checksums) {
+    versions_.give_up_content(*inode, *lease->content());
+    writer = open_writer();
+  }
+  MutexLock lock(mutex_);
+  std::unique_ptr<PassthroughCopy> copy = new_copy(inode, *lease);
+  lock.unlock();
+  copy->inherit(std::move(noted), std::move(writer));
+  lock.lock();
+  track(std::move(copy));
+  return lease;
+}
+
+std::unique_ptr<PassthroughCopy> PassthroughCopies::new_copy(const InodeRef& inode,
+                                                             const PassthroughLease& lease) {
+  const auto other = tracked_.find(inode->id);
+  return make_copy_(inode, lease,
+                    other != tracked_.end() ? other->second->copy->changes()
+                                            : std::make_shared<Mutex>(LockRank::kCopyChanges));
+}
+
+void PassthroughCopies::track(std::unique_ptr<PassthroughCopy> copy) {
+  const auto added = std::make_shared<Tracked>(std::move(copy));
   added->revalidated_at = clock_.steady();
-  tracked_.emplace(inode->id, added);
+  tracked_.emplace(added->copy->inode()->id, added);
   ++count_;
   poller_.run_within(kLookPeriod);
-  return lease;
 }
 
 // An open can overtake the kernel's word of a close, so a copy that seems to be in use may hold the
@@ -258,6 +289,15 @@ TimedTask::Again PassthroughCopies::poll() {
     if (is_poll_due || one->copy->may_be_stored_into() || one->copy->is_behind()) refresh_soon(one);
   }
   return count_ > 0 ? TimedTask::Again(kLookPeriod) : std::nullopt;
+}
+
+void PassthroughCopies::hand_over() {
+  poller_.stop();
+  refreshes_.stop();
+  for (const TrackedRef& one : all_copies()) {
+    const MutexLock lock(*one->copy->changes());
+    one->copy->note_for_restart();
+  }
 }
 
 void PassthroughCopies::stop() {

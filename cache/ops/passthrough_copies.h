@@ -45,6 +45,9 @@ class PassthroughCopies {
 
   // For the kernel. Null unless the file is clean, and has a complete copy.
   std::unique_ptr<PassthroughLease> lend(const InodeRef& inode);
+  // The same for a copy that the last daemon lent. `open_writer` is for sending its stores.
+  std::unique_ptr<PassthroughLease> inherit(const InodeRef& inode, Inherited<LentCopyNote> noted,
+                                            const std::function<HandleRef()>& open_writer);
   // Before the file is opened. The kernel does not tell when a mapping ends.
   void note_open(Inode& inode);
   // After a PassthroughLease of the file has gone.
@@ -67,6 +70,8 @@ class PassthroughCopies {
 
   // Sends the last stores, and lets go of all that it holds.
   void stop();
+  // In place of that: leaves the copies, and any stores, to the next daemon.
+  void hand_over();
 
  private:
   struct Tracked {
@@ -82,6 +87,9 @@ class PassthroughCopies {
   };
   using TrackedRef = std::shared_ptr<Tracked>;
 
+  std::unique_ptr<PassthroughCopy> new_copy(const InodeRef& inode, const PassthroughLease& lease)
+      REQUIRES(mutex_);
+  void track(std::unique_ptr<PassthroughCopy> copy) REQUIRES(mutex_);
   std::vector<TrackedRef> copies_of(const Inode& inode);
   std::vector<TrackedRef> all_copies();
   TrackedRef find(const Inode& inode, const PassthroughLease& copy);

@@ -45,6 +45,27 @@ void PassthroughCopy::give_up(Error cause) {
               "); its readers keep the older data until they reopen it");
 }
 
+void PassthroughCopy::update_note(bool is_right) {
+  LentCopyNote noted{inode_->id, content_->id, is_right};
+  if (is_writable_) noted.checksums = *detached_->checksums();
+  versions_.notes().put(note_, noted, file_->get());
+}
+
+void PassthroughCopy::inherit(Inherited<LentCopyNote> noted, HandleRef writer) {
+  note_ = std::move(noted.note);
+  if (noted.value.is_right && content_->is_retired()) right_as_of_ = inode_->discards().all;
+  if (noted.value.checksums) {
+    const Result<DetachedCopy*> copy = detached();
+    if (!copy) give_up(copy.error());
+    if (!copy) return;
+    (*copy)->watch_for_stores(std::move(*noted.value.checksums));
+    sender_ = std::move(writer);
+    is_writable_ = true;
+    inode_->count_writer_for_stores(1);
+  }
+  update_note();
+}
+
 void PassthroughCopy::follow(const Edit& edit) {
   if (!content_->is_retired() || (has_given_up_ && !is_writable_)) return;
   const bool was_behind = is_behind();
@@ -52,6 +73,7 @@ void PassthroughCopy::follow(const Edit& edit) {
   const Result<> followed = copy ? edit(**copy) : fail(copy.error());
   if (copy) known_size_ = was_behind ? std::min(known_size_, (*copy)->size()) : (*copy)->size();
   if (!followed) give_up(followed.error());
+  if (is_writable_) update_note();
 }
 
 Result<> PassthroughCopy::allow_stores(HandleRef& writer) {
@@ -65,6 +87,7 @@ Result<> PassthroughCopy::allow_stores(HandleRef& writer) {
   sender_ = std::move(writer);
   is_writable_ = true;
   inode_->count_writer_for_stores(1);
+  update_note();
   return {};
 }
 
@@ -83,6 +106,7 @@ Result<> PassthroughCopy::send_stores(const OnSent& on_sent, ByteRange range) {
     return {};
   };
   if (!NEARFS_TRY(NEARFS_TRY(detached())->collect_stores(range, send))) return {};
+  update_note();
   invalidations_.invalidate_data(inode_->id);
   // An fsync through the program's own descriptor covers only what that has written.
   return writer_.sync(*sender_, true);
@@ -163,6 +187,7 @@ Result<bool> PassthroughCopy::take_range(const Source& source, ByteRange range,
       known_size_ = range.begin + count;
       if (const Result<> cut = copy.resize(known_size_); !cut) differs = fail(cut.error());
     }
+    if (is_writable_) update_note();
     if (!differs) give_up(differs.error());
     has_differed = NEARFS_TRY(differs) || has_differed;
     if (is_at_end) break;

@@ -13,6 +13,22 @@
 
 namespace nearfs::cache {
 
+// What the next daemon needs to go on with a copy, besides its descriptor.
+struct LentCopyNote {
+  static constexpr NoteKind kKind = NoteKind::kLentCopy;
+
+  FileId file{};
+  ContentId content{};
+  bool is_right = false;  // it has followed every change; known only at a restart
+  // If it may be stored into. They are noted after a change, so a crash can only have the changed
+  // bytes sent to the file once more.
+  std::optional<std::vector<std::uint64_t>> checksums;
+
+  static auto fields(auto& self, auto& visit) {
+    return visit(self.file, self.content, self.is_right, self.checksums);
+  }
+};
+
 class PassthroughCopy {
  public:
   using Edit = std::function<Result<>(DetachedCopy&)>;
@@ -56,7 +72,13 @@ class PassthroughCopy {
   // Whether it has all of the file's bytes, and perhaps stores that the file lacks as yet.
   bool is_ahead() const { return is_writable_ && !has_given_up_ && !is_behind(); }
 
-  // For these three, the caller holds `changes`.
+  // One of these two, before any other thread can reach it: the first for a copy that is lent now,
+  // and the second for one that the last daemon lent, whose stores go through `writer`.
+  void keep() { update_note(); }
+  void inherit(Inherited<LentCopyNote> noted, HandleRef writer);
+
+  // For these four, the caller holds `changes`.
+  void note_for_restart() { update_note(!is_behind() && !has_given_up_ && !compare_at_); }
   void follow(const Edit& edit);
   // Before a program that could map it for writing gets it. Stores are sent through `writer`.
   Result<> allow_stores(HandleRef& writer);
@@ -74,6 +96,7 @@ class PassthroughCopy {
   // With `changes` held.
   Result<DetachedCopy*> detached();
   void give_up(Error cause);
+  void update_note(bool is_right = false);
 
   // Returns whether any page that it had was different.
   Result<bool> take_range(const Source& source, ByteRange range, const std::stop_token& stop);
@@ -105,6 +128,7 @@ class PassthroughCopy {
   std::optional<DetachedCopy> detached_;
   std::uint64_t known_size_ = 0;  // what lies beyond has not been compared with the file
   HandleRef sender_;              // through which stores are written to the file
+  Note note_;
 
   // These belong to whoever revalidates or catches up.
   OriginFileRef same_file_;  // kept open where a replacement would look like a change

@@ -113,5 +113,8 @@ class DeadlineExecutor {
 // of all the file's later calls.
 Result<OriginFileRef> open_with_deadline(DeadlineExecutor& executor, const CallOptions& options,
                                          std::function<Result<OriginFileRef>()> open);
+// The same for a file that is open already.
+OriginFileRef with_deadline(DeadlineExecutor& executor, std::string subject, OriginFileRef file,
+                            bool was_written);
 
 }  // namespace nearfs::cache

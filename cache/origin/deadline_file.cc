@@ -16,17 +16,18 @@ Bounce make_bounce(std::size_t size) { return Bounce(new char[size]); }
 
 class DeadlineFile final : public OriginFile {
  public:
-  DeadlineFile(DeadlineExecutor& executor, std::string path, OriginFileRef file,
-               std::uint64_t generation)
+  DeadlineFile(DeadlineExecutor& executor, std::string path, OriginFileRef file, bool was_written)
       : executor_(executor),
         path_(std::move(path)),
         file_(std::move(file)),
-        generation_(generation) {}
+        generation_(executor.root().generation()),
+        was_written_(was_written) {}
   ~DeadlineFile() override { executor_.close(std::move(file_), was_written_ && is_current()); }
 
   bool is_stale() const override { return has_failed_ || !is_current(); }
 
   const Traits& traits() const override { return file_->traits(); }
+  int keep(const Notes& notes) override { return file_->keep(notes); }
 
   Result<OriginFileRef> reopen(int flags) override {
     return open_with_deadline(executor_, {.subject = path_},
@@ -190,7 +191,7 @@ class DeadlineFile final : public OriginFile {
   OriginFileRef file_;
   const std::uint64_t generation_;
   std::atomic<bool> has_failed_ = false;
-  std::atomic<bool> was_written_ = false;
+  std::atomic<bool> was_written_;
 };
 
 }  // namespace
@@ -198,8 +199,12 @@ class DeadlineFile final : public OriginFile {
 Result<OriginFileRef> open_with_deadline(DeadlineExecutor& executor, const CallOptions& options,
                                          std::function<Result<OriginFileRef>()> open) {
   OriginFileRef file = NEARFS_TRY(executor.run(options, std::move(open)));
-  return std::make_shared<DeadlineFile>(executor, options.subject, std::move(file),
-                                        executor.root().generation());
+  return with_deadline(executor, options.subject, std::move(file), false);
+}
+
+OriginFileRef with_deadline(DeadlineExecutor& executor, std::string subject, OriginFileRef file,
+                            bool was_written) {
+  return std::make_shared<DeadlineFile>(executor, std::move(subject), std::move(file), was_written);
 }
 
 }  // namespace nearfs::cache

@@ -11,6 +11,7 @@
 
 #include "cache/base/mutex.h"
 #include "cache/origin/directory_origin.h"
+#include "cache/origin/sync_witness.h"
 
 namespace nearfs::cache {
 namespace {
@@ -40,7 +41,27 @@ class DirectoryFile final : public OriginFile {
         opened_at_((flags & (O_PATH | O_DIRECTORY)) == 0 ? steady_now() : SteadyTime()),
         changed_at_((flags & O_CREAT) != 0 ? steady_now() : SteadyTime()) {}
 
+  DirectoryFile(Client client, const Notes& notes, InheritedFile file)
+      : client_(std::move(client)),
+        descriptor_(std::move(file.first.descriptor)),
+        flags_(file.first.value.flags),
+        second_descriptor_(file.second ? std::move(file.second->descriptor) : Descriptor()),
+        kept_(std::make_unique<Kept>(notes, fd())) {
+    kept_->first = std::move(file.first.note);
+    if (file.second) kept_->second = std::move(file.second->note);
+    for (Note& call : file.sync_calls) kept_->witness.inherit(std::move(call));
+  }
+
   const Traits& traits() const override { return client_.traits(); }
+
+  int keep(const Notes& notes) override {
+    const MutexLock lock(mutex_);
+    if (kept_) return fd();
+    kept_ = std::make_unique<Kept>(notes, fd());
+    notes.put(kept_->first, DescriptorNote{fd(), flags_}, fd());
+    note_second_descriptor();
+    return fd();
+  }
 
   Result<OriginFileRef> reopen(int flags) override {
     Result<Descriptor> opened = client_.open(descriptor_, "", flags);
@@ -196,15 +217,10 @@ class DirectoryFile final : public OriginFile {
   }
 
   Result<> sync(bool data_only) override {
-    return on_each_descriptor(data_only ? ::fdatasync : ::fsync);
+    return sync_each_descriptor(data_only ? SyncKind::kDataOnly : SyncKind::kAll);
   }
 
-  Result<> flush() override {
-    return on_each_descriptor([](int file) {
-      const int duplicate = ::fcntl(file, F_DUPFD_CLOEXEC, 0);
-      return duplicate < 0 ? -1 : ::close(duplicate);
-    });
-  }
+  Result<> flush() override { return sync_each_descriptor(SyncKind::kFlush); }
 
   Result<std::vector<ListedName>> first_names(std::size_t at_most) override {
     constexpr std::size_t kBufferEntries = 512;
@@ -229,7 +245,21 @@ class DirectoryFile final : public OriginFile {
   }
 
  private:
+  struct Kept {
+    Kept(const Notes& its_notes, int owner) : notes(its_notes), witness(its_notes, owner) {}
+
+    const Notes notes;
+    Note first;
+    Note second;
+    SyncWitness witness;
+  };
+
   int fd() const { return descriptor_.get(); }
+
+  void note_second_descriptor() REQUIRES(mutex_) {
+    if (kept_ && second_descriptor_)
+      kept_->notes.put(kept_->second, DescriptorNote{fd()}, second_descriptor_.get());
+  }
 
   std::string own_path() const { return proc_path_of(descriptor_); }
 
@@ -252,15 +282,22 @@ class DirectoryFile final : public OriginFile {
     // The file's mode may forbid a second open by now. Except on sshfs, RWF_APPEND is enough.
     if (!opened && appends && !met_outage(opened)) return fd();
     second_descriptor_ = NEARFS_TRY(std::move(opened));
+    note_second_descriptor();
     return second_descriptor_.get();
   }
 
-  Result<> on_each_descriptor(int (*system_call)(int)) {
+  Result<> sync_each_descriptor(SyncKind kind) {
     MutexLock lock(mutex_);
     const int other = second_descriptor_.get();
+    SyncWitness* const witness = kept_ ? &kept_->witness : nullptr;
     lock.unlock();
-    if (other >= 0) NEARFS_TRY(monitor_.run([&] { return system_call(other); }));
-    return monitor_.run([&] { return system_call(fd()); });
+    const auto sync = [&](int file) {
+      return monitor_.run([&] {
+        return witness != nullptr ? witness->sync(file, kind) : sync_descriptor(file, kind);
+      });
+    };
+    if (other >= 0) NEARFS_TRY(sync(other));
+    return sync(fd());
   }
 
   // The SMB client trusts its cached pages while it holds a lease, but a program that writes on the
@@ -288,12 +325,17 @@ class DirectoryFile final : public OriginFile {
   Mutex mutex_;
   Descriptor second_descriptor_ GUARDED_BY(mutex_);  // once opened, it stays open
   std::optional<Version> version_of_pages_ GUARDED_BY(mutex_);
+  std::unique_ptr<Kept> kept_ GUARDED_BY(mutex_);  // once set, it stays
 };
 
 }  // namespace
 
 OriginFileRef make_directory_file(const Client& client, Descriptor descriptor, int flags) {
   return std::make_shared<DirectoryFile>(client, std::move(descriptor), flags);
+}
+
+OriginFileRef inherit_directory_file(const Client& client, const Notes& notes, InheritedFile file) {
+  return std::make_shared<DirectoryFile>(client, notes, std::move(file));
 }
 
 }  // namespace nearfs::cache

@@ -108,6 +108,10 @@ Result<> DirectoryOrigin::probe() {
   return {};
 }
 
+OriginFileRef DirectoryOrigin::inherit(const Notes& notes, InheritedFile file) const {
+  return inherit_directory_file(client(), notes, std::move(file));
+}
+
 Result<DirectoryOrigin::FolderAndName> DirectoryOrigin::locate(const std::string& path) {
   const std::size_t slash = path.rfind('/');
   const bool nested = slash != std::string::npos;

@@ -9,6 +9,23 @@
 
 namespace nearfs::cache {
 
+// Of a descriptor that OriginFile::keep() has kept.
+struct DescriptorNote {
+  static constexpr NoteKind kKind = NoteKind::kOriginDescriptor;
+
+  int owner = -1;  // the open file's first descriptor, which this may be
+  int flags = 0;
+
+  static auto fields(auto& self, auto& visit) { return visit(self.owner, self.flags); }
+};
+
+// All that the last daemon has left of one open file.
+struct InheritedFile {
+  Inherited<DescriptorNote> first;
+  std::optional<Inherited<DescriptorNote>> second;
+  std::vector<Note> sync_calls;
+};
+
 class DirectoryOrigin {
  public:
   DirectoryOrigin(std::filesystem::path path, OriginFingerprint fingerprint,
@@ -26,6 +43,7 @@ class DirectoryOrigin {
   Result<> rename(const std::string& from, const std::string& to, unsigned flags);
   Result<OriginSpace> space();
   Result<> probe();
+  OriginFileRef inherit(const Notes& notes, InheritedFile file) const;
 
  private:
   struct FolderAndName {
@@ -44,5 +62,6 @@ class DirectoryOrigin {
 
 // `descriptor` has just been opened, with `flags`.
 OriginFileRef make_directory_file(const Client& client, Descriptor descriptor, int flags);
+OriginFileRef inherit_directory_file(const Client& client, const Notes& notes, InheritedFile file);
 
 }  // namespace nearfs::cache

@@ -12,7 +12,7 @@
 
 #include "cache/base/attributes.h"
 #include "cache/base/byte_range.h"
-#include "cache/base/encoding.h"
+#include "cache/base/handover.h"
 #include "cache/base/result.h"
 
 namespace nearfs::cache {
@@ -55,6 +55,9 @@ class OriginFile {
   virtual bool is_stale() const { return false; }
 
   virtual const Traits& traits() const = 0;
+  // Has its descriptors go to the next daemon, if they are still open then. Returns the number by
+  // which OriginTree::inherit_files() gives it to that one.
+  virtual int keep(const Notes& /*notes*/) { return -1; }
   // Opens the same file again, even if it has lost its name.
   virtual Result<std::shared_ptr<OriginFile>> reopen(int flags) = 0;
   // The server's attributes, whatever the client has cached.

@@ -1,5 +1,7 @@
 #include "cache/origin/origin_mount.h"
 
+#include <fcntl.h>
+
 #include "cache/base/text.h"
 #include "cache/origin/scoped_identity.h"
 
@@ -59,6 +61,12 @@ Result<OriginFileRef> OriginMount::create(const std::string& path, int flags, mo
                          bound(&DirectoryOrigin::create, path, flags, mode, creator));
   if (made) note_name(path);
   return made;
+}
+
+OriginFileRef OriginMount::inherit(const std::string& path, const Notes& notes,
+                                   InheritedFile file) {
+  const bool is_writable = (file.first.value.flags & O_ACCMODE) != O_RDONLY;
+  return with_deadline(executor_, path, origin_->inherit(notes, std::move(file)), is_writable);
 }
 
 Result<> OriginMount::make(const std::string& path, const NewNode& node, Creator creator) {

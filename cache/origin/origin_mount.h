@@ -23,6 +23,8 @@ class OriginMount {
   // figures if it does not answer soon.
   Result<OriginSpace> space(Duration trust);
 
+  OriginFileRef inherit(const std::string& path, const Notes& notes, InheritedFile file);
+
   OriginRoot& root() const { return origin_->root(); }
   // Notes that `path` exists. The first such name with a letter is used to test case sensitivity.
   void note_name(const std::string& path);

@@ -6,6 +6,7 @@
 #include <ranges>
 
 #include "cache/base/mount_info.h"
+#include "cache/origin/sync_witness.h"
 
 namespace nearfs::cache {
 namespace {
@@ -216,6 +217,36 @@ bool OriginTree::has_stuck_change() {
   return std::ranges::any_of(all_mounts(), [](OriginMount* mount) {
     return mount->executor().health().has_stuck_change();
   });
+}
+
+bool OriginTree::awaits_returns() {
+  return std::ranges::any_of(
+      all_mounts(), [](OriginMount* mount) { return mount->executor().health().awaits_returns(); });
+}
+
+std::map<int, OriginFileRef> OriginTree::inherit_files(const Notes& notes) {
+  std::map<int, InheritedFile> files;
+  for (Inherited<DescriptorNote>& one : notes.take<DescriptorNote>()) {
+    InheritedFile& file = files[one.value.owner];
+    if (one.descriptor.get() == one.value.owner) {
+      file.first = std::move(one);
+    } else {
+      file.second = std::move(one);
+    }
+  }
+  for (auto& [owner, call] : SyncWitness::take_inherited(notes))
+    files[owner].sync_calls.push_back(std::move(call));
+
+  std::map<int, OriginFileRef> inherited;
+  for (auto& [owner, file] : files) {
+    if (!file.first.descriptor) continue;
+    const std::string path = path_of_descriptor(owner).lexically_relative(path_);
+    MutexLock lock(mutex_);
+    const Route at = known_route(path);
+    lock.unlock();
+    inherited.emplace(owner, at.mount->inherit(at.path, notes, std::move(file)));
+  }
+  return inherited;
 }
 
 OriginFingerprints OriginTree::fingerprints() {

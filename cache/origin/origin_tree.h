@@ -88,6 +88,8 @@ class OriginTree {
 
   // None of the rest touches the origin.
 
+  // The files that the last daemon has kept open, by what OriginFile::keep() gave it.
+  std::map<int, OriginFileRef> inherit_files(const Notes& notes);
   // If there are none, the functions below give the same answer for "" as for any path.
   bool has_submounts() const { return has_submounts_; }
   // The path of the file system that `path` lies in.
@@ -109,7 +111,9 @@ class OriginTree {
     return known_mount_of(path).executor().health();
   }
   bool online() { return !root_.executor().health().outage(); }  // the root's mount
-  bool has_stuck_change();                                       // in any mount
+  // These two are of any mount. The second includes calls that only read.
+  bool has_stuck_change();
+  bool awaits_returns();
 
   OriginFingerprints fingerprints();
   void set_listener(Listener listener);

@@ -240,6 +240,8 @@ bool CacheFolder::takes_writes() const {
   return file && file->write_at(std::string(kSample, '#'), 0) && ::fdatasync(file->get()) == 0;
 }
 
+void CacheFolder::unlock() const { ::flock(lock_.get(), LOCK_UN); }
+
 Result<> CacheFolder::sync() const { return checked(::syncfs(lock_.get())); }
 
 UserResult<OpenedDatabase> open_database_in(const CacheFolder& folder, std::uint64_t capacity) {

@@ -57,6 +57,8 @@ class CacheFolder {
   std::uint64_t own_bytes() const;
   // Makes all that was written to the cache disk durable.
   Result<> sync() const;
+  // Lets the next daemon in, although this process may take a while to end.
+  void unlock() const;
   // Tests the disk by writing and syncing a scratch file.
   bool takes_writes() const;
 

@@ -162,10 +162,9 @@ Database::Outcome<std::unique_ptr<Database>> Database::open(const std::filesyste
 Database::Database(std::unique_ptr<rocksdb::DB> db, std::uint64_t buffer_bytes)
     : db_(std::move(db)), buffer_bytes_(buffer_bytes) {}
 
-Database::~Database() {
-  // Spares the next mount the replay of the log. Nothing is lost if it fails.
-  db_->Flush(rocksdb::FlushOptions()).PermitUncheckedError();
-}
+Database::~Database() { flush(); }
+
+void Database::flush() { db_->Flush(rocksdb::FlushOptions()).PermitUncheckedError(); }
 
 Database::Outcome<std::optional<std::string>> Database::get(const std::string& key) const {
   std::string value;

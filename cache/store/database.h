@@ -49,6 +49,8 @@ class Database {
   // All or nothing, and after a crash never without the writes before it.
   Outcome<> write(const RowChanges& changes);
   Outcome<> sync();
+  // Spares the next open the replay of the log. Nothing is lost if it fails.
+  void flush();
   // Reads every table against its checksums.
   Outcome<> verify();
 

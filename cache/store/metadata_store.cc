@@ -11,6 +11,20 @@ constexpr std::chrono::milliseconds kCommitPeriod{100};
 constexpr int kCommitsBeforeGivingUp = 30;
 constexpr std::uint64_t kMostUncommittedBytes = std::uint64_t{32} << 20;
 
+struct RowsNote {
+  static constexpr NoteKind kKind = NoteKind::kRows;
+
+  struct Change {
+    std::string key;
+    std::optional<std::string> value;
+
+    static auto fields(auto& self, auto& visit) { return visit(self.key, self.value); }
+  };
+  std::vector<Change> changes;
+
+  static auto fields(auto& self, auto& visit) { return visit(self.changes); }
+};
+
 // The first key after all that start with `prefix`, which begins with a letter.
 std::string end_of_prefix(std::string prefix) {
   while (prefix.back() == '\xff') prefix.pop_back();
@@ -44,8 +58,9 @@ bool MetadataStore::with_database(Use use) {
 }
 
 MetadataStore::MetadataStore(std::unique_ptr<Database> database, std::filesystem::path backup_file,
-                             Scheduler& scheduler)
+                             Scheduler& scheduler, Notes notes)
     : backup_file_(std::move(backup_file)),
+      notes_(std::move(notes)),
       database_(std::move(database)),
       reliable_(database_ != nullptr),
       committer_(scheduler, [this](const std::stop_token&) {
@@ -64,7 +79,24 @@ MetadataStore::MetadataStore(std::unique_ptr<Database> database, std::filesystem
     backup_.load(backup_file_);
     pending_ = backup_.rows();
   }
+  inherit_changes();
   commit();
+}
+
+// Some may have been committed already. They are the latest changes, so making them again is safe.
+void MetadataStore::inherit_changes() {
+  std::vector<Inherited<RowsNote>> inherited = notes_.take<RowsNote>();
+  // Without the rows before them, they could describe data that is not there.
+  const bool is_new = !get_bytes(state_key("run"));
+  const MutexLock lock(mutex_);
+  for (Inherited<RowsNote>& one : inherited) {
+    if (is_new) break;
+    for (auto& [key, value] : one.value.changes) {
+      backup_.note(key, value);
+      pending_[key] = std::move(value);
+    }
+    uncommitted_.push_back(std::move(one.note));
+  }
 }
 
 MetadataStore::~MetadataStore() {
@@ -91,10 +123,17 @@ void MetadataStore::apply(RowChanges changes) {
   if (changes.empty()) return;
   std::uint64_t bytes = 0;
   for (const auto& [key, value] : changes) bytes += key.size() + (value ? value->size() : 0) + 8;
+  std::string noted;
+  if (notes_.outlast_crashes()) {
+    RowsNote rows;
+    for (const auto& [key, value] : changes) rows.changes.push_back({key, value});
+    noted = encode(rows);
+  }
 
   MutexLock lock(mutex_);
   for (const auto& [key, value] : changes) backup_.note(key, value);
   if (is_discarded_) return;  // the backup is saved after resume()
+  if (!noted.empty()) notes_.put_bytes(uncommitted_.emplace_back(), RowsNote::kKind, noted);
   while (!changes.empty()) {
     auto inserted = pending_.insert(changes.extract(changes.begin()));
     if (!inserted.inserted) inserted.position->second = std::move(inserted.node.mapped());
@@ -180,6 +219,7 @@ bool MetadataStore::commit() {
   MutexLock lock(mutex_);
   const RowChanges& batch = take_batch();
   const std::uint64_t bytes = std::exchange(pending_bytes_, 0);
+  std::size_t noted = uncommitted_.size();
   const std::optional<std::string> update = backup_.take_update();
   lock.unlock();
   room_.notify_all();
@@ -200,6 +240,7 @@ bool MetadataStore::commit() {
     for (auto& [key, value] : committing_) pending_[key] = std::move(value);
     pending_bytes_ += bytes;
   }
+  for (; !writes_fail_ && noted > 0; --noted) uncommitted_.pop_front();
   done.swap(committing_);
   lock.unlock();
   room_.notify_all();
@@ -241,6 +282,19 @@ Result<> MetadataStore::sync() {
                          });
   if (!was_tried || !is_synced) return fail(EIO);
   return {};
+}
+
+void MetadataStore::flush() {
+  commit();
+  with_database([](Database& database) { database.flush(); });
+}
+
+bool MetadataStore::close() {
+  committer_.stop();
+  const bool is_whole = commit();
+  reliable_ = false;
+  replace_database([] { return nullptr; });
+  return is_whole;
 }
 
 void MetadataStore::resize(std::uint64_t capacity) {
@@ -316,6 +370,7 @@ void MetadataStore::discard() {
   const MutexLock lock(mutex_);
   is_discarded_ = true;
   pending_.clear();
+  uncommitted_.clear();
   pending_bytes_ = 0;
 }
 

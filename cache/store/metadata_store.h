@@ -1,17 +1,19 @@
 // The cache's metadata, as rows in RocksDB. A change is visible at once and is committed in the
 // background within 100 ms, so that no file operation waits for the cache disk. Thread-safe.
 //
-// After a crash the database holds every change up to some moment, and none after it.
+// After a crash the database holds every change up to some moment, and none after it. Under a
+// supervisor a change is also noted in the handover until it is committed, so a kill loses none.
 //
 // Once a read has failed, the store is "in doubt": the database is neither read nor written, and a
 // missing row proves nothing. That ends only when the database is replaced by an empty one.
 #pragma once
 
 #include <atomic>
+#include <deque>
 #include <functional>
 #include <memory>
 
-#include "cache/base/encoding.h"
+#include "cache/base/handover.h"
 #include "cache/base/log.h"
 #include "cache/base/mutex.h"
 #include "cache/base/scheduler.h"
@@ -25,7 +27,7 @@ class MetadataStore {
  public:
   // Without a `database`, the store is in doubt from the start.
   MetadataStore(std::unique_ptr<Database> database, std::filesystem::path backup_file,
-                Scheduler& scheduler);
+                Scheduler& scheduler, Notes notes = {});
   ~MetadataStore();
 
   template <typename T>
@@ -68,6 +70,12 @@ class MetadataStore {
   // Returns once every earlier change is durable.
   Result<> sync();
 
+  // Empties the database's log into its tables, so that there is little to do when it is closed.
+  void flush();
+  // For a daemon that hands over. Nothing is read or written afterwards. Returns whether the
+  // database has every change.
+  bool close();
+
   void resize(std::uint64_t capacity);
   // Gives back the space of erased rows now.
   void compact();
@@ -103,6 +111,7 @@ class MetadataStore {
   std::optional<std::string> get_bytes(const std::string& key);
   // Reads a batch of rows, and moves `from` past it.
   std::vector<Row> next_rows(std::string& from, const std::string& to, std::size_t limit);
+  void inherit_changes();
   // Plans another attempt if it fails.
   bool commit();
   // Moves the pending changes to committing_, which can then be read under commit_mutex_ alone.
@@ -115,6 +124,7 @@ class MetadataStore {
   bool with_database(Use use);
 
   const std::filesystem::path backup_file_;
+  const Notes notes_;
   SharedMutex database_mutex_;  // exclusively to replace it
   std::unique_ptr<Database> database_ GUARDED_BY(database_mutex_);
   std::atomic<bool> reliable_;
@@ -132,7 +142,8 @@ class MetadataStore {
   mutable SharedMutex mutex_;
   std::condition_variable_any room_;
   RowChanges pending_ GUARDED_BY(mutex_);
-  RowChanges committing_ GUARDED_BY(mutex_);  // changed only with commit_mutex_ held as well
+  RowChanges committing_ GUARDED_BY(mutex_);         // changed only with commit_mutex_ held as well
+  std::deque<Note> uncommitted_ GUARDED_BY(mutex_);  // the changes of those two, the oldest first
   std::uint64_t pending_bytes_ GUARDED_BY(mutex_) = 0;
   bool writes_fail_ GUARDED_BY(mutex_) = false;
   bool is_discarded_ GUARDED_BY(mutex_) = false;

@@ -138,15 +138,15 @@ Result<> DirtyFileRestorer::apply_outcome(const DirtyRef& file, const PendingRen
   return {};
 }
 
-bool DirtyFileRestorer::take_in(FoundJournal& found) {
+bool DirtyFileRestorer::take_in(FoundJournal& found, const InodeRef& open) {
   JournalHeader header = found.journal->header();
   const std::optional<bool> has_moved = has_happened(header);
   if (has_moved == true) header.paths = header.move->paths;
-  if (header.paths.empty()) {
+  if (header.paths.empty() && !open) {
     std::ignore = found.journal->remove(true);  // it was deleted while it was open
     return true;
   }
-  const InodeRef inode = inode_for(header);
+  const InodeRef inode = open ? open : inode_for(header);
   if (!inode) return false;
   dirty_inodes_.restore_base(*inode, header.base, header.is_local);
   const DirtyRef file = add(found, inode);
@@ -158,7 +158,7 @@ bool DirtyFileRestorer::take_in(FoundJournal& found) {
   return true;
 }
 
-void DirtyFileRestorer::take_in(FoundJournal& found, const InodeRef& inode) {
+void DirtyFileRestorer::take_in_pending(FoundJournal& found, const InodeRef& inode) {
   JournalHeader header = found.journal->header();
   const PendingRef record = inode->pending();
   const bool is_new = record && record->new_file;
@@ -167,7 +167,7 @@ void DirtyFileRestorer::take_in(FoundJournal& found, const InodeRef& inode) {
     header.paths.clear();
     header.base = record->base;
     std::ignore = found.journal->set_header(header, true);  // a forced entry cannot fail
-  } else if (!is_new && header.paths.empty()) {
+  } else if (!is_new && header.paths.empty() && inode->opens().handles == 0) {
     std::ignore = found.journal->remove(true);  // it was deleted
     return;
   }

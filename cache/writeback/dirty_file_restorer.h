@@ -30,10 +30,11 @@ class DirtyFileRestorer {
         pending_(pending) {}
 
   // At a mount, the latest named journal first. False if another journal has its name, or the
-  // origin's root is unknown.
-  bool take_in(FoundJournal& found);
+  // origin's root is unknown. `open` is its file if a program has had that open since the last
+  // daemon, and else null.
+  bool take_in(FoundJournal& found, const InodeRef& open);
   // The same for a journal whose file a pending record names.
-  void take_in(FoundJournal& found, const InodeRef& inode);
+  void take_in_pending(FoundJournal& found, const InodeRef& inode);
   // After a rename or an unlink whose outcome is unknown.
   void resolve_later(const DirtyRef& file);
   // The folder that `path` lies in, made up where neither the cache nor the origin has it.

@@ -40,6 +40,8 @@ DirtyRef DirtyTable::add(const InodeRef& inode, std::unique_ptr<Journal> journal
 bool DirtyTable::remove(const DirtyRef& file, std::optional<Journal::Mark> unless_changed_since) {
   if (file->inode->dirty_file() != file) return true;
   if (!file->journal->close(unless_changed_since)) return false;
+  // The next daemon would take a note without its journal for lost writes.
+  if (const MutexLock lock(file->mutex); file->note) file->note = {};
   const bool is_deleted = !unless_changed_since;
   // A deferred deletion is only in the change log, and a crash must not undo it once the data is
   // gone. If that cannot be made sure of, the file comes back as damaged.
@@ -51,7 +53,10 @@ bool DirtyTable::remove(const DirtyRef& file, std::optional<Journal::Mark> unles
     removal_warning_.log("cannot delete a journal that is done with: " +
                          cache::describe(removed.error()));
   }
-  if (!file->journal->is_closed()) return false;
+  if (!file->journal->is_closed()) {
+    note_change(*file);
+    return false;
+  }
   {
     const MutexLock lock(file->mutex);
     file->is_gone = true;
@@ -122,6 +127,8 @@ void DirtyTable::note_change(DirtyFile& file) {
   const MutexLock lock(file.mutex);
   if (file.is_gone) return;
   const Journal::Summary summary = file.journal->summary();
+  if (!file.journal->is_closed())
+    notes_.put(file.note, JournalNote{file.journal->id(), file.inode->id, summary.shape.changed});
   WriteSpace::Charge charge{is_stuck ? kStuck : kDirty, summary.usage};
   charge.usage.extents += summary.is_small ? kExtentsPerSmallFile : kExtentsPerFile;
   if (!summary.is_small && !std::exchange(file.has_own_files, true)) {

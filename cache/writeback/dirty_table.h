@@ -36,6 +36,20 @@ struct DestageSchedule {
   bool is_over = false;  // it has left the table
 };
 
+// Tells the next daemon whose a journal is, which one without a name could not, and whether it has
+// all that was written.
+struct JournalNote {
+  static constexpr NoteKind kKind = NoteKind::kJournal;
+
+  JournalId journal{};
+  FileId file{};
+  FileTime changed;  // as of the latest change that has been acknowledged
+
+  static auto fields(auto& self, auto& visit) {
+    return visit(self.journal, self.file, self.changed);
+  }
+};
+
 struct DirtyFile {
   DirtyFile(InodeRef its_inode, std::unique_ptr<Journal> its_journal)
       : inode(std::move(its_inode)), journal(std::move(its_journal)) {}
@@ -71,6 +85,7 @@ struct DirtyFile {
   std::optional<std::optional<policy::Decision>> admission GUARDED_BY(mutex);
   bool has_own_files GUARDED_BY(mutex) = false;
   bool is_gone GUARDED_BY(mutex) = false;
+  Note note GUARDED_BY(mutex);
 
  private:
   friend class DirtyTable;
@@ -81,14 +96,15 @@ struct DirtyFile {
 class DirtyTable {
  public:
   DirtyTable(Paths& paths, Anchors& anchors, DirtyInodes& inodes, ChangeLog& log, WriteSpace& space,
-             const Clock& clock, Partition partition)
+             const Clock& clock, Partition partition, Notes notes)
       : paths_(paths),
         anchors_(anchors),
         inodes_(inodes),
         log_(log),
         space_(space),
         clock_(clock),
-        partition_(partition) {}
+        partition_(partition),
+        notes_(std::move(notes)) {}
   // The journals stay on disk.
   ~DirtyTable();
 
@@ -144,6 +160,7 @@ class DirtyTable {
   WriteSpace& space_;
   const Clock& clock_;
   const Partition partition_;
+  const Notes notes_;
   RepeatedWarning removal_warning_;
   std::atomic<std::uint64_t> bytes_bound_for_origin_ = 0;
   Mutex mutex_{LockRank::kDirtyTable};

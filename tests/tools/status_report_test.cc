@@ -61,6 +61,7 @@ TEST(StatusReportTest, HasTheFixedNames) {
       .passthrough = {.available = true, .reason = "why", .opens = 19, .bytes = 100}};
   const auto expected = nlohmann::json::parse(R"({
     "mountpoint": "/m", "origin": "/o", "cache_dir": "/c", "log_file": "/l", "pid": 1,
+    "supervised": false,
     "config_file": "/f", "capacity_bytes": 2, "used_bytes": 3, "metadata_bytes": 4,
     "staged_bytes": 5, "pinned_bytes": 20, "pinnable_bytes": 21, "unpinned_for_room_bytes": 22,
     "shared": {"servers": [{"address": "s:1", "online": false}], "hits": 50, "hit_bytes": 51,

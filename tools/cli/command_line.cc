@@ -115,9 +115,13 @@ void Console::say(std::string_view message) const {
 
 ExitStatus run_command_line(const Program& program, const std::vector<std::string>& words,
                             const Console& console) {
+  return conclude([&] { return parse_and_run(program, words, console); }, console);
+}
+
+ExitStatus conclude(const std::function<cache::UserResult<>()>& run, const Console& console) {
   cache::UserResult<> outcome;
   try {
-    outcome = parse_and_run(program, words, console);
+    outcome = run();
   } catch (const std::exception& error) {
     outcome = cache::refuse(cache::printable(error.what()));
   }

@@ -99,6 +99,9 @@ struct Program {
   std::vector<Command> commands;
 };
 
+// Says what went wrong, if anything did.
+ExitStatus conclude(const std::function<cache::UserResult<>()>& run, const Console& console);
+
 // `words` follow the program's name.
 ExitStatus run_command_line(const Program& program, const std::vector<std::string>& words,
                             const Console& console);

@@ -11,7 +11,7 @@ namespace nearfs::tools {
 namespace {
 
 cache::UserResult<> run_check(const Arguments& arguments, const Console& console) {
-  auto [config, report] = read_settings({.file = arguments.get("FILE")});
+  auto [config, report, text] = read_settings({.file = arguments.get("FILE")});
   if (report.valid) {
     if (const auto rules = policy::RuleSet::compile(config); !rules) {
       report.valid = false;

@@ -28,6 +28,7 @@ Command doctor_command();
 Command check_command();
 Command init_command();
 Command reload_command();
+Command restart_command();
 Command top_command();
 Command report_command();
 Command metrics_command();
@@ -36,13 +37,13 @@ Command completion_command();
 
 // In the order of the help.
 inline std::vector<Command> all_commands() {
-  return {mount_command(),     unmount_command(), status_command(),  ls_command(),
-          explain_command(),   pin_command(),     unpin_command(),   warm_command(),
-          evict_command(),     refresh_command(), export_command(),  flush_command(),
-          pending_command(),   scrub_command(),   recover_command(), caches_command(),
-          doctor_command(),    check_command(),   init_command(),    reload_command(),
-          top_command(),       report_command(),  metrics_command(), simulate_command(),
-          completion_command()};
+  return {mount_command(),    unmount_command(),   status_command(),  ls_command(),
+          explain_command(),  pin_command(),       unpin_command(),   warm_command(),
+          evict_command(),    refresh_command(),   export_command(),  flush_command(),
+          pending_command(),  scrub_command(),     recover_command(), caches_command(),
+          doctor_command(),   check_command(),     init_command(),    reload_command(),
+          restart_command(),  top_command(),       report_command(),  metrics_command(),
+          simulate_command(), completion_command()};
 }
 
 // The parameters that several commands share.
@@ -60,5 +61,10 @@ Parameter cache_dir_option();
 Parameter size_option();
 Parameter config_option();
 cache::UserResult<ConfigSource> config_source_from(const Arguments& arguments);
+
+// Another config for a running daemon, by a name that holds for that one too. Empty if there is
+// none.
+Parameter config_switch_option();
+cache::UserResult<std::filesystem::path> config_file_for_daemon(const Arguments& arguments);
 
 }  // namespace nearfs::tools

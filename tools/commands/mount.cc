@@ -1,29 +1,16 @@
-#include <algorithm>
-#include <iterator>
+
 #include <utility>
 
 #include "config/write_mode.h"
 #include "tools/commands/commands.h"
 #include "tools/daemon/daemon.h"
-#include "tools/mounts/mount_options.h"
+#include "tools/daemon/supervisor.h"
 #include "tools/mounts/mount_plan.h"
 #include "tools/mounts/mountpoint.h"
 #include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
 namespace {
-
-// An origin's namespace in the shared level. Two origins can have files of the same path, size and
-// time, so it includes the origin's path unless the configured name applies to this origin alone.
-std::string namespace_of(const config::MountEntry& entry, const config::Config& config,
-                         bool is_alone) {
-  if (entry.shared_namespace || !config.shared) return entry.shared_namespace.value_or("");
-  const std::string& common = config.shared->name_space;
-  if (is_alone && !common.empty()) return common;
-  std::error_code ignored;
-  return common + ":" +
-         (std::filesystem::absolute(entry.origin, ignored) / "").lexically_normal().native();
-}
 
 // The operands, or else the config's list.
 cache::UserResult<std::vector<PlannedMount>> wanted_mounts(const Arguments& arguments,
@@ -39,15 +26,9 @@ cache::UserResult<std::vector<PlannedMount>> wanted_mounts(const Arguments& argu
                                " has no 'mounts'; add that list, or give ORIGIN and MOUNTPOINT");
   }
   std::vector<PlannedMount> mounts;
-  for (config::MountEntry& entry : entries) {
-    // The flags come last, and so win.
-    std::ranges::copy(arguments.all("-o"), std::back_inserter(entry.options));
-    std::vector<std::string> options = NEARFS_TRY(split_mount_options(entry.options));
-    mounts.push_back({.origin = entry.origin,
-                      .mountpoint = entry.mountpoint,
-                      .options = std::move(options),
-                      .shared_namespace = namespace_of(entry, config, entries.size() == 1)});
-  }
+  mounts.reserve(entries.size());
+  for (const config::MountEntry& entry : entries)
+    mounts.push_back(NEARFS_TRY(plan_mount(entry, arguments.all("-o"))));
   return mounts;
 }
 
@@ -71,6 +52,9 @@ cache::UserResult<MountPlan> wanted_plan(const Arguments& arguments, const UserA
   plan.config = std::move(settings.config);
   if (!plan.source.file.empty()) plan.source.file = stable_path(plan.source.file);
   plan.mounts = NEARFS_TRY(wanted_mounts(arguments, plan.config, console));
+  plan.option_flags = arguments.all("-o");
+  plan.config_text = std::move(settings.text);
+  name_shared_namespaces(plan);
   plan.cache_dir = plan.config.cache.dir.value_or("");
   if (plan.cache_dir.empty() && plan.is_from_list) {
     plan.cache_dir = NEARFS_TRY(default_list_cache_dir(plan.source.file, account));
@@ -88,7 +72,7 @@ cache::UserResult<LogStyle> log_style_from(const Arguments& arguments) {
     const auto size = config::parse_size(arguments.get("--log-size"));
     if (!size) return cache::refuse_usage("--log-size: " + size.error());
     if (size->bytes < config::kKiB) return cache::refuse_usage("--log-size: give 1KiB or more");
-    style.rotate_at = *size;
+    style.rotate_at = size->bytes;
   }
   return style;
 }
@@ -108,10 +92,16 @@ cache::UserResult<> run_mount(const Arguments& arguments, const Console& console
   for (const std::string& note : plan_notes(plan)) console.say(note);
   NEARFS_TRY(check_fuse_device());
 
+  Launch launch{.program = path_of_this_program(),
+                .is_supervised = arguments.has("--supervise"),
+                .is_in_background = !arguments.has("--foreground"),
+                .log_style = log_style};
+  launch.record(plan);
   const auto daemon = [&](const AnnounceReady& ready) {
-    return run_daemon(plan, log_style, ready);
+    return launch.is_supervised ? run_supervised(launch, plan, ready)
+                                : run_alone(launch, plan, ready);
   };
-  return arguments.has("--foreground") ? daemon(nullptr) : run_in_background(daemon);
+  return launch.is_in_background ? run_in_background(daemon) : daemon(nullptr);
 }
 
 }  // namespace
@@ -134,6 +124,7 @@ Command mount_command() {
                      "back, deferred or local",
                      config::write_mode_names()),
               flag("--foreground", "Run until unmounted, and log to standard error", "-f"),
+              flag("--supervise", "Keep the mount through a crash, by starting a new daemon"),
               option("-o", "OPT,...", "Mount options, such as ro or allow_other"),
               flag("--adopt-origin",
                    "Take what is at ORIGIN now for the origin, even if it looks unmounted"),

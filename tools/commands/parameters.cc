@@ -1,5 +1,6 @@
 
 #include "tools/commands/commands.h"
+#include "tools/mounts/paths.h"
 
 namespace nearfs::tools {
 
@@ -26,12 +27,21 @@ cache::UserResult<ConfigSource> config_source_from(const Arguments& arguments) {
   ConfigSource source;
   if (arguments.has("--config")) source.file = arguments.get("--config");
   if (arguments.has("--cache-dir")) source.cache_dir = arguments.get("--cache-dir");
-  if (arguments.has("--size")) {
-    const auto size = config::parse_disk_amount(arguments.get("--size"));
-    if (!size) return cache::refuse_usage("--size: " + size.error());
-    source.size = *size;
-  }
+  if (arguments.has("--size")) NEARFS_TRY(source.set_size(arguments.get("--size")));
   return source;
+}
+
+Parameter config_switch_option() {
+  return option("--config", "FILE", "Switch to this file (default: the one in force)");
+}
+
+cache::UserResult<std::filesystem::path> config_file_for_daemon(const Arguments& arguments) {
+  if (!arguments.has("--config")) return {};
+  const std::filesystem::path file = stable_path(arguments.get("--config"));
+  if (!file.empty()) return file;
+  return cache::refuse_usage("--config: there is no regular file " +
+                             quote(arguments.get("--config")) +
+                             "; name one that the daemon can read");
 }
 
 }  // namespace nearfs::tools

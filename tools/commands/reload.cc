@@ -34,15 +34,7 @@ cache::UserResult<Mount> mount_listed_in(const std::filesystem::path& file, cons
 }
 
 cache::UserResult<> run_reload(const Arguments& arguments, const Console& console) {
-  std::filesystem::path file;
-  if (arguments.has("--config")) {
-    file = stable_path(arguments.get("--config"));
-    if (file.empty()) {
-      return cache::refuse_usage("--config: there is no regular file " +
-                                 quote(arguments.get("--config")) +
-                                 "; name one that the daemon can read");
-    }
-  }
+  const std::filesystem::path file = NEARFS_TRY(config_file_for_daemon(arguments));
   const MountTable table = NEARFS_TRY(MountTable::read());
   const Mount mount =
       NEARFS_TRY(arguments.has("MOUNTPOINT") ? table.find_nearfs(arguments.get("MOUNTPOINT"))
@@ -71,8 +63,7 @@ Command reload_command() {
       .parameters = {optional_operand(
                          "MOUNTPOINT",
                          "Any path inside the mount (default: the 'mounts' of --config)"),
-                     option("--config", "FILE", "Switch to this file (default: the one in force)"),
-                     json_flag()},
+                     config_switch_option(), json_flag()},
       .run = run_reload,
   };
 }

@@ -4,6 +4,7 @@
 
 #include <atomic>
 #include <cerrno>
+#include <thread>
 #include <utility>
 
 #include "cache/base/text.h"
@@ -13,15 +14,6 @@
 
 namespace nearfs::tools {
 namespace {
-
-// A daemon escapes its own error messages. They are checked again because root also talks to other
-// users' daemons, which it cannot trust.
-std::string printable_sentence(const Json& sentence) {
-  const std::string text = sentence.is_string() ? sentence.get<std::string>() : "unknown error";
-  std::string unescaped = text;
-  std::erase(unescaped, '\\');
-  return cache::printable(unescaped) == unescaped ? text : cache::printable(text);
-}
 
 std::atomic<const ControlClient*> interruptible_client = nullptr;
 std::atomic<int> interrupting_signal = 0;
@@ -35,21 +27,33 @@ void hang_up_on_signal(int signal) {
 
 }  // namespace
 
+std::string printable_sentence(const std::string& text) {
+  std::string unescaped = text;
+  std::erase(unescaped, '\\');
+  return cache::printable(unescaped) == unescaped ? text : cache::printable(text);
+}
+
 cache::UserResult<ControlClient> ControlClient::reach(const Mount& mount) {
   if (::geteuid() != 0 && ::geteuid() != mount.user) {
     return cache::refuse(quote(mount.mountpoint) + " was mounted by user " +
                          std::to_string(mount.user) + "; run this as that user, or as root");
   }
-  auto client = connect(RuntimeFolder(mount.user).socket(mount.device), mount.user);
-  const cache::UserResult<> answered =
-      client ? client->ping(kQuickTimeout) : std::unexpected(client.error());
-  if (answered) return client;
-  if (is_dead(mount)) {
-    return cache::refuse(quote(mount.mountpoint) +
-                         " is dead, since its daemon has gone; 'nearfs mount' recovers it, and "
-                         "'nearfs unmount' clears it");
+  // Between two daemons nobody listens. is_dead() then waits for the new one, as any program does.
+  constexpr int kAttempts = 12;
+  for (int attempt = 1;; ++attempt) {
+    auto client = connect(RuntimeFolder(mount.user).socket(mount.device), mount.user);
+    const cache::UserResult<> answered =
+        client ? client->ping(kQuickTimeout) : std::unexpected(client.error());
+    if (answered) return client;
+    if (is_dead(mount)) {
+      return cache::refuse(quote(mount.mountpoint) +
+                           " is dead, since its daemon has gone; 'nearfs mount' recovers it, and "
+                           "'nearfs unmount' clears it");
+    }
+    if (attempt == kAttempts || (client && !client->is_lost()))
+      return cache::refuse(quote(mount.mountpoint) + ": " + answered.error().message);
+    std::this_thread::sleep_for(std::chrono::milliseconds(5 * (attempt - 1)));
   }
-  return cache::refuse(quote(mount.mountpoint) + ": " + answered.error().message);
 }
 
 cache::UserResult<ControlClient> ControlClient::connect(const std::filesystem::path& socket,
@@ -87,14 +91,18 @@ cache::UserResult<Json> ControlClient::call(const Json& request, Timeout timeout
   for (; reply; reply = channel_.receive(timeout)) {
     if (reply->contains("result")) return std::move(reply->at("result"));
     if (reply->contains("error")) {
-      return std::unexpected(cache::UserError{.message = printable_sentence(reply->at("error")),
-                                              .is_usage = reply->contains("usage")});
+      const Json& error = reply->at("error");
+      return std::unexpected(cache::UserError{
+          .message =
+              printable_sentence(error.is_string() ? error.get<std::string>() : "unknown error"),
+          .is_usage = reply->contains("usage")});
     }
     if (reply->contains("progress") && on_progress) on_progress(reply->at("progress"));
   }
   if (cache::failed_with(reply, ETIMEDOUT)) {
     return cache::refuse(daemon + " does not answer; try again, or kill it and mount again");
   }
+  is_lost_ = true;
   return cache::refuse("lost " + daemon + ": " + cache::describe(reply.error()) +
                        "; 'nearfs status' shows whether it still runs");
 }

@@ -20,15 +20,22 @@ namespace nearfs::tools {
 // For a request that the daemon answers without waiting for a disk or the origin.
 inline constexpr std::chrono::seconds kQuickTimeout{5};
 
+// A daemon escapes its own messages. They are checked again because root also talks to other users'
+// daemons, which it cannot trust.
+std::string printable_sentence(const std::string& text);
+
 class ControlClient {
  public:
-  // Returns once the daemon has answered a ping. If it does not, says whether the mount is dead.
-  // May fork, so call it only while the process has a single thread.
+  // Returns once the daemon, or a successor that is on its way, has answered a ping. If none does,
+  // says whether the mount is dead. May fork, so call it only while the process has a single
+  // thread.
   static cache::UserResult<ControlClient> reach(const Mount& mount);
   // Refuses a socket on which anyone but `owner` listens.
   static cache::UserResult<ControlClient> connect(const std::filesystem::path& socket, uid_t owner);
 
   pid_t daemon_pid() const { return daemon_pid_; }
+  // Whether a call has failed because the daemon's end has gone.
+  bool is_lost() const { return is_lost_; }
 
   // Sends a request, and waits for its result.
   template <typename Query, typename Result, typename Progress>
@@ -64,6 +71,7 @@ class ControlClient {
 
   Channel channel_;
   pid_t daemon_pid_;
+  bool is_lost_ = false;
 };
 
 // While one exists, SIGINT and SIGTERM cancel the call to the daemon and do not kill the process,

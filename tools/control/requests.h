@@ -18,7 +18,12 @@ inline const Request<Empty, Json> kStatusRequest{"status", kQuickTimeout};
 
 // Connects and asks. May fork, as ControlClient::reach() does.
 inline cache::UserResult<Json> ask_for_status(const Mount& mount) {
-  return NEARFS_TRY(ControlClient::reach(mount)).ask(kStatusRequest);
+  for (int attempt = 1;; ++attempt) {
+    ControlClient daemon = NEARFS_TRY(ControlClient::reach(mount));
+    cache::UserResult<Json> status = daemon.ask(kStatusRequest);
+    // It may just have made way for its successor.
+    if (!daemon.is_lost() || attempt == 3) return status;
+  }
 }
 
 struct ListQuery {
@@ -95,5 +100,22 @@ struct ReloadQuery {
 };
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ReloadQuery, file)
 inline const Request<ReloadQuery, ConfigReport> kReloadRequest{"reload"};
+
+using RestartQuery = ReloadQuery;
+struct RestartProgress {
+  std::vector<std::string> lines;  // what the installed program has said of the config
+  bool is_accepted = false;        // by that program
+};
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(RestartProgress, lines, is_accepted)
+// Once it has succeeded the daemon is on its way out, and the next is asked for the outcome.
+inline const Request<RestartQuery, Empty, RestartProgress> kRestartRequest{"restart"};
+
+struct RestartOutcome {
+  bool is_restarted = false;  // this daemon is the one that a restart was meant to start
+  std::string failure;        // why not
+  std::vector<std::string> notes;
+};
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(RestartOutcome, is_restarted, failure, notes)
+inline const Request<Empty, RestartOutcome> kRestartOutcomeRequest{"restart-outcome"};
 
 }  // namespace nearfs::tools

@@ -108,6 +108,14 @@ void ControlServer::drain() {
   const MutexLock no_handler_runs(handling_);
 }
 
+void ControlServer::hold(std::chrono::steady_clock::time_point deadline) {
+  is_held_ = true;
+  cancel();
+  while (!std::unique_lock(handling_, std::try_to_lock) &&
+         std::chrono::steady_clock::now() < deadline)
+    std::this_thread::sleep_for(std::chrono::microseconds(200));
+}
+
 void ControlServer::accept_connections(const std::stop_token& stop) {
   cache::name_this_thread("nearfs-control");
   while (!stop.stop_requested()) {
@@ -165,15 +173,20 @@ void ControlServer::serve_connection(Connection& connection) {
 }
 
 cache::UserResult<Json> ControlServer::answer(const Json& request, Channel& channel) {
-  const ReaderLock running(handling_);
-  if (draining_) return cache::refuse("the daemon is stopping; mount again once it has ended");
+  ReaderLock running(handling_);
+  if (draining_) {
+    running.unlock();
+    is_held_.wait(true);
+    return cache::refuse("the daemon is stopping; mount again once it has ended");
+  }
   try {
     const std::string command = request.value("command", "");
     if (command == "ping") return Json::object();
     const auto handler = options_.handlers.find(command);
     if (handler == options_.handlers.end()) {
-      return cache::refuse("the daemon has no command '" + cache::printable(command.substr(0, 80)) +
-                           "'; if nearfs was upgraded, unmount and mount again");
+      return cache::refuse(
+          "the daemon has no command '" + cache::printable(command.substr(0, 80)) +
+          "'; if nearfs was upgraded, run 'nearfs restart', or unmount and mount again");
     }
     RequestContext context(request, channel, draining_);
     return handler->second(context);

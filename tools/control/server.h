@@ -102,6 +102,9 @@ class ControlServer {
   void cancel() { draining_ = true; }
   // Does cancel(), and waits for the running handlers to return.
   void drain();
+  // For a daemon that hands over. As drain(), but only until the deadline, and later requests get
+  // no answer, so that their clients turn to the next daemon when this one has gone.
+  void hold(std::chrono::steady_clock::time_point deadline);
 
  private:
   struct Connection {
@@ -122,6 +125,7 @@ class ControlServer {
   const Options options_;
   std::unique_ptr<SocketFile> socket_;
   std::atomic<bool> draining_ = false;
+  std::atomic<bool> is_held_ = false;
   SharedMutex handling_{LockRank::kOutermost};  // shared by the running handlers
   std::list<Connection> connections_;  // oldest first; belongs to `acceptor_` while that runs
   std::jthread acceptor_;

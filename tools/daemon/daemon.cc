@@ -1,8 +1,6 @@
 #include "tools/daemon/daemon.h"
 
 #include <spdlog/spdlog.h>
-#include <sys/resource.h>
-#include <sys/stat.h>
 #include <systemd/sd-daemon.h>
 #include <unistd.h>
 
@@ -10,6 +8,7 @@
 #include <list>
 #include <utility>
 
+#include "tools/daemon/descriptor_table.h"
 #include "tools/daemon/served_mount.h"
 #include "tools/mounts/mountpoint.h"
 #include "tools/mounts/paths.h"
@@ -18,16 +17,6 @@ namespace nearfs::tools {
 namespace {
 
 constexpr std::chrono::seconds kLockTimeout{10};
-
-void prepare_daemon_process() {
-  ::umask(0);                  // each caller's own applies to what they create
-  std::ignore = ::chdir("/");  // keeps no file system busy
-  rlimit descriptors{};
-  if (::getrlimit(RLIMIT_NOFILE, &descriptors) == 0) {
-    descriptors.rlim_cur = descriptors.rlim_max;
-    ::setrlimit(RLIMIT_NOFILE, &descriptors);
-  }
-}
 
 cache::CacheOptions cache_options_of(const MountPlan& plan) {
   cache::CacheOptions options{
@@ -47,7 +36,8 @@ cache::CacheOptions cache_options_of(const MountPlan& plan) {
 
 class Daemon {
  public:
-  Daemon(const MountPlan& plan, const SignalWaiter& signals) : plan_(plan), signals_(signals) {}
+  Daemon(const Launch& launch, MountPlan plan, const DaemonStart& start, SignalWaiter signals)
+      : launch_(launch), plan_(std::move(plan)), start_(start), signals_(std::move(signals)) {}
   Daemon(const Daemon&) = delete;
   Daemon& operator=(const Daemon&) = delete;
   ~Daemon() {
@@ -65,35 +55,72 @@ class Daemon {
     mounts_.clear();
   }
 
-  cache::UserResult<> start(const LogStyle& log_style, bool in_background) {
-    is_in_background_ = in_background;
+  cache::UserResult<> start() {
     NEARFS_TRY(runtime_.prepare());
-    const bool has_every_lock = NEARFS_TRY(lock_mountpoints());
-    NEARFS_TRY(start_log(log_style, in_background, has_every_lock));
-    cache_ = NEARFS_TRY(cache::Cache::open(cache_options_of(plan_)));
-    reloader_.emplace(plan_,
-                      [this](const config::Config& config) { return cache_->reload(config); });
-    NEARFS_TRY(stats_.emplace(plan_, *cache_).start_listener());
-    NEARFS_TRY(start_mounts());
-    if (in_background) log_->capture_standard_streams();
-    for (const PlannedMount& mount : plan_.mounts) {
-      spdlog::info("mounted {} at {}, with the cache in {} (pid {})", quote(mount.origin),
-                   quote(mount.mountpoint), quote(plan_.cache_dir), ::getpid());
+    NEARFS_TRY(start_log(NEARFS_TRY(lock_mountpoints())));
+    NEARFS_TRY(load_cache({}));
+    cache_->start();
+    NEARFS_TRY(stats_->start_listener());
+    for (ServedMount& mount : mounts_) {
+      cache::UserResult<> started = mount.start(parts());
+      if (started) continue;
+      if (plan_.is_from_list) {
+        started.error().message.insert(
+            0, "nothing is mounted, because of " + quote(mount.planned().mountpoint) + ": ");
+      }
+      return started;
     }
+    announce("mounted", {});
+    return {};
+  }
+
+  // `left_open` is for the cache.
+  cache::UserResult<> take_over(std::vector<std::filesystem::path> left_open,
+                                bool has_new_listener) {
+    NEARFS_TRY(runtime_.prepare());
+    NEARFS_TRY(start_log(true));
+    RestartOutcome outcome{.is_restarted = start_.succession == Succession::kRestart,
+                           .failure = why_taken_over()};
+    if (!outcome.is_restarted) spdlog::error("{}; taking over", outcome.failure);
+    NEARFS_TRY(load_cache(std::move(left_open)));
+    // Programs are better off without metrics than without their mount.
+    if (const cache::UserResult<> listening = stats_->start_listener(); !listening) {
+      if (has_new_listener) return listening;
+      outcome.notes.push_back(listening.error().message);
+    }
+    for (cache::Inherited<MountNote>& noted : notes_.take<MountNote>()) {
+      const auto planned =
+          std::ranges::find(plan_.mounts, noted.value.mountpoint, &PlannedMount::mountpoint);
+      if (planned == plan_.mounts.end()) continue;
+      const auto index = static_cast<std::size_t>(planned - plan_.mounts.begin());
+      NEARFS_TRY(mounts_.emplace_back(index, std::nullopt).inherit(parts(), std::move(noted)));
+    }
+    cache_->start();
+    for (ServedMount& mount : mounts_)
+      std::ranges::move(mount.take_over(), std::back_inserter(outcome.notes));
+    for (std::size_t index = 0; index < launch_.mounts.size(); ++index) {
+      const cache::UserResult<> added =
+          launch_.mounts[index].is_new ? add_mount(index) : cache::UserResult<>();
+      if (!added) outcome.notes.push_back(added.error().message);
+    }
+    for (const std::string& note : outcome.notes) spdlog::warn("{}", note);
+    announce("took over", std::move(outcome));
     return {};
   }
 
   // Returns once every mount has ended.
   void serve() {
+    start_.handover->drop_untaken();
     while (!std::ranges::all_of(mounts_, &ServedMount::has_ended)) {
       // The last mount is kept even after it has ended, so that its control socket, which `nearfs
       // unmount` waits on, stays open until the cache is closed.
       for (auto mount = mounts_.begin(); mount != mounts_.end() && mounts_.size() > 1;) {
         mount = mount->has_ended() ? mounts_.erase(mount) : std::next(mount);
       }
-      const int signal = signals_.await();
-      if (signal == SIGHUP) reloader_->request();
-      if (signal == SIGTERM || signal == SIGINT) stop(signal == SIGINT ? "SIGINT" : "SIGTERM");
+      const SignalWaiter::Signal signal = signals_.await();
+      if (signal.number == SIGHUP) reloader_->request();
+      if (signal.number == SIGTERM || signal.number == SIGINT) stop(signal);
+      restarter_.run_if_asked(*cache_, mounts_);
     }
   }
 
@@ -109,45 +136,75 @@ class Daemon {
     return has_every_lock;
   }
 
-  cache::UserResult<> start_log(const LogStyle& style, bool in_background, bool has_every_lock) {
-    const bool transient = in_background && plan_.log_file.empty();
-    // With a list of mounts the log is named after the cache, since another daemon may take over
-    // one of the mountpoints while this one still runs.
-    const auto& named_after =
-        plan_.is_from_list ? plan_.cache_dir : plan_.mounts.front().mountpoint;
-    log_file_ = transient ? runtime_.log(named_after) : plan_.log_file;
+  cache::UserResult<> start_log(bool has_every_lock) {
+    LogOptions options = log_options_of(launch_);
     // Without the mountpoint's lock, an earlier daemon is still writing to the usual log file.
-    if (transient && !has_every_lock) {
-      log_file_.replace_extension(std::to_string(::getpid()) + "-log");
-    }
-    log_ = NEARFS_TRY(Log::start({.file = log_file_, .style = style, .transient = transient}));
+    if (options.transient && !has_every_lock)
+      options.file.replace_extension(std::to_string(::getpid()) + "-log");
+    log_file_ = options.file;
+    log_ = NEARFS_TRY(Log::start(options));
     return {};
   }
 
-  cache::UserResult<> start_mounts() {
-    const DaemonParts parts{.plan = &plan_,
-                            .runtime = &runtime_,
-                            .signals = &signals_,
-                            .cache = cache_.get(),
-                            .reloader = &*reloader_,
-                            .stats = &*stats_,
-                            .log_file = log_file_};
-    for (ServedMount& mount : mounts_) {
-      cache::UserResult<> started = mount.start(parts);
-      if (started) continue;
-      if (plan_.is_from_list) {
-        started.error().message.insert(
-            0, "nothing is mounted, because of " + quote(mount.planned().mountpoint) + ": ");
-      }
-      return started;
-    }
+  cache::UserResult<> load_cache(std::vector<std::filesystem::path> left_open) {
+    cache::CacheOptions options = cache_options_of(plan_);
+    options.handover = start_.handover;
+    options.left_open = std::move(left_open);
+    cache_ = NEARFS_TRY(cache::Cache::load(options));
+    reloader_.emplace(plan_, std::bind_front(&cache::Cache::reload, cache_.get()),
+                      std::bind_front(&Restarter::note_reload, &restarter_));
+    stats_.emplace(plan_, *cache_);
     return {};
   }
 
-  void stop(std::string_view signal) {
-    const bool is_repeated = std::exchange(is_stopping_, true);
-    if (!is_in_background_) ::sd_notify(0, "STOPPING=1\nSTATUS=Sending dirty data to the origin");
-    spdlog::info("stopping: {}; {}", signal,
+  DaemonParts parts() {
+    return {.plan = &plan_,
+            .runtime = &runtime_,
+            .signals = &signals_,
+            .cache = cache_.get(),
+            .reloader = &*reloader_,
+            .restarter = &restarter_,
+            .stats = &*stats_,
+            .log_file = log_file_,
+            .notes = notes_,
+            .is_supervised = launch_.is_supervised};
+  }
+
+  // For an entry that is new to the config's list.
+  cache::UserResult<> add_mount(std::size_t index) {
+    const std::filesystem::path& mountpoint = plan_.mounts[index].mountpoint;
+    auto lock = lock_mountpoint(runtime_, mountpoint, std::chrono::steady_clock::now());
+    const cache::UserResult<> started =
+        lock ? mounts_.emplace_back(index, std::move(*lock)).start(parts())
+             : std::unexpected(lock.error());
+    if (started) return {};
+    if (lock) mounts_.pop_back();
+    restarter_.note_end_of(mountpoint);
+    return cache::refuse(quote(mountpoint) + " is not mounted: " + started.error().message);
+  }
+
+  std::string why_taken_over() const {
+    if (start_.succession != Succession::kFallBack) return start_.last_failure;
+    const auto noted = notes_.take_one<StartFailure>();
+    return noted ? noted->value.error.message : quote(launch_.program) + " could not be run";
+  }
+
+  void announce(std::string_view done, RestartOutcome outcome) {
+    if (launch_.is_in_background) log_->capture_standard_streams();
+    for (const ServedMount& mount : mounts_) {
+      spdlog::info("{} {} at {}, with the cache in {} (pid {})",
+                   mount.is_inherited() ? done : "mounted", quote(mount.planned().origin),
+                   quote(mount.planned().mountpoint), quote(plan_.cache_dir), ::getpid());
+    }
+    restarter_.begin(std::move(outcome));
+  }
+
+  void stop(SignalWaiter::Signal signal) {
+    // A signal to the whole group comes twice: directly, and by way of the supervisor.
+    const bool is_passed_on = start_.supervisor != 0 && signal.sender == start_.supervisor;
+    const bool is_repeated = std::exchange(is_passed_on ? was_told_to_stop_ : was_signalled_, true);
+    if (!launch_.is_in_background && start_.supervisor == 0) tell_systemd_of_stop();
+    spdlog::info("stopping: {}; {}", signal.number == SIGINT ? "SIGINT" : "SIGTERM",
                  is_repeated ? "no longer waiting for the origin"
                              : "dirty data is destaged first, unless the signal is repeated");
     for (ServedMount& mount : mounts_) {
@@ -156,33 +213,100 @@ class Daemon {
     }
   }
 
-  const MountPlan& plan_;
-  const SignalWaiter& signals_;
+  const Launch launch_;
+  const MountPlan plan_;
+  const DaemonStart start_;
+  const cache::Notes notes_{start_.handover};
+  const SignalWaiter signals_;
   const RuntimeFolder runtime_{::getuid()};
+  Restarter restarter_{launch_, start_, signals_};
   std::filesystem::path log_file_;
   std::unique_ptr<Log> log_;
   std::unique_ptr<cache::Cache> cache_;
   std::optional<Reloader> reloader_;
   std::optional<StatsExporter> stats_;
   std::list<ServedMount> mounts_;
-  bool is_in_background_ = false;
-  bool is_stopping_ = false;
+  bool was_signalled_ = false;
+  bool was_told_to_stop_ = false;  // by the supervisor
 };
+
+// The old launch stays in the handover until the new daemon is up, for the old program to go back
+// to.
+cache::UserResult<Launch> launch_for(const DaemonStart& start, const Launch& old) {
+  std::optional<Launch> launch = old;
+  if (start.succession == Succession::kRestart) {
+    const auto next = start.handover->peek({cache::NoteKind::kNextLaunch});
+    launch = next.empty() ? std::nullopt : cache::decode<Launch>(next.back());
+  }
+  if (!launch) return cache::refuse("the installed program has changed since the restart began");
+  const std::vector<MountNote> served = cache::Notes(start.handover).peek<MountNote>();
+  std::erase_if(launch->mounts, [&](const LaunchedMount& mount) {
+    return !mount.is_new &&
+           std::ranges::count(served, mount.planned.mountpoint, &MountNote::mountpoint) == 0;
+  });
+  if (launch->mounts.empty()) return cache::refuse("the last daemon had no mount left");
+  return *launch;
+}
 
 }  // namespace
 
-cache::UserResult<> run_daemon(const MountPlan& plan, const LogStyle& log_style,
-                               const AnnounceReady& announce_ready) {
+LogOptions log_options_of(const Launch& launch) {
+  const bool transient = launch.is_in_background && launch.log_file.empty();
+  // With a list of mounts the log is named after the cache, since another daemon may take over one
+  // of the mountpoints while this one still runs.
+  const auto& named_after =
+      launch.is_from_list ? launch.cache_dir : launch.mounts.front().planned.mountpoint;
+  return {.file = transient ? RuntimeFolder(::getuid()).log(named_after) : launch.log_file,
+          .style = launch.log_style,
+          .transient = transient};
+}
+
+cache::UserResult<> run_alone(const Launch& launch, const MountPlan& plan,
+                              const AnnounceReady& announce_ready) {
   prepare_daemon_process();
-  const SignalWaiter signals = NEARFS_TRY(SignalWaiter::install());
-  Daemon daemon(plan, signals);
-  NEARFS_TRY(daemon.start(log_style, /*in_background=*/announce_ready != nullptr));
-  if (announce_ready && !announce_ready()) {
+  const DaemonStart start{
+      .handover = NEARFS_TRY(cache::Handover::open(NEARFS_TRY(cache::Handover::create_file()))),
+      .is_in_background = launch.is_in_background};
+  // sd_notify() does nothing without systemd.
+  const AnnounceReady tell_systemd = [] { return ::sd_notify(0, "READY=1"), true; };
+  return run_daemon(launch, plan, start, announce_ready ? announce_ready : tell_systemd);
+}
+
+cache::UserResult<> run_daemon(const Launch& launch, const MountPlan& plan,
+                               const DaemonStart& start, const AnnounceReady& announce_ready) {
+  Daemon daemon(launch, plan, start, NEARFS_TRY(SignalWaiter::install()));
+  NEARFS_TRY(daemon.start());
+  if (!announce_ready()) {
     spdlog::info("stopping: the mount command was interrupted");
     return {};
   }
-  if (!announce_ready) ::sd_notify(0, "READY=1");  // does nothing without systemd
   daemon.serve();
+  return {};
+}
+
+cache::UserResult<> run_next_daemon(const DaemonStart& start, const AnnounceReady& announce_ready) {
+  const std::vector<Launch> launches = cache::Notes(start.handover).peek<Launch>();
+  if (launches.empty()) return cache::refuse("the last daemon had not come up");
+  const Launch launch = NEARFS_TRY(launch_for(start, launches.back()));
+  const MountPlan plan = NEARFS_TRY(launch.plan());
+  const cache::UserResult<MountPlan> old_plan = launches.back().plan();
+
+  std::vector<int> kept = start.handover->descriptors();
+  kept.push_back(start.handover->file()->get());
+  std::vector<std::filesystem::path> origins;
+  origins.reserve(plan.mounts.size());
+  for (const PlannedMount& mount : plan.mounts) origins.push_back(mount.origin);
+  std::vector<std::filesystem::path> left_open = close_strays(std::move(kept), origins);
+
+  auto daemon = std::make_unique<Daemon>(launch, plan, start, NEARFS_TRY(SignalWaiter::install()));
+  const cache::UserResult<> started =
+      daemon->take_over(std::move(left_open), old_plan && old_plan->config.monitoring.listen !=
+                                                              plan.config.monitoring.listen);
+  // Destroying it would end the mounts.
+  if (!started) std::ignore = daemon.release();
+  NEARFS_TRY(started);
+  announce_ready();
+  daemon->serve();
   return {};
 }
 

@@ -133,7 +133,8 @@ class PathHandlers {
 
   // A client that cancels reads no reply, so the message can assume that the daemon is stopping.
   static std::unexpected<cache::UserError> refuse_cancelled() {
-    return cache::refuse("the daemon is stopping; mount again, and repeat the command");
+    return cache::refuse(
+        "the daemon is stopping or restarting; repeat the command once it is mounted");
   }
 
   cache::UserResult<> note_left_operands(Task task, const cache::Manager::Paths& paths,
@@ -187,7 +188,9 @@ cache::UserResult<DestageReport> handle_flush(const HandlerContext& mount, Flush
   });
   // A client that cancels reads no reply, so the message can assume that the daemon is stopping.
   if (cache::failed_with(destaged, cache::Abort::kStopped)) {
-    return cache::refuse("the mount is ending; its log says whether anything is left dirty");
+    return cache::refuse(
+        "the mount is ending or restarting; its log or 'nearfs status' says whether anything is "
+        "left dirty");
   }
   DestageReport report = dirty_data_of(mount);
   if (!destaged && report.failing_files == 0) {
@@ -251,6 +254,9 @@ void add_handlers(ControlServer::Options& options, const HandlerContext& mount) 
   options.serve(kReloadRequest, [mount](const ReloadQuery& query, Reply<Json>& reply) {
     return mount.reloader.reload(query.file, [&] { return reply.cancelled(); });
   });
+  options.serve(kRestartRequest, std::bind_front(&Restarter::ask, &mount.restarter));
+  options.serve(kRestartOutcomeRequest,
+                [mount](Empty, Reply<Json>&) { return mount.restarter.outcome(); });
   options.serve(kFlushRequest, std::bind_front(handle_flush, mount));
   options.serve(kPendingRequest, std::bind_front(handle_pending, mount));
   options.serve(kWatchEndRequest, std::bind_front(handle_watch_end, mount));

@@ -6,6 +6,7 @@
 #include "cache/cache.h"
 #include "tools/control/server.h"
 #include "tools/daemon/reloader.h"
+#include "tools/daemon/restarter.h"
 #include "tools/daemon/shutdown.h"
 #include "tools/status/status_report.h"
 
@@ -18,6 +19,7 @@ struct HandlerContext {
   const MountPlan& plan;
   Shutdown& shutdown;
   Reloader& reloader;
+  Restarter& restarter;
   std::function<MountStatus()> status;
 };
 

@@ -115,7 +115,7 @@ cache::UserResult<std::unique_ptr<Log>> Log::start(const LogOptions& options) {
     };
     if (options.transient || style.rotate_at) {
       sink = std::make_shared<spdlog::sinks::rotating_file_sink_mt>(
-          options.file, style.rotate_at.value_or(kDefaultRotation).bytes, 1, false, events);
+          options.file, style.rotate_at.value_or(kDefaultRotation.bytes), 1, false, events);
     } else {
       sink = std::make_shared<spdlog::sinks::basic_file_sink_mt>(options.file, false, events);
     }

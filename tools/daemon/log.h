@@ -19,8 +19,12 @@ cache::UserResult<LogLevel> parse_log_level(std::string_view name);
 
 struct LogStyle {
   LogLevel level = spdlog::level::info;
-  std::optional<config::ByteSize> rotate_at;
+  std::optional<std::uint64_t> rotate_at;  // bytes
   bool also_to_syslog = false;
+
+  static auto fields(auto& self, auto& visit) {
+    return visit(self.level, self.rotate_at, self.also_to_syslog);
+  }
 };
 
 struct LogOptions {

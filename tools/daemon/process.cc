@@ -2,8 +2,11 @@
 
 #include <poll.h>
 #include <sys/eventfd.h>
+#include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
+#include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 #include <array>
@@ -77,6 +80,20 @@ cache::UserResult<> run_in_background(
                                           .is_usage = report.starts_with(kReportUsage)});
 }
 
+void prepare_daemon_process() {
+  ::umask(0);                  // each caller's own applies to what they create
+  std::ignore = ::chdir("/");  // keeps no file system busy
+  rlimit descriptors{};
+  if (::getrlimit(RLIMIT_NOFILE, &descriptors) == 0) {
+    descriptors.rlim_cur = descriptors.rlim_max;
+    ::setrlimit(RLIMIT_NOFILE, &descriptors);
+  }
+}
+
+void tell_systemd_of_stop() {
+  ::sd_notify(0, "STOPPING=1\nSTATUS=Sending dirty data to the origin");
+}
+
 cache::UserResult<SignalWaiter> SignalWaiter::install() {
   // Raised by a client that has gone, a broken lease and the file size limit. None is fatal.
   for (const int ignored : {SIGPIPE, SIGIO, SIGXFSZ}) std::signal(ignored, SIG_IGN);
@@ -98,16 +115,17 @@ cache::UserResult<SignalWaiter> SignalWaiter::install() {
 
 void SignalWaiter::wake() const { ::eventfd_write(requests_.get(), 1); }
 
-int SignalWaiter::await() const {
+SignalWaiter::Signal SignalWaiter::await() const {
   std::array<pollfd, 2> sources{
       {{.fd = signals_.get(), .events = POLLIN}, {.fd = requests_.get(), .events = POLLIN}}};
   while (::poll(sources.data(), sources.size(), -1) <= 0) {
   }
   signalfd_siginfo signal{};
-  if (::read(signals_.get(), &signal, sizeof signal) > 0) return static_cast<int>(signal.ssi_signo);
+  if (::read(signals_.get(), &signal, sizeof signal) > 0)
+    return {static_cast<int>(signal.ssi_signo), static_cast<pid_t>(signal.ssi_pid)};
   eventfd_t calls = 0;
   ::eventfd_read(requests_.get(), &calls);
-  return 0;
+  return {};
 }
 
 }  // namespace nearfs::tools

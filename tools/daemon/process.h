@@ -17,6 +17,11 @@ using AnnounceReady = std::function<bool()>;
 cache::UserResult<> run_in_background(
     const std::function<cache::UserResult<>(const AnnounceReady&)>& daemon);
 
+// Sets the umask, the working directory and the limits of the process.
+void prepare_daemon_process();
+// Does nothing without systemd.
+void tell_systemd_of_stop();
+
 // What a daemon's main thread waits for: SIGHUP, SIGTERM, SIGINT, or a call from one of its other
 // threads. Create it before any thread starts, so that all inherit its signal mask. After that it
 // is thread-safe.
@@ -26,8 +31,11 @@ class SignalWaiter {
   static cache::UserResult<SignalWaiter> install();
 
   void wake() const;
-  // The next signal, or 0 for all the calls of wake() so far.
-  int await() const;
+  struct Signal {
+    int number = 0;  // 0 for all the calls of wake() so far
+    pid_t sender = 0;
+  };
+  Signal await() const;
 
  private:
   SignalWaiter() = default;

@@ -67,8 +67,11 @@ void log_reload(const cache::UserResult<ConfigReport>& report) {
 
 }  // namespace
 
-Reloader::Reloader(const MountPlan& plan, Apply apply)
-    : plan_(plan), apply_(std::move(apply)), file_(plan.source.file) {}
+Reloader::Reloader(const MountPlan& plan, Apply apply, OnApplied on_applied)
+    : plan_(plan),
+      apply_(std::move(apply)),
+      on_applied_(std::move(on_applied)),
+      file_(plan.source.file) {}
 
 cache::UserResult<ConfigReport> Reloader::reload(const std::filesystem::path& file,
                                                  const Cancelled& cancelled) {
@@ -114,40 +117,38 @@ cache::UserResult<ConfigReport> Reloader::read_and_apply(ConfigSource source,
   }
   Settings settings = NEARFS_TRY(read_unless_cancelled(source, plan_.mounts, cancelled));
   if (!settings.report.valid) return std::move(settings.report);
-  settings.report.needs_remount = keep_mounted_values(settings.config);
+  settings.report.needs_remount = keep_mounted_values(plan_, settings.config);
   if (cache::UserResult<> applied = apply_(settings.config); !applied) {
     applied.error().message += "; the old config stays in force";
     return std::unexpected(applied.error());
   }
+  if (on_applied_) on_applied_(source.file, std::move(settings.text));
   const MutexLock lock(mutex_);
   file_ = std::move(source.file);
   return std::move(settings.report);
 }
 
-// Restores the mounted values of the settings that need a remount, and returns the keys that
-// differed.
-std::vector<std::string> Reloader::keep_mounted_values(config::Config& config) const {
+std::vector<std::string> keep_mounted_values(const MountPlan& plan, config::Config& config) {
   config::CacheSettings& wanted = config.cache;
-  const config::CacheSettings& mounted = plan_.config.cache;
+  const config::CacheSettings& mounted = plan.config.cache;
   std::vector<std::string> keys;
   const auto keep = [&](auto member, const char* key) {
     if (std::exchange(wanted.*member, mounted.*member) != mounted.*member) keys.emplace_back(key);
   };
   // Spelling out the folder that is in use changes nothing.
-  if (wanted.dir == plan_.cache_dir) wanted.dir = mounted.dir;
+  if (wanted.dir == plan.cache_dir) wanted.dir = mounted.dir;
   keep(&config::CacheSettings::dir, "cache.dir");
   keep(&config::CacheSettings::eviction, "cache.eviction");
   keep(&config::CacheSettings::clock_hands, "cache.clock_hands");
   keep(&config::CacheSettings::passthrough, "cache.passthrough");
   keep(&config::CacheSettings::skip_opens, "cache.skip_opens");
   keep(&config::CacheSettings::mirror_dir, "cache.mirror_dir");
-  const auto& listen = plan_.config.monitoring.listen;
+  const auto& listen = plan.config.monitoring.listen;
   if (std::exchange(config.monitoring.listen, listen) != listen)
     keys.emplace_back("monitoring.listen");
-  keep_shared_values(plan_.config.shared, config.shared, keys);
-  const bool has_new_list =
-      std::exchange(config.mounts, plan_.config.mounts) != plan_.config.mounts;
-  if (has_new_list && plan_.is_from_list) keys.emplace_back("mounts");
+  keep_shared_values(plan.config.shared, config.shared, keys);
+  const bool has_new_list = std::exchange(config.mounts, plan.config.mounts) != plan.config.mounts;
+  if (has_new_list && plan.is_from_list) keys.emplace_back("mounts");
   return keys;
 }
 

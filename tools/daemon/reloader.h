@@ -12,13 +12,20 @@
 
 namespace nearfs::tools {
 
+// Gives `config` the values that `plan` has for the settings that a reload cannot apply, and
+// returns the keys that differed.
+std::vector<std::string> keep_mounted_values(const MountPlan& plan, config::Config& config);
+
 class Reloader {
  public:
   // A refusal must change nothing.
   using Apply = std::function<cache::UserResult<>(const config::Config&)>;
   using Cancelled = std::function<bool()>;
 
-  Reloader(const MountPlan& plan, Apply apply);
+  // Is told of each file that has come into force.
+  using OnApplied = std::function<void(const std::filesystem::path&, ConfigText)>;
+
+  Reloader(const MountPlan& plan, Apply apply, OnApplied on_applied = {});
 
   // Switches to `file`, unless that is empty. A bad file is not a refusal, but an invalid report.
   // Every outcome is logged.
@@ -34,10 +41,10 @@ class Reloader {
 
  private:
   cache::UserResult<ConfigReport> read_and_apply(ConfigSource source, const Cancelled& cancelled);
-  std::vector<std::string> keep_mounted_values(config::Config& config) const;
 
   const MountPlan& plan_;
   const Apply apply_;
+  const OnApplied on_applied_;
   Mutex reloading_{LockRank::kOutermost};
   mutable Mutex mutex_;
   std::filesystem::path file_ GUARDED_BY(mutex_);

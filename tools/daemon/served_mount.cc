@@ -18,31 +18,93 @@ ServedMount::~ServedMount() {
   control_.reset();
 }
 
+fuse::SessionOptions ServedMount::session_options() {
+  const PlannedMount& planned = this->planned();
+  const config::Config& config = daemon_.plan->config;
+  const auto asks_about_user = [](const config::Matcher& matcher) {
+    return !matcher.users.empty() || !matcher.groups.empty();
+  };
+  return {
+      .mountpoint = planned.mountpoint,
+      .source = planned.origin,
+      .mount_options = planned.options,
+      .passthrough = config.cache.passthrough,
+      .skips_opens = config.cache.skip_opens && planned.is_read_only(),
+      .has_rules_by_user = std::ranges::any_of(config.exclude, asks_about_user) ||
+                           std::ranges::any_of(config.rules, asks_about_user, &config::Rule::match),
+      .on_unmounted = [this] { shutdown_.begin(); }};
+}
+
 cache::UserResult<> ServedMount::start(const DaemonParts& daemon) {
   daemon_ = daemon;
   const PlannedMount& planned = this->planned();
-  session_ = NEARFS_TRY(fuse::Session::mount(
-      daemon.cache->file_system(index_),
-      {.mountpoint = planned.mountpoint,
-       .source = planned.origin,
-       .mount_options = planned.options,
-       .passthrough = daemon.plan->config.cache.passthrough,
-       .skips_opens = daemon.plan->config.cache.skip_opens && planned.is_read_only(),
-       .on_unmounted = [this] { shutdown_.begin(); }}));
+  session_ = NEARFS_TRY(fuse::Session::mount(daemon.cache->file_system(index_), session_options()));
   const MountTable table = NEARFS_TRY(MountTable::read());
   const Mount* mount = table.nearfs_at(planned.mountpoint);
   if (mount == nullptr) {
     return cache::refuse(quote(planned.mountpoint) +
                          " was unmounted or covered while it started; mount again");
   }
-  fuse::Session::raise_read_ahead(mount->device);
-  daemon.stats->add_mount(index_, [this] { return status(); });
-  NEARFS_TRY(start_control(mount->device));
+  device_ = mount->device;
+  fuse::Session::raise_read_ahead(device_);
+  daemon.notes.put(note_, MountNote{planned.mountpoint, device_, session_->can_resend()},
+                   lock_ ? lock_->descriptor() : -1);
+  if (daemon.is_supervised && !session_->can_resend()) {
+    spdlog::warn(
+        "this kernel is older than Linux 6.9, so a crash of the daemon will end the mount at {}",
+        quote(planned.mountpoint));
+  }
+  NEARFS_TRY(start_control());
+  watch_for_shutdown();
+  return {};
+}
+
+cache::UserResult<> ServedMount::inherit(const DaemonParts& daemon,
+                                         cache::Inherited<MountNote> noted) {
+  daemon_ = daemon;
+  is_inherited_ = true;
+  device_ = noted.value.device;
+  note_ = std::move(noted.note);
+  if (noted.descriptor)
+    lock_.emplace(daemon.runtime->lock_file(planned().mountpoint), std::move(noted.descriptor));
+  session_ =
+      NEARFS_TRY(fuse::Session::inherit(daemon.cache->file_system(index_), session_options()));
+  return {};
+}
+
+std::vector<std::string> ServedMount::take_over() {
+  std::vector<std::string> notes;
+  if (session_->needs_remount_for_passthrough()) {
+    notes.push_back("cache.passthrough was off when " + quote(planned().mountpoint) +
+                    " was mounted, so turning it on needs a remount");
+  }
+  session_->take_over();
+  // Programs are better off with a mount that takes no commands than with none.
+  if (const cache::UserResult<> started = start_control(); !started)
+    notes.push_back(started.error().message);
+  watch_for_shutdown();
+  return notes;
+}
+
+void ServedMount::watch_for_shutdown() {
   shutdown_thread_ = std::thread([this] {
     cache::name_this_thread("nearfs-shutdown");
     run_shutdown();
   });
-  return {};
+}
+
+void ServedMount::with_session(const std::function<void(fuse::Session&)>& use) {
+  const ReaderLock lock(session_mutex_);
+  if (session_) use(*session_);
+}
+
+void ServedMount::hold_commands(std::chrono::steady_clock::time_point deadline) {
+  if (control_ && !has_ended_) control_->hold(deadline);
+}
+
+fuse::Session* ServedMount::keep_session() NO_THREAD_SAFETY_ANALYSIS {
+  session_mutex_.lock_shared();
+  return session_.get();
 }
 
 void ServedMount::end_now() {
@@ -55,15 +117,17 @@ void ServedMount::end_now() {
   }
 }
 
-cache::UserResult<> ServedMount::start_control(const std::string& device) {
+cache::UserResult<> ServedMount::start_control() {
+  daemon_.stats->add_mount(index_, [this] { return status(); });
   ControlServer::Options options{
-      .socket = daemon_.runtime->socket(device),
+      .socket = daemon_.runtime->socket(device_),
       .admits = [owner = ::getuid()](uid_t peer) { return peer == owner || peer == 0; }};
   add_handlers(options, {.cache = *daemon_.cache,
                          .origin = index_,
                          .plan = *daemon_.plan,
                          .shutdown = shutdown_,
                          .reloader = *daemon_.reloader,
+                         .restarter = *daemon_.restarter,
                          .status = [this] { return status(); }});
   daemon_.stats->add_handlers(options);
   control_ = NEARFS_TRY(ControlServer::start(std::move(options)));
@@ -82,8 +146,8 @@ MountStatus ServedMount::status() {
                      .cache = daemon_.cache->status(index_)};
   if (auto warning = unseen_callers_warning(daemon_.cache->manager(index_).rules()->config()))
     status.warnings.push_back(std::move(*warning));
-  const MutexLock lock(session_mutex_);
-  if (session_) status.passthrough = session_->passthrough();
+  status.is_supervised = daemon_.is_supervised;
+  with_session([&](fuse::Session& session) { status.passthrough = session.passthrough(); });
   return status;
 }
 
@@ -94,12 +158,7 @@ void ServedMount::run_shutdown() {
   if (control_) control_->cancel();
   // The session waits for its requests, which may be waiting for the origin.
   daemon_.cache->hurry(index_);
-  std::unique_ptr<fuse::Session> session;
-  {
-    const MutexLock lock(session_mutex_);
-    session = std::move(session_);
-  }
-  session.reset();
+  end_session();
   destage();  // what was written meanwhile
 
   DestageReport left = daemon_.cache->write_back_status(index_);
@@ -109,6 +168,23 @@ void ServedMount::run_shutdown() {
   daemon_.stats->remove_mount(index_);
   has_ended_ = true;
   daemon_.signals->wake();
+}
+
+void ServedMount::end_session() {
+  MutexLock lock(session_mutex_);
+  std::unique_ptr<fuse::Session> session = std::move(session_);
+  lock.unlock();
+  note_ = {};
+  daemon_.restarter->note_end_of(planned().mountpoint);
+  // libfuse detaches only what it has mounted. Until the kernel has let go of the mount, no other
+  // can have its device number.
+  const cache::UserResult<MountTable> table =
+      is_inherited_ && session->is_alive() ? MountTable::read() : cache::refuse("");
+  session.reset();
+  const Mount* const mount = table ? table->nearfs_at(planned().mountpoint) : nullptr;
+  if (mount == nullptr || mount->device != device_) return;
+  if (const cache::UserResult<> removed = remove_mount(*mount, Removal::kEvenIfBusy); !removed)
+    spdlog::warn("{}", removed.error().message);
 }
 
 void ServedMount::destage() {

@@ -10,10 +10,16 @@
 
 namespace nearfs::tools {
 
-Settings read_settings(const ConfigSource& source) {
+namespace {
+
+bool is_applied_by_restart(std::string_view key) {
+  return key != "cache.dir" && key != "cache.skip_opens" && key != "mounts";
+}
+
+Settings load_settings(const ConfigSource& source, const std::optional<std::string>& text) {
   Settings settings{.report = {.file = source.file}};
   if (!source.file.empty()) {
-    auto loaded = config::load_config_with_warnings(source.file);
+    auto loaded = config::load_config_with_warnings(source.file, text);
     if (!loaded) {
       settings.report.valid = false;
       settings.report.problems = std::move(loaded.error());
@@ -21,6 +27,8 @@ Settings read_settings(const ConfigSource& source) {
     }
     settings.config = std::move(loaded->config);
     settings.report.warnings = std::move(loaded->warnings);
+    std::error_code ignored;
+    settings.text = {std::filesystem::absolute(source.file, ignored), std::move(loaded->text)};
   }
   config::CacheSettings& cache = settings.config.cache;
   if (source.cache_dir) {
@@ -43,6 +51,23 @@ Settings read_settings(const ConfigSource& source) {
   return settings;
 }
 
+}  // namespace
+
+cache::UserResult<> ConfigSource::set_size(const std::string& text) {
+  const auto parsed = config::parse_disk_amount(text);
+  if (!parsed) return cache::refuse_usage("--size: " + parsed.error());
+  size = *parsed;
+  size_text = text;
+  return {};
+}
+
+Settings read_settings(const ConfigSource& source) { return load_settings(source, std::nullopt); }
+
+Settings settings_from(ConfigSource source, const ConfigText& text) {
+  source.file = text.file;
+  return load_settings(source, text.text);
+}
+
 void print_findings(const ConfigReport& report, std::ostream& errors) {
   for (const config::Problem& problem : report.problems) errors << to_string(problem) << '\n';
   for (const config::Problem& warning : report.warnings) errors << to_string(warning) << '\n';
@@ -52,8 +77,9 @@ std::vector<std::string> reload_notes(const ConfigReport& report) {
   std::vector<std::string> notes;
   if (!report.valid) notes.emplace_back("not reloaded; the old config stays in force");
   for (const std::string& key : report.needs_remount) {
-    notes.push_back(cache::printable(key) +
-                    " has changed, which needs a remount; the rest is applied");
+    notes.push_back(cache::printable(key) + " has changed, which needs a remount" +
+                    (is_applied_by_restart(key) ? " or 'nearfs restart'" : "") +
+                    "; the rest is applied");
   }
   for (const std::string& key : report.overridden) {
     notes.push_back(cache::printable(key) +

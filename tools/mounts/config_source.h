@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "cache/base/result.h"
 #include "config/config.h"
 #include "config/loader.h"
 
@@ -18,6 +19,18 @@ struct ConfigSource {
   std::optional<std::filesystem::path> cache_dir;
   std::optional<config::DiskAmount> size;
   std::optional<config::WriteMode> write;
+  std::optional<std::string> size_text;  // what `size` was read from
+
+  // Takes the value of --size.
+  cache::UserResult<> set_size(const std::string& text);
+};
+
+// A config file as it was when it was read.
+struct ConfigText {
+  std::filesystem::path file;  // absolute; empty if there is none
+  std::string text;
+
+  static auto fields(auto& self, auto& visit) { return visit(self.file, self.text); }
 };
 
 // The members' names are those of the JSON.
@@ -33,9 +46,12 @@ struct ConfigReport {
 struct Settings {
   config::Config config;  // if the report is valid
   ConfigReport report;
+  ConfigText text;
 };
 
 Settings read_settings(const ConfigSource& source);
+// With `text` in place of the source's file.
+Settings settings_from(ConfigSource source, const ConfigText& text);
 
 // A line for each problem and warning, without the program's name, so that an editor can jump to
 // it.

@@ -68,8 +68,8 @@ cache::UserResult<std::vector<std::string>> split_mount_options(
 
 bool is_known_mount_option(std::string_view option) {
   static constexpr auto kNames = std::to_array<std::string_view>(
-      {"dirsync", "allow_other", "allow_root", "auto_unmount", "default_permissions", "fsname",
-       "context", "fscontext", "defcontext", "rootcontext"});
+      {"dirsync", "allow_other", "allow_root", "auto_unmount", "noidmap", "default_permissions",
+       "fsname", "context", "fscontext", "defcontext", "rootcontext"});
   return std::ranges::count(kNames, option_name(option)) > 0 ||
          std::ranges::any_of(kMountFlags, [&](const MountFlag& flag) {
            return option == flag.sets || option == flag.clears;

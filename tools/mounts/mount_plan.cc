@@ -50,6 +50,16 @@ bool share_a_device(const fs::path& one, const fs::path& other) {
          ::stat(nearest_existing(other).c_str(), &second) == 0 && first.st_dev == second.st_dev;
 }
 
+// An origin's namespace in the shared level. Two origins can have files of the same path, size and
+// time, so it includes the origin's path unless the configured name applies to this origin alone.
+std::string namespace_of(const config::MountEntry& entry, const config::Config& config,
+                         bool is_alone) {
+  if (entry.shared_namespace || !config.shared) return entry.shared_namespace.value_or("");
+  const std::string& common = config.shared->name_space;
+  if (is_alone && !common.empty()) return common;
+  return common + ":" + (entry.origin / "").lexically_normal().native();
+}
+
 cache::UserResult<> check_skipped_opens(const MountPlan& plan) {
   const config::Config& config = plan.config;
   if (!config.cache.skip_opens) return {};
@@ -172,6 +182,25 @@ UserAccount UserAccount::current() {
     if (found != nullptr) account.home = entry.pw_dir;
   }
   return account;
+}
+
+cache::UserResult<PlannedMount> plan_mount(config::MountEntry entry,
+                                           const std::vector<std::string>& option_flags) {
+  // The flags come last, and so win.
+  std::vector<std::string> lists = entry.options;
+  lists.insert(lists.end(), option_flags.begin(), option_flags.end());
+  PlannedMount mount{entry.origin, entry.mountpoint, NEARFS_TRY(split_mount_options(lists))};
+  std::error_code ignored;
+  entry.origin = fs::absolute(entry.origin, ignored);
+  mount.entry = std::move(entry);
+  return mount;
+}
+
+void name_shared_namespaces(MountPlan& plan) {
+  const bool is_alone =
+      plan.mounts.size() == 1 && (!plan.is_from_list || plan.config.mounts.size() <= 1);
+  for (PlannedMount& mount : plan.mounts)
+    mount.shared_namespace = namespace_of(mount.entry, plan.config, is_alone);
 }
 
 cache::UserResult<fs::path> default_cache_root(const UserAccount& account) {

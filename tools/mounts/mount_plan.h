@@ -29,6 +29,7 @@ struct PlannedMount {
   std::vector<std::string> options;
   std::string shared_namespace;
   bool origin_is_away = false;  // if so, `origin` is already resolved and must not be accessed
+  config::MountEntry entry;     // as it was asked for, with an absolute origin
 
   bool is_read_only() const;
 };
@@ -43,7 +44,14 @@ struct MountPlan {
   config::Config config;
   ConfigSource source;  // where `config` came from, for a reload
   bool adopts_origin = false;
+  ConfigText config_text;
+  std::vector<std::string> option_flags;  // the values of -o, which apply to every mount
 };
+
+cache::UserResult<PlannedMount> plan_mount(config::MountEntry entry,
+                                           const std::vector<std::string>& option_flags);
+// Gives each mount its name at the shared level.
+void name_shared_namespaces(MountPlan& plan);
 
 // The folder that holds the default cache folders.
 cache::UserResult<std::filesystem::path> default_cache_root(const UserAccount& account);

@@ -31,14 +31,16 @@ class MountpointLock {
  public:
   // Fails with EWOULDBLOCK while another holds it.
   static cache::Result<MountpointLock> try_take(const std::filesystem::path& file);
+  // `lock` holds it already.
+  MountpointLock(std::filesystem::path file, cache::Descriptor lock);
   MountpointLock(MountpointLock&&) = default;
   MountpointLock& operator=(MountpointLock&&) = delete;
   // Removes the file.
   ~MountpointLock();
 
- private:
-  MountpointLock(std::filesystem::path file, cache::Descriptor lock);
+  int descriptor() const { return lock_.get(); }
 
+ private:
   std::filesystem::path file_;
   cache::Descriptor lock_;
 };

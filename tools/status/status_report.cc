@@ -213,6 +213,7 @@ Json status_report(const MountStatus& status) {
               {"log_file", text_or_null(status.log_file)},
               {"config_file", text_or_null(status.config_file)},
               {"pid", status.pid},
+              {"supervised", status.is_supervised},
               {"warnings", status.warnings},
               {"saved_bytes", cache.traffic.hit_bytes + status.passthrough.bytes},
               {"shared", shared_level_json(cache)},
@@ -252,7 +253,9 @@ std::string status_screen(const Json& report) {
                                   (read.holds("origin_online") ? " (online)" : " (OFFLINE)")) +
          traffic_rows(read) + shared_rows(report) + read_path_rows(read) + cache_rows(report) +
          screen_row("Config", config) +
-         screen_row("Daemon", fmt::format("pid {}, logging to {}", read.count("pid"), log)) +
+         screen_row("Daemon",
+                    fmt::format("pid {}{}, logging to {}", read.count("pid"),
+                                report.value("supervised", false) ? ", supervised" : "", log)) +
          "  Counts start at the mount. Reads leave out the fastest hits, which the kernel\n"
          "  answers itself from its page cache or by passthrough.\n";
 }

@@ -22,6 +22,7 @@ struct MountStatus {
   std::filesystem::path log_file;     // empty: standard error
   std::filesystem::path config_file;  // empty: none
   pid_t pid = 0;
+  bool is_supervised = false;
   std::size_t cache_origins = 1;  // that the daemon was started with
   cache::Status cache;
   fuse::PassthroughStatus passthrough;

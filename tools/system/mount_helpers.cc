@@ -56,7 +56,7 @@ cache::UserResult<HelperCall> take_call(std::span<char*> arguments, const char* 
 std::vector<std::string> own_flag_of(const std::string& option) {
   static constexpr auto kOwn =
       std::to_array<std::string_view>({"config", "cache-dir", "size", "write", "adopt-origin",
-                                       "log-file", "log-size", "log-level"});
+                                       "supervise", "log-file", "log-size", "log-level"});
   const std::size_t equals = option.find('=');
   std::string name = option.substr(0, equals);
   std::ranges::replace(name, '_', '-');

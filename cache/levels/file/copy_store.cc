@@ -121,6 +121,14 @@ Result<SharedFile> CopyStore::file_of(Content& content) {
   return fail(Abort::kContentRetired);
 }
 
+SharedFile CopyStore::inherit(Content& content, Descriptor file) {
+  const SharedFile inherited = std::make_shared<const Descriptor>(std::move(file));
+  open_.close(content.id);
+  const MutexLock lock(content.mutex);
+  content.copy_file = inherited;
+  return inherited;
+}
+
 void CopyStore::account(Content& content, const Descriptor& file, bool changed_by_us) {
   struct stat found{};
   const bool is_there = ::fstat(file.get(), &found) == 0 && found.st_nlink > 0;

@@ -55,6 +55,8 @@ class CopyStore {
 
   // Fails with Abort::kContentRetired also if the copy alone has been removed.
   Result<SharedFile> file_of(Content& content);
+  // Makes the last daemon's descriptor of its copy the one that is open.
+  SharedFile inherit(Content& content, Descriptor file);
   // Notices a change that was not ours, after which the copy must be verified before passthrough.
   void inspect(Content& content, const Descriptor& file) REQUIRES(content.disk_mutex) {
     account(content, file, false);

@@ -1,0 +1,1 @@
+nearfs_tests(restart nearfs_test_fixture nearfs_test_sandbox_main)

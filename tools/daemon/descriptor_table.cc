@@ -1,0 +1,58 @@
+#include "tools/daemon/descriptor_table.h"
+
+#include <fcntl.h>
+#include <sched.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <csignal>
+#include <thread>
+
+#include "cache/base/descriptor.h"
+#include "cache/base/mount_info.h"
+
+namespace nearfs::tools {
+
+pid_t fork_sharing_descriptors() {
+  // libc keeps the thread's id there, and has its own fork() update that in the same way.
+  pid_t* own_id = nullptr;
+  ::prctl(PR_GET_TID_ADDRESS, &own_id);
+  const unsigned long flags =
+      CLONE_FILES | SIGCHLD | (own_id != nullptr ? CLONE_CHILD_SETTID | CLONE_CHILD_CLEARTID : 0);
+  // Architectures differ in which of the last two arguments is that address.
+  return static_cast<pid_t>(::syscall(SYS_clone, flags, nullptr, nullptr, own_id, own_id));
+}
+
+void keep_across_exec(std::span<const int> descriptors) {
+  for (const int descriptor : descriptors) ::fcntl(descriptor, F_SETFD, 0);
+}
+
+std::vector<std::filesystem::path> close_strays(std::vector<int> kept,
+                                                const std::vector<std::filesystem::path>& origins) {
+  std::ranges::sort(kept);
+  for (const int descriptor : kept) ::fcntl(descriptor, F_SETFD, FD_CLOEXEC);
+  std::vector<int> open;
+  for (const auto& entry : std::filesystem::directory_iterator("/proc/self/fd"))
+    open.push_back(std::stoi(entry.path().filename()));
+
+  std::vector<std::filesystem::path> paths;
+  std::vector<cache::Descriptor> at_origins;
+  for (const int descriptor : open) {
+    if (descriptor <= STDERR_FILENO || std::ranges::binary_search(kept, descriptor)) continue;
+    const std::filesystem::path path = cache::path_of_descriptor(descriptor);
+    if (path.empty()) continue;  // it was the listing's own
+    cache::Descriptor stray(descriptor);
+    if (std::ranges::none_of(origins,
+                             [&](const auto& root) { return cache::is_within(path, root); }))
+      continue;
+    paths.push_back(path);
+    at_origins.push_back(std::move(stray));
+  }
+  if (!at_origins.empty())
+    std::thread([closed = std::move(at_origins)]() mutable { closed.clear(); }).detach();
+  return paths;
+}
+
+}  // namespace nearfs::tools

@@ -1,0 +1,25 @@
+// A daemon's descriptors outlive it, since it shares their table with its supervisor. So a crash
+// closes nothing: not the device, and no file at the origin. This has the steps that take.
+#pragma once
+
+#include <sys/types.h>
+
+#include <filesystem>
+#include <span>
+#include <vector>
+
+namespace nearfs::tools {
+
+// As fork(), but the two processes have one table of descriptors, until either execs. If there are
+// other threads, the child may make nothing but system calls.
+pid_t fork_sharing_descriptors();
+
+// Before an exec.
+void keep_across_exec(std::span<const int> descriptors);
+
+// Closes all that an earlier daemon has left open, but for the standard three and `kept`. Returns
+// the paths of those below `origins`, which are closed in the background, since that can hang.
+std::vector<std::filesystem::path> close_strays(std::vector<int> kept,
+                                                const std::vector<std::filesystem::path>& origins);
+
+}  // namespace nearfs::tools
