@@ -243,7 +243,11 @@ bool OriginHandle::may_write_elsewhere(const OriginFile& file) const {
 
 Result<> OriginHandle::flush() {
   if (!needs_flush_.exchange(false) && !has_lost_writes_) return {};
-  return confirm([](OriginFile& file) { return file.flush(); });
+  // Any close of a duplicate flushes, as at an exec, so only a sync counts as having told of a loss.
+  const bool had_lost_writes = has_lost_writes_;
+  const Result<> flushed = confirm([](OriginFile& file) { return file.flush(); });
+  if (had_lost_writes) note_lost_writes();
+  return flushed;
 }
 
 Result<> OriginHandle::sync(bool data_only) {

@@ -68,7 +68,7 @@ class OriginHandle {
   // Reports what the origin reports only when a file is closed.
   Result<> flush();
   Result<> sync(bool data_only);
-  // Writes died with a descriptor, and the next flush() or sync() has yet to say so.
+  // Writes died with a descriptor, or with a daemon, and no sync() has said so yet.
   bool has_lost_writes() const { return has_lost_writes_; }
   void note_lost_writes();
 

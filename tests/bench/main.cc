@@ -26,7 +26,7 @@ constexpr std::string_view kUsage = R"(usage: nearfs_bench [OPTION...] [WORKLOAD
                           eviction: only these of nearfs, nearfs-lru and rclone
   --large-mib N           speed: the size of the large file
   --plot FILE             speed: also draw the results as SVG
-  --files N               mount-time, node-memory, growth: the most files
+  --files N               mount-time, node-memory, restart, growth: the most files
   --folder-files N        growth: the most files in one folder
 
 Runs the named workloads, or all, on the disk that holds $TMPDIR. Exits with 1 if a target is
@@ -54,6 +54,8 @@ constexpr std::array kWorkloads{
     Workload{"page-memory", "the daemon's memory with about one and ten million cached pages",
              memory_per_page},
     Workload{"mount-time", "mounting a cache of many files, and reading the first", time_to_mount},
+    Workload{"restart", "the pause at a restart and at a crash, with 100,000 nodes",
+             pause_of_restart},
     Workload{"idle", "the daemon's threads and wake-ups after a light job", cost_when_idle},
     Workload{"write-back", "128 MiB written and synced under write: back", write_back_to_ssd},
     Workload{"small-files", "untar, rm -r and git clone under write: deferred, and on rclone",

@@ -17,7 +17,10 @@ double bytes_in_status(pid_t process, std::string_view field) {
 
 }  // namespace
 
-double anonymous_memory_of(pid_t process) { return bytes_in_status(process, "RssAnon:"); }
+// The handover is shared memory.
+double anonymous_memory_of(pid_t process) {
+  return bytes_in_status(process, "RssAnon:") + bytes_in_status(process, "RssShmem:");
+}
 
 double peak_memory_of(pid_t process) { return bytes_in_status(process, "VmHWM:"); }
 

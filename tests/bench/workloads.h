@@ -29,6 +29,7 @@ bool memory_per_node(const Settings& settings);
 bool growth_with_files(const Settings& settings);
 bool memory_per_page(const Settings& settings);
 bool time_to_mount(const Settings& settings);
+bool pause_of_restart(const Settings& settings);
 bool cost_when_idle(const Settings& settings);
 bool write_back_to_ssd(const Settings& settings);
 bool small_files_deferred(const Settings& settings);

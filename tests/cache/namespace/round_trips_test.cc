@@ -173,7 +173,7 @@ TEST_F(RoundTrips, AnInodeThatOnlyTheKernelHoldsComesBackAsItWas) {
   must(open("file", O_WRONLY)->write(std::string_view("bytes"), 0));
   const Attributes before = must(fs().attributes(file)).attributes;
   const std::uint32_t generation = file->generation;
-  const InodeHold hold = fs().hold(*file);
+  const InodeHold hold = fs().hold(file->id, file->type);
   must(fs().remove({*must(fs().root()), "file"}, false));
   const std::weak_ptr<Inode> object = std::exchange(file, nullptr);
   ASSERT_TRUE(test::eventually([&] { return object.expired(); }));

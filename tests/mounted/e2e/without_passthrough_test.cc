@@ -83,5 +83,17 @@ TEST_F(Unprivileged, AUserMountsWithTheDefaultCacheAndIsToldWhatPassthroughNeeds
   EXPECT_EQ(status.number("origin_read_bytes"), 0);
 }
 
+TEST_F(Unprivileged, ARestartKeepsADeletedFileAndTheNewDaemonCanUnmount) {
+  for (const std::string flag : {"", "--supervise"}) {
+    EXPECT_EQ(
+        as_nobody("./nearfs mount origin mount --config config.yaml --log-file log " + flag + R"sh(
+        exec 3>mount/gone 4<mount/gone; rm mount/gone; echo one >&3
+        ./nearfs restart mount >/dev/null; echo two >&3; cat <&4; exec 3>&- 4<&-
+        kill "$(./nearfs status mount --json | sed -n 's/.*"pid": \([0-9]*\).*/\1/p')"
+        while grep -q " $PWD/mount " /proc/self/mountinfo; do sleep 0.01; done)sh"),
+        "one\ntwo\n");
+  }
+}
+
 }  // namespace
 }  // namespace nearfs::test

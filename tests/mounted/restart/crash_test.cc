@@ -144,7 +144,7 @@ TEST_F(Crash, AnFsyncReportsAnErrorThatTheKilledDaemonWasGiven) {
   file.write("data");
   EXPECT_EQ(killed_during({Call::kFsync}, [&] { file.sync(); }), 0);
 
-  // The origin fails the first fsync alone, and only once the daemon is dead and cannot go on.
+  // The origin fails the first fsync alone, and says so once the daemon is dead.
   file.write("lost");
   const pid_t daemon = daemon_pid();
   origin().set_speed({.delay = 300ms});
@@ -152,20 +152,11 @@ TEST_F(Crash, AnFsyncReportsAnErrorThatTheKilledDaemonWasGiven) {
   origin().reset_counters();
   auto error = in_background([&] { return error_from([&] { file.sync(); }); });
   ASSERT_TRUE(eventually([&] { return origin().counters().calls[Call::kFsync] > 0; }));
-  ::kill(nearfs().pid(), SIGSTOP);
-  ::kill(daemon, SIGKILL);
-  origin().set_speed({});
-  EXPECT_TRUE(eventually([&] {
-    const std::string children = "/proc/" + std::to_string(nearfs().pid()) + "/task/" +
-                                 std::to_string(nearfs().pid()) + "/children";
-    return run({"sh", "-c",
-                "for child in $(cat $0); do grep -q 'State:.Z' /proc/$child/status || exit 1; done",
-                children})
-               .status == 0;
-  }));
   origin().heal();
-  ::kill(nearfs().pid(), SIGCONT);
+  origin().set_speed({});
+  ::kill(daemon, SIGKILL);
   EXPECT_EQ(error.get(), ENOSPC);
+  await_successor_of(daemon);
 }
 
 TEST_F(Crash, AnFsyncFailsIfTheJournalHasLostWrites) {

@@ -104,7 +104,7 @@ TEST_F(Restart, TheOldProgramComesBackIfTheNewOneFailsLate) {
     start_one(flags);
     OpenFile dirty(own("mount/dirty"), O_WRONLY | O_CREAT | O_TRUNC);
     dirty.write("one ");
-    configure("shared: {servers: ['127.0.0.1:1'], key_file: no-such-key}");
+    configure("shared: {memcached: ['127.0.0.1:1'], key_file: no-such-key}");
     const Outcome outcome = try_restart();
     EXPECT_EQ(outcome.status, 1);
     EXPECT_THAT(outcome.err, AllOf(HasSubstr("no-such-key"), HasSubstr("the old program goes on")));
@@ -119,7 +119,7 @@ TEST_F(Restart, TheOldProgramComesBackIfTheNewOneFailsLate) {
 TEST_F(Restart, ItAppliesWhatAReloadCannot) {
   start_one();
   const bool had_passthrough = status().flag("passthrough");
-  const std::string address = "127.0.0.1:" + std::to_string(free_port());
+  const std::string address = "127.0.0.1:" + HeldPort().number();
   configure("monitoring: {listen: '" + address + "'}",
             "passthrough: false, skip_opens: true, mirror_dir: " + own("mirror").string());
   const Outcome outcome = try_restart();
@@ -157,13 +157,14 @@ TEST_F(Restart, ItMountsWhatIsNewInTheListAndKeepsWhatHasLeft) {
 
 TEST_F(Restart, ACallThatIsUnderWayIsFinishedFirst) {
   start_one();
+  const OpenFile file(own("mount/file"), O_RDONLY);
   origin().hang({Call::kMkdir});
   auto making =
       in_background([&] { return error_from([&] { fs::create_directory(own("mount/new")); }); });
   ASSERT_TRUE(origin_is_stuck());
   const Outcome refused = try_restart();
   EXPECT_THAT(refused.err, HasSubstr("has not ended within 5 seconds"));
-  EXPECT_TRUE(still_reads(OpenFile(own("mount/file"), O_RDONLY)));
+  EXPECT_TRUE(still_reads(file));
   origin().heal();
   EXPECT_EQ(making.get(), 0);
   EXPECT_EQ(try_restart().status, 0);
@@ -186,26 +187,6 @@ TEST_F(Restart, TheNewDaemonUnmountsWhenItIsToldToStop) {
   start_one();
   ASSERT_EQ(try_restart().status, 0);
   ::kill(static_cast<pid_t>(status().number("pid")), SIGTERM);
-  EXPECT_TRUE(eventually([&] { return !is_mounted(own("mount")); }));
-}
-
-TEST_F(Restart, ItWorksForAnOrdinaryUser) {
-  NEARFS_REQUIRE_ROOT();
-  NEARFS_REQUIRE(
-      (fs::status("/dev/fuse").permissions() & fs::perms::others_write) != fs::perms::none,
-      "/dev/fuse for all users");
-  fs::remove(own("nearfs"));
-  fs::copy_file(nearfs_program(), own("nearfs"));
-  run_checked({"chown", "-R", "nobody", own("")});
-  const Outcome outcome =
-      run({"setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups", "sh", "-ec",
-           R"sh(cd "$0"
-         ./nearfs mount other-origin mount --cache-dir cache --config config.yaml --log-file log
-         exec 3>mount/gone 4<mount/gone; rm mount/gone; echo one >&3
-         ./nearfs restart mount >/dev/null; echo two >&3; cat <&4; exec 3>&- 4<&-
-         kill "$(./nearfs status mount --json | sed -n 's/.*"pid": \([0-9]*\).*/\1/p')")sh",
-           own("")});
-  EXPECT_EQ(outcome.out, "one\ntwo\n") << outcome;
   EXPECT_TRUE(eventually([&] { return !is_mounted(own("mount")); }));
 }
 
