@@ -15,7 +15,7 @@ namespace {
 // An error in the log tells of damage, which no crash may pass for. Every recovery warns.
 class ErrorSink : public spdlog::sinks::base_sink<std::mutex> {
  public:
-  explicit ErrorSink(Notes& notes) : notes_(notes) { set_level(spdlog::level::err); }
+  explicit ErrorSink(CrashNotes& notes) : notes_(notes) { set_level(spdlog::level::err); }
 
  private:
   void sink_it_(const spdlog::details::log_msg& message) override {
@@ -25,7 +25,7 @@ class ErrorSink : public spdlog::sinks::base_sink<std::mutex> {
   }
   void flush_() override {}
 
-  Notes& notes_;
+  CrashNotes& notes_;
 };
 
 // Runs `work` in a process of the machine's.
@@ -43,7 +43,7 @@ bool origin_fails(const CrashPoint& point) {
 }
 
 Ledger crash_at_work(const CrashPoint& point, Machine& machine, const CacheOptions& options) {
-  Notes& notes = machine.notes();
+  CrashNotes& notes = machine.notes();
   run_without_errors(machine, [&] {
     Ledger so_far(point.start, {});
     Performer performer(options, point.mode, notes);
@@ -74,7 +74,7 @@ Ledger crash_at_work(const CrashPoint& point, Machine& machine, const CacheOptio
 
 }  // namespace
 
-Notes CrashPoint::run() const {
+CrashNotes CrashPoint::run() const {
   constexpr std::array kOutages = {"a kill", "a power cut", "a power cut of both",
                                    "the loss of the cache"};
   Machine machine(start);

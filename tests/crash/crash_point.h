@@ -21,7 +21,7 @@ struct CrashPoint {
   std::uint64_t luck = 0;
 
   // Throws the failure, with all that led to it.
-  Notes run() const;
+  CrashNotes run() const;
 };
 
 }  // namespace nearfs::cache

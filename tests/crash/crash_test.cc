@@ -86,10 +86,10 @@ class CrashPoints : public testing::TestWithParam<WriteMode> {};
 TEST_P(CrashPoints, LoseNoPromisedByteAndShowNoWrongOne) {
   const WriteMode& mode = GetParam();
   const std::uint64_t points = is_long_run() ? 1000 : 16;
-  Notes total;
+  CrashNotes total;
   for (std::uint64_t seed = first_seed(); seed < first_seed() + points; ++seed) {
     try {
-      const Notes notes = PointDrawer(mode, seed).draw().run();
+      const CrashNotes notes = PointDrawer(mode, seed).draw().run();
       total.hit_bytes += notes.hit_bytes;
       total.damaged_pages += notes.damaged_pages;
       total.journals += notes.journals;

@@ -26,12 +26,12 @@ Machine::Machine(const Tree& origin_files) {
   volumes_.emplace_back(mirror());
   volumes_.emplace_back(origin());
   void* const shared =
-      ::mmap(nullptr, sizeof(Notes), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+      ::mmap(nullptr, sizeof(CrashNotes), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   if (shared == MAP_FAILED) test::throw_errno("mmap");
-  notes_ = new (shared) Notes;
+  notes_ = new (shared) CrashNotes;
 }
 
-Machine::~Machine() { ::munmap(notes_, sizeof(Notes)); }
+Machine::~Machine() { ::munmap(notes_, sizeof(CrashNotes)); }
 
 void Machine::be_child(const std::function<void()>& work, int journal) {
   ::prctl(PR_SET_PDEATHSIG, SIGKILL);

@@ -19,7 +19,7 @@ enum class Outage : std::uint8_t {
 };
 
 // In memory that the processes share with the test.
-struct Notes {
+struct CrashNotes {
   std::size_t steps_begun = 0;
   std::size_t steps_done = 0;
   // Of recoveries, to show that they had something to get wrong.
@@ -43,7 +43,7 @@ class Machine {
   std::filesystem::path folder() const { return temp_.path() / "cache"; }
   std::filesystem::path origin() const { return temp_.path() / "origin"; }
   std::filesystem::path mirror() const { return temp_.path() / "mirror"; }
-  Notes& notes() { return *notes_; }
+  CrashNotes& notes() { return *notes_; }
 
   // Runs `work` in a process of its own, which the tap kills at its end if not before. Throws what
   // `work` threw.
@@ -56,7 +56,7 @@ class Machine {
 
   test::TempDir temp_;
   std::vector<Volume> volumes_;  // the cache's, the mirror's and the origin's
-  Notes* notes_;
+  CrashNotes* notes_;
 };
 
 }  // namespace nearfs::cache

@@ -59,7 +59,7 @@ void demand_tidy(DrivenCache& driven, const std::filesystem::path& folder) {
          "the cache takes more than its size");
 }
 
-void demand_synced_mtimes(DrivenCache& driven, const Ledger::Names& names, const Notes& notes) {
+void demand_synced_mtimes(DrivenCache& driven, const Ledger::Names& names, const CrashNotes& notes) {
   for (const auto& [path, file] : names) {
     const std::optional<FileTime> wanted = file ? notes.synced_mtimes.at(*file) : std::nullopt;
     demand(!wanted || driven.stat(path).version.modified == wanted,
@@ -70,7 +70,7 @@ void demand_synced_mtimes(DrivenCache& driven, const Ledger::Names& names, const
 }  // namespace
 
 void check_recovery(DrivenCache& driven, const CacheOptions& options, const WriteMode& mode,
-                    const Ledger& ledger, Notes& notes) {
+                    const Ledger& ledger, CrashNotes& notes) {
   notes.journals += driven.parts().dirty.all().size();
   driven.demand_no_trouble();
   demand_tidy(driven, options.dir);

@@ -9,6 +9,6 @@ namespace nearfs::cache {
 
 // Names, sizes, mtimes and bytes, by every way to read them; and the room that the folder takes.
 void check_recovery(DrivenCache& driven, const CacheOptions& options, const WriteMode& mode,
-                    const Ledger& ledger, Notes& notes);
+                    const Ledger& ledger, CrashNotes& notes);
 
 }  // namespace nearfs::cache

@@ -19,7 +19,7 @@ void draw_write_settings(config::Config& config, const WriteMode& mode, std::uin
 
 class Performer {
  public:
-  Performer(CacheOptions options, const WriteMode& mode, Notes& notes)
+  Performer(CacheOptions options, const WriteMode& mode, CrashNotes& notes)
       : options_(std::move(options)), mode_(mode), notes_(notes) {}
 
   // `ledger` has begun the step. Throws if it fails, or reads a wrong byte.
@@ -30,7 +30,7 @@ class Performer {
 
   CacheOptions options_;
   const WriteMode mode_;
-  Notes& notes_;
+  CrashNotes& notes_;
   std::optional<DrivenCache> driven_;
   std::set<InodeRef> looked_up_;                              // which the kernel would hold
   std::map<std::size_t, std::unique_ptr<OpenFile>> handles_;  // by file, until kClose
