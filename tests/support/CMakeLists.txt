@@ -18,7 +18,8 @@ target_compile_options(nearfs_slow_origin PRIVATE -O2)
 # The slow origin's remote control, the mounted program and the sandbox.
 find_package(nlohmann_json REQUIRED)
 add_library(nearfs_test_mounts STATIC
-  mount.cc mount_status.cc mount_table.cc remote_folder.cc sandbox.cc slow_origin.cc)
+  exported_folder.cc mount.cc mount_status.cc mount_table.cc remote_folder.cc sandbox.cc
+  slow_origin.cc)
 target_link_libraries(nearfs_test_mounts
   PUBLIC nearfs_test_files PRIVATE nlohmann_json::nlohmann_json)
 target_compile_definitions(nearfs_test_mounts PRIVATE

@@ -37,10 +37,11 @@ Command RemoteFolder::client_command() const {
             path()};
   }
   if (client_ == RemoteClient::kSmb3) {
-    return {"mount", "-t",
-            "cifs",  "-o",
-            "guest", "//127.0.0.1/export/" + backing_.lexically_relative("/srv/export").string(),
-            path()};
+    const std::string source =
+        backing_.native().starts_with("//")
+            ? backing_.string()
+            : "//127.0.0.1/export/" + backing_.lexically_relative("/srv/export").string();
+    return {"mount", "-t", "cifs", "-o", "guest", source, path()};
   }
   if (client_ == RemoteClient::kRclone) {
     const std::filesystem::path config = folder_.path() / "rclone.conf";

@@ -17,6 +17,7 @@ enum class RemoteClient : std::uint8_t { kSshfs, kRclone, kNfs3, kNfs4, kSmb3 };
 
 class RemoteFolder {
  public:
+  // For SMB, `backing` may be a share, as //HOST/NAME.
   // `tuning` is more for the command line of sshfs or rclone.
   RemoteFolder(RemoteClient client, std::filesystem::path backing, Command tuning = {});
   ~RemoteFolder() { unmount(); }

@@ -47,7 +47,14 @@ std::string use_many_spellings(const fs::path& top, bool respells) {
   return seen;
 }
 
-using Case = OriginTest;
+class Case : public OriginTest {
+ protected:
+  void SetUp() override {
+    if (is_exported_to("smb3"))
+      GTEST_SKIP() << "Samba folds case by itself, over a plain folder too";
+    OriginTest::SetUp();
+  }
+};
 NEARFS_OVER_ORIGINS(Case, "through", "back", "deferred");
 
 TEST_P(Case, ManySpellingsDoWhatTheyDoOnTheBareOrigin) {
@@ -79,8 +86,7 @@ TEST_P(Case, AnUnlistedFileIsOneUnderAllSpellingsAndThroughACrash) {
   EXPECT_EQ(describe_tree(real()), untouched);  // finding that out has written nothing
   OpenFile(view("README"), O_WRONLY | O_APPEND).write("2");
   EXPECT_THAT(names_in(view()), ElementsAre("ReadMe"));
-  nearfs().crash();
-  nearfs().mount();
+  crash_and_mount();
   OpenFile(view("readme"), O_WRONLY | O_APPEND).write("3");
   EXPECT_TRUE(holds(view("ReadMe"), "123"));
   EXPECT_EQ(reported("dirty_files"), GetParam().mode == "through" ? 0 : 1);
@@ -113,7 +119,7 @@ TEST_P(Case, ANewFileThatLooksLikeAnotherIsNotTakenForIt) {
   names_in(view());
   write_file(real("A"), "LARGE");
   fs::last_write_time(real("A"), fs::last_write_time(real("a")));
-  let_revalidate_pass();
+  let_changes_show();
   EXPECT_TRUE(holds(view("A"), "LARGE"));
   write_file(view("B"), "LARGE");
   nearfs().flush();

@@ -28,7 +28,7 @@ TEST_P(Freshness, AnOpenSeesEachKindOfChangeAtTheServer) {
   write_file(real("rotated/file"), files["rotated"] = "a new log");
   fs::remove(real("deleted/file"));
   files.erase("deleted");
-  let_revalidate_pass();
+  let_changes_show();
 
   for (const auto& [name, bytes] : files) EXPECT_TRUE(holds(view(name) / "file", bytes));
   EXPECT_EQ(error_from([&] { read_file(view("deleted/file")); }), ENOENT);
@@ -42,7 +42,7 @@ TEST_P(Freshness, ARenamedFolderIsFoundAndOnNfsKeepsItsData) {
   let_closes_arrive();
   const std::uint64_t fetched = reported("origin_read_bytes");
   fs::rename(real("before"), real("after"));
-  let_revalidate_pass();
+  let_changes_show();
   EXPECT_TRUE(holds(view("after/below/file"), bytes));
   if (!is_sshfs() && !is_smb()) {
     EXPECT_EQ(reported("origin_read_bytes"), fetched);
@@ -52,10 +52,11 @@ TEST_P(Freshness, ARenamedFolderIsFoundAndOnNfsKeepsItsData) {
 TEST_P(Freshness, ARefreshFindsANewFileThoughNothingIsEverRevalidated) {
   if (GetParam().mode != "through") GTEST_SKIP() << "nothing is written, and sshfs takes 21 s";
   seed("folder/old", 1);
-  mount_over(bare(), {.revalidate = "never"});
+  mount_origin_with({.revalidate = "never"});
   names_in(view("folder"));
   seed("folder/new", 1);
-  run_checked({nearfs_program(), "refresh", view()});
+  run_checked({nearfs_program(), "refresh", nearfs().path()});
+  if (is_exported()) let_changes_show();
   const auto is_listed = [&] { return names_in(view("folder")).size() == 2; };
   EXPECT_TRUE(is_sshfs() ? eventually(is_listed, 2 * kPatience) : is_listed());
 }
@@ -66,11 +67,13 @@ TEST_P(Freshness, AStatSeesANewModeAndSize) {
   status_of(view("file"));
   fs::permissions(real("file"), fs::perms::owner_read);
   fs::resize_file(real("file"), 20);
-  let_revalidate_pass();
+  let_changes_show();
+  // An export's NFS client trusts a file's attributes for 3 s or more.
+  if (is_exported()) eventually([&] { return status_of(view("file")).st_size != 10; });
   const struct stat found = status_of(view("file"));
   EXPECT_EQ(found.st_size, 20);
   // SMB shows the mode that it was mounted with.
-  if (GetParam().kind != "smb3") EXPECT_EQ(found.st_mode & ALLPERMS, S_IRUSR);
+  if (!GetParam().kind.ends_with("smb3")) EXPECT_EQ(found.st_mode & ALLPERMS, S_IRUSR);
 }
 
 TEST_P(Freshness, ANameThatWasMissingAndNotListedOpens) {
@@ -80,10 +83,10 @@ TEST_P(Freshness, ANameThatWasMissingAndNotListedOpens) {
   ASSERT_THAT(names_in(view()), ElementsAre("old"));
   const std::string bytes = seed("new", 10);
 
-  let_revalidate_pass();
+  let_changes_show();
   names_in(view());  // on sshfs, as it was
   EXPECT_TRUE(holds(view("new"), bytes));
-  let_revalidate_pass();
+  let_changes_show();
   EXPECT_THAT(names_in(view()), ElementsAre("new", "old"));
 }
 
@@ -105,13 +108,15 @@ TEST_P(Freshness, AListingVouchesForNoOldAttributes) {
   let_closes_arrive();
   fs::remove(real("folder/7"));
   seed_folder("folder", 7, 20);
-  let_revalidate_pass();
+  let_changes_show();
   EXPECT_EQ(names_in(view("folder")), names_in(real("folder")));
   for (const std::string& name : names_in(real("folder")))
     EXPECT_TRUE(holds(view("folder") / name, read_file(real("folder") / name)));
 }
 
 TEST_P(Freshness, AHandleThatStaysOpenReadsTheNewBytes) {
+  if (is_exported_to("smb3"))
+    GTEST_SKIP() << "a client with a lease does not ask, whatever it reads";
   seed("file", 4 * kPage);
   mount_origin();
   const OpenFile file(view("file"), O_RDONLY);
@@ -120,6 +125,8 @@ TEST_P(Freshness, AHandleThatStaysOpenReadsTheNewBytes) {
   OpenFile(on_another_host("file"), O_WRONLY).write(bytes);
   let_times_settle();
   file.stat();
+  // An export's NFS client trusts a file's attributes for 3 s or more.
+  if (is_exported()) eventually([&] { return file.read_all() == bytes; });
   EXPECT_TRUE(same_bytes(file.read_all(), bytes));
 }
 

@@ -50,10 +50,10 @@ TEST_P(LoneWriter, WhatItWroteIsNotFetched) {
     // Another host's write in the same second would have left the same size and time. So here
     // alone it is fetched, once.
     for (const auto& [name, bytes] : files) warm(name);
-    nearfs().remount();
+    remount();
   }
   for (const bool is_remounted : {false, true}) {
-    if (is_remounted) nearfs().remount();
+    if (is_remounted) remount();
     for (const auto& [name, bytes] : files) {
       const OpenFile file(view(name), O_RDONLY);
       drop_pages(file);
@@ -65,9 +65,13 @@ TEST_P(LoneWriter, WhatItWroteIsNotFetched) {
 
 // As fsx does it, beside a second handle, which costs SMB its lease.
 TEST_P(LoneWriter, FallocateWorksWhereverItDoesOnTheBareOrigin) {
+  if (is_exported_to("nfs3")) GTEST_SKIP() << "NFS 3 has no such call";
   mount_origin();
   for (const int mode :
        {0, FALLOC_FL_KEEP_SIZE, FALLOC_FL_ZERO_RANGE, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE}) {
+    // NFS 4.2 has only the other two.
+    if (is_exported_to("nfs4") && (mode == FALLOC_FL_KEEP_SIZE || mode == FALLOC_FL_ZERO_RANGE))
+      continue;
     const std::string name = std::to_string(mode);
     const auto allocate = [mode](const OpenFile& file) {
       return error_of(::fallocate(file.fd(), mode, 3, 5000));
@@ -100,11 +104,17 @@ TEST_P(LoneWriter, GitAndSqliteWork) {
   in(view(), R"sh(git init -q work; cd work
       for n in 1 2 3; do
         seq "$n"000 >file; git add file; git -c user.name=t -c user.email=t@example.invalid commit -qm "$n"
-        sqlite3 ../db "create table if not exists t(n); insert into t values ($n)"
       done
       git gc -q; git diff-index --quiet HEAD)sh");
   nearfs().flush();
   EXPECT_EQ(in(real(), "git -C work fsck --no-progress; git -C work rev-list --count HEAD"), "3\n");
+
+  // SMB's locks refuse sqlite3 on a share of a plain folder too.
+  if (is_exported_to("smb3")) return;
+  in(view(), R"sh(for n in 1 2 3; do
+        sqlite3 db "create table if not exists t(n); insert into t values ($n)"
+      done)sh");
+  nearfs().flush();
   EXPECT_EQ(in(real(), "sqlite3 db 'pragma integrity_check; select sum(n) from t'"), "ok\n6\n");
 }
 
@@ -112,6 +122,7 @@ using Destage = OriginTest;
 NEARFS_OVER_ORIGINS(Destage, "back", "deferred");
 
 TEST_P(Destage, ChangesNothingThatStatShows) {
+  if (is_exported_to("smb3")) GTEST_SKIP() << "times and blocks move on a plain folder's share too";
   seed("edited", kPage);
   mount_origin();
   write_file(view("new"), seeded_bytes(100'000, 1));
@@ -121,17 +132,17 @@ TEST_P(Destage, ChangesNothingThatStatShows) {
                         view("new"), view("edited")});
   };
   const std::string before = shown();
-  let_revalidate_pass();
+  let_changes_show();
   nearfs().flush();
   EXPECT_EQ(shown(), before);
   let_times_settle();
   EXPECT_EQ(shown(), before);
-  nearfs().remount();
+  remount();
   EXPECT_EQ(shown(), before);
 
   // A real change still shows.
   OpenFile(real("edited"), O_WRONLY).write("EDIT");
-  let_revalidate_pass();
+  let_changes_show();
   EXPECT_NE(shown(), before);
 }
 

@@ -18,7 +18,8 @@ TEST_P(OpenNames, AFolderCanBeRemovedOnceItsDeletedFileIsClosed) {
     fs::remove(view("folder/file"));
     if (flags == O_RDWR) file.write_at(0, "B");
     std::this_thread::sleep_for(std::chrono::milliseconds(500));
-    EXPECT_THAT(names_in(view("folder")), IsEmpty());
+    // An export's client lists a file until it is closed, as .nfs0001 or under its old name.
+    if (!is_exported()) EXPECT_THAT(names_in(view("folder")), IsEmpty());
     EXPECT_EQ(file.read_all(), flags == O_RDWR ? "Bytes" : "bytes");
     if (flags == O_RDWR) file.sync();
     file.close();

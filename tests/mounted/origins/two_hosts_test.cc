@@ -28,25 +28,26 @@ TEST_P(Appends, TakenInTurnsAllArrive) {
     lines += line + std::string("theirs\n");
   }
   EXPECT_TRUE(holds(real("log"), lines));
-  let_revalidate_pass();
+  let_changes_show();
   EXPECT_TRUE(holds(view("log"), lines));
 }
 
 TEST_P(Appends, ThroughAHandleThatStaysOpenAllArrive) {
+  if (is_exported()) GTEST_SKIP() << "the client writes at the end that it knows, on any export";
   mount_origin();
   const OpenFile log(view("log"), O_WRONLY | O_CREAT | O_APPEND);
   nearfs().flush();  // they need its name
   std::string lines;
   for (const char* line : {"1\n", "2\n", "3\n"}) {
     OpenFile(real("log"), O_WRONLY | O_APPEND).write("theirs\n");
-    let_revalidate_pass();
+    let_changes_show();
     log.write(line);
     log.sync();
     nearfs().flush();
     lines += "theirs\n" + std::string(line);
   }
   EXPECT_TRUE(holds(real("log"), lines));
-  let_revalidate_pass();
+  let_changes_show();
   EXPECT_TRUE(holds(view("log"), lines));
 }
 
@@ -130,7 +131,7 @@ TEST_P(Conflicts, OursIsKeptWhenItsNameOrItsFolderGoes) {
   for (const std::string name : {"now_a_folder", "folder_replaced"})
     EXPECT_THAT(where(name), testing::StartsWith(name + "/in/notes.conflict-"));
   EXPECT_THAT(where("folder_now_a_file"), testing::StartsWith("notes.conflict-"));
-  let_revalidate_pass();
+  let_changes_show();
   for (const char* name :
        {"now_a_folder/in/notes/inside", "folder_replaced/in/notes", "folder_now_a_file"}) {
     EXPECT_TRUE(holds(real(name), "theirs"));
