@@ -26,6 +26,11 @@ TEST_P(Appends, TakenInTurnsAllArrive) {
     nearfs().flush();
     OpenFile(real("log"), O_WRONLY | O_APPEND).write("theirs\n");
     lines += line + std::string("theirs\n");
+    // An export's client writes at the end that it knows.
+    if (is_exported()) {
+      let_closes_arrive();
+      let_changes_show();
+    }
   }
   EXPECT_TRUE(holds(real("log"), lines));
   let_changes_show();
