@@ -43,6 +43,10 @@ void Handshake::negotiate(fuse_conn_info& connection) {
   // Read-ahead and RELEASE both count as background, and the default is 12. Hits must not
   // queue behind those that wait for the origin.
   connection.max_background = 1024;
+  // We keep the locks only because passthrough can give a file several nodes. The kernel refuses
+  // those of an NFS 3 client while we do.
+  if (!is_agreed(Feature::kPassthrough))
+    connection.want &= ~static_cast<unsigned>(FUSE_CAP_POSIX_LOCKS | FUSE_CAP_FLOCK_LOCKS);
   if (terms_.has_acls) connection.want |= connection.capable & FUSE_CAP_POSIX_ACL;
 }
 

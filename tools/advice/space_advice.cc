@@ -205,7 +205,7 @@ std::optional<Finding> eviction_finding(const Snapshot& snapshot, const TenantSn
                            cache::printable(snapshot.eviction)),
       .text = fmt::format("It evicts files before their next turn. 'adaptive' keeps the part that "
                           "fits, so that about {} of each later epoch would hit; then {}. The "
-                          "change needs a remount.",
+                          "change needs 'nearfs restart'.",
                           ratio_text(then), gain_for_each_unit(epochs)),
       .config = "cache:\n  eviction: adaptive\n",
       .bytes = policy::scale_bytes(total.cacheable_bytes(), gain),

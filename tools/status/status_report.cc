@@ -256,7 +256,7 @@ std::string status_screen(const Json& report) {
          screen_row("Daemon",
                     fmt::format("pid {}{}, logging to {}", read.count("pid"),
                                 report.value("supervised", false) ? ", supervised" : "", log)) +
-         "  Counts start at the mount. Reads leave out the fastest hits, which the kernel\n"
+         "  Counts start with the daemon. Reads leave out the fastest hits, which the kernel\n"
          "  answers itself from its page cache or by passthrough.\n";
 }
 
