@@ -66,6 +66,20 @@ void Cache::prepare_to_hand_over() {
   parts_->store->flush();
 }
 
+bool Cache::pause_changes(SteadyTime deadline) {
+  for (const auto& one : parts_->origins) one->origin.hold_changes(true);
+  while (std::ranges::any_of(parts_->origins,
+                             [](const auto& one) { return one->origin.has_change_under_way(); })) {
+    if (steady_now() > deadline) return false;
+    std::this_thread::sleep_for(std::chrono::microseconds(200));
+  }
+  return true;
+}
+
+void Cache::resume_changes() {
+  for (const auto& one : parts_->origins) one->origin.hold_changes(false);
+}
+
 void Cache::hand_over() { parts_->hand_over(); }
 
 FileSystem& Cache::file_system(OriginIndex origin) {

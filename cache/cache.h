@@ -84,6 +84,10 @@ class Cache {
   bool has_stuck_call();
   // Does beforehand what would make hand_over() slow.
   void prepare_to_hand_over();
+  // Keeps background work from changing the origins, and waits for the changes that it has begun:
+  // the next daemon would not know of them. False if they outlast the deadline.
+  bool pause_changes(SteadyTime deadline);
+  void resume_changes();
   // Ends all background work, and leaves the folder to the next daemon. No request may be under
   // way. The cache is then neither used nor destroyed, so that its notes and descriptors stay.
   void hand_over();

@@ -8,6 +8,9 @@ Result<InodeRef> FileSystem::root() { return parts_.resolver.root(); }
 InodeRef FileSystem::find(FileId file) { return parts_.inodes.find(file); }
 InodeHold FileSystem::hold(FileId file, mode_t type) { return {parts_.inodes, file, type}; }
 Result<Entry> FileSystem::lookup(Place place) { return parts_.router.lookup(place); }
+bool FileSystem::defers(Place place, const Inode* file) {
+  return parts_.router.is_deferred(place, file, Requester::current().caller);
+}
 Entry FileSystem::peek(Place place) { return parts_.resolver.peek(place); }
 
 Entry FileSystem::for_kernel(Inode& folder, Entry entry) {
@@ -30,6 +33,7 @@ Result<std::string> FileSystem::list_xattrs(Inode& inode) {
   return parts_.xattrs.list_xattrs(inode);
 }
 
+const Traits& FileSystem::traits_of(const Inode& inode) { return parts_.paths.traits_of(inode); }
 bool FileSystem::acls_matter() const { return parts_.xattrs.acls_matter(); }
 
 Result<OriginSpace> FileSystem::space_around(const Inode& inode) {

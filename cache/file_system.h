@@ -32,6 +32,8 @@ class FileSystem {
   Result<Entry> lookup(Place place);
   // What the cache knows, trusted or not.
   Entry peek(Place place);
+  // Whether the rules defer a change of that name for the requester. `file` may be null.
+  bool defers(Place place, const Inode* file);
   // The entry as the kernel may keep it: where case is ignored, some names must not be trusted.
   Entry for_kernel(Inode& folder, Entry entry);
   // Fails with ESTALE if the file is gone and nobody has it open.
@@ -41,6 +43,7 @@ class FileSystem {
   // Each name ends with a NUL.
   Result<std::string> list_xattrs(Inode& inode);
   bool acls_matter() const;
+  const Traits& traits_of(const Inode& inode);
   // Of the origin's file system that the file lies in. What is dirty counts as used.
   Result<OriginSpace> space_around(const Inode& inode);
 

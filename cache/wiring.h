@@ -261,8 +261,8 @@ struct OriginWiring {
       pending_names, pending,    replayer,       deferred_names, deferred_attributes, creator,
       renamer,       attributes, *cache.counters};
   InheritedOpens inherited_opens{notes, origin, inodes, versions, handles};
-  InterruptedChanges interrupted{origin, inodes, paths,    names,   pending_names, resolver,
-                                 rules,  marks,  enforcer, pending, left_open};
+  InterruptedChanges interrupted{origin,   inodes, paths,    names,   pending_names,
+                                 resolver, marks,  enforcer, pending, left_open};
   FolderSyncer folder_syncer{anchors, resolver, dirty, pending, replayer, router};
   SpaceReporter space_reporter{origin, paths, rules, dirty, router, scheduler.work};
 

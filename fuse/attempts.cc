@@ -33,7 +33,8 @@ Attempts::Attempt Attempts::begin_making(cache::Place place, const std::string& 
     return Noted{.change = cache::NameChange{.kind = ChangeKind::kMake,
                                              .to = name_of(place),
                                              .replaced = file_at(place),
-                                             .link_target = link_target}};
+                                             .link_target = link_target,
+                                             .is_deferred = fs_.defers(place, nullptr)}};
   });
 }
 
@@ -42,26 +43,31 @@ Attempts::Attempt Attempts::begin_link(const cache::Inode& inode, cache::Place p
     return Noted{.change = cache::NameChange{.kind = ChangeKind::kLink,
                                              .to = name_of(place),
                                              .subject = inode.id,
-                                             .replaced = file_at(place)}};
+                                             .replaced = file_at(place),
+                                             .is_deferred = fs_.defers(place, &inode)}};
   });
 }
 
 Attempts::Attempt Attempts::begin_removal(cache::Place place) {
   return begin([&] {
-    return Noted{.change = cache::NameChange{.kind = ChangeKind::kRemove,
-                                             .from = name_of(place),
-                                             .subject = file_at(place)}};
+    return Noted{
+        .change = cache::NameChange{.kind = ChangeKind::kRemove,
+                                    .from = name_of(place),
+                                    .subject = file_at(place),
+                                    .is_deferred = fs_.defers(place, fs_.peek(place).inode.get())}};
   });
 }
 
 Attempts::Attempt Attempts::begin_rename(cache::Place from, cache::Place to, bool exchanges) {
   return begin([&] {
-    return Noted{
-        .change = cache::NameChange{.kind = exchanges ? ChangeKind::kExchange : ChangeKind::kRename,
-                                    .from = name_of(from),
-                                    .to = name_of(to),
-                                    .subject = file_at(from),
-                                    .replaced = file_at(to)}};
+    const cache::InodeRef moved = fs_.peek(from).inode;
+    return Noted{.change = cache::NameChange{
+                     .kind = exchanges ? ChangeKind::kExchange : ChangeKind::kRename,
+                     .from = name_of(from),
+                     .to = name_of(to),
+                     .subject = file_at(from),
+                     .replaced = file_at(to),
+                     .is_deferred = fs_.defers(from, moved.get()) && fs_.defers(to, moved.get())}};
   });
 }
 

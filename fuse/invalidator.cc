@@ -1,6 +1,12 @@
 #include "fuse/invalidator.h"
 
+#include <linux/fuse.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
 #include <thread>
+
+#include "cache/base/helper_process.h"
 
 namespace nearfs::fuse {
 namespace {
@@ -8,6 +14,28 @@ namespace {
 // A page stays locked for as long as its read hangs at the origin.
 constexpr std::chrono::seconds kInvalidationPatience{2};
 constexpr std::chrono::milliseconds kNoticePatience{50};
+
+template <typename Body>
+std::string notice_of(fuse_notify_code code, const Body& body, std::string_view tail = {}) {
+  const fuse_out_header header{
+      .len = static_cast<std::uint32_t>(sizeof(header) + sizeof(body) + tail.size()),
+      .error = code};
+  return std::string(reinterpret_cast<const char*>(&header), sizeof(header))
+      .append(reinterpret_cast<const char*>(&body), sizeof(body))
+      .append(tail);
+}
+
+struct NoticeCall {
+  int device = -1;
+  const char* bytes = nullptr;
+  std::size_t size = 0;
+};
+
+NEARFS_HELPER_BODY int write_notice(void* argument) {
+  const NoticeCall& call = *static_cast<const NoticeCall*>(argument);
+  ::syscall(SYS_write, call.device, call.bytes, call.size);
+  return 0;
+}
 
 }  // namespace
 
@@ -39,6 +67,16 @@ void Invalidator::send(Line& line, const std::function<void()>& notice) {
   line.sending_since.reset();
 }
 
+// No signal ends a notice's wait for a request. One of our own threads would thus keep a killed
+// daemon from ending, and so the successor from starting that could answer the request.
+void Invalidator::write(const std::string& notice) const {
+  NoticeCall call{
+      .device = fuse_session_fd(session_), .bytes = notice.data(), .size = notice.size()};
+  pid_t helper = 0;
+  if (notes_.outlast_crashes()) return cache::run_in_helper(write_notice, &call, helper);
+  write_notice(&call);
+}
+
 void Invalidator::invalidate(const NodeRef& node) {
   ++node->outdated;
   pages_.submit([this, node](const std::stop_token& stop) {
@@ -46,7 +84,7 @@ void Invalidator::invalidate(const NodeRef& node) {
     if (stop.stop_requested() || node->cleaned == outdated) return;
     send(page_line_, [&] {
       node->noticed = outdated;
-      fuse_lowlevel_notify_inval_inode(session_, node->id(), 0, 0);
+      write(notice_of(FUSE_NOTIFY_INVAL_INODE, fuse_notify_inval_inode_out{.ino = node->id()}));
     });
     const MutexLock lock(mutex_);
     node->cleaned = outdated;
@@ -69,7 +107,9 @@ void Invalidator::submit(cache::Inherited<NameNotice> notice) {
       [this, kept = std::make_shared<decltype(notice)>(std::move(notice))](const std::stop_token&) {
         send(name_line_, [&] {
           const auto& [folder, name] = kept->value;
-          fuse_lowlevel_notify_inval_entry(session_, folder, name.c_str(), name.size());
+          const fuse_notify_inval_entry_out entry{
+              .parent = folder, .namelen = static_cast<std::uint32_t>(name.size())};
+          write(notice_of(FUSE_NOTIFY_INVAL_ENTRY, entry, {name.c_str(), name.size() + 1}));
         });
       });
 }

@@ -75,6 +75,7 @@ class Invalidator {
   };
 
   void send(Line& line, const std::function<void()>& notice);
+  void write(const std::string& notice) const;
   void submit(cache::Inherited<NameNotice> notice);
 
   const cache::Notes notes_;

@@ -79,7 +79,7 @@ struct stat to_stat(const cache::Entry& entry) {
 
 cache::Requester requester_of(fuse_req_t request, const fuse_ctx& caller, ProcessCaller& process) {
   // RELEASE and the writing back of pages come from no process.
-  if (caller.pid == 0 && (caller.uid == 0 || caller.uid == kUnknownId)) return {};
+  if (caller.pid == 0 && caller.uid == 0) return {};
   return {
       [&caller] { return identity_of(caller); },
       [request, &caller](cache::Duration quiet) { return has_given_up(request, caller, quiet); },

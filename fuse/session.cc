@@ -62,13 +62,14 @@ fuse_lowlevel_ops all_operations(bool skips_opens) {
 }
 
 // Once a mount allows them, most requests no longer name their user, who must be found in /proc.
-// libfuse needs the user for allow_root.
-bool allows_idmapped_mounts(const SessionOptions& options) {
+// Those outside our pid namespace cannot be. libfuse needs the user for allow_root.
+bool allows_idmapped_mounts(const SessionOptions& options, const cache::Traits& origin) {
+  const bool needs_users = options.has_rules_by_user || origin.may_refuse_root;
   const auto forbids = [](const std::string& option) {
     return option == "allow_root" || option == kNoIdmapOption;
   };
   return ::geteuid() == 0 && thread_in_proc(::getpid()) != 0 &&
-         (sees_every_process() || !options.has_rules_by_user) &&
+         (sees_every_process() || !needs_users) &&
          std::ranges::none_of(options.mount_options, forbids);
 }
 
@@ -118,10 +119,11 @@ cache::UserResult<std::unique_ptr<Session>> Session::mount(cache::FileSystem& fi
                                                      file_system.file_on_cache_disk);
   ConnectionNote terms{.has_acls = file_system.acls_matter(), .skips_opens = options.skips_opens};
   if (obstacle.empty()) terms.wanted_features |= std::to_underlying(Feature::kPassthrough);
-  if (allows_idmapped_mounts(options)) terms.wanted_features |= std::to_underlying(Feature::kIdmap);
+  const cache::InodeRef root = NEARFS_TRY(root_of(file_system));
+  if (allows_idmapped_mounts(options, file_system.traits_of(*root)))
+    terms.wanted_features |= std::to_underlying(Feature::kIdmap);
 
-  auto parts =
-      std::make_unique<Parts>(file_system, *NEARFS_TRY(root_of(file_system)), terms, obstacle);
+  auto parts = std::make_unique<Parts>(file_system, *root, terms, obstacle);
   MountState& mount = *parts->state;
   parts->connect(NEARFS_TRY(Connection::mount(all_operations(terms.skips_opens), mount, options)),
                  std::move(options.on_unmounted));
@@ -145,9 +147,9 @@ cache::UserResult<std::unique_ptr<Session>> Session::inherit(cache::FileSystem& 
                                        Passthrough::obstacle(options.passthrough, terms.skips_opens,
                                                              file_system.file_on_cache_disk));
   MountState& mount = *parts->state;
-  parts->connect(
-      NEARFS_TRY(Connection::inherit(all_operations(terms.skips_opens), mount, options, *noted)),
-      std::move(options.on_unmounted));
+  auto connection = Connection::inherit(all_operations(terms.skips_opens), mount, options, *noted);
+  if (!connection) noted->leave();
+  parts->connect(NEARFS_TRY(std::move(connection)), std::move(options.on_unmounted));
   parts->loop->serve_now(terms.init_request);
   mount.passthrough.probe(mount.handshake, file_system.file_on_cache_disk);
   take_over_state(mount, /*after_crash=*/file_system.notes.peek<PauseNote>().empty());

@@ -33,6 +33,7 @@ enum class NoteKind : std::uint8_t {
   kProgram,
   kStartFailure,
   kMount,
+  kLeftOpen,
   // fuse/
   kConnection = 32,
   kPause,
@@ -93,6 +94,12 @@ struct Inherited {
   T value;
   Descriptor descriptor;  // if it names one
   Note note;
+
+  // For the daemon after this one, which cannot start.
+  void leave() {
+    note.leave();
+    descriptor.release();
+  }
 };
 
 // It outlives its notes. One process uses the file at a time.

@@ -10,8 +10,11 @@ using std::chrono::seconds;
 
 constexpr Traits kOtherKernelTraits;
 // These can be made to ignore case, and do not show it.
-constexpr Traits kXfsOrZfsTraits{.folder_times_follow_names = true};
+constexpr Traits kXfsOrZfsTraits{.folder_times_follow_names = true, .may_refuse_root = false};
 constexpr Traits kInventedInodeTraits{.may_queue_lookups = true, .has_real_inodes = false};
+// A copy-up makes a new file of the old one.
+constexpr Traits kOverlayTraits{
+    .may_queue_lookups = true, .has_real_inodes = false, .may_refuse_root = false};
 constexpr Traits kFatTraits{.has_real_inodes = false, .coarse_tick = seconds(2)};
 constexpr Traits kNfsTraits{.refresh = Traits::Refresh::kFolderFirst,
                             .folder_times_follow_names = true,
@@ -60,8 +63,7 @@ constexpr auto kTraitsByType = std::to_array<std::pair<std::string_view, const T
     {"exfat", &kFatTraits},
     {"9p", &kInventedInodeTraits},
     {"virtiofs", &kInventedInodeTraits},
-    // A copy-up makes a new file of the old one.
-    {"overlay", &kInventedInodeTraits},
+    {"overlay", &kOverlayTraits},
 });
 
 }  // namespace

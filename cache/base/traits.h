@@ -54,10 +54,12 @@ struct Traits {
   // Syncing a folder does nothing, since its server has stored each change of a name before it
   // answers, or cannot be asked to.
   bool needs_no_folder_sync = false;
+  // It may refuse root what it allows a user, as a server that squashes root does.
+  bool may_refuse_root = true;
 };
 
-inline constexpr Traits kLocalDiskTraits{.folder_times_follow_names = true,
-                                         .may_ignore_case = false};
+inline constexpr Traits kLocalDiskTraits{
+    .folder_times_follow_names = true, .may_ignore_case = false, .may_refuse_root = false};
 
 // `type` is as in the mount table, or empty if it is unknown. The result lives for ever.
 const Traits& traits_of_type(std::string_view type);

@@ -91,8 +91,9 @@ void OriginHandle::inherit(Inherited<WriterNote> noted, OriginFileRef writer) {
   state_ = noted.value;
   note_ = std::move(noted.note);
   has_lost_writes_ = state_.has_lost_writes;
-  needs_flush_ = has_unsynced_writes_ = state_.has_written;
-  if (state_.has_written) file->version.has_unsynced_writes = true;
+  needs_flush_ = state_.has_written;
+  has_unsynced_writes_ = state_.has_unsynced_writes;
+  if (state_.has_unsynced_writes) file->version.has_unsynced_writes = true;
 }
 
 void OriginHandle::note_lost_writes() {
@@ -104,7 +105,7 @@ void OriginHandle::note_lost_writes() {
 }
 
 void OriginHandle::flush_for_handover() {
-  if (!flush()) note_lost_writes();
+  if (!flush() && has_unsynced_writes_) note_lost_writes();
 }
 
 OriginFileRef OriginHandle::held_reader() const {
@@ -218,11 +219,14 @@ Result<std::optional<std::size_t>> OriginHandle::modify_through(const OriginFile
   if (inode_->attributes().version.size > 0 || (flags_ & O_APPEND) != 0)
     NEARFS_TRY(versions_.check(*inode_, *file));
 
-  if (const LockedInode known(*inode_); !std::exchange(state_.has_written, true))
+  if (const LockedInode known(*inode_); !state_.has_unsynced_writes) {
+    state_.has_written = state_.has_unsynced_writes = true;
     update_note(known);
+  }
   std::optional<Versions::Change> change(std::in_place, versions_, *inode_);
   needs_flush_ = has_begun = true;
   const Result<std::size_t> done = edit(*file, *change, inode_->attributes().version.size);
+  ++edits_ended_;
   if (done) has_unsynced_writes_ = true;
   if (may_write_elsewhere(*file)) change->discard_cached_data();
   change->defer(file);
@@ -243,7 +247,8 @@ bool OriginHandle::may_write_elsewhere(const OriginFile& file) const {
 
 Result<> OriginHandle::flush() {
   if (!needs_flush_.exchange(false) && !has_lost_writes_) return {};
-  // Any close of a duplicate flushes, as at an exec, so only a sync counts as having told of a loss.
+  // Any close of a duplicate flushes, as at an exec, so only a sync counts as having told of a
+  // loss.
   const bool had_lost_writes = has_lost_writes_;
   const Result<> flushed = confirm([](OriginFile& file) { return file.flush(); });
   if (had_lost_writes) note_lost_writes();
@@ -251,12 +256,23 @@ Result<> OriginHandle::flush() {
 }
 
 Result<> OriginHandle::sync(bool data_only) {
-  return confirm([this, data_only](OriginFile& file) {
+  const std::uint64_t edits_before = edits_ended_;
+  NEARFS_TRY(confirm([this, data_only](OriginFile& file) {
     const bool had_unsynced_writes = has_unsynced_writes_.exchange(false);
     const Result<> synced = file.sync(data_only);
     if (!synced && !failed_with(synced, EIO) && had_unsynced_writes) has_unsynced_writes_ = true;
     return synced;
-  });
+  }));
+  note_sync(edits_before);
+  return {};
+}
+
+void OriginHandle::note_sync(std::uint64_t edits_before) {
+  if (const LockedInode file(*inode_); !state_.has_unsynced_writes) return;
+  const auto changing = inode_->lock_for_change();
+  const LockedInode file(*inode_);
+  if (edits_ended_ == edits_before && std::exchange(state_.has_unsynced_writes, false))
+    update_note(file);
 }
 
 Result<> OriginHandle::confirm(const std::function<Result<>(OriginFile&)>& push) {

@@ -20,12 +20,13 @@ struct WriterNote {
   int descriptor = -1;
   std::uint32_t foreign_changes = 0;
   std::uint32_t relocations = 0;
-  bool has_written = false;      // to the origin, ever
+  bool has_written = false;  // to the origin, ever
+  bool has_unsynced_writes = false;
   bool has_lost_writes = false;  // and the program may not have been told
 
   static auto fields(auto& self, auto& visit) {
     return visit(self.handle, self.descriptor, self.foreign_changes, self.relocations,
-                 self.has_written, self.has_lost_writes);
+                 self.has_written, self.has_unsynced_writes, self.has_lost_writes);
   }
 };
 
@@ -88,6 +89,7 @@ class OriginHandle {
   Result<std::optional<std::size_t>> modify_through(const OriginFileRef& file, const Edit& edit,
                                                     bool& has_begun);
   Result<> confirm(const std::function<Result<>(OriginFile&)>& push);
+  void note_sync(std::uint64_t edits_before);
   void discard_cached_data();
 
   Resolver& resolver_;
@@ -96,6 +98,7 @@ class OriginHandle {
   DeferredStat& deferred_stat_;
   const InodeRef inode_;
   const int flags_;
+  std::atomic<std::uint64_t> edits_ended_ = 0;  // raised under the lock for change
   std::atomic<bool> needs_flush_ = false;
   std::atomic<bool> has_unsynced_writes_ = false;
   std::atomic<bool> has_lost_writes_ = false;

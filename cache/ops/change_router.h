@@ -56,10 +56,11 @@ class ChangeRouter {
 
   // Whether changes to it are.
   bool is_deferred(const Inode& inode);
+  bool is_deferred(Place place, const Inode* inode, policy::Caller* caller);
 
  private:
   bool has_nothing_deferred() const { return !rules_.may_defer() && table_.empty(); }
-  bool is_deferred(Place place, const Inode* inode, policy::Caller* caller);
+
   // Returns the result of `defer` if the change is deferred after all: because its rule says so,
   // or because it is the way out for a file whose earlier changes the origin refuses. Nothing means
   // that all it needs has been sent, and it must go to the origin.

@@ -4,6 +4,15 @@
 
 namespace nearfs::cache {
 
+namespace {
+
+// Work goes on offline under `write: deferred`, where a change never goes to the origin first.
+Progress without_answer(const NameChange& change) {
+  return change.is_deferred ? Progress::kNotMade : Progress::kUnknown;
+}
+
+}  // namespace
+
 InterruptedChanges::Found InterruptedChanges::look_at_origin(Place place, const Inode* file) {
   const auto using_path = paths_.lock_for_use(place.folder);
   const Result<std::string> path = paths_.of(place);
@@ -25,11 +34,6 @@ bool InterruptedChanges::is_only_in_cache(Place place) {
   const InodeRef known = names_.find(place).inode;
   const std::optional<PendingNames::Slot> slot = pending_names_.find(place, false);
   return (known && known->is_local()) || (slot && (!slot->is_shown || slot->inode != known));
-}
-
-// Work goes on offline under `write: deferred`, where a change never goes to the origin first.
-Progress InterruptedChanges::without_answer() const {
-  return rules_.may_defer() ? Progress::kNotMade : Progress::kUnknown;
 }
 
 void InterruptedChanges::follow_rename(const NameChange& change) {
@@ -74,7 +78,7 @@ Progress InterruptedChanges::progress_of_making(const NameChange& change, Place 
   if (shown_at(place) != FileId()) return Progress::kMade;
   if (is_only_in_cache(place)) return Progress::kNotMade;
   const Found found = look_at_origin(place, inodes_.find(change.subject).get());
-  if (found == Found::kNoAnswer) return without_answer();
+  if (found == Found::kNoAnswer) return without_answer(change);
   if (found == Found::kNothing) return Progress::kNotMade;
 
   // Programs use the making of a name as a lock, so another host's must not pass for ours. A create
@@ -91,7 +95,7 @@ Progress InterruptedChanges::progress_of_removal(const NameChange& change, Place
   if (is_only_in_cache(place)) return Progress::kNotMade;
   const InodeRef file = inodes_.find(change.subject);
   const Found found = look_at_origin(place, file.get());
-  if (found == Found::kNoAnswer) return without_answer();
+  if (found == Found::kNoAnswer) return without_answer(change);
   // The journal of a dirty file has had its say.
   if (found == Found::kTheFile || (file ? file->is_dirty() : found == Found::kAnother))
     return Progress::kNotMade;
@@ -111,7 +115,7 @@ Progress InterruptedChanges::progress_of_rename(const NameChange& change, Place 
   if (is_only_in_cache(from)) return Progress::kNotMade;
   const InodeRef moved = inodes_.find(change.subject);
   const Found found = look_at_origin(from, moved.get());
-  if (found == Found::kNoAnswer) return without_answer();
+  if (found == Found::kNoAnswer) return without_answer(change);
   // Where the two files cannot be told apart, an exchange looks the same before and after.
   if (change.kind == NameChange::Kind::kExchange &&
       look_at_origin(to, moved.get()) != Found::kAnother) {

@@ -20,7 +20,7 @@ class InterruptedChanges {
   // `left_open` are the paths, from the origin's root, of the files that the last daemon had open
   // without a note.
   InterruptedChanges(OriginTree& origin, InodeTable& inodes, Paths& paths, Names& names,
-                     PendingNames& pending_names, Resolver& resolver, Rules& rules, PinMarks& marks,
+                     PendingNames& pending_names, Resolver& resolver, PinMarks& marks,
                      RuleEnforcer& enforcer, PendingTable& pending, std::set<std::string> left_open)
       : origin_(origin),
         inodes_(inodes),
@@ -28,7 +28,7 @@ class InterruptedChanges {
         names_(names),
         pending_names_(pending_names),
         resolver_(resolver),
-        rules_(rules),
+
         marks_(marks),
         enforcer_(enforcer),
         pending_(pending),
@@ -52,7 +52,6 @@ class InterruptedChanges {
   Progress progress_of_making(const NameChange& change, Place place);
   Progress progress_of_removal(const NameChange& change, Place place);
   Progress progress_of_rename(const NameChange& change, Place from, Place to);
-  Progress without_answer() const;
 
   OriginTree& origin_;
   InodeTable& inodes_;
@@ -60,7 +59,7 @@ class InterruptedChanges {
   Names& names_;
   PendingNames& pending_names_;
   Resolver& resolver_;
-  Rules& rules_;
+
   PinMarks& marks_;
   RuleEnforcer& enforcer_;
   PendingTable& pending_;

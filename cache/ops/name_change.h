@@ -15,9 +15,11 @@ struct NameChange {
   FileId subject{};   // the file that is linked, or that `from` led to before; 0 for none
   FileId replaced{};  // what `to` led to before
   std::string link_target;
+  bool is_deferred = false;
 
   static auto fields(auto& self, auto& visit) {
-    return visit(self.kind, self.from, self.to, self.subject, self.replaced, self.link_target);
+    return visit(self.kind, self.from, self.to, self.subject, self.replaced, self.link_target,
+                 self.is_deferred);
   }
 };
 

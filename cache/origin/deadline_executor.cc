@@ -86,12 +86,10 @@ Result<> DeadlineExecutor::run_once(const CallOptions& options,
     return fail(*error);
   const auto call = std::make_shared<Call>();
   call->generation = root().generation();
-  if (options.changes && health_->has_stuck_change()) {
-    NEARFS_TRY(await({}, *call, [this](Duration pause) {
-      std::this_thread::sleep_for(pause / 4);
-      return !health_->has_stuck_change();
-    }));
-  }
+  if (options.changes) NEARFS_TRY(begin_change(*call));
+  const auto end_change = [](std::atomic<int>* count) { --*count; };
+  const std::unique_ptr<std::atomic<int>, decltype(end_change)> under_way(
+      options.changes ? &changes_under_way_ : nullptr);
 
   AbandonableCall task(calls_, [call, identity, work] {
     std::optional<ScopedIdentity> acting;
@@ -110,6 +108,23 @@ Result<> DeadlineExecutor::run_once(const CallOptions& options,
   if (call->outcome && options.transfers) note_transfer(call->began);
   if (call->outcome && health_->outage()) prober_.request();
   return call->outcome;
+}
+
+// On success it counts as under way.
+Result<> DeadlineExecutor::begin_change(const Call& call) {
+  const auto try_to_begin = [&] {
+    // Counted first, so that whoever holds changes either sees this one or is seen by it.
+    ++changes_under_way_;
+    if (!health_->has_stuck_change() && !(holds_changes_ && Requester::current().gives_up))
+      return true;
+    --changes_under_way_;
+    return false;
+  };
+  if (try_to_begin()) return {};
+  return await({}, call, [&](Duration pause) {
+    std::this_thread::sleep_for(pause / 4);
+    return try_to_begin();
+  });
 }
 
 Result<> DeadlineExecutor::await(const CallOptions& options, const Call& call,

@@ -66,6 +66,9 @@ class DeadlineExecutor {
   void set_timeout(Duration timeout);
   // For a daemon that is stopping: no call is waited for more than a moment.
   void hurry() { is_hurried_ = true; }
+  // While they are held, changes wait before they begin, if their requester can give up.
+  void hold_changes(bool holds) { holds_changes_ = holds; }
+  bool has_change_under_way() const { return changes_under_way_ > 0; }
   const OriginHealth& health() const { return *health_; }
   OriginRoot& root() const { return origin_->root(); }
 
@@ -76,6 +79,7 @@ class DeadlineExecutor {
   Result<> run_with_rights(const CallOptions& options, const Work& work);
   Result<> run_once(const CallOptions& options, const std::optional<Identity>& identity,
                     const Work& work);
+  Result<> begin_change(const Call& call);
   Result<> await(const CallOptions& options, const Call& call,
                  const std::function<bool(Duration)>& wait_for);
   Result<> give_up(const CallOptions& options, const Call& call, AbandonableCall& task,
@@ -91,6 +95,8 @@ class DeadlineExecutor {
   const std::shared_ptr<OriginHealth> health_ = std::make_shared<OriginHealth>();
   std::atomic<Duration> timeout_;
   std::atomic<bool> is_hurried_ = false;
+  std::atomic<bool> holds_changes_ = false;
+  std::atomic<int> changes_under_way_ = 0;
   std::atomic<std::size_t> piece_size_;
 
   struct Transfer {

@@ -54,6 +54,7 @@ void OriginTree::add_submount(const std::string& path, const OriginFingerprint& 
       owned_.emplace_back(path_ / path, fingerprint, counters_, scheduler_, ticker_);
   if (timeout_) mount.executor().set_timeout(*timeout_);
   if (is_hurried_) mount.executor().hurry();
+  mount.executor().hold_changes(holds_changes_);
   submounts_.emplace(path, &mount);
   has_submounts_ = true;
 }
@@ -275,6 +276,18 @@ void OriginTree::hurry() {
   is_hurried_ = true;
   root_.executor().hurry();
   for (OriginMount& mount : owned_) mount.executor().hurry();
+}
+
+void OriginTree::hold_changes(bool holds) {
+  const MutexLock lock(mutex_);
+  holds_changes_ = holds;
+  root_.executor().hold_changes(holds);
+  for (OriginMount& mount : owned_) mount.executor().hold_changes(holds);
+}
+
+bool OriginTree::has_change_under_way() {
+  return std::ranges::any_of(
+      all_mounts(), [](OriginMount* mount) { return mount->executor().has_change_under_way(); });
 }
 
 TimedTask::Again OriginTree::tick() {

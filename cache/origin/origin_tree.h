@@ -120,6 +120,9 @@ class OriginTree {
   void set_timeout(Duration timeout);
   // For a daemon that is stopping: no call is waited for more than a moment.
   void hurry();
+  // As in DeadlineExecutor, of every mount.
+  void hold_changes(bool holds);
+  bool has_change_under_way();
 
  private:
   struct Route {
@@ -154,6 +157,7 @@ class OriginTree {
   std::uint64_t revision_ GUARDED_BY(mutex_) = 0;  // of submounts_
   std::optional<Duration> timeout_ GUARDED_BY(mutex_);
   bool is_hurried_ GUARDED_BY(mutex_) = false;
+  bool holds_changes_ GUARDED_BY(mutex_) = false;
 
   Mutex tick_mutex_{LockRank::kOutermost};  // held while the listener runs
   Listener listener_ GUARDED_BY(tick_mutex_);

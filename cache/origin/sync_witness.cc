@@ -1,18 +1,13 @@
 #include "cache/origin/sync_witness.h"
 
 #include <fcntl.h>
-#include <sched.h>
 #include <sys/syscall.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
-#include <array>
 #include <csignal>
 #include <thread>
 
-// glibc's clone() under its other name. ThreadSanitizer would take a call of the first for a fork.
-// NOLINTNEXTLINE(readability-identifier-naming)
-extern "C" int __clone(int (*body)(void*), void* stack, int flags, void* argument, ...);
+#include "cache/base/helper_process.h"
 
 namespace nearfs::cache {
 namespace {
@@ -30,9 +25,7 @@ struct SyncCall {
 
 SyncCall& call_in(const Note& note) { return *reinterpret_cast<SyncCall*>(note.bytes().data()); }
 
-// The helper has no thread of its own in the eyes of libc or a sanitizer, so this is all that it
-// runs, and it makes plain system calls.
-__attribute__((no_sanitize("address", "thread"))) int make_sync_call(void* argument) {
+NEARFS_HELPER_BODY int make_sync_call(void* argument) {
   SyncCall& call = *static_cast<SyncCall*>(argument);
   long returned = 0;
   if (call.kind == SyncKind::kFlush) {
@@ -43,19 +36,6 @@ __attribute__((no_sanitize("address", "thread"))) int make_sync_call(void* argum
   }
   call.error = returned < 0 ? errno : 0;
   return 0;
-}
-
-// The helper shares our memory and descriptors, and this thread sleeps until it has ended.
-void make_in_helper(SyncCall& call) {
-  alignas(std::max_align_t) std::array<char, 16384> stack;  // NOLINT(*-member-init)
-  const pid_t helper =
-      __clone(make_sync_call, stack.data() + stack.size(),
-              CLONE_VM | CLONE_FILES | CLONE_VFORK | CLONE_PARENT_SETTID, &call, &call.helper);
-  if (helper < 0) {
-    make_sync_call(&call);
-  } else {
-    TEMP_FAILURE_RETRY(::waitpid(helper, nullptr, __WCLONE));
-  }
 }
 
 // 0 if it has succeeded or was never made. A helper that was killed may have heard of a loss.
@@ -74,9 +54,9 @@ int as_system_call(int error) {
 }  // namespace
 
 int sync_descriptor(int file, SyncKind kind) {
-  SyncCall call{.file = file, .kind = kind};
-  make_sync_call(&call);
-  return as_system_call(call.error);
+  if (kind != SyncKind::kFlush) return kind == SyncKind::kAll ? ::fsync(file) : ::fdatasync(file);
+  const int duplicate = ::fcntl(file, F_DUPFD_CLOEXEC, 0);
+  return duplicate < 0 ? -1 : ::close(duplicate);
 }
 
 std::multimap<int, Note> SyncWitness::take_inherited(const Notes& notes) {
@@ -113,7 +93,7 @@ int SyncWitness::sync(int file, SyncKind kind) {
                      {reinterpret_cast<const char*>(&planned), sizeof(planned)});
   }
   if (!note) return sync_descriptor(file, kind);
-  make_in_helper(call_in(note));
+  run_in_helper(make_sync_call, &call_in(note), call_in(note).helper);
   const int error = await_outcome(call_in(note));
   lock.lock();
   failure_ = error != 0 ? std::move(note) : Note();

@@ -88,12 +88,16 @@ class Daemon {
       if (has_new_listener) return listening;
       outcome.notes.push_back(listening.error().message);
     }
-    for (cache::Inherited<MountNote>& noted : notes_.take<MountNote>()) {
+    std::vector<cache::Inherited<MountNote>> served = notes_.take<MountNote>();
+    for (cache::Inherited<MountNote>& noted : served) {
       const auto planned =
           std::ranges::find(plan_.mounts, noted.value.mountpoint, &PlannedMount::mountpoint);
       if (planned == plan_.mounts.end()) continue;
       const auto index = static_cast<std::size_t>(planned - plan_.mounts.begin());
-      NEARFS_TRY(mounts_.emplace_back(index, std::nullopt).inherit(parts(), std::move(noted)));
+      const auto taken =
+          mounts_.emplace_back(index, std::nullopt).inherit(parts(), std::move(noted));
+      if (!taken) std::ranges::for_each(served, &cache::Inherited<MountNote>::leave);
+      NEARFS_TRY(taken);
     }
     cache_->start();
     for (ServedMount& mount : mounts_)
@@ -296,7 +300,16 @@ cache::UserResult<> run_next_daemon(const DaemonStart& start, const AnnounceRead
   std::vector<std::filesystem::path> origins;
   origins.reserve(plan.mounts.size());
   for (const PlannedMount& mount : plan.mounts) origins.push_back(mount.origin);
-  std::vector<std::filesystem::path> left_open = close_strays(std::move(kept), origins);
+  // They are noted, since this daemon too may be killed before it has drawn its conclusions.
+  const cache::Notes notes(start.handover);
+  auto strays = notes.take_bytes(cache::NoteKind::kLeftOpen);
+  std::vector<std::filesystem::path> left_open;
+  left_open.reserve(strays.size());
+  for (const auto& stray : strays) left_open.emplace_back(stray.value);
+  close_strays(std::move(kept), origins, [&](const std::filesystem::path& path) {
+    left_open.push_back(path);
+    notes.put_bytes(strays.emplace_back().note, cache::NoteKind::kLeftOpen, path.native());
+  });
 
   auto daemon = std::make_unique<Daemon>(launch, plan, start, NEARFS_TRY(SignalWaiter::install()));
   const cache::UserResult<> started =
@@ -305,6 +318,7 @@ cache::UserResult<> run_next_daemon(const DaemonStart& start, const AnnounceRead
   // Destroying it would end the mounts.
   if (!started) std::ignore = daemon.release();
   NEARFS_TRY(started);
+  strays.clear();
   announce_ready();
   daemon->serve();
   return {};

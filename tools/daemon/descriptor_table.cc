@@ -29,15 +29,14 @@ void keep_across_exec(std::span<const int> descriptors) {
   for (const int descriptor : descriptors) ::fcntl(descriptor, F_SETFD, 0);
 }
 
-std::vector<std::filesystem::path> close_strays(std::vector<int> kept,
-                                                const std::vector<std::filesystem::path>& origins) {
+void close_strays(std::vector<int> kept, const std::vector<std::filesystem::path>& origins,
+                  const std::function<void(const std::filesystem::path&)>& before_closing) {
   std::ranges::sort(kept);
   for (const int descriptor : kept) ::fcntl(descriptor, F_SETFD, FD_CLOEXEC);
   std::vector<int> open;
   for (const auto& entry : std::filesystem::directory_iterator("/proc/self/fd"))
     open.push_back(std::stoi(entry.path().filename()));
 
-  std::vector<std::filesystem::path> paths;
   std::vector<cache::Descriptor> at_origins;
   for (const int descriptor : open) {
     if (descriptor <= STDERR_FILENO || std::ranges::binary_search(kept, descriptor)) continue;
@@ -47,12 +46,11 @@ std::vector<std::filesystem::path> close_strays(std::vector<int> kept,
     if (std::ranges::none_of(origins,
                              [&](const auto& root) { return cache::is_within(path, root); }))
       continue;
-    paths.push_back(path);
+    if (before_closing) before_closing(path);
     at_origins.push_back(std::move(stray));
   }
   if (!at_origins.empty())
     std::thread([closed = std::move(at_origins)]() mutable { closed.clear(); }).detach();
-  return paths;
 }
 
 }  // namespace nearfs::tools

@@ -5,6 +5,7 @@
 #include <sys/types.h>
 
 #include <filesystem>
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -17,9 +18,9 @@ pid_t fork_sharing_descriptors();
 // Before an exec.
 void keep_across_exec(std::span<const int> descriptors);
 
-// Closes all that an earlier daemon has left open, but for the standard three and `kept`. Returns
-// the paths of those below `origins`, which are closed in the background, since that can hang.
-std::vector<std::filesystem::path> close_strays(std::vector<int> kept,
-                                                const std::vector<std::filesystem::path>& origins);
+// Closes all that an earlier daemon has left open, but for the standard three and `kept`. Those
+// below `origins` are shown to `before_closing`, and closed in the background, since that can hang.
+void close_strays(std::vector<int> kept, const std::vector<std::filesystem::path>& origins,
+                  const std::function<void(const std::filesystem::path&)>& before_closing = {});
 
 }  // namespace nearfs::tools

@@ -21,6 +21,10 @@ std::unexpected<cache::UserError> not_restarted(cache::UserError cause) {
   return std::unexpected(std::move(cause));
 }
 
+std::unexpected<cache::UserError> refuse_for_hung_call() {
+  return cache::refuse("a call hangs at the origin; try again once that answers");
+}
+
 }  // namespace
 
 void Restarter::begin(RestartOutcome outcome) {
@@ -101,7 +105,7 @@ cache::UserResult<> Restarter::check_moment(cache::Cache& cache,
   // exec, which waits for all its threads.
   const bool must_exec = !has_supervisor() && !start_.is_in_background;
   if (cache.has_stuck_change() || (must_exec && cache.has_stuck_call()))
-    return cache::refuse("a call hangs at the origin; try again once that answers");
+    return refuse_for_hung_call();
   return {};
 }
 
@@ -121,8 +125,10 @@ cache::UserResult<> Restarter::pause(cache::Cache& cache, std::list<ServedMount>
                              " seconds; 'nearfs status' shows whether the origin answers");
     });
   }
+  if (paused && !cache.pause_changes(deadline)) paused = refuse_for_hung_call();
   if (paused) paused = check_moment(cache, mounts);
   if (paused) return {};
+  cache.resume_changes();
   for (ServedMount& mount : mounts) mount.with_session(&fuse::Session::go_on);
   return paused;
 }

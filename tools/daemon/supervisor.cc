@@ -237,7 +237,9 @@ class Supervisor {
     close_strays({file_->get()}, origins);
     for (const MountNote& noted : mounts) {
       const Mount* const mount = table ? table->nearfs_at(noted.mountpoint) : nullptr;
-      if (mount != nullptr && mount->device == noted.device) std::ignore = clear_dead_mount(*mount);
+      if (mount == nullptr || mount->device != noted.device) continue;
+      abort_connection(*mount);  // a helper of the dead daemon may be waiting in a notice
+      std::ignore = clear_dead_mount(*mount);
     }
     if (launch_.is_in_background || !launch_.log_file.empty()) {
       if (const auto log = Log::start(log_options_of(launch_))) spdlog::error("{}", message);

@@ -7,6 +7,7 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
+#include <fstream>
 #include <thread>
 #include <utility>
 
@@ -117,6 +118,15 @@ MountpointLock::MountpointLock(std::filesystem::path file, cache::Descriptor loc
 
 MountpointLock::~MountpointLock() {
   if (lock_) ::unlink(file_.c_str());
+}
+
+void abort_connection(const Mount& mount) {
+  std::ofstream("/sys/fs/fuse/connections/" + mount.device.substr(mount.device.find(':') + 1) +
+                "/abort")
+      << 1;
+  // The descriptor makes the mount busy, so that the call only aborts.
+  const auto busy = cache::Descriptor::adopt(::open(mount.mountpoint.c_str(), O_PATH | O_CLOEXEC));
+  if (busy && ::geteuid() == 0) std::ignore = remove_as_root(mount, Removal::kAborting);
 }
 
 cache::UserResult<> clear_dead_mount(const Mount& mount) {

@@ -45,6 +45,10 @@ class MountpointLock {
   cache::Descriptor lock_;
 };
 
+// Fails its requests, even while a process that waits for one of them has its connection open. It
+// stays mounted. Does nothing for an ordinary user on a host without /sys/fs/fuse/connections.
+void abort_connection(const Mount& mount);
+
 // Removes a mount that is_dead(), with its daemon's socket and lock file. Its log stays.
 cache::UserResult<> clear_dead_mount(const Mount& mount);
 

@@ -175,6 +175,26 @@ TEST_F(Crash, AnFsyncFailsIfTheJournalHasLostWrites) {
   nearfs().crash();
 }
 
+// The notice of a change waits in the kernel for a page whose read only the successor can answer.
+TEST_F(Crash, ANoticeThatWaitsForAReadDoesNotKeepTheDaemonFromEnding) {
+  seed("file", kPage);
+  mount_supervised({.revalidate = "0"});
+  const OpenFile file(view("file"), O_RDONLY);
+  const pid_t daemon = daemon_pid();
+  origin().set_speed({.delay = 1s});
+  origin().reset_counters();
+  auto read = in_background([&] { return file.read_all(); });
+  ASSERT_TRUE(eventually([&] { return origin().counters().calls[Call::kRead] > 0; }));
+  origin().set_speed({});
+  OpenFile(real("file"), O_WRONLY | O_APPEND).write("more");
+  auto looked = in_background([&] { return status_of(view("file")).st_size; });
+  std::this_thread::sleep_for(300ms);
+  ::kill(daemon, SIGKILL);
+  await_successor_of(daemon);
+  EXPECT_EQ(read.get().substr(0, kPage), read_file(real("file")).substr(0, kPage));
+  EXPECT_EQ(looked.get(), kPage + 4);
+}
+
 TEST_F(Crash, TheConfigInForceIsKeptWhateverTheFileSays) {
   mount_supervised();
   const TempDir folder;

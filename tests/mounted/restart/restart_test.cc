@@ -158,9 +158,11 @@ TEST_F(Restart, ItMountsWhatIsNewInTheListAndKeepsWhatHasLeft) {
 TEST_F(Restart, ACallThatIsUnderWayIsFinishedFirst) {
   start_one();
   const OpenFile file(own("mount/file"), O_RDONLY);
+  // In a folder of its own, since the kernel lets nobody else into that meanwhile.
+  fs::create_directory(own("mount/folder"));
   origin().hang({Call::kMkdir});
-  auto making =
-      in_background([&] { return error_from([&] { fs::create_directory(own("mount/new")); }); });
+  auto making = in_background(
+      [&] { return error_from([&] { fs::create_directory(own("mount/folder/new")); }); });
   ASSERT_TRUE(origin_is_stuck());
   const Outcome refused = try_restart();
   EXPECT_THAT(refused.err, HasSubstr("has not ended within 5 seconds"));
@@ -181,6 +183,32 @@ TEST_F(Restart, ItWorksWhileTheOriginIsAway) {
   EXPECT_EQ(try_restart().status, 0);
   EXPECT_TRUE(still_reads(file));
   EXPECT_TRUE(holds(own("mount/offline"), "written"));
+}
+
+TEST_F(Restart, WritesThatWereSyncedDoNotCountAsLostIfTheOriginIsAway) {
+  configure("origin_timeout: 200ms");
+  start_one();
+  const OpenFile file(own("mount/new"), O_WRONLY | O_CREAT);
+  file.write("synced");
+  file.sync();
+  origin().fail({}, ENOTCONN);
+  EXPECT_EQ(try_restart().status, 0);
+  origin().heal();
+  ASSERT_TRUE(
+      eventually([&] { return error_from([&] { write_file(own("mount/other"), ""); }) == 0; }));
+  EXPECT_EQ(error_from([&] { file.sync(); }), 0);
+}
+
+TEST_F(Restart, ItIsRefusedWhileADestageIsAtTheOrigin) {
+  configure("destage_delay: 0\nwrite: deferred");
+  start_one();
+  origin().hang({Call::kMkdir});
+  fs::create_directory(own("mount/new"));
+  ASSERT_TRUE(origin_is_stuck());
+  EXPECT_THAT(try_restart().err, HasSubstr("a call hangs at the origin"));
+  origin().heal();
+  fs::create_directory(own("mount/later"));
+  EXPECT_TRUE(eventually([&] { return fs::exists(real("later")); }));
 }
 
 TEST_F(Restart, TheNewDaemonUnmountsWhenItIsToldToStop) {
