@@ -177,22 +177,21 @@ TEST_F(Crash, AnFsyncFailsIfTheJournalHasLostWrites) {
 
 // The notice of a change waits in the kernel for a page whose read only the successor can answer.
 TEST_F(Crash, ANoticeThatWaitsForAReadDoesNotKeepTheDaemonFromEnding) {
-  seed("file", kPage);
+  const std::string bytes = seed("file", 16 * kMiB);
   mount_supervised({.revalidate = "0"});
   const OpenFile file(view("file"), O_RDONLY);
   const pid_t daemon = daemon_pid();
-  origin().set_speed({.delay = 1s});
-  origin().reset_counters();
-  auto read = in_background([&] { return file.read_all(); });
-  ASSERT_TRUE(eventually([&] { return origin().counters().calls[Call::kRead] > 0; }));
-  origin().set_speed({});
+  origin().hang({Call::kRead});
+  auto read = in_background([&] { return file.read_at(8 * kMiB, kPage); });
+  ASSERT_TRUE(origin_is_stuck());
   OpenFile(real("file"), O_WRONLY | O_APPEND).write("more");
-  auto looked = in_background([&] { return status_of(view("file")).st_size; });
+  auto size = in_background([&] { return status_of(view("file")).st_size; });
   std::this_thread::sleep_for(300ms);
   ::kill(daemon, SIGKILL);
+  origin().heal();
   await_successor_of(daemon);
-  EXPECT_EQ(read.get().substr(0, kPage), read_file(real("file")).substr(0, kPage));
-  EXPECT_EQ(looked.get(), kPage + 4);
+  EXPECT_TRUE(same_bytes(read.get(), bytes.substr(8 * kMiB, kPage)));
+  EXPECT_EQ(size.get(), bytes.size() + 4);
 }
 
 TEST_F(Crash, TheConfigInForceIsKeptWhateverTheFileSays) {
