@@ -188,12 +188,17 @@ TEST_F(Restart, ItWorksWhileTheOriginIsAway) {
 TEST_F(Restart, WritesThatWereSyncedDoNotCountAsLostIfTheOriginIsAway) {
   configure("origin_timeout: 200ms");
   start_one();
+  // Started first, since its exec would close the file, and so flush it.
+  Process restart({"sh", "-c", R"(until [ -e "$0" ]; do sleep 0.01; done; exec "$@")", own("go"),
+                   nearfs_program(), "restart", own("mount")});
   const OpenFile file(own("mount/new"), O_WRONLY | O_CREAT);
   file.write("synced");
   file.sync();
-  origin().fail({}, ENOTCONN);
-  EXPECT_EQ(try_restart().status, 0);
-  origin().heal();
+  origin().kill();
+  origin().detach();
+  write_file(own("go"), "");
+  EXPECT_EQ(restart.wait().status, 0);
+  origin().mount();
   ASSERT_TRUE(
       eventually([&] { return error_from([&] { write_file(own("mount/other"), ""); }) == 0; }));
   EXPECT_EQ(error_from([&] { file.sync(); }), 0);
