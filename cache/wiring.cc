@@ -141,6 +141,10 @@ void CacheWiring::take_in(std::vector<FoundJournal> journals) {
   inherited.reserve(origins.size());
   for (const auto& one : origins)
     inherited.push_back(std::make_unique<InheritedJournals>(one->notes, one->inodes, journals));
+  for (FoundJournal& found : journals) {
+    if (std::ranges::any_of(inherited, [&](const auto& one) { return one->is_whole(found.id); }))
+      found.has_lost_tail = false;
+  }
   // First those that a record names. The others go by their paths, for which the order matters.
   std::vector<std::atomic<bool>> has_owner(journals.size());
   for_each_in_parallel(journals.size(), [&](std::size_t index) {
@@ -158,10 +162,12 @@ void CacheWiring::take_in(std::vector<FoundJournal> journals) {
     const auto owner = std::ranges::find(
         origins, header.origin, [](const auto& one) { return one->options.path.native(); });
     if (owner != origins.end()) {
-      const InodeRef open =
-          inherited[static_cast<std::size_t>(owner - origins.begin())]->open_file_of(found.id);
-      if (open && open->is_new()) (*owner)->restorer.take_in_pending(found, open);
-      if ((open && open->is_new()) || (*owner)->restorer.take_in(found, open)) continue;
+      const InheritedJournals& noted =
+          *inherited[static_cast<std::size_t>(owner - origins.begin())];
+      const InodeRef known = noted.file_of(found);
+      const bool is_new = known && known->is_new() && known->opens().handles > 0;
+      if (is_new) (*owner)->restorer.take_in_pending(found, known);
+      if (is_new || (*owner)->restorer.take_in(found, known)) continue;
     }
     ++stranded_files;
     write_space->recharge({}, {}, {WriteSpace::Use::kLocal, {.disk_bytes = found.data_bytes()}});

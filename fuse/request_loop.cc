@@ -1,9 +1,13 @@
 #include "fuse/request_loop.h"
 
 #include <linux/fuse.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include <csignal>
+#include <cstring>
+
+#include "cache/base/byte_range.h"
 
 namespace nearfs::fuse {
 namespace {
@@ -25,6 +29,36 @@ bool is_forget(std::uint32_t opcode) {
   return opcode == FUSE_FORGET || opcode == FUSE_BATCH_FORGET;
 }
 
+// A thread's room for the request that it reads. Its pages take memory only once they are used.
+class RequestBuffer {
+ public:
+  RequestBuffer() = default;
+  RequestBuffer(const RequestBuffer&) = delete;
+  RequestBuffer& operator=(const RequestBuffer&) = delete;
+  ~RequestBuffer() { ::operator delete(bytes_, std::align_val_t{page_size()}); }
+
+  char* data() const { return bytes_; }
+
+  // The kernel faults in no page for a process that is being killed. It fails the request that it
+  // was copying with EIO instead, and does not send that to the next daemon.
+  void populate() {
+    if (!std::exchange(is_populated_, true)) std::memset(bytes_, 0, kRequestBufferSize);
+  }
+  void give_back_beyond(std::size_t used) {
+    used = cache::round_up(used, page_size());
+    if (std::exchange(is_populated_, false) && used < kRequestBufferSize)
+      ::madvise(bytes_ + used, (kRequestBufferSize - used) / page_size() * page_size(),
+                MADV_DONTNEED);
+  }
+
+ private:
+  static std::size_t page_size() { return static_cast<std::size_t>(::getpagesize()); }
+
+  char* const bytes_ =
+      static_cast<char*>(::operator new(kRequestBufferSize, std::align_val_t{page_size()}));
+  bool is_populated_ = false;
+};
+
 // Only a signal ends a read of the device.
 void let_signal_interrupt_reads() {
   struct sigaction wake_up{};
@@ -42,8 +76,9 @@ std::string_view CurrentRequest::bytes() { return current_request; }
 RequestId CurrentRequest::id() { return RequestId{header_of(bytes()).unique & ~kResentBit}; }
 bool CurrentRequest::is_resent() { return (header_of(bytes()).unique & kResentBit) != 0; }
 
-RequestLoop::RequestLoop(fuse_session* session, std::function<void()> on_ended)
-    : session_(session), on_ended_(std::move(on_ended)) {
+RequestLoop::RequestLoop(fuse_session* session, bool outlasts_crashes,
+                         std::function<void()> on_ended)
+    : session_(session), outlasts_crashes_(outlasts_crashes), on_ended_(std::move(on_ended)) {
   let_signal_interrupt_reads();
 }
 
@@ -96,11 +131,11 @@ void RequestLoop::work(std::string first) {
 }
 
 bool RequestLoop::read_and_serve(MutexLock<Mutex>& lock) NO_THREAD_SAFETY_ANALYSIS {
-  // NOLINTNEXTLINE(modernize-avoid-c-arrays): a vector would be filled with zeros first.
-  thread_local const auto buffer = std::make_unique_for_overwrite<char[]>(kRequestBufferSize);
+  thread_local RequestBuffer buffer;
   readers_.push_back(::pthread_self());
   lock.unlock();
-  const ssize_t size = ::read(fuse_session_fd(session_), buffer.get(), kRequestBufferSize);
+  if (outlasts_crashes_) buffer.populate();
+  const ssize_t size = ::read(fuse_session_fd(session_), buffer.data(), kRequestBufferSize);
   const int error = errno;
   lock.lock();
   std::erase(readers_, ::pthread_self());
@@ -116,7 +151,7 @@ bool RequestLoop::read_and_serve(MutexLock<Mutex>& lock) NO_THREAD_SAFETY_ANALYS
     lock.lock();
     return false;
   }
-  const std::span<char> request(buffer.get(), static_cast<std::size_t>(size));
+  const std::span<char> request(buffer.data(), static_cast<std::size_t>(size));
   const std::uint32_t opcode = header_of({request.data(), request.size()}).opcode;
   // A request for a lock may be waiting for a RELEASE.
   if (state_ == State::kStopped ||
@@ -126,7 +161,9 @@ bool RequestLoop::read_and_serve(MutexLock<Mutex>& lock) NO_THREAD_SAFETY_ANALYS
   }
   // Those that forget come in bursts, and wait for nothing.
   if (--available_ == 0 && workers_ < kMostThreads && !is_forget(opcode)) add_worker("");
+  const bool is_one_of_many = workers_ > kMostIdleThreads;
   lock.unlock();
+  if (is_one_of_many) buffer.give_back_beyond(request.size());
   dispatch(request);
   lock.lock();
   return ++available_ <= kMostIdleThreads;

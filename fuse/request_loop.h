@@ -32,7 +32,7 @@ struct CurrentRequest {
 class RequestLoop {
  public:
   // `on_ended` is called once, on one of its threads, if the kernel ends the connection.
-  RequestLoop(fuse_session* session, std::function<void()> on_ended);
+  RequestLoop(fuse_session* session, bool outlasts_crashes, std::function<void()> on_ended);
   ~RequestLoop() { stop(); }
 
   // On this thread.
@@ -65,6 +65,7 @@ class RequestLoop {
   void await_workers(MutexLock<Mutex>& lock) REQUIRES(mutex_);
 
   fuse_session* const session_;
+  const bool outlasts_crashes_;
   const std::function<void()> on_ended_;
   Mutex mutex_;
   CondVar worker_ended_;

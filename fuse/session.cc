@@ -105,7 +105,9 @@ struct Session::Parts {
     state->poller.attach(connection->device());
     state->invalidator.attach(connection->session());
     state->fs.invalidations().set_listener(listener_for(*state));
-    loop.emplace(connection->session(), on_unmounted ? std::move(on_unmounted) : [] {});
+    loop.emplace(
+        connection->session(), state->fs.notes.outlast_crashes(),
+        on_unmounted ? std::move(on_unmounted) : [] {});
   }
 
   std::unique_ptr<Connection> connection;

@@ -138,15 +138,15 @@ Result<> DirtyFileRestorer::apply_outcome(const DirtyRef& file, const PendingRen
   return {};
 }
 
-bool DirtyFileRestorer::take_in(FoundJournal& found, const InodeRef& open) {
+bool DirtyFileRestorer::take_in(FoundJournal& found, const InodeRef& known) {
   JournalHeader header = found.journal->header();
   const std::optional<bool> has_moved = has_happened(header);
   if (has_moved == true) header.paths = header.move->paths;
-  if (header.paths.empty() && !open) {
+  if (header.paths.empty() && (!known || known->opens().handles == 0)) {
     std::ignore = found.journal->remove(true);  // it was deleted while it was open
     return true;
   }
-  const InodeRef inode = open ? open : inode_for(header);
+  const InodeRef inode = known ? known : inode_for(header);
   if (!inode) return false;
   dirty_inodes_.restore_base(*inode, header.base, header.is_local);
   const DirtyRef file = add(found, inode);

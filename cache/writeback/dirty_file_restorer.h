@@ -30,9 +30,8 @@ class DirtyFileRestorer {
         pending_(pending) {}
 
   // At a mount, the latest named journal first. False if another journal has its name, or the
-  // origin's root is unknown. `open` is its file if a program has had that open since the last
-  // daemon, and else null.
-  bool take_in(FoundJournal& found, const InodeRef& open);
+  // origin's root is unknown. `known` is its file as InheritedJournals gives it, or null.
+  bool take_in(FoundJournal& found, const InodeRef& known);
   // The same for a journal whose file a pending record names.
   void take_in_pending(FoundJournal& found, const InodeRef& inode);
   // After a rename or an unlink whose outcome is unknown.

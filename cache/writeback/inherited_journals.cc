@@ -8,22 +8,25 @@ InheritedJournals::InheritedJournals(const Notes& notes, InodeTable& inodes,
   for (Inherited<JournalNote>& one : notes.take<JournalNote>())
     noted_.try_emplace(one.value.journal, std::move(one));
   if (noted_.empty()) return;
-  std::unordered_set<JournalId> whole;
+
   for (const FoundJournal& one : found) {
     const auto noted = noted_.find(one.id);
     if (noted != noted_.end() && one.journal &&
         one.journal->summary().shape.changed >= noted->second.value.changed)
-      whole.insert(one.id);
+      whole_.insert(one.id);
   }
   for (const auto& [journal, noted] : noted_) {
-    if (!whole.contains(journal)) with_lost_writes_.push_back(noted.value.file);
+    if (!whole_.contains(journal)) with_lost_writes_.push_back(noted.value.file);
   }
 }
 
-InodeRef InheritedJournals::open_file_of(JournalId journal) const {
-  const auto noted = noted_.find(journal);
+InodeRef InheritedJournals::file_of(const FoundJournal& found) const {
+  const auto noted = noted_.find(found.id);
   InodeRef inode = noted == noted_.end() ? nullptr : inodes_.find(noted->second.value.file);
-  return inode && inode->opens().handles > 0 && !inode->is_dirty() ? inode : nullptr;
+  if (!inode || inode->is_dirty()) return nullptr;
+  // A local file is renamed in its journal first, so its path may lead to the file that it
+  // replaces.
+  return inode->opens().handles > 0 || found.journal->header().is_local ? inode : nullptr;
 }
 
 }  // namespace nearfs::cache
