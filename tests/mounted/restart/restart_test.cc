@@ -117,6 +117,7 @@ TEST_F(Restart, TheOldProgramComesBackIfTheNewOneFailsLate) {
 }
 
 TEST_F(Restart, ItAppliesWhatAReloadCannot) {
+  NEARFS_REQUIRE_PROGRAM("curl");
   start_one();
   const bool had_passthrough = status().flag("passthrough");
   const std::string address = "127.0.0.1:" + HeldPort().number();
