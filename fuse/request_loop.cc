@@ -87,6 +87,7 @@ void RequestLoop::dispatch(std::span<char> request) {
   auto& header = *reinterpret_cast<fuse_in_header*>(request.data());
   if (header.opcode == FUSE_TMPFILE) header.opcode = FUSE_CREATE;
   current_request = {request.data(), request.size()};
+  // NOLINTNEXTLINE(bugprone-invalid-enum-default-initialization): no flag is set.
   const fuse_buf buffer{.size = request.size(), .mem = request.data()};
   fuse_session_process_buf(session_, &buffer);
   current_request = {};

@@ -106,7 +106,7 @@ struct Inherited {
 class Handover {
  public:
   struct Topic {
-    NoteKind kind{};
+    NoteKind kind{};  // NOLINT(bugprone-invalid-enum-default-initialization): always given
     Partition partition{};
 
     auto operator<=>(const Topic&) const = default;

@@ -44,6 +44,7 @@ bool pause_of_restart(const Settings& settings) {
   test::Mount mount(origin.path(), options);
   cache_tiny_files(origin.path(), mount, set);
   std::vector<test::OpenFile> open;
+  open.reserve(kRestartOpenFiles);
   for (std::uint64_t number = 0; number < std::min(set.files, kRestartOpenFiles); ++number)
     open.emplace_back(mount.path() / set.path_of(number), O_RDONLY);
 

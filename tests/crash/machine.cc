@@ -25,8 +25,8 @@ Machine::Machine(const Tree& origin_files) {
   volumes_.emplace_back(folder());
   volumes_.emplace_back(mirror());
   volumes_.emplace_back(origin());
-  void* const shared =
-      ::mmap(nullptr, sizeof(CrashNotes), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  void* const shared = ::mmap(nullptr, sizeof(CrashNotes), PROT_READ | PROT_WRITE,
+                              MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   if (shared == MAP_FAILED) test::throw_errno("mmap");
   notes_ = new (shared) CrashNotes;
 }

@@ -59,7 +59,8 @@ void demand_tidy(DrivenCache& driven, const std::filesystem::path& folder) {
          "the cache takes more than its size");
 }
 
-void demand_synced_mtimes(DrivenCache& driven, const Ledger::Names& names, const CrashNotes& notes) {
+void demand_synced_mtimes(DrivenCache& driven, const Ledger::Names& names,
+                          const CrashNotes& notes) {
   for (const auto& [path, file] : names) {
     const std::optional<FileTime> wanted = file ? notes.synced_mtimes.at(*file) : std::nullopt;
     demand(!wanted || driven.stat(path).version.modified == wanted,

@@ -37,7 +37,7 @@ Parameter config_switch_option() {
 
 cache::UserResult<std::filesystem::path> config_file_for_daemon(const Arguments& arguments) {
   if (!arguments.has("--config")) return {};
-  const std::filesystem::path file = stable_path(arguments.get("--config"));
+  std::filesystem::path file = stable_path(arguments.get("--config"));
   if (!file.empty()) return file;
   return cache::refuse_usage("--config: there is no regular file " +
                              quote(arguments.get("--config")) +

@@ -129,6 +129,7 @@ class Supervisor {
   }
 
   // An exception must not unwind into the copy of the supervisor's stack.
+  // NOLINTNEXTLINE(bugprone-exception-escape)
   [[noreturn]] void be_daemon(pid_t supervisor, Succession succession,
                               const MountPlan* plan) noexcept {
     // Without --supervise, killing the process that was started kills the mount.
