@@ -88,7 +88,13 @@ void Attempts::inherit() {
 void Attempts::judge_inherited() {
   const MutexLock lock(mutex_);
   for (auto& [request, earlier] : inherited_) {
-    if (earlier.change) earlier.attempt.earlier = fs_.progress_of(*earlier.change);
+    if (!earlier.change) continue;
+    earlier.attempt.earlier = fs_.progress_of(*earlier.change);
+    // The call fails, so the kernel would go on believing what it knew of the names before.
+    if (earlier.attempt.earlier != cache::Progress::kUnknown) continue;
+    for (const cache::NameInFolder& name : {earlier.change->from, earlier.change->to}) {
+      if (!name.name.empty()) fs_.invalidations().invalidate_name(name);
+    }
   }
 }
 

@@ -80,6 +80,7 @@ Progress InterruptedChanges::progress_of_making(const NameChange& change, Place 
   const Found found = look_at_origin(place, inodes_.find(change.subject).get());
   if (found == Found::kNoAnswer) return without_answer(change);
   if (found == Found::kNothing) return Progress::kNotMade;
+  names_.distrust(place);  // the cache may remember that it was missing
 
   // Programs use the making of a name as a lock, so another host's must not pass for ours. A create
   // that succeeds leaves a descriptor, even if the daemon is killed as it returns.

@@ -129,6 +129,7 @@ TEST_F(Crash, OtherChangesOfNamesAreRecognisedOrFail) {
   // Nothing tells our folder from another host's.
   EXPECT_EQ(killed_during({Call::kMkdir}, [&] { check(::mkdir(view("folder").c_str(), 0755)); }),
             EIO);
+  ASSERT_TRUE(eventually([&] { return fs::exists(view("folder")); }));
   EXPECT_EQ(killed_during({Call::kRmdir}, [&] { check(::rmdir(view("folder").c_str())); }), 0);
   EXPECT_EQ(killed_during(
                 {Call::kSetxattr},
