@@ -1,5 +1,9 @@
 #include "tests/support/mount.h"
 
+#include <fcntl.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
 #include <csignal>
 #include <cstdlib>
 #include <iostream>
@@ -57,6 +61,13 @@ Mount::~Mount() {
   } catch (const std::exception& error) {
     std::cerr << "cannot clean up " << path() << ": " << error.what() << '\n';
   }
+}
+
+std::filesystem::path Mount::control_socket() const {
+  const dev_t device = OpenFile(path(), O_PATH).stat().st_dev;
+  const uid_t user = ::getuid();
+  return (user == 0 ? "/run/nearfs" : "/tmp/nearfs-" + std::to_string(user)) + "/" +
+         std::to_string(major(device)) + ":" + std::to_string(minor(device)) + ".sock";
 }
 
 void Mount::mount() {

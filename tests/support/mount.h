@@ -54,6 +54,7 @@ class Mount {
   std::filesystem::path cache_dir() const {
     return options_.cache_dir.empty() ? folder_.path() / "cache" : options_.cache_dir;
   }
+  std::filesystem::path control_socket() const;
   // Changes take effect at the next mount().
   MountOptions& options() { return options_; }
 

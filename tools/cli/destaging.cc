@@ -97,15 +97,10 @@ class UnmountOperation {
     // Bind mounts are sought only in the earlier table, since a new mount may have been given the
     // same device number by now.
     const MountTable after = NEARFS_TRY(MountTable::read());
-    const auto remains = [&](const Mount& old) {
-      return std::ranges::any_of(after.mounts(), [&](const Mount& now) {
-        return now.id == old.id && now.mountpoint == old.mountpoint;
-      });
-    };
     // A daemon that was stopping may have removed it first.
-    if (!removed && remains(mount_)) return removed;
+    if (!removed && after.still_has(mount_)) return removed;
     for (const Mount& other : table_.mounts()) {
-      if (other.device == mount_.device && other.id != mount_.id && remains(other)) {
+      if (other.device == mount_.device && other.id != mount_.id && after.still_has(other)) {
         bind_mount_ = other.mountpoint;
       }
     }

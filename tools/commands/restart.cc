@@ -18,9 +18,7 @@ cache::UserResult<RestartOutcome> await_new_daemon(const Mount& mount, pid_t old
     const cache::UserResult<RestartOutcome> outcome =
         daemon ? daemon->ask(kRestartOutcomeRequest) : std::unexpected(daemon.error());
     if (outcome && daemon->daemon_pid() != old_daemon) return outcome;
-    const MountTable table = NEARFS_TRY(MountTable::read());
-    const bool is_gone = std::ranges::count(table.mounts(), mount.device, &Mount::device) == 0;
-    if (is_gone || (!outcome && is_dead(mount)))
+    if (!NEARFS_TRY(MountTable::read()).still_has(mount) || (!outcome && is_dead(mount)))
       return cache::refuse("the mount has ended during the restart; its log says why");
     if (std::chrono::steady_clock::now() >= deadline)
       return cache::refuse(

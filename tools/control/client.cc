@@ -42,16 +42,24 @@ cache::UserResult<ControlClient> ControlClient::reach(const Mount& mount) {
   constexpr int kAttempts = 12;
   for (int attempt = 1;; ++attempt) {
     auto client = connect(RuntimeFolder(mount.user).socket(mount.device), mount.user);
-    const cache::UserResult<> answered =
+    const cache::UserResult<bool> has_its_mount =
         client ? client->ping(kQuickTimeout) : std::unexpected(client.error());
-    if (answered) return client;
+    // The kernel gives a device number, and with it the socket's name, to the next mount as soon as
+    // it is free. So the daemon is this mount's only if both still have the number.
+    if (!NEARFS_TRY(MountTable::read()).still_has(mount))
+      return cache::refuse(quote(mount.mountpoint) + " is no longer mounted");
+    if (has_its_mount.value_or(false)) return client;
     if (is_dead(mount)) {
+      if (has_its_mount) return client;  // the connection was aborted, and the daemon destages
       return cache::refuse(quote(mount.mountpoint) +
                            " is dead, since its daemon has gone; 'nearfs mount' recovers it, and "
                            "'nearfs unmount' clears it");
     }
-    if (attempt == kAttempts || (client && !client->is_lost()))
-      return cache::refuse(quote(mount.mountpoint) + ": " + answered.error().message);
+    if (attempt == kAttempts || (client && !has_its_mount && !client->is_lost())) {
+      return cache::refuse(quote(mount.mountpoint) + ": " +
+                           (has_its_mount ? "only the daemon of an earlier mount answers; try again"
+                                          : has_its_mount.error().message));
+    }
     std::this_thread::sleep_for(std::chrono::milliseconds(5 * (attempt - 1)));
   }
 }
@@ -115,9 +123,10 @@ cache::UserResult<> ControlClient::send(const Json& part) {
                        "; 'nearfs status' shows whether it still runs");
 }
 
-cache::UserResult<> ControlClient::ping(Timeout timeout) {
-  NEARFS_TRY(call({{"command", "ping"}}, timeout));
-  return {};
+cache::UserResult<bool> ControlClient::ping(Timeout timeout) {
+  const Json answer = NEARFS_TRY(call({{"command", "ping"}}, timeout));
+  // The daemons of older releases do not say.
+  return !answer.contains("is_mounted") || answer.at("is_mounted") != false;
 }
 
 void ControlClient::await_end(Timeout timeout) {

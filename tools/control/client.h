@@ -57,8 +57,8 @@ class ControlClient {
   // ask() without types. `timeout` applies to each reply, progress included.
   cache::UserResult<Json> call(const Json& request, Timeout timeout,
                                const std::function<void(const Json&)>& on_progress = {});
-  // Checks that the daemon answers.
-  cache::UserResult<> ping(Timeout timeout);
+  // Checks that the daemon answers, and returns whether the kernel still has its mount.
+  cache::UserResult<bool> ping(Timeout timeout);
   // Returns when the daemon has closed the connection, or has been silent for that long.
   void await_end(Timeout timeout = std::nullopt);
   // Cancels the request, and fails the call that waits for it. Safe in a signal handler.

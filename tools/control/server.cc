@@ -181,7 +181,7 @@ cache::UserResult<Json> ControlServer::answer(const Json& request, Channel& chan
   }
   try {
     const std::string command = request.value("command", "");
-    if (command == "ping") return Json::object();
+    if (command == "ping") return Json{{"is_mounted", options_.is_mounted()}};
     const auto handler = options_.handlers.find(command);
     if (handler == options_.handlers.end()) {
       return cache::refuse(

@@ -78,6 +78,8 @@ class ControlServer {
   struct Options {
     std::filesystem::path socket;
     std::function<bool(uid_t)> admits;
+    // Whether the kernel still has the mount. A daemon can outlive it, to destage.
+    std::function<bool()> is_mounted = [] { return true; };
     std::map<std::string, Handler> handlers;  // by command; "ping" is built in
     std::size_t max_connections = 32;
 

@@ -79,9 +79,10 @@ std::vector<std::string> ServedMount::take_over() {
                     " was mounted, so turning it on needs a remount");
   }
   session_->take_over();
+  // If the mount has gone, the socket's name may be another mount's by now.
+  const cache::UserResult<> started = is_mounted() ? start_control() : cache::UserResult<>();
   // Programs are better off with a mount that takes no commands than with none.
-  if (const cache::UserResult<> started = start_control(); !started)
-    notes.push_back(started.error().message);
+  if (!started) notes.push_back(started.error().message);
   watch_for_shutdown();
   return notes;
 }
@@ -96,6 +97,11 @@ void ServedMount::watch_for_shutdown() {
 void ServedMount::with_session(const std::function<void(fuse::Session&)>& use) {
   const ReaderLock lock(session_mutex_);
   if (session_) use(*session_);
+}
+
+bool ServedMount::is_mounted() {
+  const ReaderLock lock(session_mutex_);
+  return session_ && session_->is_alive();
 }
 
 void ServedMount::hold_commands(std::chrono::steady_clock::time_point deadline) {
@@ -121,7 +127,8 @@ cache::UserResult<> ServedMount::start_control() {
   daemon_.stats->add_mount(index_, [this] { return status(); });
   ControlServer::Options options{
       .socket = daemon_.runtime->socket(device_),
-      .admits = [owner = ::getuid()](uid_t peer) { return peer == owner || peer == 0; }};
+      .admits = [owner = ::getuid()](uid_t peer) { return peer == owner || peer == 0; },
+      .is_mounted = [this] { return is_mounted(); }};
   add_handlers(options, {.cache = *daemon_.cache,
                          .origin = index_,
                          .plan = *daemon_.plan,

@@ -68,6 +68,7 @@ class ServedMount {
 
  private:
   fuse::SessionOptions session_options();
+  bool is_mounted();
   cache::UserResult<> start_control();
   void watch_for_shutdown();
   void end_session();

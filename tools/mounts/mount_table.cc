@@ -31,6 +31,12 @@ std::vector<Mount> MountTable::nearfs_mounts_of(uid_t user) const {
   return found;
 }
 
+bool MountTable::still_has(const Mount& mount) const {
+  return std::ranges::any_of(mounts_, [&](const Mount& now) {
+    return now.id == mount.id && now.device == mount.device && now.mountpoint == mount.mountpoint;
+  });
+}
+
 const Mount* MountTable::containing(const fs::path& path) const {
   return cache::mount_containing(mounts_, path);
 }

@@ -29,6 +29,8 @@ class MountTable {
   // One for each daemon, however often it is bind-mounted.
   std::vector<Mount> nearfs_mounts_of(uid_t user) const;
 
+  // For a mount from an earlier table.
+  bool still_has(const Mount& mount) const;
   // The mount that a walk along a resolved path ends in, or null.
   const Mount* containing(const std::filesystem::path& path) const;
   // The nearfs mount that shows at exactly this resolved path, or null.

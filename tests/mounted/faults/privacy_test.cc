@@ -3,7 +3,6 @@
 #include <sys/fsuid.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
-#include <sys/sysmacros.h>
 #include <sys/un.h>
 
 #include "users_fixture.h"
@@ -23,10 +22,8 @@ class Privacy : public UsersTest {
   // The thread keeps root's access to files, so that it gets past the private runtime folder and
   // meets the daemon's own check of its peer.
   OpenFile connect_as(uid_t user) {
-    const dev_t device = status_of(view()).st_dev;
     sockaddr_un address{.sun_family = AF_UNIX};
-    ("/run/nearfs/" + std::to_string(major(device)) + ":" + std::to_string(minor(device)) + ".sock")
-        .copy(address.sun_path, sizeof address.sun_path - 1);
+    nearfs().control_socket().native().copy(address.sun_path, sizeof address.sun_path - 1);
     OpenFile socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
     in_background([&] {
       // The C library's seteuid() would change every thread.
