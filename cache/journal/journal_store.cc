@@ -96,8 +96,10 @@ void settle_change_log(ChangeLog& log) {
     log_error(name + " is damaged, and some of its changes are lost; 'nearfs recover' copies " +
               "out what is left of their data");
   } else if (log.has_lost_tail()) {
-    log_warning("the last changes in " + name +
-                " did not reach the cache disk whole, and are lost");
+    log_warning(
+        "the last changes in " + name +
+        " did not reach the cache disk whole, and are dropped; none of them had been synced, "
+        "and under --supervise a call that was still under way is made again");
   }
   if (const Result<> settled = log.settle(); !settled)
     log_warning("cannot write to " + name + ": " + describe(settled.error()));
