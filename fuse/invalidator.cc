@@ -2,6 +2,7 @@
 
 #include <linux/fuse.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include <thread>
@@ -14,7 +15,10 @@ namespace {
 // A page stays locked for as long as its read hangs at the origin.
 constexpr std::chrono::seconds kInvalidationPatience{2};
 constexpr std::chrono::milliseconds kNoticePatience{50};
+// A helper costs as much as some dozens of notices, and a restart waits for the one under way.
+constexpr std::size_t kNoticesForAHelper = 256;
 
+// A helper may not call libfuse, which would otherwise build these.
 template <typename Body>
 std::string notice_of(fuse_notify_code code, const Body& body, std::string_view tail = {}) {
   const fuse_out_header header{
@@ -25,15 +29,16 @@ std::string notice_of(fuse_notify_code code, const Body& body, std::string_view 
       .append(tail);
 }
 
-struct NoticeCall {
+struct NoticeCalls {
   int device = -1;
-  const char* bytes = nullptr;
-  std::size_t size = 0;
+  const iovec* notices = nullptr;
+  std::size_t count = 0;
 };
 
-NEARFS_HELPER_BODY int write_notice(void* argument) {
-  const NoticeCall& call = *static_cast<const NoticeCall*>(argument);
-  ::syscall(SYS_write, call.device, call.bytes, call.size);
+NEARFS_HELPER_BODY int write_notices(void* argument) {
+  const NoticeCalls& calls = *static_cast<const NoticeCalls*>(argument);
+  for (std::size_t i = 0; i < calls.count; ++i)
+    ::syscall(SYS_write, calls.device, calls.notices[i].iov_base, calls.notices[i].iov_len);
   return 0;
 }
 
@@ -69,27 +74,46 @@ void Invalidator::send(Line& line, const std::function<void()>& notice) {
 
 // No signal ends a notice's wait for a request. One of our own threads would thus keep a killed
 // daemon from ending, and so the successor from starting that could answer the request.
-void Invalidator::write(const std::string& notice) const {
-  NoticeCall call{
-      .device = fuse_session_fd(session_), .bytes = notice.data(), .size = notice.size()};
+void Invalidator::write(std::vector<std::string> notices) const {
+  std::vector<iovec> places;
+  places.reserve(notices.size());
+  for (std::string& notice : notices) places.push_back({notice.data(), notice.size()});
+  NoticeCalls calls{
+      .device = fuse_session_fd(session_), .notices = places.data(), .count = places.size()};
   pid_t helper = 0;
-  if (notes_.outlast_crashes()) return cache::run_in_helper(write_notice, &call, helper);
-  write_notice(&call);
+  if (notes_.outlast_crashes()) return cache::run_in_helper(write_notices, &calls, helper);
+  write_notices(&calls);
 }
 
-void Invalidator::invalidate(const NodeRef& node) {
-  ++node->outdated;
-  pages_.submit([this, node](const std::stop_token& stop) {
+void Invalidator::invalidate(std::span<const NodeRef> nodes) {
+  for (const NodeRef& node : nodes) ++node->outdated;
+  for (std::size_t first = 0; first < nodes.size(); first += kNoticesForAHelper) {
+    const auto some = nodes.subspan(first, std::min(kNoticesForAHelper, nodes.size() - first));
+    pages_.submit(
+        [this, batch = std::vector(some.begin(), some.end())](const std::stop_token& stop) {
+          if (!stop.stop_requested()) clean(batch);
+        });
+  }
+}
+
+void Invalidator::clean(const std::vector<NodeRef>& nodes) {
+  std::vector<std::pair<Node*, std::uint64_t>> stale;  // each with its `outdated`
+  std::vector<std::string> notices;
+  for (const NodeRef& node : nodes) {
     const std::uint64_t outdated = node->outdated;
-    if (stop.stop_requested() || node->cleaned == outdated) return;
-    send(page_line_, [&] {
-      node->noticed = outdated;
-      write(notice_of(FUSE_NOTIFY_INVAL_INODE, fuse_notify_inval_inode_out{.ino = node->id()}));
-    });
-    const MutexLock lock(mutex_);
-    node->cleaned = outdated;
-    cleaned_.notify_all();
+    if (node->cleaned == outdated) continue;
+    stale.emplace_back(node.get(), outdated);
+    notices.push_back(
+        notice_of(FUSE_NOTIFY_INVAL_INODE, fuse_notify_inval_inode_out{.ino = node->id()}));
+  }
+  if (stale.empty()) return;
+  send(page_line_, [&] {
+    for (const auto& [node, outdated] : stale) node->noticed = outdated;
+    write(std::move(notices));
   });
+  const MutexLock lock(mutex_);
+  for (const auto& [node, outdated] : stale) node->cleaned = outdated;
+  cleaned_.notify_all();
 }
 
 void Invalidator::forget_name(const NodeRef& folder, std::string name) {
@@ -109,7 +133,7 @@ void Invalidator::submit(cache::Inherited<NameNotice> notice) {
           const auto& [folder, name] = kept->value;
           const fuse_notify_inval_entry_out entry{
               .parent = folder, .namelen = static_cast<std::uint32_t>(name.size())};
-          write(notice_of(FUSE_NOTIFY_INVAL_ENTRY, entry, {name.c_str(), name.size() + 1}));
+          write({notice_of(FUSE_NOTIFY_INVAL_ENTRY, entry, {name.c_str(), name.size() + 1})});
         });
       });
 }

@@ -4,6 +4,8 @@
 // is done on another thread, which holds no lock of ours.
 #pragma once
 
+#include <span>
+
 #include "cache/base/mutex.h"
 #include "cache/base/scheduler.h"
 #include "fuse/node_table.h"
@@ -50,7 +52,8 @@ class Invalidator {
   }
 
   // Drop a node's pages and attributes, or a name in a folder. Neither blocks.
-  void invalidate(const NodeRef& node);
+  void invalidate(std::span<const NodeRef> nodes);
+  void invalidate(const NodeRef& node) { invalidate({&node, 1}); }
   void forget_name(const NodeRef& folder, std::string name);
   // Takes no lock in the kernel that a request can hold, so any thread may do it at once.
   void invalidate_attributes(const Node& node) const;
@@ -75,7 +78,8 @@ class Invalidator {
   };
 
   void send(Line& line, const std::function<void()>& notice);
-  void write(const std::string& notice) const;
+  void clean(const std::vector<NodeRef>& nodes);
+  void write(std::vector<std::string> notices) const;
   void submit(cache::Inherited<NameNotice> notice);
 
   const cache::Notes notes_;

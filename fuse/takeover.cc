@@ -10,11 +10,13 @@ namespace {
 using LentCopies = std::map<cache::ContentId, std::shared_ptr<const cache::PassthroughLease>>;
 
 void take_over_nodes(MountState& mount, bool after_crash) {
+  std::vector<NodeRef> stale;
   for (const auto& [node, is_stale] : mount.nodes.inherit()) {
     if (S_ISDIR(node->type())) mount.listings.inherit(*node);
     // A crash may have come between a change and the notice of it.
-    if (is_stale || after_crash) mount.invalidator.invalidate(node);
+    if (is_stale || after_crash) stale.push_back(node);
   }
+  mount.invalidator.invalidate(stale);
   mount.invalidator.inherit();
 }
 

@@ -60,6 +60,7 @@ bool pause_of_restart(const Settings& settings) {
   bool met = true;
   for (const bool is_restart : {true, false}) {
     std::vector<double> pauses;
+    std::vector<double> backlogs;
     for (int round = 0; round < settings.rounds; ++round) {
       for (std::uint64_t number = 0; number < set.files; ++number) {
         if (std::filesystem::file_size(mount.path() / set.path_of(number)) != 1)
@@ -67,10 +68,15 @@ bool pause_of_restart(const Settings& settings) {
       }
       pauses.push_back(
           longest_open(mount.path() / set.path_of(0), [&] { is_restart ? restart() : kill(); }));
+      // It returns once the kernel has had every notice that the new daemon has queued.
+      backlogs.push_back(milliseconds_of([&] {
+        test::run_checked({test::nearfs_program(), "refresh", mount.path() / set.path_of(0)});
+      }));
       test::report_progress();
     }
     const std::string what = is_restart ? "a restart" : "kill -9";
     print_ratio(what + ", median pause in ms", median_of(pauses), std::nullopt);
+    print_ratio(what + ", first refresh in ms", median_of(backlogs), std::nullopt);
     met = print_ratio(what + ", longest pause in ms", std::ranges::max(pauses),
                       is_restart ? std::optional(kLongestPauseMilliseconds) : std::nullopt) &&
           met;
