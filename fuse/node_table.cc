@@ -83,7 +83,7 @@ NodeRef NodeTable::add(File& file, cache::InodeHold hold, std::uint16_t serial, 
   NodeRef node = std::make_shared<Node>(std::move(hold), serial);
   node->retired = is_retired || file.present != nullptr;
   if (node->retired) {
-    file.retired.push_back(node);
+    file.retired.push_front(node);
   } else {
     file.present = node;
   }
@@ -99,7 +99,8 @@ NodeRef NodeTable::look_up(const cache::InodeRef& inode) {
   File& file = files_[inode->id];
   if (file.present && has_outdated_backing(*file.present)) retire(file, *file.present);
   // With every serial number in use, an old node has to do.
-  if (!file.present && file.retired.size() == kSerialCount) reinstate(file, *file.retired.back());
+  if (!file.present && std::ranges::distance(file.retired) == kSerialCount)
+    reinstate(file, *file.retired.front());
   for (std::uint16_t serial = 0; !file.present; ++serial) {
     if (!find(file, serial)) add(file, fs_.hold(inode->id, inode->type), serial, false);
   }
@@ -140,7 +141,7 @@ std::vector<NodeRef> NodeTable::nodes_of(cache::FileId file) {
   const MutexLock lock(mutex_);
   const auto found = files_.find(file);
   if (found == files_.end()) return {};
-  std::vector<NodeRef> nodes = found->second.retired;
+  std::vector<NodeRef> nodes(found->second.retired.begin(), found->second.retired.end());
   if (found->second.present) nodes.push_back(found->second.present);
   return nodes;
 }
@@ -156,7 +157,7 @@ std::vector<NodeRef> NodeTable::present_nodes() {
 
 void NodeTable::retire(File& file, Node& node) {
   if (node.retired.exchange(true)) return;
-  file.retired.push_back(std::move(file.present));
+  file.retired.push_front(std::move(file.present));
   update_note(node);
 }
 
@@ -236,7 +237,7 @@ bool NodeTable::release(Node& node, IoMode mode) {
   if (!copy->hides_mappings()) return false;
   const bool is_kept = std::ranges::any_of(
       node.perhaps_mapped, [&](const auto& kept) { return kept->content() == copy->content(); });
-  if (!is_kept) node.perhaps_mapped.push_back(copy);
+  if (!is_kept) node.perhaps_mapped.push_front(copy);
   return true;
 }
 
@@ -279,7 +280,7 @@ IoMode NodeTable::reopen(Node& node, IoMode mode,
 void NodeTable::keep_until_forgotten(const std::shared_ptr<const cache::PassthroughLease>& copy) {
   for (const NodeRef& node : nodes_of(copy->file_id())) {
     const MutexLock lock(mutex_);
-    node->perhaps_mapped.push_back(copy);
+    node->perhaps_mapped.push_front(copy);
   }
 }
 

@@ -10,6 +10,7 @@
 #pragma once
 
 #include <atomic>
+#include <forward_list>
 #include <map>
 #include <memory>
 #include <unordered_map>
@@ -51,38 +52,38 @@ struct Node : std::enable_shared_from_this<Node> {
   // Whether the kernel's pages and attributes may be out of date.
   bool is_stale() const { return cleaned != outdated; }
 
-  const cache::InodeHold hold;
-
-  const std::uint16_t serial;
-  std::atomic<bool> retired = false;
-  std::atomic<bool> has_siblings = false;  // other nodes of its file, now or earlier
+  // There can be millions of nodes, so the members are in an order that leaves no padding.
+  [[no_unique_address]] const cache::InodeHold hold;
+  std::atomic<int> page_cache_opens = 0;  // changed under the table's mutex
   // How often its file has changed behind the kernel's back.
   std::atomic<std::uint64_t> outdated = 0;
   std::atomic<std::uint64_t> cleaned = 0;  // `outdated` as of the last finished invalidation
   std::atomic<std::uint64_t> noticed = 0;  // `outdated` as of the last one begun
-  std::atomic<bool> may_have_unfilled_pages = false;  // after a write, or a read that we refused
-  std::atomic<int> page_cache_opens = 0;              // changed under the table's mutex
-  std::atomic<bool> is_passed_through = false;        // likewise
-  // What an excluded program has left in the page cache would keep the next reader's reads from
-  // reaching us, and so the file from being cached.
-  std::atomic<bool> has_uncached_pages = false;
-  std::atomic<int> excluded_opens = 0;
-  std::atomic<bool> may_have_pages = false;
   // Reads that fill pages, and how many there had been when a direct write last dropped those.
   std::atomic<std::uint64_t> page_reads = 0;
   std::atomic<std::uint64_t> page_reads_dropped = 0;
   // Of a folder: what the kernel may have a copy of. Guarded by KernelListings::mutex_.
   ListingRef listing;
+  const std::uint16_t serial;
+  std::atomic<bool> retired = false;
+  std::atomic<bool> has_siblings = false;       // other nodes of its file, now or earlier
+  std::atomic<bool> is_passed_through = false;  // changed under the table's mutex
+  std::atomic<bool> may_have_pages = false;
+  std::atomic<bool> may_have_unfilled_pages = false;  // after a write, or a read that we refused
+  // What an excluded program has left in the page cache would keep the next reader's reads from
+  // reaching us, and so the file from being cached.
+  std::atomic<bool> has_uncached_pages = false;
+  std::atomic<int> excluded_opens = 0;
 
   // Guarded by NodeTable::mutex_, which GUARDED_BY cannot name from here. An open counts from
   // before its answer until its RELEASE.
-  std::uint64_t lookups = 0;
-  cache::Note note;  // it never counts fewer lookups than the kernel does
   int backing_opens = 0;
   std::unique_ptr<Backing> backing;  // while backing_opens > 0
+  std::uint64_t lookups = 0;
+  cache::Note note;  // it never counts fewer lookups than the kernel does
   // Copies of which we cannot tell whether they are still mapped. A mapping keeps its node, so they
   // are held until the kernel forgets that.
-  std::vector<std::shared_ptr<const cache::PassthroughLease>> perhaps_mapped;
+  std::forward_list<std::shared_ptr<const cache::PassthroughLease>> perhaps_mapped;
 };
 
 using NodeRef = std::shared_ptr<Node>;
@@ -145,8 +146,8 @@ class NodeTable {
 
  private:
   struct File {
-    NodeRef present;  // the node that a lookup gives
-    std::vector<NodeRef> retired;
+    NodeRef present;                     // the node that a lookup gives
+    std::forward_list<NodeRef> retired;  // the latest first
   };
 
   struct SentBack {
