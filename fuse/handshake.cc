@@ -4,6 +4,7 @@
 
 #include <cstring>
 
+#include "fuse/device_order.h"
 #include "fuse/request_loop.h"
 
 namespace nearfs::fuse {
@@ -53,6 +54,7 @@ void Handshake::negotiate(fuse_conn_info& connection) {
 ssize_t Handshake::send(int device, std::span<iovec> parts) {
   const auto& header = *static_cast<const fuse_out_header*>(parts.front().iov_base);
   const auto write = [&] { return ::writev(device, parts.data(), static_cast<int>(parts.size())); };
+  mark_answer_sent();
   if (!awaits_answer_ || header.unique == 0) return write();
 
   awaits_answer_ = false;

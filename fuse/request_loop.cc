@@ -8,6 +8,7 @@
 #include <cstring>
 
 #include "cache/base/byte_range.h"
+#include "fuse/device_order.h"
 
 namespace nearfs::fuse {
 namespace {
@@ -138,6 +139,7 @@ bool RequestLoop::read_and_serve(MutexLock<Mutex>& lock) NO_THREAD_SAFETY_ANALYS
   if (outlasts_crashes_) buffer.populate();
   const ssize_t size = ::read(fuse_session_fd(session_), buffer.data(), kRequestBufferSize);
   const int error = errno;
+  mark_request_read();
   lock.lock();
   std::erase(readers_, ::pthread_self());
 
