@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <charconv>
 #include <cstdio>
+#include <cstdlib>
 #include <fstream>
 #include <iterator>
 #include <memory>
@@ -85,6 +86,18 @@ std::optional<std::vector<MountInfo>> read_mounts() {
   std::ifstream file(kMountinfoFile);
   if (!file) return std::nullopt;
   return parse_mounts(std::string(std::istreambuf_iterator<char>(file), {}));
+}
+
+std::vector<std::filesystem::path> read_nfs_exports() {
+  // exportfs writes a line for each folder and client, with the escapes of a mount table.
+  std::ifstream table("/var/lib/nfs/etab");
+  std::vector<std::filesystem::path> folders;
+  for (std::string escaped, rest; table >> escaped && std::getline(table, rest);) {
+    const std::unique_ptr<char, decltype(&std::free)> folder(::mnt_unmangle(escaped.c_str()),
+                                                             std::free);
+    if (folder) folders.emplace_back(folder.get());
+  }
+  return folders;
 }
 
 const MountInfo* mount_containing(const std::vector<MountInfo>& mounts,

@@ -31,6 +31,9 @@ struct MountInfo {
 std::vector<MountInfo> parse_mounts(std::string_view mountinfo);
 std::optional<std::vector<MountInfo>> read_mounts();
 
+// The folders that the kernel's NFS server exports.
+std::vector<std::filesystem::path> read_nfs_exports();
+
 // The mount that a walk along a resolved path ends in, or null.
 const MountInfo* mount_containing(const std::vector<MountInfo>& mounts,
                                   const std::filesystem::path& path);

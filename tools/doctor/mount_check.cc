@@ -1,3 +1,6 @@
+#include <algorithm>
+#include <fstream>
+
 #include "tools/control/requests.h"
 #include "tools/doctor/checks.h"
 #include "tools/mounts/paths.h"
@@ -44,6 +47,22 @@ void check_counts(const Json& status, const std::string& name, Diagnoses& found)
   }
 }
 
+// nfsd keeps a delegation as a lease, which only a change made through the mount can break.
+void check_export(const MountTable& table, const Mount& mount, Diagnoses& found) {
+  int has_leases = 0;
+  std::ifstream("/proc/sys/fs/leases-enable") >> has_leases;
+  const auto is_of_mount = [&](const std::filesystem::path& folder) {
+    const Mount* const exported = table.containing(folder);
+    return exported != nullptr && exported->device == mount.device;
+  };
+  if (has_leases == 0 || std::ranges::none_of(cache::read_nfs_exports(), is_of_mount)) return;
+  found.warn("mount",
+             quote(mount.mountpoint) +
+                 " is exported with leases on, so NFS 4 clients can go on "
+                 "reading a file that has changed at the origin",
+             "run 'sysctl fs.leases-enable=0', and put that in /etc/sysctl.d");
+}
+
 }  // namespace
 
 void check_mount(const MountTable& table, const Mount& mount, Diagnoses& found) {
@@ -56,6 +75,7 @@ void check_mount(const MountTable& table, const Mount& mount, Diagnoses& found) 
   const std::string name = quote(mount.mountpoint);
   found.ok("mount", name + " answers");
   check_counts(*status, name, found);
+  check_export(table, mount, found);
   note_passthrough(status->at("passthrough"), status->at("passthrough_reason"), found);
   const std::string cache_dir = status->at("cache_dir");
   check_cache_disk(table, cache_dir, found);
