@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sched.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -14,6 +15,16 @@
 #include "cache/base/mount_info.h"
 
 namespace nearfs::tools {
+namespace {
+
+std::vector<int> open_descriptors() {
+  std::vector<int> open;
+  for (const auto& entry : std::filesystem::directory_iterator("/proc/self/fd"))
+    open.push_back(std::stoi(entry.path().filename()));
+  return open;
+}
+
+}  // namespace
 
 pid_t fork_sharing_descriptors() {
   // libc keeps the thread's id there, and has its own fork() update that in the same way.
@@ -29,16 +40,20 @@ void keep_across_exec(std::span<const int> descriptors) {
   for (const int descriptor : descriptors) ::fcntl(descriptor, F_SETFD, 0);
 }
 
+void hang_up_own_sockets() {
+  for (const int descriptor : open_descriptors()) {
+    // One that would last through an exec is shared with whoever has started the daemon.
+    const bool is_own = ::fcntl(descriptor, F_GETFD) == FD_CLOEXEC;
+    if (is_own) ::shutdown(descriptor, SHUT_RDWR);  // fails for all but sockets
+  }
+}
+
 void close_strays(std::vector<int> kept, const std::vector<std::filesystem::path>& origins,
                   const std::function<void(const std::filesystem::path&)>& before_closing) {
   std::ranges::sort(kept);
   for (const int descriptor : kept) ::fcntl(descriptor, F_SETFD, FD_CLOEXEC);
-  std::vector<int> open;
-  for (const auto& entry : std::filesystem::directory_iterator("/proc/self/fd"))
-    open.push_back(std::stoi(entry.path().filename()));
-
   std::vector<cache::Descriptor> at_origins;
-  for (const int descriptor : open) {
+  for (const int descriptor : open_descriptors()) {
     if (descriptor <= STDERR_FILENO || std::ranges::binary_search(kept, descriptor)) continue;
     const std::filesystem::path path = cache::path_of_descriptor(descriptor);
     if (path.empty()) continue;  // it was the listing's own

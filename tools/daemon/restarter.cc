@@ -4,6 +4,7 @@
 #include <spdlog/spdlog.h>
 #include <unistd.h>
 
+#include "tools/daemon/descriptor_table.h"
 #include "tools/daemon/restart_check.h"
 #include "tools/daemon/served_mount.h"
 #include "tools/daemon/supervisor.h"
@@ -167,6 +168,7 @@ void Restarter::leave(const std::string& next_launch, int old_program) {
   notes.put(program, ProgramNote(), old_program);
   const MutexLock lock(mutex_);
   const std::vector<int> descriptors = start_.handover->seal();
+  hang_up_own_sockets();
   if (has_supervisor() && ::kill(start_.supervisor, kHandedOverSignal) == 0) ::_exit(0);
   // In a new process if nobody waits for this one, which a thread that hangs may keep from ending.
   if (start_.is_in_background && ::_Fork() > 0) ::_exit(0);

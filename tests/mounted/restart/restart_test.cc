@@ -136,6 +136,25 @@ TEST_F(Restart, ItAppliesWhatAReloadCannot) {
   EXPECT_EQ(status().flag("passthrough"), had_passthrough);
 }
 
+// A thread that hangs in a FUSE origin keeps the old process, and all its descriptors, from ending.
+TEST_F(Restart, AnOldDaemonThatCannotEndGivesUpItsSockets) {
+  NEARFS_REQUIRE_PROGRAM("curl");
+  for (const Command& flags : {Command(), Command{"--supervise"}}) {
+    const std::string address = "127.0.0.1:" + HeldPort().number();
+    const std::string name = "unread" + std::to_string(flags.size());
+    seed(name, kPage);
+    configure(kShortTimeout + "monitoring: {listen: '" + address + "'}");
+    start_one(flags);
+    origin().hang({Call::kOpen});
+    EXPECT_NE(error_from([&] { read_file(own("mount") / name); }), 0);
+    ASSERT_EQ(try_restart().err, "");
+    EXPECT_THAT(run_checked({"curl", "-s", "--noproxy", "*", address + "/metrics"}),
+                HasSubstr("nearfs_"));
+    origin().heal();
+    run_checked({nearfs_program(), "unmount", own("mount")});
+  }
+}
+
 TEST_F(Restart, ItMountsWhatIsNewInTheListAndKeepsWhatHasLeft) {
   const auto entry = [&](const fs::path& origin, const char* name) {
     return "{origin: " + origin.string() + ", mountpoint: " + own(name).string() + "}";
