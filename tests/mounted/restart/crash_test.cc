@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <fstream>
 
 #include "restart_fixture.h"
 #include "tests/support/mount_table.h"
@@ -193,6 +194,43 @@ TEST_F(Crash, ANoticeThatWaitsForAReadDoesNotKeepTheDaemonFromEnding) {
   await_successor_of(daemon);
   EXPECT_TRUE(same_bytes(read.get(), bytes.substr(8 * kMiB, kPage)));
   EXPECT_EQ(size.get(), bytes.size() + 4);
+}
+
+TEST_F(Crash, SuccessorsThatAreKilledAsTheyStartLoseNothing) {
+  mount_supervised({.config = "destage_delay: 1h\n" + rule("write: deferred")});
+  const OpenFile dirty(view("dirty"), O_RDWR | O_CREAT | O_APPEND);
+  const OpenFile deleted(view("deleted"), O_RDWR | O_CREAT);
+  deleted.write("kept");
+  fs::remove(view("deleted"));
+  ASSERT_EQ(::flock(dirty.fd(), LOCK_EX), 0);
+  const std::string supervisor = std::to_string(nearfs().pid());
+  const fs::path children = "/proc/" + supervisor + "/task/" + supervisor + "/children";
+  std::string expected;
+  for (const auto life : {0ms, 2ms, 5ms, 10ms, 20ms, 40ms}) {
+    dirty.write("more ");
+    expected += "more ";
+    const pid_t daemon = daemon_pid();
+    ASSERT_EQ(::kill(daemon, SIGKILL), 0);
+    pid_t successor = 0;
+    ASSERT_TRUE(eventually([&] {
+      std::ifstream pids(children);
+      // Now and then this finds a helper of the dead daemon, and the round has only one crash.
+      for (pid_t child = 0; pids >> child;) successor = child;
+      return successor != 0 && successor != daemon;
+    }));
+    std::this_thread::sleep_for(life);
+    ::kill(successor, SIGKILL);
+    await_successor_of(successor);
+    drop_pages(deleted);
+    EXPECT_EQ(deleted.read_all(), "kept");
+    EXPECT_TRUE(holds(view("dirty"), expected));
+    EXPECT_EQ(error_of(::flock(OpenFile(view("dirty"), O_RDONLY).fd(), LOCK_EX | LOCK_NB)),
+              EWOULDBLOCK);
+    std::this_thread::sleep_for(150ms);  // so that this one counts as having lasted
+  }
+  dirty.sync();
+  nearfs().flush();
+  EXPECT_TRUE(holds(real("dirty"), expected));
 }
 
 TEST_F(Crash, TheConfigInForceIsKeptWhateverTheFileSays) {

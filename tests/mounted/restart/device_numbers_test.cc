@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <csignal>
+#include <set>
 
 #include "restart_fixture.h"
 #include "tests/support/mount_table.h"
@@ -12,12 +13,19 @@
 namespace nearfs::test {
 namespace {
 
-bool has_a_socket(const Process& process) {
-  const fs::directory_iterator descriptors("/proc/" + std::to_string(process.pid()) + "/fd");
-  return std::ranges::any_of(descriptors, [](const fs::directory_entry& descriptor) {
+std::set<fs::path> sockets_of(pid_t process) {
+  std::set<fs::path> sockets;
+  for (const auto& entry : fs::directory_iterator("/proc/" + std::to_string(process) + "/fd")) {
     std::error_code closed;
-    return fs::read_symlink(descriptor, closed).native().starts_with("socket:");
-  });
+    fs::path target = fs::read_symlink(entry, closed);
+    if (target.native().starts_with("socket:")) sockets.insert(std::move(target));
+  }
+  return sockets;
+}
+
+// Those that it has inherited from this process do not count.
+bool has_made_a_socket(const Process& process) {
+  return !std::ranges::includes(sockets_of(::getpid()), sockets_of(process.pid()));
 }
 
 class DeviceNumbers : public RestartTest {
@@ -44,7 +52,7 @@ TEST_F(DeviceNumbers, ACommandWhoseMountGoesDoesNotTurnToTheNextOne) {
   mount();
   ::kill(nearfs().pid(), SIGSTOP);
   Process status({nearfs_program(), "status", nearfs().path()});
-  ASSERT_TRUE(eventually([&] { return has_a_socket(status); }));
+  ASSERT_TRUE(eventually([&] { return has_made_a_socket(status); }));
   status.signal(SIGSTOP);
   nearfs().crash();
   detach_mounts_under(nearfs().path());
