@@ -6,6 +6,8 @@
 #include <rapidcheck.h>
 #include <spdlog/spdlog.h>
 
+#include <iostream>
+
 #include "tests/support/require.h"
 #include "tests/support/sandbox.h"
 #include "twins.h"
@@ -94,13 +96,22 @@ testing::AssertionResult run_lists(const WriteMode& mode, const std::optional<te
   ::setenv("RC_PARAMS", parameters.c_str(), 0);  // NOLINT(concurrency-mt-unsafe): no threads yet
 
   spdlog::set_level(spdlog::level::err);  // lost tags warn
+  bool has_failed = false;
   return testing::AssertionResult(rc::check([&] {
     test::report_progress();
     const std::uint32_t settings = *below(10000).as("settings");
     const auto commands = *rc::gen::container<std::vector<Command>>(rc::gen::exec(draw_command));
-    Twins twins(mode, settings, coverage, habits);
-    for (const Command& command : commands) twins.run(command);
-    twins.finish();
+    std::size_t done = 0;
+    try {
+      Twins twins(mode, settings, coverage, habits);
+      for (; done < commands.size(); ++done) twins.run(commands[done]);
+      twins.finish();
+    } catch (const std::exception& error) {
+      // RapidCheck describes a failure by running its list again, and a race may not come back.
+      if (!std::exchange(has_failed, true))
+        std::cerr << "The first failure, after " << done << " commands: " << error.what() << '\n';
+      throw;
+    }
   }));
 }
 

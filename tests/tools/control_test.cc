@@ -102,7 +102,7 @@ TEST_F(ControlTest, EachBadMessageGetsOneErrorAndTheConnectionLives) {
            R"({"command":"echo","value":)" + deep + "}", std::string(3 * kMaxMessageBytes, 'x')}) {
     raw.write(bad + "\n{\"command\":\"ping\"}\n");
     EXPECT_THAT(raw.reply(), HasSubstr("\"error\"")) << bad.substr(0, 50);
-    EXPECT_EQ(raw.reply(), R"({"result":{}})") << bad.substr(0, 50);
+    EXPECT_EQ(raw.reply(), R"({"result":{"is_mounted":true}})") << bad.substr(0, 50);
   }
 }
 
