@@ -28,7 +28,8 @@ struct DestagePasses::Pass {
   DestageTarget target;
   Journal::Batch batch;
   bool sets_size_and_times = false;
-  bool is_untouched = false;    // the cached data is still that of the record's version
+  bool is_untouched = false;  // the cached data is still that of the record's version
+  bool has_written = false;
   std::uint64_t size = 0;       // at the origin
   std::uint64_t delivered = 0;  // bytes, as told to the write space
   std::optional<policy::Decision> admission;
@@ -199,6 +200,7 @@ Result<> DestagePasses::follow(Pass& pass, std::uint64_t size, bool may_admit,
                                const std::function<void(const ContentRef&)>& update) {
   pass.size = size;
   pass.is_untouched = false;
+  pass.has_written = true;
   const auto changing = pass.inode.lock_for_change();
   if (!pass.is_still_dirty()) return fail(Abort::kJournalClosed);
   Versions::Change change(versions_, pass.inode);
@@ -210,8 +212,19 @@ Result<> DestagePasses::follow(Pass& pass, std::uint64_t size, bool may_admit,
 // What is cached stays, since the journal covers whatever is now uncertain. If the origin will say
 // what its file has come to, that becomes the base, and a change by someone else can be told again.
 void DestagePasses::note_failure(Pass& pass) {
-  const Result<Attributes> after = pass.target.file->stat();
-  if (!after || paths_.health_of(pass.inode).has_stuck_change()) return;
+  OriginFile& file = *pass.target.file;
+  const auto is_stuck = [&] { return paths_.health_of(pass.inode).has_stuck_change(); };
+  Result<Attributes> after = file.stat();
+  if (!after || is_stuck()) return;
+  if (pass.has_written) {
+    // As at the end of a whole pass, or closing the file would move its mtime off the new base.
+    std::ignore = file.flush();
+    if (file.traits().times_settle_at_close &&
+        !set_times_at_origin(file, pass.batch.shape, pass.inode))
+      return;
+    after = file.stat();
+    if (!after || is_stuck()) return;
+  }
   std::ignore = table_.edit_header(*pass.file, true, [&](JournalHeader& header) {
     header.base = *after;
     header.intent.reset();

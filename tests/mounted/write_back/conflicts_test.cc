@@ -41,6 +41,17 @@ class Conflicts : public WriteBackLevelTest {
 };
 NEARFS_AT_EACH_LEVEL(Conflicts);
 
+TEST_P(Conflicts, ADestageThatEndsHalfwayIsNoneThoughSmbStampsTheFileAtItsClose) {
+  start_origin({.habits = kSmbHabits});
+  mount_held();
+  const std::string bytes = put("file", 8 * kMiB);
+  origin().fail({.kind = Call::kWrite, .beyond = 5 * kMiB}, ENOSPC);
+  EXPECT_NE(command("flush").status, 0);
+  origin().heal();
+  expect_to_arrive("file", bytes);
+  expect_nothing_dirty_or_in_conflict();
+}
+
 TEST_P(Conflicts, BothVersionsAreKeptAndOursShowsUntilThen) {
   const std::string ours = edit(true);
   const std::string theirs = seed(kName, 4 * kPage);
