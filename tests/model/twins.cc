@@ -97,7 +97,8 @@ void Twins::compact(const Command& /*command*/) { driven_->parts().compactor.fre
 
 void Twins::evict(const Command& command) {
   const Path path = choose(Among::kBoth, command.subject).value_or("");
-  demand(driven_->cache().manager().evict({path}, carry_on).has_value(), "cannot evict");
+  const auto evicted = driven_->cache().manager().evict({path}, carry_on);
+  demand(evicted.has_value(), evicted ? "" : "cannot evict: " + evicted.error().message);
 }
 
 void Twins::pin(const Command& command) {
