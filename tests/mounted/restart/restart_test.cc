@@ -143,7 +143,8 @@ TEST_F(Restart, AnOldDaemonThatCannotEndGivesUpItsSockets) {
     const std::string address = "127.0.0.1:" + HeldPort().number();
     const std::string name = "unread" + std::to_string(flags.size());
     seed(name, kPage);
-    configure(kShortTimeout + "monitoring: {listen: '" + address + "'}");
+    const std::string listening = "monitoring: {listen: '" + address + "'}";
+    configure(kShortTimeout + listening);
     start_one(flags);
     origin().hang({Call::kOpen});
     EXPECT_NE(error_from([&] { read_file(own("mount") / name); }), 0);
