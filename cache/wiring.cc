@@ -272,6 +272,7 @@ void OriginWiring::connect() {
 }
 
 void OriginWiring::start() {
+  moved.start();
   renames.resolve_all();
   set_delay(first_rules->config().destage_delay);
   write_space.set_listener(partition, [this](bool is_urgent) {

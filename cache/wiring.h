@@ -123,8 +123,8 @@ struct OriginWiring {
   RuleEnforcer enforcer{inodes, versions,   names,       pending_names,
                         rules,  data.cache, data.placer, reviews};
   RecordPruner pruner{store, inodes, names, capacity};
-  MovedFolders moved{origin, inodes,  paths,         versions, names,
-                     rules,  reviews, invalidations, scheduler};
+  MovedFolders moved{origin, store, inodes,  paths,         versions,
+                     names,  rules, reviews, invalidations, scheduler};
   NameChecker checker{origin, paths, versions, names, renames, aliases, moved, pruner, scheduler};
   Lister lister{origin,  store, inodes, paths,         versions, names,  renames,
                 aliases, rules, pruner, pending_names, moved,    checker};

@@ -2,11 +2,15 @@
 
 #include <fcntl.h>
 
+#include "cache/store/keys.h"
+
 namespace nearfs::cache {
 namespace {
 
 constexpr std::chrono::minutes kLongestAside{10};
 constexpr std::size_t kMostAside = 4096;
+
+std::string aside_key(FileId folder) { return row_key(KeyKind::kSetAside, folder); }
 
 // A deleted folder's number goes to the next one. Without birth times, as on NFS, only an unchanged
 // mtime tells the two apart; a program inside the old one must not find itself in the new.
@@ -53,16 +57,28 @@ std::optional<MovedFolders::Occupant> MovedFolders::occupant_of_path(const Inode
 bool MovedFolders::set_aside(Place place, QueryStamp asked, std::optional<mode_t> successor) {
   const InodeRef folder = names_.set_aside(place, asked, successor);
   if (!folder) return false;
+  const NameInFolder former_name{place.folder.id, place.name};
+  store_.put(aside_key(folder->id), former_name);
   names_.distrust_below(folder, [this](const Inode& below) {
     if (below.is_regular() && !paths_.of(below)) versions_.unpin(below);
     invalidations_.invalidate_attributes(below.id);
   });
   rules_.outdate_verdicts();
   reviews_.add(folder->id);  // its successor may come under its pins
-  const MutexLock lock(mutex_);
-  aside_.push_back({folder, {place.folder.id, place.name}, clock_.steady()});
-  expiry_.run_within(aside_.size() > kMostAside ? Duration() : kLongestAside);
+  keep_aside(folder, former_name);
   return true;
+}
+
+void MovedFolders::keep_aside(InodeRef folder, NameInFolder former_name) {
+  const MutexLock lock(mutex_);
+  aside_.push_back({std::move(folder), std::move(former_name), clock_.steady()});
+  expiry_.run_within(aside_.size() > kMostAside ? Duration() : kLongestAside);
+}
+
+void MovedFolders::drop(InodeRef folder) {
+  const std::string key = aside_key(folder->id);
+  names_.drop_if_aside(std::move(folder));
+  store_.erase(key);
 }
 
 void MovedFolders::move_here(Place place, const Observation& seen) {
@@ -89,6 +105,7 @@ void MovedFolders::move_here(Place place, const Observation& seen) {
   if (const auto aside = std::ranges::find(aside_, moved, &Aside::folder); aside != aside_.end()) {
     former_name = aside->former_name;
     aside_.erase(aside);
+    store_.erase(aside_key(moved->id));
   }
   lock.unlock();
   // Or a program that names the old path would be led into the folder under its new one.
@@ -153,10 +170,24 @@ TimedTask::Again MovedFolders::drop_expired() {
     InodeRef folder = std::move(aside_.front().folder);
     aside_.pop_front();
     lock.unlock();
-    names_.drop_if_aside(std::move(folder));
+    drop(std::move(folder));
     lock.lock();
   }
   return std::nullopt;
+}
+
+void MovedFolders::start() {
+  store_.for_each<NameInFolder>(row_key(KeyKind::kSetAside),
+                                [this](const std::string& key, const NameInFolder& former_name) {
+                                  const auto id = key_number<FileId>(key, 0);
+                                  if (partition_of(id) != partition_of(inodes_.root_id())) return;
+                                  InodeRef folder = inodes_.find(id);
+                                  if (folder && folder->is_folder() && !folder->first_link()) {
+                                    keep_aside(std::move(folder), former_name);
+                                  } else {
+                                    store_.erase(key);
+                                  }
+                                });
 }
 
 void MovedFolders::stop() {
@@ -164,7 +195,7 @@ void MovedFolders::stop() {
   MutexLock lock(mutex_);
   const std::list<Aside> all = std::exchange(aside_, {});
   lock.unlock();
-  for (const Aside& aside : all) names_.drop_if_aside(aside.folder);
+  for (const Aside& aside : all) drop(aside.folder);
 }
 
 }  // namespace nearfs::cache

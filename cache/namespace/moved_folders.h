@@ -4,7 +4,8 @@
 //
 // The old name may be found missing before the new one is met. So a folder that has lost its name
 // is *set aside* with all that is below it, and is dropped only if it has not turned up after a
-// while. Meanwhile nothing in it has a path.
+// while. Meanwhile nothing in it has a path, so a row of the metadata store leads to it after a
+// crash.
 #pragma once
 
 #include <list>
@@ -17,10 +18,11 @@ namespace nearfs::cache {
 
 class MovedFolders {
  public:
-  MovedFolders(OriginTree& origin, InodeTable& inodes, Paths& paths, Versions& versions,
-               Names& names, Rules& rules, ReviewQueue& reviews, Invalidations& invalidations,
-               Scheduler& scheduler)
+  MovedFolders(OriginTree& origin, MetadataStore& store, InodeTable& inodes, Paths& paths,
+               Versions& versions, Names& names, Rules& rules, ReviewQueue& reviews,
+               Invalidations& invalidations, Scheduler& scheduler)
       : origin_(origin),
+        store_(store),
         inodes_(inodes),
         paths_(paths),
         versions_(versions),
@@ -40,6 +42,8 @@ class MovedFolders {
   // lost.
   bool find_again(Inode& folder);
 
+  // Takes over what was set aside at a crash.
+  void start();
   // Drops all that is set aside.
   void stop();
 
@@ -60,6 +64,8 @@ class MovedFolders {
   // Nothing if the origin does not say.
   std::optional<Occupant> occupant_of_path(const Inode& folder);
   bool set_aside(Place place, QueryStamp asked, std::optional<mode_t> successor);
+  void keep_aside(InodeRef folder, NameInFolder former_name);
+  void drop(InodeRef folder);
   void move_here(Place place, const Observation& seen);
   // The highest of `folder` and those above it that has lost its name, set aside. Null if none has.
   InodeRef highest_lost(Inode& folder);
@@ -67,6 +73,7 @@ class MovedFolders {
   TimedTask::Again drop_expired();
 
   OriginTree& origin_;
+  MetadataStore& store_;
   InodeTable& inodes_;
   Paths& paths_;
   Versions& versions_;

@@ -24,6 +24,7 @@ enum class KeyKind : char {
   kPage = 'p',
   kRecord = 'r',
   kState = 's',
+  kSetAside = 'v',
 };
 
 inline constexpr std::size_t kKeyNumberSize = 8;

@@ -96,6 +96,8 @@ CrashNotes CrashPoint::run() const {
     run_without_errors(machine, [&] {
       DrivenCache driven(options);
       check_recovery(driven, options, mode, ledger, machine.notes());
+      // As ten minutes would: a crash in the rename of a folder can leave its old self set aside.
+      driven.parts().moved.stop();
       driven.demand_no_leak();
     });
   } catch (const std::exception& error) {

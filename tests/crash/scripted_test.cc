@@ -72,6 +72,12 @@ TEST(Scripted, AnUnsyncedFileKeepsNoOldNameAndStrandsNothing) {
                                  Outage::kPowerCut);
 }
 
+TEST(Scripted, AFolderWithADirtyFileLeavesNoDataUnderItsOldName) {
+  expect_recovery({on(kRename, "b", "in/b"), on(kReadWhole, "in/b"), on(kWrite, "in/a"),
+                   on(kCommit, ""), on(kRenameFolder, "in", "out")},
+                  Outage::kKill, config::WriteMode::kBack, 1);
+}
+
 TEST(Scripted, ARenameOfOneDirtyFileOverAnotherIsAtomic) {
   expect_recovery_from_each_call({on(kWrite, "in/a"), on(kWrite, "b"), on(kRename, "in/a", "b")},
                                  Outage::kKill);

@@ -28,6 +28,11 @@ class MovedFolders : public MountTest {
     fs::rename(real(from), real(to));
     let_revalidate_pass();
   }
+  void crash_and_mount() {
+    nearfs().flush();
+    nearfs().crash();
+    nearfs().mount();
+  }
   static fs::path path_of(const OpenFile& file) {
     return "/proc/self/fd/" + std::to_string(file.fd());
   }
@@ -55,6 +60,27 @@ TEST_F(MovedFolders, TheOldNameIsMissedFirst) {
   EXPECT_THAT(names_in(view("from")), IsEmpty());
   EXPECT_THAT(names_in(view("to")), ElementsAre("moved"));
   expect_cached_at("to/moved");
+}
+
+TEST_F(MovedFolders, OneThatIsMissedBeforeACrashIsFoundAfterIt) {
+  move("from/folder", "to/moved");
+  EXPECT_FALSE(fs::exists(view("from/folder")));
+  crash_and_mount();
+  EXPECT_TRUE(holds(view("to/moved/below/file"), bytes()));
+  EXPECT_EQ(reported("origin_read_bytes"), 0);
+  nearfs().remount();
+  EXPECT_TRUE(holds(view("to/moved/below/file"), bytes()));
+  EXPECT_EQ(reported("origin_read_bytes"), 0);
+}
+
+TEST_F(MovedFolders, OneThatNeverTurnsUpIsDroppedDespiteACrash) {
+  fs::remove_all(real("from/folder"));
+  let_revalidate_pass();
+  EXPECT_FALSE(fs::exists(view("from/folder")));
+  crash_and_mount();
+  EXPECT_GE(reported("levels.file.used_bytes"), bytes().size());
+  nearfs().remount();
+  EXPECT_TRUE(eventually([&] { return reported("levels.file.used_bytes") == 0; }));
 }
 
 TEST_F(MovedFolders, AHandleBelowItFollowsWithNobodyNamingIt) {
