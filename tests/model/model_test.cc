@@ -108,8 +108,11 @@ testing::AssertionResult run_lists(const WriteMode& mode, const std::optional<te
       twins.finish();
     } catch (const std::exception& error) {
       // RapidCheck describes a failure by running its list again, and a race may not come back.
-      if (!std::exchange(has_failed, true))
-        std::cerr << "The first failure, after " << done << " commands: " << error.what() << '\n';
+      if (!std::exchange(has_failed, true)) {
+        std::cerr << "The first failure, in "
+                  << (done < commands.size() ? commands[done].action->name : "the end") << " after "
+                  << done << " commands: " << error.what() << '\n';
+      }
       throw;
     }
   }));

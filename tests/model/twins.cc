@@ -138,7 +138,7 @@ void Twins::restart(const Command& command) {
 
 void Twins::stop() {
   handles_.clear();
-  driven_->demand_no_trouble();
+  driven_->demand_no_trouble(std::exchange(outage_, std::nullopt));
   const Status status = driven_->cache().status();
   const Traffic& traffic = status.traffic;
   // A page that fails its checksum is fetched again, which would hide the fault from every read.

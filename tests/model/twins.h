@@ -108,6 +108,8 @@ class Twins {
   test::TempDir temp_;
   const test::Habits habits_;
   std::optional<test::SlowOrigin> client_;
+  // What this mount met while the origin was away. Status reports it until the step is tried again.
+  std::optional<Error> outage_;
   config::Config config_;
   std::optional<DrivenCache> driven_;
   std::vector<HandleRef> handles_;

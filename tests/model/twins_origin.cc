@@ -67,6 +67,7 @@ void Twins::work_offline(const Command& command) {
   if (driven_->cache().status().write_back.dirty_bytes > 256 * test::kKiB) driven_->destage();
   driven_->walk();
   client_->fail({}, EHOSTDOWN);
+  outage_ = Errno{EHOSTDOWN};
   std::mt19937 random(command.variant);
   const auto below = [&](std::uint32_t limit) {
     return static_cast<std::uint32_t>(random() % limit);

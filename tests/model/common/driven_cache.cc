@@ -135,13 +135,14 @@ Result<> DrivenCache::remove(const Path& path) {
   return fs().remove({*existing(path.parent_path()), spelt(path.filename())}, inode->is_folder());
 }
 
-void DrivenCache::demand_no_trouble() {
+void DrivenCache::demand_no_trouble(std::optional<Error> excused) {
   const WriteBackStatus status = cache().status().write_back;
   for (const Conflict& conflict : status.conflicts) {
     demand(false, conflict.path + " met a conflict, and is kept as " + conflict.kept_as);
   }
   for (const DestageProblem& problem : status.problems) {
-    demand(false, problem.path + " cannot be destaged: " + problem.cause);
+    demand(excused && problem.cause == describe(*excused),
+           problem.path + " cannot be destaged: " + problem.cause);
   }
   demand(status.stranded_files == 0, "a journal is stranded");
 }

@@ -60,8 +60,9 @@ class DrivenCache {
   Result<> rename(const Path& from, const Path& to, unsigned flags = 0);
   Result<> remove(const Path& path);
 
-  // Nobody else writes to a dirty file, so none may meet a conflict, fail or be stranded.
-  void demand_no_trouble();
+  // Nobody else writes to a dirty file, so none may meet a conflict, fail or be stranded. Only a
+  // failure with the `excused` error may await its next try.
+  void demand_no_trouble(std::optional<Error> excused = std::nullopt);
   // Demands that it leaves nothing dirty.
   void destage();
   // Demands that each file has the mtime that it has at the origin.
