@@ -20,9 +20,6 @@ test_packages=(
 )
 lint_packages=(clang-format-19 clang-tidy-22 shellcheck)
 
-# More than there are cores, since a test that mounts spends much of its time waiting.
-tests_at_once=$(($(nproc) + 2))
-
 die() {
   echo "${0##*/}: $1" >&2
   exit "${2:-1}"
